@@ -1,0 +1,1 @@
+"""A streaming reputation processor: ratings into Kafka, scores out of Redis."""

@@ -1,0 +1,3 @@
+from repstream.cli.main import main
+
+raise SystemExit(main())

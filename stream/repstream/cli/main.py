@@ -1,0 +1,99 @@
+"""Picks the command, and turns its errors into one line and an exit status."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from repstream.config import suggestion
+from repstream.errors import RepstreamError, UsageError
+
+# A command's module is imported only when it runs, so that `get` does not wait for Numba.
+COMMANDS = {
+    "replay": ("replay", "score files in one process, with no server"),
+    "inspect": ("inspect", "show how a file will be read"),
+    "up": ("up", "run local Kafka, Redis, workers and the console"),
+    "worker": ("worker", "run one worker"),
+    "publish": ("publish", "send files to the topics in time order"),
+    "status": ("status", "show lag, the last closed tick and rejections"),
+    "get": ("get", "read sellers' scores from Redis"),
+    "export": ("export", "print every seller from Redis"),
+    "explain": ("explain", "show which ratings make up a score"),
+    "alerts": ("alerts", "list warnings, with the raters involved"),
+    "retract": ("moderate", "take a rating out of the scores"),
+    "restore": ("moderate", "undo a retraction"),
+    "ban": ("moderate", "take out everything that a user rates"),
+    "unban": ("moderate", "undo a ban"),
+    "link": ("moderate", "let one account rate as another"),
+    "erase": ("moderate", "remove a user for good"),
+    "rebuild": ("rebuild", "recompute from the log under new settings"),
+    "console": ("console", "serve the HTTP API and the operator's page"),
+    "methods": ("methods", "list the scoring methods, their settings and sources"),
+    "calculate": ("calculate", "work out what fakes can do, and whether they pay"),
+    "pseudonym": ("pseudonym", "show a score under a name that changes with each transaction"),
+    "simulate": ("simulate", "write a seeded marketplace, with attacks on request"),
+    "evaluate": ("evaluate", "compare the methods on attacks and on your own data"),
+    "experiments": ("experiments", "rerun the papers' experiments"),
+    "load": ("load", "replay a log into a running system and measure it"),
+    "dump": ("dump", "save the input topics as a log"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except RepstreamError as error:
+        print(f"repstream: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # The reader has what it wanted. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"repstream: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    return status
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words:
+        print(_overview(), file=sys.stderr)
+        return UsageError.exit_status
+    name, *rest = words
+    if name in ("-h", "--help", "help", "--version"):
+        print(f"repstream {version('repstream')}" if name == "--version" else _overview())
+        return 0
+    if name not in COMMANDS:
+        raise UsageError(f"unknown command {name!r}{suggestion(name, COMMANDS)}")
+    module_name, summary = COMMANDS[name]
+    command = importlib.import_module(f"repstream.cli.{module_name}")
+    parser = _Parser(prog=f"repstream {name}", description=summary, allow_abbrev=False)
+    parser.set_defaults(command=name)
+    command.configure(parser)
+    return int(
+        command.run(
+            parser.parse_intermixed_args(rest) if _flat(parser) else parser.parse_args(rest)
+        )
+    )
+
+
+def _flat(parser: argparse.ArgumentParser) -> bool:
+    """Flags may stand between file names, which argparse allows only without subcommands."""
+    return parser._subparsers is None
+
+
+def _overview() -> str:
+    lines = [f"  {name:<12} {summary}" for name, (_, summary) in COMMANDS.items()]
+    return "\n".join(["usage: repstream COMMAND [--help]", "", *lines])

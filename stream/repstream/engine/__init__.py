@@ -1,0 +1,1 @@
+"""Routing and the shard: a pure state machine with no clock, socket or Faust."""

@@ -1,0 +1,1 @@
+"""The vocabulary: records as they arrive, decoded events and reasons for rejection."""

@@ -1,0 +1,42 @@
+"""Events as they arrive: undecoded JSON, and where each came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
+RATING_ORDERS = ("retraction", "restore", "check")
+USER_ORDERS = ("ban", "unban", "link", "erase")
+TOPIC_OF_TYPE = {
+    "transaction": TRANSACTIONS,
+    "rating": RATINGS,
+    **dict.fromkeys(RATING_ORDERS + USER_ORDERS, MODERATION),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or one partition of an input topic."""
+
+    name: str  # the path, or the topic's full name
+    partition: int | None = None  # None for a file
+
+    @property
+    def input_topic(self) -> str | None:
+        """Which of INPUT_TOPICS this is. None for a file, which may hold every type."""
+        return None if self.partition is None else self.name.rpartition(".")[2]
+
+    def locate(self, position: int) -> dict[str, Any]:
+        if self.partition is None:
+            return {"file": self.name, "line": position}
+        return {"topic": self.name, "partition": self.partition, "offset": position}
+
+
+@dataclass(frozen=True)
+class Records:
+    """A run of events from one source, in the source's order."""
+
+    source: Source
+    values: Sequence[bytes]  # one JSON object each, if all is well
+    positions: Sequence[int]  # offsets, or line numbers (a table's row gives two events)
+    appended_us: Sequence[int] | None = None  # the broker's clock; None for a plain file

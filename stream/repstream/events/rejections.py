@@ -1,0 +1,41 @@
+"""Why an event was refused, in the form that goes to the rejected topic or file."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import orjson
+
+from repstream.events.records import Source
+
+SHOWN_EVENT_BYTES = 4096
+
+
+class Reason(StrEnum):
+    MALFORMED = "malformed"
+    TOO_LARGE = "too_large"
+    OUT_OF_SCALE = "out_of_scale"
+    SELF_RATING = "self_rating"
+    FUTURE_TIME = "future_time"
+    WRONG_TOPIC = "wrong_topic"
+    NO_TRANSACTION = "no_transaction"
+    WRONG_PARTIES = "wrong_parties"
+    PAST_DEADLINE = "past_deadline"
+    ID_REUSED = "id_reused"
+
+
+@dataclass(frozen=True)
+class Rejection:
+    reason: Reason
+    message: str
+    source: Source
+    position: int
+    event: bytes
+
+    def to_json(self) -> bytes:
+        record = {
+            "reason": self.reason.value,
+            "message": self.message,
+            "source": self.source.locate(self.position),
+            "event": self.event[:SHOWN_EVENT_BYTES].decode(errors="backslashreplace"),
+        }
+        return orjson.dumps(record)

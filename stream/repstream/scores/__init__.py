@@ -1,0 +1,1 @@
+"""Scoring methods, one to a file. They are pure: no clock, socket or file."""

@@ -1,0 +1,1 @@
+"""Optional hidden scores. Each file defines one `METHOD`."""
