@@ -1,0 +1,89 @@
+"""Decoded events, held as columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from repstream.compiled import Bytes, Floats, Ints
+from repstream.events.rejections import Rejection
+
+
+class EventKind(IntEnum):
+    REJECTED = 0
+    TRANSACTION = 1
+    RATING = 2
+    ORDER = 3
+    WATERMARK = 4
+
+
+class Texts(NamedTuple):
+    """Strings packed end to end as UTF-8. Text `i` is `data[bounds[i] : bounds[i + 1]]`."""
+
+    data: Bytes
+    bounds: Ints
+
+    def at(self, index: int) -> str:
+        return self.data[self.bounds[index] : self.bounds[index + 1]].tobytes().decode()
+
+
+def pack_texts(texts: Sequence[str]) -> Texts:
+    joined = "".join(texts)
+    if joined.isascii():
+        return _packed(joined.encode(), texts)
+    return pack_bytes([text.encode() for text in texts])
+
+
+def pack_bytes(values: Sequence[bytes]) -> Texts:
+    return _packed(b"".join(values), values)
+
+
+def _packed(data: bytes, parts: Sequence[str] | Sequence[bytes]) -> Texts:
+    bounds = np.zeros(len(parts) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, parts), np.int64, len(parts)), out=bounds[1:])
+    return Texts(np.frombuffer(data, np.uint8), bounds)
+
+
+@dataclass(frozen=True)
+class Transactions:
+    at: Ints  # the place of each in its run of records
+    id: Texts
+    buyer: Texts
+    seller: Texts
+    price: Floats  # NaN where absent
+    domain: Texts  # empty where absent
+
+
+@dataclass(frozen=True)
+class Ratings:
+    at: Ints
+    id: Texts
+    transaction: Texts
+    rater: Texts
+    ratee: Texts
+    value: Floats
+    origin: Texts  # empty where absent
+
+
+@dataclass(frozen=True)
+class Order:
+    """One moderation event."""
+
+    at: int
+    type: str
+    id: str
+    subject: str  # the rating's id, or the user
+    other: str = ""  # the ratee or the principal, where there is one
+    passed: bool = False  # the result of a `check`
+
+
+@dataclass(frozen=True)
+class Decoded:
+    kind: Bytes  # an EventKind for each record
+    time_us: Ints  # 0 for a rejected record
+    transactions: Transactions
+    ratings: Ratings
+    orders: list[Order]
+    rejections: list[Rejection]

@@ -1,0 +1,179 @@
+"""Turns raw records into columns. Whatever the bytes, the only other outcome is a rejection."""
+
+import codecs
+from collections.abc import Callable, Sequence
+from operator import eq, itemgetter
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+
+from repstream.compiled import Ints
+from repstream.events.columns import Decoded, EventKind, Order, Ratings, Transactions
+from repstream.events.fields import Faults, Fields
+from repstream.events.records import RATING_ORDERS, TOPIC_OF_TYPE, USER_ORDERS, Records
+from repstream.events.rejections import Reason, Rejection
+from repstream.settings import Settings
+from repstream.times import HOUR, format_time
+
+FUTURE_ALLOWANCE_US = HOUR
+_TYPES = ("transaction", "rating", *RATING_ORDERS, *USER_ORDERS, "watermark")
+_CODE_OF_TYPE = {name: code for code, name in enumerate(_TYPES)}
+_NO_TYPE = -1
+_Part = TypeVar("_Part")
+
+
+def decode(records: Records, settings: Settings, now_us: int) -> Decoded:
+    """`now_us` stands in for the broker's clock where the records have no append time."""
+    run = _Run(records, settings, now_us)
+    transactions = run.read("transaction", EventKind.TRANSACTION, _transactions)
+    ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
+    orders: list[Order] = []
+    for name in run.present(RATING_ORDERS + USER_ORDERS):
+        orders += run.read(name, EventKind.ORDER, _orders)
+    for name in run.present(["watermark"]):
+        run.read(name, EventKind.WATERMARK, lambda fields: None)
+    rejections = [
+        Rejection(reason, message, records.source, int(records.positions[at]), records.values[at])
+        for at, (reason, message) in sorted(run.faults.items())
+    ]
+    return Decoded(run.kind, run.time_us, transactions, ratings, orders, rejections)
+
+
+class _Run:
+    def __init__(self, records: Records, settings: Settings, now_us: int) -> None:
+        count = len(records.values)
+        self._records = records
+        self.faults: Faults = {}
+        self.kind = np.zeros(count, np.uint8)
+        self.time_us = np.zeros(count, np.int64)
+        self._documents = _parse(records.values, settings.max_event_bytes, self.faults)
+        self._codes = _type_codes(self._documents, self.faults)
+        self._clock_us = np.full(count, now_us, np.int64)
+        if records.appended_us is not None:
+            self._clock_us[:] = records.appended_us
+
+    def present(self, names: Sequence[str]) -> list[str]:
+        codes = set(np.unique(self._codes).tolist())
+        return [name for name in names if _CODE_OF_TYPE[name] in codes]
+
+    def read(self, name: str, kind: EventKind, reader: Callable[[Fields], _Part]) -> _Part:
+        at = np.flatnonzero(self._codes == _CODE_OF_TYPE[name])
+        while True:  # at most twice: the second pass has only the events that passed the first
+            known_faults = len(self.faults)
+            fields = Fields(self._pick(at), at, self._records.values, self.faults)
+            self._check_topic(name, fields)
+            time_us = fields.times()
+            part = reader(fields)
+            self._check_future(fields, time_us)
+            if len(self.faults) == known_faults:
+                self.kind[at], self.time_us[at] = kind, time_us
+                return part
+            at = at[~np.isin(at, list(self.faults))]
+
+    def _pick(self, at: Ints) -> list[Any]:
+        if len(at) == len(self._documents):
+            return self._documents
+        return list(map(self._documents.__getitem__, at.tolist()))
+
+    def _check_topic(self, name: str, fields: Fields) -> None:
+        topic = self._records.source.input_topic
+        if topic is not None and TOPIC_OF_TYPE.get(name, topic) != topic:
+            right = self._records.source.name.removesuffix(topic) + TOPIC_OF_TYPE[name]
+            for index in range(len(fields.at)):
+                fields.refuse(index, Reason.WRONG_TOPIC, f"a {name} event belongs on {right}")
+
+    def _check_future(self, fields: Fields, time_us: Ints) -> None:
+        clock_us = self._clock_us[fields.at]
+        for index in np.flatnonzero(time_us > clock_us + FUTURE_ALLOWANCE_US).tolist():
+            message = (
+                f"the time {format_time(time_us[index])} is over an hour ahead of "
+                f"{format_time(clock_us[index])}, when the event arrived"
+            )
+            fields.refuse(index, Reason.FUTURE_TIME, message)
+
+
+def _parse(values: Sequence[bytes], limit: int, faults: Faults) -> list[Any]:
+    if max(map(len, values), default=0) <= limit:
+        try:
+            return list(map(orjson.loads, values))
+        except orjson.JSONDecodeError:
+            pass
+    documents: list[Any] = [None] * len(values)
+    for at, value in enumerate(values):
+        if len(value) > limit:
+            faults[at] = Reason.TOO_LARGE, f"the event is over max_event_bytes ({limit})"
+            continue
+        try:
+            documents[at] = orjson.loads(value.removeprefix(codecs.BOM_UTF8))
+        except orjson.JSONDecodeError as error:
+            faults[at] = Reason.MALFORMED, f"the event is not valid JSON: {error}"
+    return documents
+
+
+def _type_codes(documents: list[Any], faults: Faults) -> Ints:
+    try:
+        codes = map(_CODE_OF_TYPE.__getitem__, map(itemgetter("type"), documents))
+        return np.fromiter(codes, np.int64, len(documents))
+    except (KeyError, TypeError):
+        pass
+    found = np.full(len(documents), _NO_TYPE, np.int64)
+    for at, document in enumerate(documents):
+        if not isinstance(document, dict):
+            faults.setdefault(at, (Reason.MALFORMED, "the event must be a JSON object"))
+        elif document.get("type") not in _TYPES:
+            faults[at] = Reason.MALFORMED, f"`type` must be one of {', '.join(_TYPES)}"
+        else:
+            found[at] = _CODE_OF_TYPE[document["type"]]
+    return found
+
+
+def _transactions(fields: Fields) -> Transactions:
+    return Transactions(
+        at=fields.at,
+        id=fields.ids("id")[1],
+        buyer=fields.ids("buyer")[1],
+        seller=fields.ids("seller")[1],
+        price=fields.prices(),
+        domain=fields.ids("domain", optional=True)[1],
+    )
+
+
+def _ratings(fields: Fields, settings: Settings) -> Ratings:
+    _, ids = fields.ids("id")
+    _, transaction = fields.ids(
+        "transaction",
+        optional=not settings.require_transaction,
+        hint="; with require_transaction=false a rating stands for its own trade",
+    )
+    raters, rater = fields.ids("rater")
+    ratees, ratee = fields.ids("ratee")
+    _, origin = fields.ids("origin", optional=True)
+    value = fields.values()
+    if any(map(eq, raters, ratees)):
+        for index in np.flatnonzero(list(map(eq, raters, ratees))).tolist():
+            fields.refuse(index, Reason.SELF_RATING, "the rater and the ratee are the same user")
+    scale = settings.scale
+    for index in np.flatnonzero((value < scale.low) | (value > scale.high)).tolist():
+        message = f"the value {value[index]:g} is off the scale {scale} (the setting `scale`)"
+        fields.refuse(index, Reason.OUT_OF_SCALE, message)
+    return Ratings(fields.at, ids, transaction, rater, ratee, value, origin)
+
+
+def _orders(fields: Fields) -> list[Order]:
+    types = fields.raw("type")
+    if not types:
+        return []
+    ids, _ = fields.ids("id")
+    others, passed = [""] * len(types), [False] * len(types)
+    if types[0] in RATING_ORDERS:
+        subjects, _ = fields.ids("rating")
+        others, _ = fields.ids("ratee", optional=True)
+    else:
+        subjects, _ = fields.ids("user")
+    if types[0] == "link":
+        others, _ = fields.ids("principal")
+    if types[0] == "check":
+        passed = fields.flags("passed")
+    rows = zip(fields.at.tolist(), types, ids, subjects, others, passed, strict=True)
+    return [Order(*row) for row in rows]
