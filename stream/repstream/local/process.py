@@ -1,0 +1,80 @@
+"""A child process that cannot outlive its parent."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO
+
+from repstream.errors import RepstreamError
+
+# The guard leads the child's process group and reads a pipe that only the parent holds. However
+# the parent ends, the pipe closes and the guard kills the group. Linux's parent-death signal would
+# not do: it fires when the starting thread ends, and macOS lacks it.
+_GUARD = ("/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0")
+
+
+class Tethered:
+    """Runs `command` in a process group of its own, out of reach of the terminal's Ctrl-C."""
+
+    def __init__(
+        self,
+        command: Sequence[str | Path],
+        *,
+        output: IO[bytes] | int,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        self._guard = subprocess.Popen(
+            _GUARD,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+        )
+        try:
+            self._child = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                process_group=self._guard.pid,
+            )
+        except OSError as error:
+            self._end_group()
+            raise RepstreamError(f"cannot run {command[0]}: {error.strerror}") from None
+        self.pid = self._child.pid
+        self.output = self._child.stdout
+
+    def poll(self) -> int | None:
+        """The exit status, negative for a signal, or None while it runs."""
+        return self._child.poll()
+
+    def terminate(self) -> None:
+        """Ask it to stop, without waiting."""
+        self._child.terminate()
+        self._child.send_signal(signal.SIGCONT)  # a frozen process would not see the request
+
+    def finish(self, patience_s: float) -> int:
+        """Wait for it to exit, kill whatever is left of its group, and return its status."""
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._child.wait(patience_s)
+        finally:
+            self._end_group()
+        return self._child.wait()
+
+    def _end_group(self) -> None:
+        # Until the guard is reaped, its id cannot pass to another group.
+        if self._guard.returncode is None:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._guard.pid, signal.SIGKILL)
+            self._guard.communicate()
+
+
+def describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
