@@ -1,9 +1,14 @@
 """Helpers for tests that run real programs."""
 
+import contextlib
 import os
+import select
 import shutil
+import subprocess
+import sys
 import time
 
+import psutil
 import pytest
 
 
@@ -24,3 +29,59 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, f"{condition} did not hold within {seconds} s"
         time.sleep(0.05)
     return value
+
+
+def alive(processes):
+    """Those of these psutil processes that have not ended. A zombie has."""
+    living = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                living.append(process)
+    return living
+
+
+class Up:
+    """`repstream up` on free ports. Entering waits for its ready line, kept in `ready` by name."""
+
+    def __init__(self, folder, *flags, program=(sys.executable, "-m", "repstream"), env=None):
+        self.folder = folder / ".repstream"
+        self._errors = folder / "up.err"
+        ports = ["--kafka-port=0", "--redis-port=0", "--console-port=0"]
+        with self._errors.open("w") as errors:
+            self.process = subprocess.Popen(
+                [*program, "up", *ports, *flags],
+                cwd=folder,
+                env=os.environ | (env or {}),
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+            )
+
+    def __enter__(self):
+        try:
+            assert select.select([self.process.stdout], [], [], 300)[0], self.errors()
+            line = self.process.stdout.readline()
+            assert line.startswith("ready "), self.errors()
+        except BaseException:
+            self.__exit__()
+            raise
+        self.ready = dict(word.split("=", 1) for word in line.split()[1:])
+        self.flags = ["--broker", self.ready["broker"], "--redis", self.ready["redis"]]
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.communicate()
+
+    def errors(self):
+        return self._errors.read_text()
+
+    def children(self, word=None):
+        """The processes that it started, or those with this word in their command."""
+        found = []
+        for child in alive(psutil.Process(self.process.pid).children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if word is None or word in child.cmdline():
+                    found.append(child)
+        return found

@@ -12,7 +12,7 @@ from typing import Self
 from repstream.local import jars
 from repstream.local.extra import require
 from repstream.local.ports import HOST, free_port
-from repstream.local.server import Server
+from repstream.local.program import Server
 
 _JAVA_OPTIONS = (
     "-Xmx1g",

@@ -23,7 +23,7 @@ class Tethered:
         self,
         command: Sequence[str | Path],
         *,
-        output: IO[bytes] | int,
+        output: IO[bytes],
         environment: Mapping[str, str] | None = None,
     ) -> None:
         self._guard = subprocess.Popen(
@@ -46,7 +46,6 @@ class Tethered:
             self._end_group()
             raise RepstreamError(f"cannot run {command[0]}: {error.strerror}") from None
         self.pid = self._child.pid
-        self.output = self._child.stdout
 
     def poll(self) -> int | None:
         """The exit status, negative for a signal, or None while it runs."""

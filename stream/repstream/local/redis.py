@@ -6,7 +6,7 @@ from pathlib import Path
 
 from repstream.local.extra import require
 from repstream.local.ports import HOST
-from repstream.local.server import Server
+from repstream.local.program import Server
 
 
 class RedisServer(Server):
@@ -38,10 +38,11 @@ class RedisServer(Server):
             *self._arguments,
         ]
 
-    def wait_until_ready(self) -> None:
-        super().wait_until_ready()
-        # It is loaded. Left in place, it would bring old scores back after a crash.
-        (self.folder / "dump.rdb").unlink(missing_ok=True)
+    def has_started(self) -> bool:
+        if not self._answered and super().has_started():
+            # It is loaded. Left in place, it would bring old scores back after a crash.
+            (self.folder / "dump.rdb").unlink(missing_ok=True)
+        return self._answered
 
     def answers(self) -> bool:
         try:
