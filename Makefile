@@ -1,0 +1,53 @@
+# Needs only Python 3.11 or later, make and git. Everything else goes into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+LOCK := requirements.lock
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
+	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
+
+.PHONY: help demo test lint format chaos bench lock
+.NOTPARALLEL:
+
+help: ## list these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' Makefile
+
+demo: .venv/has-local ## score a simulated marketplace under attack, on real Kafka and Redis
+	@$(BIN)/python scripts/demo.py
+
+test: lint ## run every check and test; ARGS go to pytest
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/has-all ## check style, types and import rules
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/has-all ## rewrite the code in the project's style
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+chaos: .venv/has-all ## run the long fault tests
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/has-all ## run the benchmarks
+	$(BIN)/python -m bench $(ARGS)
+
+lock: | $(BIN)/pip ## pin the dependencies after a change to pyproject.toml; ARGS=--upgrade renews all
+	$(PIP) uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \
+		--no-header --no-annotate --output-file $(LOCK) $(ARGS) pyproject.toml
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
+		sys.exit('repstream needs Python 3.11 or later: try make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+
+.venv/has-local: pyproject.toml $(LOCK) | $(BIN)/pip
+	$(PIP) --constraint $(LOCK) --editable '.[local]'
+	@touch $@
+
+.venv/has-all: pyproject.toml $(LOCK) | $(BIN)/pip
+	$(PIP) --constraint $(LOCK) --editable '.[$(EXTRAS)]'
+	@touch $@ .venv/has-local
