@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from repstream.encoding import decode_text
 from repstream.errors import UsageError
 from repstream.presets import PRESETS
 from repstream.settings import CORE_SETTINGS, Setting, Settings, settings_of
@@ -67,7 +68,7 @@ def _read_file(path: Path | None) -> dict[str, Any]:
         return {}
     path = path or CONFIG_FILE
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(decode_text(path.read_bytes()))
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:

@@ -1,0 +1,27 @@
+"""`repstream replay`: scores files in one process."""
+
+import argparse
+
+from repstream.cli.options import add_format, add_settings, settings_from, time_argument
+from repstream.cli.output import print_scores
+from repstream.cli.reading import add_file_options, rejection_log, replay_files
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    parser.add_argument(
+        "--until",
+        type=time_argument,
+        metavar="TIME",
+        help="leave out events from TIME on, and end with the tick before it",
+    )
+    add_format(parser)
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from(args)
+    with rejection_log(args) as log:
+        replay = replay_files(args, settings, log)
+        print_scores(replay.scores(), args.format)
+    return log.exit_status

@@ -1,0 +1,7 @@
+"""Reads what people export, and hands it on as events. Only the decoder judges events."""
+
+from repstream.files.options import ReadOptions
+from repstream.files.reader import read_records
+from repstream.files.sorting import REJECTED_TIME, SortedChunk, sorted_records
+
+__all__ = ["REJECTED_TIME", "ReadOptions", "SortedChunk", "read_records", "sorted_records"]

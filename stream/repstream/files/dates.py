@@ -1,0 +1,200 @@
+"""Dates in their common spellings. Neither the machine's zone nor its locale is asked."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from repstream.errors import UsageError
+from repstream.files.numbers import read_number
+from repstream.files.options import DATE_ORDERS
+from repstream.times import parse_time
+
+SERIALS = (25_569, 73_051)  # 1970 to 2100, in a spreadsheet's days
+ISO_START = re.compile(r"\d{4}-\d\d-\d\d")
+_LONGEST = 100
+_CLOCK = re.compile(
+    r"(?:t|(?<![\d:]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: uhr)?"
+    r"(?: ?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?\b"
+    r"|[a-z]+(?:/[\w+-]+)+|z\b|[a-z]{2,4}t\b|utc|msk))?"
+    r"(?: (?:utc|gmt)\b| ?\([^()]*\)| ?\[[^\[\]]*\])?",
+    re.I,
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?")
+_ZONE_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2},
+    **{"EEST": 3, "MSK": 3, "SGT": 8, "HKT": 8, "AWST": 8, "JST": 9, "KST": 9, "AEST": 10},
+    **{"AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "EDT": -4, "EST": -5, "CDT": -5},
+    **{"MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "AKDT": -8, "AKST": -9, "HST": -10},
+}
+_MONTH_NAMES = (  # English, German, French, Spanish, Portuguese, Italian and Dutch
+    "january januar janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_FILLER = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|at|on|um|utc|gmt"
+    r"|[年月日]"
+)
+
+
+class UnknownZoneError(Exception):
+    """An abbreviation such as CST or IST, which stands for several zones."""
+
+
+class Spelling(NamedTuple):
+    days: dict[str, date]  # the day under each order that makes sense of it
+    short_year: bool = False
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How one table writes its times."""
+
+    order: str = "ymd"
+    zone: tzinfo = UTC
+    serials: bool = False
+
+    def read(self, text: str) -> int | None:
+        """Microseconds since 1970, or None. Raises UnknownZoneError."""
+        if len(text) > _LONGEST:
+            return None
+        try:
+            if ISO_START.match(text):
+                try:
+                    return self._instant(datetime.fromisoformat(text))
+                except ValueError:
+                    pass
+            if (number := read_number(text)) is not None:
+                return self._from_number(text, number)
+            return self._from_words(text)
+        except (ValueError, OverflowError):
+            return None
+
+    def _instant(self, moment: datetime) -> int:
+        if moment.tzinfo is None and self.zone is not UTC:
+            moment = moment.replace(tzinfo=self.zone)
+        return parse_time(moment)
+
+    def _from_number(self, text: str, number: float) -> int | None:
+        if self.serials and number < SERIALS[1]:
+            # A serial's few decimals cannot hold a time of day exactly.
+            seconds = round((number - SERIALS[0]) * 86_400)
+            return self._instant(datetime(1970, 1, 1) + timedelta(seconds=seconds))
+        if len(text) in (8, 14) and text.isdigit() and text.startswith(("19", "20")):
+            return self._instant(datetime.fromisoformat(f"{text[:8]}T{text[8:] or '00'}"))
+        if 1e14 <= number < 1e19:  # microseconds or nanoseconds, as databases keep them
+            whole = int(text) if text.isdigit() else int(number)
+            return whole if number < 1e17 else whole // 1000
+        return parse_time(number)
+
+    def _from_words(self, text: str) -> int | None:
+        if re.fullmatch(r"\d{8}T\d{4,6}\S*", text):
+            return self._instant(datetime.fromisoformat(text))
+        day_text, clock = split_clock(text)
+        if (day := spell(day_text).days.get(self.order)) is None:
+            return None
+        moment = datetime.combine(day, _time_of_day(clock) if clock else time())
+        if clock and clock["zone"]:
+            moment = moment.replace(tzinfo=self._named_zone(clock["zone"], moment))
+        return self._instant(moment)
+
+    def _named_zone(self, name: str, moment: datetime) -> tzinfo:
+        for fold in (0, 1):
+            local = moment.replace(tzinfo=self.zone, fold=fold)
+            if local.tzname() == name.upper():
+                return timezone(local.utcoffset() or timedelta())
+        if zone := _zone(name):
+            return zone
+        raise UnknownZoneError(name)
+
+
+def find_zone(name: str | None) -> tzinfo:
+    """The zone that `--timezone` names. Raises UsageError."""
+    if zone := UTC if name is None else _zone(name):
+        return zone
+    raise UsageError(f"unknown --timezone {name!r}; give a name such as Europe/Berlin, or +01:00")
+
+
+@lru_cache(maxsize=256)
+def _zone(name: str) -> tzinfo | None:
+    if name.upper() in _ZONE_HOURS:
+        return timezone(timedelta(hours=_ZONE_HOURS[name.upper()]))
+    try:
+        if offset := _OFFSET.fullmatch(name.upper()):
+            size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+            return timezone(-size if offset[1] == "-" else size)
+        return ZoneInfo(name) if "/" in name else None
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
+    """The text without its time of day and zone, and those."""
+    text = unicodedata.normalize("NFKC", text[:_LONGEST])
+    clock = _CLOCK.search(text)
+    return (f"{text[: clock.start()]} {text[clock.end() :]}" if clock else text), clock
+
+
+def _time_of_day(clock: re.Match[str]) -> time:
+    hour = int(clock["hour"])
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
+    microsecond = int((clock["part"] or "").ljust(6, "0")[:6])
+    return time(hour, int(clock["minute"]), int(clock["second"] or 0), microsecond)
+
+
+@lru_cache(maxsize=1 << 15)
+def spell(day_text: str) -> Spelling:
+    """Every day that a date without a time could mean."""
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", day_text.lower()))
+    numbers = re.findall(r"\d+", unaccented)
+    words = [word for word in re.findall(r"[^\W\d_]+", unaccented) if not _FILLER.fullmatch(word)]
+    if len(numbers) == 2 and len(words) == 1 and words[0] in _MONTHS:
+        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        return _in_any_order(_day(year, str(_MONTHS[words[0]]), day))
+    if len(numbers) != 3 or words:
+        return Spelling({})
+    first, second, third = numbers
+    if len(first) == 4 or "年" in day_text:
+        return _in_any_order(_day(first, second, third))
+    days = {
+        "dmy": _day(third, second, first),
+        "mdy": _day(third, first, second),
+        "ymd": _day(first, second, third),
+    }
+    return Spelling({order: day for order, day in days.items() if day}, len(third) < 4)
+
+
+def _in_any_order(day: date | None) -> Spelling:
+    return Spelling(dict.fromkeys(DATE_ORDERS, day) if day else {})
+
+
+def _day(year: str, month: str, day: str) -> date | None:
+    if len(year) not in (2, 4) or max(len(month), len(day)) > 2:
+        return None
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+    try:
+        return date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None

@@ -1,0 +1,50 @@
+"""A table as rows of text, whatever format it came in."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+Row = tuple[int, list[str]]  # a line, row or item number, and the cells
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Grid:
+    format: str  # for a person
+    rows: Callable[[], Iterator[Row]]  # from the top, each time
+    named: bool = False  # the first row is certain to be the header
+    point_is_decimal: bool = True  # whether 1.234 is certain not to be a thousand and more
+    padded: bool = False  # an empty cell leaves no trace, so a short row cannot be trusted
+    sheet: str | None = None
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as a CSV file would hold it, so that every format gives the same events."""
+    if isinstance(value, str):
+        return value
+    if value is None:
+        return ""
+    if isinstance(value, Decimal):
+        value = float(value) if value.as_tuple().exponent else value
+    if isinstance(value, float):
+        # Past 2**53 digits are lost, and the exponent is left to show it.
+        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else repr(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return str(value)
+
+
+def flatten(record: dict[str, Any], start: str = "") -> dict[str, Any]:
+    """Nested fields under dotted names, as in `consumer.id`. Lists are left out."""
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            if start.count(".") < 16:
+                flat.update(flatten(value, f"{start}{key}."))
+        elif not isinstance(value, list):
+            flat[start + key] = value
+    return flat

@@ -1,0 +1,27 @@
+"""What a person can say about a file where the file itself does not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Report = Callable[[float, float | None], None]  # how much is done, and of how much
+Warn = Callable[[str], None]
+
+CHUNK_EVENTS = 20_000
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the flag of the same name. All but `encoding` concern tables alone."""
+
+    columns: str | None = None  # "rater=userId,ratee=movieId", or "rater,ratee,_,value,time"
+    separate_ids: bool = False
+    seller: str | None = None
+    no_rater: bool = False
+    anonymous: tuple[str, ...] = ()
+    date_order: str | None = None  # one of DATE_ORDERS
+    timezone: str | None = None
+    decimal: str | None = None  # "point" or "comma"
+    separator: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None

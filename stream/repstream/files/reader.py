@@ -1,0 +1,236 @@
+"""Tells a file's format from its content, and reads it as records."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from repstream.errors import UsageError
+from repstream.events.records import TOPIC_OF_TYPE, Records, Source
+from repstream.files import binary
+from repstream.files.delimited import delimited_grid
+from repstream.files.dump import is_dump_header, read_dump
+from repstream.files.event_lines import read_event_lines
+from repstream.files.grid import Grid
+from repstream.files.layout import Layout, find_layout
+from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, Input, open_input
+from repstream.files.options import ReadOptions, Report, Warn
+from repstream.files.table import Table
+from repstream.files.text import Text
+from repstream.settings import Settings
+
+Path = str | os.PathLike[str]
+_OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    b"SQLite format": "a database",
+    b"<!doctype": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "XML",
+}
+_EVENT_TYPES = (*TOPIC_OF_TYPE, "watermark")
+_SAMPLE_LINES = 1000
+_SAMPLE_LINE_BYTES = 1 << 20
+_LOG_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.I)
+_DOCUMENT_START = re.compile(rb'\s*(\[\s*(\{|\]|$)|\{\s*("|$))')
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file whose format and conventions are settled."""
+
+    name: str
+    format: str
+    records: Callable[[], Iterator[Records]]
+    share_read: Callable[[], float]
+    encoding: str | None = None
+    table: Table | None = None
+
+
+def read_records(
+    paths: Iterable[Path],
+    settings: Settings,
+    options: ReadOptions | None = None,
+    *,
+    report: Report | None = None,
+    warn: Warn | None = None,
+    now_us: int | None = None,
+    after_file: Callable[[str], None] | None = None,
+) -> Iterator[Records]:
+    """The files' events, undecoded, in file order. `-` is standard input.
+
+    `after_file` gets each file's name once its last chunk has been taken.
+    Raises UsageError for a file that is unreadable, empty or ambiguous.
+    """
+    paths = list(paths)
+    if [os.fspath(path) for path in paths].count(STANDARD_INPUT) > 1:
+        raise UsageError("standard input can be read only once")
+    for done, path in enumerate(paths):
+        with open_file(path, settings, options or ReadOptions(), warn, now_us) as file:
+            if file.table and file.table.survey.problem:
+                raise UsageError(f"{file.name}: {file.table.survey.problem}")
+            for records in file.records():
+                yield records
+                if report:
+                    report(done + file.share_read(), len(paths))
+        if after_file:
+            after_file(file.name)
+
+
+@contextmanager
+def open_file(
+    path: Path,
+    settings: Settings,
+    options: ReadOptions,
+    warn: Warn | None = None,
+    now_us: int | None = None,
+) -> Iterator[OpenFile]:
+    with open_input(path) as file:
+        now_us = time.time_ns() // 1000 if now_us is None else now_us
+        yield _Opener(file, settings, options, now_us, _once_each(file.name, warn)).open()
+
+
+def _once_each(name: str, warn: Warn | None) -> Warn:
+    said: set[str] = set()
+
+    def warn_once(text: str) -> None:
+        if warn and text not in said and len(said) < 20:
+            said.add(text)
+            warn(f"{name}: {text}")
+
+    return warn_once
+
+
+@dataclass(frozen=True)
+class _Opener:
+    file: Input
+    settings: Settings
+    options: ReadOptions
+    now_us: int
+    warn: Warn
+
+    def open(self) -> OpenFile:
+        head = self.file.head()
+        if head.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK)):
+            return self._table(binary.workbook_grids(self.file, self.options.sheet))
+        if head.startswith(b"PAR1\x15"):
+            return self._table([binary.parquet_grid(self.file)])
+        for mark, format in _OTHER_FORMATS.items():
+            if head.lstrip().lower().startswith(mark.lower()):
+                raise UsageError(f"{self.file.name} is {format}; save it as CSV, JSON or xlsx")
+        text = Text(self.file, self.options.encoding, self.warn)
+        return replace(self._text(text), encoding=text.encoding)
+
+    def _text(self, text: Text) -> OpenFile:
+        lines = _first_lines(text)
+        if not lines:
+            raise UsageError(f"{text.name} is empty")
+        values = [_parsed(line) for line in lines]
+        objects = [value for value in values if isinstance(value, dict) and value]
+        if is_dump_header(values[0]):
+            return self._events("dump", lambda: read_dump(text))
+        starts_document = _DOCUMENT_START.match(lines[0])
+        # An array may keep one item on each line, and then only its last looks like a log's.
+        array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1
+        if self._are_events(objects) and not (array and _ends_array(lines, values)):
+            return self._event_lines(text)
+        if _LOG_NAME.search(text.name) and not objects and not _is_spread(lines):
+            return self._event_lines(text)
+        if starts_document or len(objects) * 2 > len(lines):
+            return self._json(text, by_line=len(objects) > 1 and len(objects) * 2 > len(lines))
+        if lines[0].count(0) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
+            raise UsageError(f"{text.name} is not text, a workbook or Parquet")
+        return self._table([delimited_grid(text, self.options)])
+
+    def _json(self, text: Text, *, by_line: bool) -> OpenFile:
+        from repstream.files import json_rows  # ijson takes a while to load
+
+        if by_line:
+            return self._table([json_rows.json_grid(json_rows.line_items(text), "JSON Lines")])
+        items = json_rows.document_items(text)
+        if self._are_events([item for _, item in islice(items(), _SAMPLE_LINES)]):
+            source, limit = Source(text.name), self.settings.max_event_bytes
+            return self._events(
+                "JSON events", lambda: json_rows.read_event_items(items, source, limit)
+            )
+        return self._table([json_rows.json_grid(items, "JSON")])
+
+    def _are_events(self, items: list[Any]) -> bool:
+        return any(
+            isinstance(item, dict)
+            and item.get("type") in _EVENT_TYPES
+            and ("time" in item or self.options.columns is None)
+            for item in items
+        )
+
+    def _event_lines(self, text: Text) -> OpenFile:
+        limit = self.settings.max_event_bytes
+        return self._events("JSON Lines events", lambda: read_event_lines(text, limit, self.warn))
+
+    def _events(self, format: str, records: Callable[[], Iterator[Records]]) -> OpenFile:
+        if replace(self.options, encoding=None) != ReadOptions():
+            self.warn("it holds events, so the flags for tables do not apply to it")
+        return OpenFile(self.file.name, format, records, lambda: self.file.share_read)
+
+    def _table(self, grids: list[Grid]) -> OpenFile:
+        name = self.file.name
+        try:
+            grid, layout = self._choose(grids)
+            table = Table(grid, layout, self.settings, self.options, self.now_us, self.warn)
+        except UsageError as error:
+            named = str(error).startswith((name + ":", name + " ", f"cannot read {name}"))
+            raise UsageError(str(error) if named else f"{name}: {error}") from None
+        return OpenFile(
+            name,
+            grid.format,
+            lambda: table.records(Source(name)),
+            lambda: table.rows_read / table.survey.rows,
+            table=table,
+        )
+
+    def _choose(self, grids: list[Grid]) -> tuple[Grid, Layout]:
+        """The one sheet that holds ratings."""
+        found, errors = [], []
+        for grid in grids:
+            try:
+                found.append((grid, find_layout(grid, self.options)))
+            except UsageError as error:
+                errors.append(str(error))
+        if len(found) > 1:
+            sheets = ", ".join(repr(grid.sheet) for grid, _ in found)
+            raise UsageError(f"the sheets {sheets} all hold ratings; choose one with --sheet")
+        if not found:
+            raise UsageError(max(errors, key=lambda error: ("; try " in error, len(error))))
+        return found[0]
+
+
+def _first_lines(text: Text) -> list[bytes]:
+    found: list[bytes] = []
+    for _, lines in text.line_batches(_SAMPLE_LINE_BYTES):
+        found += islice(filter(bytes.strip, lines), _SAMPLE_LINES - len(found))
+        if len(found) == _SAMPLE_LINES or sum(map(len, found)) > 8 * _SAMPLE_LINE_BYTES:
+            break
+    return found
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return orjson.loads(line.decode(errors="replace"))
+    except orjson.JSONDecodeError:
+        return None
+
+
+def _ends_array(lines: list[bytes], values: list[Any]) -> bool:
+    return values[0] is None and lines[-1].rstrip().endswith(b"]")
+
+
+def _is_spread(lines: list[bytes]) -> bool:
+    """Whether a file that is named as a log holds an array, or objects over several lines."""
+    return lines[0].strip() in (b"{", b"[") or re.match(rb"\s*\[\s*\{", lines[0]) is not None

@@ -1,0 +1,117 @@
+"""What a column can stand for, the headers that say so, and `--columns`."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from repstream.config import suggestion
+from repstream.errors import UsageError
+
+
+def _people(*nouns: str) -> list[str]:
+    # Within a noun, an id is surer than an address, and an address than a name.
+    endings = ("uniqueid", "id", "userid", "", "username", "email", "name", "displayname")
+    return [noun + ending for noun in nouns for ending in endings]
+
+
+# Best first. Ids are derived from the columns found here, so a new name or another order can
+# make a file that is published again count twice: add only names for a role that is required.
+HEADERS = {
+    "rater": _people(
+        "rater", "buyer", "reviewer", "customer", "consumer", "author", "commentinguser", "user"
+    ),
+    "ratee": _people("ratee", "seller", "vendor", "merchant", "shop", "store", "reviewee"),
+    "value": [
+        *("value", "rating", "starrating", "stars", "ratingvalue", "reviewrating", "reviewscore"),
+        *("reviewstars", "overallrating", "overall", "feedbackrating", "feedbacktype"),
+        *("commenttype", "score", "thumbs", "thumb", "vote", "feedback"),
+    ],
+    "time": [
+        *("time", "timestamp", "datetime", "ratingtime", "ratingdate", "ratedat", "reviewtime"),
+        *("reviewdate", "datereviewed", "reviewedat", "reviewcreationdate", "reviewcreated"),
+        *("feedbackdate", "commenttime", "date", "datespublisheddate", "publisheddate"),
+        *("publishedat", "createdat", "created", "createddate", "datecreated", "createtime"),
+    ],
+    "clock": [],
+    "trade_time": ["tradetime"],
+    "order": ["orderid", "order", "ordernumber", "orderno", "transactionid", "transaction"],
+    "price": ["price", "amount", "orderprice", "itemprice", "ordertotal", "totalprice"],
+    "domain": ["domain", "category"],
+    "origin": ["origin", "ipaddress", "ip"],
+    "item": ["itemid", "productid", "listingid", "itemnumber", "sku", "asin"],
+    "review": ["reviewid", "feedbackid", "ratingid", "id"],
+}
+_OTHER_WORDS = {
+    "buyer": "rater",
+    "seller": "ratee",
+    "rating": "value",
+    "date": "time",
+    "order_id": "order",
+    "transaction": "order",
+    "id": "review",
+}
+_ROLE_OF_HEADER = {header: role for role, headers in HEADERS.items() for header in headers}
+_NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+SKIP = "_"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`--columns`, by header or by place. A role given as SKIP is not looked for."""
+
+    by_name: dict[str, str] = field(default_factory=dict)
+    by_place: tuple[str, ...] = ()
+
+
+def parse_columns(text: str | None) -> Columns:
+    if text is None:
+        return Columns()
+    if "=" not in text:
+        places = tuple(SKIP if w.strip() in ("", SKIP) else _role(w) for w in text.split(","))
+        _check_once([role for role in places if role != SKIP])
+        return Columns(by_place=places)
+    # A header may hold a comma, so only a comma before `word=` starts the next pair.
+    pairs = [pair.partition("=") for pair in re.split(r",(?=\s*[\w-]+\s*=)", text.strip(", "))]
+    _check_once([_role(word) for word, _, _ in pairs])
+    return Columns(by_name={_role(word): name.strip() or SKIP for word, _, name in pairs})
+
+
+def _role(word: str) -> str:
+    name = word.strip().lower().replace("-", "_")
+    role = _OTHER_WORDS.get(name, name)
+    if role not in HEADERS:
+        raise UsageError(
+            f"--columns takes {', '.join(HEADERS)} and {SKIP}, "
+            f"not {word.strip()!r}{suggestion(name, HEADERS)}"
+        )
+    return role
+
+
+def _check_once(roles: list[str]) -> None:
+    for role in roles:
+        if roles.count(role) > 1:
+            raise UsageError(f"--columns names {role} twice")
+
+
+@lru_cache(maxsize=4096)
+def _plain(header: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def plain(header: str) -> str:
+    """A header without its case, spacing and punctuation."""
+    return _plain(header[:200])
+
+
+def bare(header: str) -> str:
+    """Like `plain`, and without a closing note such as "(UTC)"."""
+    return plain(_NOTE.sub("", header[:200]))
+
+
+def header_score(cells: Sequence[str], columns: Columns) -> int:
+    """How many roles a row would name, if it were the header."""
+    given = {plain(name): role for role, name in columns.by_name.items() if name != SKIP}
+    found = {given.get(plain(cell)) or _ROLE_OF_HEADER.get(bare(cell)) for cell in cells[:2000]}
+    return len(found - {None})
