@@ -57,7 +57,7 @@ def _print_csv(records: Iterable[_Record]) -> None:
     for number, rows in enumerate(_spooled(records, columns, _csv_cell)):
         if number == 0:
             rows.insert(0, [_csv_cell(name) for name in columns])
-        lines = [",".join(row) + "," * (len(columns) - max(len(row), 1)) for row in rows]
+        lines = list(map(",".join, rows))
         if sys.stdout.isatty():
             lines = list(map(terminal_safe, lines))
         _write("\n".join([*lines, ""]).encode())
@@ -83,7 +83,7 @@ def _print_table(records: Iterable[_Record], heading: Callable[[str], str]) -> N
         if number == 0:
             rows.insert(0, [terminal_safe(heading(name)) for name in columns])
             measure(rows[:1])
-        cells = zip(columns, zip_longest(*rows, fillvalue=""), strict=False)
+        cells = zip(columns, zip(*rows, strict=True), strict=True)
         padded = [_padded(each, widths[columns[name]], name in worded) for name, each in cells]
         print_text("".join(["  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)]))
 
@@ -109,7 +109,8 @@ def _spooled(
                 measure(rows)
             spool.write(orjson.dumps(rows) + b"\n")
         spool.seek(0)
-        yield from map(orjson.loads, spool)
+        for rows in map(orjson.loads, spool):
+            yield [row + [show(None)] * (len(columns) - len(row)) for row in rows]
 
 
 def _batches(records: Iterable[_Record]) -> Iterator[list[_Record]]:

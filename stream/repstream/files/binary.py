@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from repstream.config import suggestion
@@ -31,9 +31,11 @@ def workbook_grids(file: Input, sheet: str | None) -> list[Grid]:
             f"{file.name} has no sheet {sheet or ''!r}{suggestion(sheet or '', names)}"
         )
 
+    loaded = lru_cache(maxsize=1)(workbook.get_sheet_by_name)
+
     def rows(name: str) -> Iterator[Row]:
         with _reading(file, "a workbook"):
-            content = workbook.get_sheet_by_name(name)
+            content = loaded(name)
             if content.start is not None:
                 for number, cells in enumerate(content.iter_rows(), 1):
                     yield number, [cell_text(cell) for cell in cells]

@@ -11,17 +11,20 @@ from zoneinfo import ZoneInfo
 from repstream.errors import UsageError
 from repstream.files.numbers import read_number
 from repstream.files.options import DATE_ORDERS
-from repstream.times import parse_time
+from repstream.times import SECOND, parse_time
 
 SERIALS = (25_569, 73_051)  # 1970 to 2100, in a spreadsheet's days
-ISO_START = re.compile(r"\d{4}-\d\d-\d\d")
+UNIX_SECONDS = re.compile(r"[1-9]\d{8,9}(?:\.\d{1,9})?", re.ASCII)
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|T\d\d(?!\.)| \d\d:)")
+_DOTTED_CLOCK = re.compile(r"^([^:]+\d,? \d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _LONGEST = 100
 _CLOCK = re.compile(
-    r"(?:t|(?<![\d:]))(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?:t|(?<=\d{4}):|(?<![\d:]))"
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: uhr)?"
     r"(?: ?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?\b"
-    r"|[a-z]+(?:/[\w+-]+)+|z\b|[a-z]{2,4}t\b|utc|msk))?"
-    r"(?: (?:utc|gmt)\b| ?\([^()]*\)| ?\[[^\[\]]*\])?",
+    r"|[a-z]+(?:/[\w+-]+)+|z\b|(?-i:[A-Z]{2,4}T\b)|utc|msk))?"
+    r"(?: (?-i:UTC|[A-Z]{2,4}T)\b| ?\([^()]*\)| ?\[[^\[\]]*\])?",
     re.I,
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?")
@@ -79,8 +82,10 @@ class Calendar:
         """Microseconds since 1970, or None. Raises UnknownZoneError."""
         if len(text) > _LONGEST:
             return None
+        if UNIX_SECONDS.fullmatch(text):
+            return round(float(text) * SECOND)
         try:
-            if ISO_START.match(text):
+            if _ISO_START.match(text):
                 try:
                     return self._instant(datetime.fromisoformat(text))
                 except ValueError:
@@ -152,6 +157,8 @@ def _zone(name: str) -> tzinfo | None:
 def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
     """The text without its time of day and zone, and those."""
     text = unicodedata.normalize("NFKC", text[:_LONGEST])
+    if dotted := _DOTTED_CLOCK.match(text):
+        text = ":".join(dotted.groups("00"))
     clock = _CLOCK.search(text)
     return (f"{text[: clock.start()]} {text[clock.end() :]}" if clock else text), clock
 

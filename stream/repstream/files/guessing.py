@@ -58,20 +58,25 @@ def advice(
             others.append(f"{flag} if {case}")
     if header is None and {"rater", "ratee"} <= guess.keys():
         others.append("swap rater and ratee if the rated come first")
-        others.append("add --separate-ids if the two are numbered separately")
+    if "ratee" in guess and "rater" in places | guess:
+        others.append("add --separate-ids if raters and ratees are numbered separately")
     return f"{problem}; try {' '.join(flags)}" + (f" ({'; '.join(others)})" if others else "")
 
 
 def _columns_flag(
     header: list[str] | None, places: dict[str, int], guess: dict[str, int], columns: Columns
 ) -> str:
-    if header and not columns.by_place and all(header[at] for at in guess.values()):
+    if header and not columns.by_place and all(_can_type(header[at]) for at in guess.values()):
         names = columns.by_name | {role: header[at] for role, at in guess.items()}
         text = ",".join(f"{role}={name}" for role, name in names.items())
     else:
         roles = {at: role for role, at in (places | guess).items()}
         text = ",".join(roles.get(at, SKIP) for at in range(max(roles) + 1))
     return f"--columns {shlex.quote(text)}"
+
+
+def _can_type(name: str) -> bool:
+    return 0 < len(name) <= 80 and name.isprintable() and "=" not in name
 
 
 def _guess(

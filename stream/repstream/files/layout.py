@@ -85,6 +85,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
 def _by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
     places = {role: at for at, role in enumerate(columns.by_place) if role != SKIP}
     start = 1 if grid.named else _first_data(sample)
+    while not grid.named and start and is_data(sample[start - 1][1]):
+        start -= 1  # a damaged row, which must be rejected and not taken for a title
     width = _usual_width(sample[start:] or sample)
     if len(columns.by_place) > width:
         raise UsageError(f"--columns lists {len(columns.by_place)} columns, but it has {width}")
@@ -95,7 +97,7 @@ def _by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
 
 def _by_header(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
     start = _first_data(sample)
-    candidates = sample[:1] if grid.named else [row for row in sample if not is_data(row[1])]
+    candidates = sample[:1] if grid.named else [row for row in sample if _may_head(row[1], columns)]
     best = max(candidates, key=lambda row: header_score(row[1], columns), default=None)
     if not grid.named and (best is None or header_score(best[1], columns) < 2):
         if start == 0:
@@ -107,6 +109,11 @@ def _by_header(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
     places = _places(header, columns)
     _join_date_and_clock(header, places, [row for at, row in sample if at > number], columns)
     return Layout(header, places, len(header), number + 1)
+
+
+def _may_head(cells: list[str], columns: Columns) -> bool:
+    """Two known names are not enough beside a number: a customer may have rated a shop."""
+    return not is_data(cells) or header_score(cells, columns) > 2
 
 
 def _first_data(sample: list[Row]) -> int:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from repstream.setting_kinds import Scale
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_PRICE = re.compile(r"[^\d(-]{0,8}?([.,]?\d[\d.,' ]*?)(?:[.,]-+)?[^\d]{0,12}")
+PLAIN_PRICE = re.compile(r"\d{1,15}(?:\.\d\d?)?", re.ASCII)  # the usual case, and never in doubt
+_PRICE = re.compile(r"[^\d(-]{0,8}?([.,]?\d[\d.,' ]*?)(?:[.,]-+)?[^\d-]{0,12}")
 _GROUPED = {
     mark: re.compile(rf"(\d*|\d{{1,3}}([{group}' ]\d{{2,3}})*[{group}' ]\d{{3}})(\{mark}\d+)?")
     for mark, group in ((".", ","), (",", "."))

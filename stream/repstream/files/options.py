@@ -7,6 +7,7 @@ Report = Callable[[float, float | None], None]  # how much is done, and of how m
 Warn = Callable[[str], None]
 
 CHUNK_EVENTS = 20_000
+CHUNK_BYTES = 8 << 20
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 

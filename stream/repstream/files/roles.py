@@ -24,7 +24,7 @@ HEADERS = {
     ),
     "ratee": _people("ratee", "seller", "vendor", "merchant", "shop", "store", "reviewee"),
     "value": [
-        *("value", "rating", "starrating", "stars", "ratingvalue", "reviewrating", "reviewscore"),
+        *("rating", "starrating", "stars", "value", "ratingvalue", "reviewrating", "reviewscore"),
         *("reviewstars", "overallrating", "overall", "feedbackrating", "feedbacktype"),
         *("commenttype", "score", "thumbs", "thumb", "vote", "feedback"),
     ],

@@ -16,7 +16,7 @@ from repstream.events.decode import decode
 from repstream.events.records import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE, Records
 from repstream.events.rejections import Rejection
 from repstream.files.merge import Batch, Sorter
-from repstream.files.options import CHUNK_EVENTS, ReadOptions, Report, Warn
+from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
 from repstream.files.reader import Path, read_records
 from repstream.files.table import reworded
 from repstream.settings import Settings
@@ -24,7 +24,6 @@ from repstream.settings import Settings
 REJECTED_TIME = -1
 _KIND_BITS = 3  # a key is a time and then a kind, so that a trade comes before its rating
 _TOPIC_OF_KIND = np.array([1, 0, 1, 2, 0], np.uint8)
-_CHUNK_BYTES = 8 << 20
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ def _chunks(sorter: Sorter) -> Iterator[SortedChunk]:
         for start in range(0, len(batch.values), CHUNK_EVENTS // 10):
             held.append(part := batch.part(start, start + CHUNK_EVENTS // 10))
             count, size = count + len(part.values), size + sum(map(len, part.values))
-            if count >= CHUNK_EVENTS or size >= _CHUNK_BYTES:
+            if count >= CHUNK_EVENTS or size >= CHUNK_BYTES:
                 yield _chunk(held, sorter.count)
                 held, count, size = [], 0, 0
     if held:

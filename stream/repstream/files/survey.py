@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import islice
+from itertools import filterfalse, islice
 
 from repstream.errors import UsageError
 from repstream.files import dates, numbers
 from repstream.files.grid import Grid, Row
 from repstream.files.layout import Layout
-from repstream.files.options import CHUNK_EVENTS, DATE_ORDERS, ReadOptions, Warn
+from repstream.files.options import DATE_ORDERS, ReadOptions, Warn
 from repstream.setting_kinds import Scale
 from repstream.times import DAY
 
@@ -20,7 +20,8 @@ _USUAL_SCALES = [(0, 1), (-1, 1), (1, 5), (0.5, 5), (0, 5), (1, 10), (0, 10), (-
 _WHOLE_WITH_POINT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
 _ID_ROLES = ("rater", "ratee", "order", "item", "review")
-_BATCH_CHARACTERS = 1 << 23
+_BATCH_ROWS = 500  # more would outlive the young generations, and keep the collector busy
+_BATCH_CHARACTERS = 1 << 22
 
 Cells = dict[str, list[str]]  # a run of rows, as a column for each role
 
@@ -38,13 +39,13 @@ class Survey:
 
 
 def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    """Runs of rows that make a chunk of events, or fewer where rows are long."""
+    """Runs of rows to read column by column. Shorter where rows are long."""
     batch: list[Row] = []
     size = 0
     while some := list(islice(rows, 20)):
         batch += some
-        size += sum([len("".join(cells)) + len(cells) for _, cells in some])
-        if len(batch) >= CHUNK_EVENTS // 2 or size > _BATCH_CHARACTERS:
+        size += sum([len(",".join(cells)) for _, cells in some])
+        if len(batch) >= _BATCH_ROWS or size > _BATCH_CHARACTERS:
             yield batch
             batch, size = [], 0
     if batch:
@@ -103,13 +104,13 @@ class _Times:
 
     def see(self, texts: list[str]) -> None:
         days = {}
-        for text in dict.fromkeys(texts):
-            if _PLAIN_ISO.fullmatch(text):
-                continue
+        rest = list(filterfalse(dates.UNIX_SECONDS.fullmatch, texts))
+        self._numbers += len(texts) - len(rest)
+        for text, count in Counter(filterfalse(_PLAIN_ISO.fullmatch, rest)).items():
             if (number := numbers.read_number(text)) is not None:
-                self._numbers += 1
-                self._serials += dates.SERIALS[0] <= number < dates.SERIALS[1]
-                self._small += number < 1e7
+                self._numbers += count
+                self._serials += count * (dates.SERIALS[0] <= number < dates.SERIALS[1])
+                self._small += count * (number < 1e7)
                 continue
             day_text, clock = dates.split_clock(text)
             days[day_text] = text
@@ -174,7 +175,9 @@ class _Prices:
         self._unreadable: str | None = None
 
     def see(self, texts: list[str]) -> None:
-        for text in dict.fromkeys(texts):
+        if any("." in text and numbers.PLAIN_PRICE.fullmatch(text) for text in texts):
+            self._marks.add(".")
+        for text in dict.fromkeys(filterfalse(numbers.PLAIN_PRICE.fullmatch, texts)):
             readings = numbers.price_readings(text)
             if len(readings) == 1:
                 self._marks.update(readings)
@@ -230,7 +233,8 @@ class _Values:
         if not self._off or self.seen is None:
             return None
         finding = (
-            f"{self._off:,} of {self._read:,} ratings are off the scale {self._scale}; "
+            f"{self._off:,} of {self._read:,} ratings in {column[:40]!r} are off the scale "
+            f"{self._scale}; "
             f"if they are right, give --scale={self._fitting(self.seen)}"
         )
         if self._off > _MOST_OFF_SCALE * self._read:

@@ -17,7 +17,7 @@ from repstream.files import ids, numbers
 from repstream.files.dates import UnknownZoneError
 from repstream.files.grid import Grid, Row
 from repstream.files.layout import Layout
-from repstream.files.options import ReadOptions, Warn
+from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
 from repstream.files.survey import Cells, batches, cells_by_role, survey
 from repstream.settings import Settings
 from repstream.times import HOUR, format_time
@@ -75,23 +75,36 @@ class Table:
 
     def records(self, source: Source) -> Iterator[Records]:
         self.rows_read = 0
+        values: list[bytes] = []
+        positions: list[int] = []
+        size = 0
         with closing(ids.Occurrences()) as occurrences:
             for batch in batches(self.layout.data_rows(self.grid, self._warn)):
-                values, positions = [], []
-                trades = self._trades([row for row in batch if len(row[1]) == self.layout.width])
-                for number, cells in batch:
-                    if len(cells) == self.layout.width:
-                        events = self._events(next(trades), occurrences)
-                    else:
-                        events = [self._broken(cells)]
-                    for event in events:
-                        values.append(self._encoded(event))
-                        positions.append(number)
                 self.rows_read += len(batch)
-                yield Records(source, values, positions)
+                for number, event in self._numbered_events(batch, occurrences):
+                    values.append(value := self._encoded(event))
+                    positions.append(number)
+                    size += len(value)
+                if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
+                    yield Records(source, values, positions)
+                    values, positions, size = [], [], 0
+        if values:
+            yield Records(source, values, positions)
+
+    def _numbered_events(
+        self, rows: list[Row], occurrences: ids.Occurrences
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
+        width = self.layout.width
+        trades = self._trades([row for row in rows if len(row[1]) == width])
+        for number, cells in rows:
+            if len(cells) == width:
+                for event in self._events(next(trades), occurrences):
+                    yield number, event
+            else:
+                yield number, self._broken(cells)
 
     def _encoded(self, event: dict[str, Any]) -> bytes:
-        # orjson's result keeps its whole buffer of a kilobyte or more; a copy is only as long.
+        # orjson's result keeps its whole buffer of several kilobytes; a copy is only as long.
         return bytes(memoryview(orjson.dumps(event))[: self._settings.max_event_bytes + 1])
 
     def _trades(self, rows: list[Row]) -> Iterator[_Trade]:
@@ -131,6 +144,8 @@ class Table:
         return _Time(format_time(time_us), time_us, time_us <= self._latest_us)
 
     def _price(self, text: str) -> float | None:
+        if numbers.PLAIN_PRICE.fullmatch(text):
+            return float(text)
         readings = numbers.price_readings(text)
         return readings.get(self.survey.decimal_mark, next(iter(readings.values()), None))
 
@@ -138,6 +153,8 @@ class Table:
         ratee = row.ratee or self._seller
         traded = row.trade_time or row.time
         rater = self._rater(row, ratee, occurrences)
+        if rater == ratee and rater.isdigit():
+            self._warn("if raters and ratees are numbered separately, give --separate-ids")
         key = ids.digest(row.order, rater, ratee) if row.order else _content_key(row, rater, ratee)
         trade: dict[str, Any] = {
             "type": "transaction",

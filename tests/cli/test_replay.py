@@ -1,0 +1,85 @@
+import json
+
+import pytest
+
+from repstream.cli.main import main
+from tests.support.exports import save
+
+HEADER = "buyer,seller,rating,time\n"
+ROWS = ["ann,shop,5,2024-03-01\n", "bo,shop,2,2024-03-02\n", "cy,shop,2,2024-03-05\n"]
+TABLE = HEADER + "".join(ROWS)
+
+
+@pytest.fixture
+def replay(tmp_path, capsys, monkeypatch):
+    """Run the command on these contents. Gives its status, records and standard error."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("REPSTREAM_SECRET", raising=False)
+
+    def run(*contents, flags=()):
+        names = [save(tmp_path, content, f"file{n}").name for n, content in enumerate(contents)]
+        status = main(["replay", *names, "--format", "jsonl", *flags])
+        out, err = capsys.readouterr()
+        return status, [json.loads(line) for line in out.splitlines()], err
+
+    return run
+
+
+def test_scores_a_table(replay):
+    status, [shop], _ = replay(TABLE)
+    assert (status, shop["seller"], shop["as_of"]) == (0, "shop", "2024-03-06T00:00:00Z")
+    assert [shop["hidden"][name] for name in ("ratings", "trades", "mean")] == [3, 3, 3.0]
+
+
+def test_overlapping_exports_count_each_rating_once(replay):
+    other = (HEADER + ROWS[2] + ROWS[1]).replace(",", ";").encode("utf-16")
+    assert replay(other, HEADER + ROWS[0] + ROWS[1]) == replay(TABLE)
+
+
+def test_a_second_review_of_an_order_replaces_the_first(replay):
+    content = "order,buyer,seller,rating,time\n1,a,s,1,2024-03-01\n1,a,s,5,2024-03-04\n"
+    _, [seller], err = replay(content)
+    assert [seller["hidden"][name] for name in ("ratings", "trades", "mean")] == [1, 1, 5.0]
+    assert "rejected" not in err
+
+
+def test_until(replay):
+    _, [shop], _ = replay(TABLE, flags=["--until", "2024-03-05"])
+    assert (shop["as_of"], shop["hidden"]["ratings"]) == ("2024-03-05T00:00:00Z", 2)
+
+
+def test_the_fixed_secret_is_mentioned_only_when_used(replay, monkeypatch):
+    assert "REPSTREAM_SECRET" in replay(TABLE)[2]
+    monkeypatch.setenv("REPSTREAM_SECRET", "one of our own")
+    assert replay(TABLE)[2] == ""
+
+
+def test_rejections_are_counted_and_kept(replay, tmp_path):
+    content = TABLE + "shop,shop,5,2024-03-01\n"
+    status, scores, err = replay(content, flags=["--rejected", "out"])
+    assert (status, scores) == replay(TABLE)[:2]
+    assert "self_rating: 1" in err
+    kept = json.loads((tmp_path / "out").read_text())
+    assert (kept["reason"], kept["source"]) == ("self_rating", {"file": "file0", "line": 5})
+    assert replay(content, flags=["--strict"])[:2] == (1, scores)
+    assert replay(TABLE, flags=["--strict"])[0] == 0
+
+
+def test_rejected_never_overwrites_an_input(replay, tmp_path):
+    assert replay(TABLE, flags=["--rejected", "./file0"])[0] == 2
+    assert (tmp_path / "file0").read_text() == TABLE
+
+
+def test_waiting_ratings_name_the_setting(replay):
+    fields = {"id": 1, "transaction": 1, "rater": "a", "ratee": "s", "value": 5}
+    rating = json.dumps({"type": "rating", **fields, "time": "2024-03-01"})
+    status, _, err = replay(rating)
+    assert (status, "1 rating waiting" in err, "require_transaction" in err) == (0, True, True)
+    assert "waiting" not in replay(rating, flags=["--set", "require_transaction=false"])[2]
+
+
+@pytest.mark.parametrize("content", ["", HEADER, HEADER + "a,a,5,2024-03-01\n", '{"type":"ban"}'])
+def test_a_file_with_no_usable_row(replay, content):
+    status, scores, err = replay(TABLE, content)
+    assert (status, scores, len(err.splitlines())) == (2, [], 1)
+    assert "file1" in err

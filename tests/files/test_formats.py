@@ -1,0 +1,223 @@
+"""One small table, saved in every way, must give the very same events."""
+
+import bz2
+import csv
+import gzip
+import io
+import json
+import lzma
+import sys
+import unicodedata
+import zipfile
+from datetime import UTC, datetime
+
+import pytest
+
+from repstream.errors import UsageError
+from tests.support.exports import read
+
+HEADER = ["buyer", "seller", "rating", "time", "price", "order_id"]
+ROWS = [
+    ["José", "shop", "4.5", "2024-03-01 10:00:00", "1239.9", "1001"],
+    ["007", "shop", "2", "2024-03-14 11:30:00", "19.5", "1002"],
+    ["7", "café", "", "2024-04-02 09:15:00", "5.25", "1003"],
+    ["NA", "café", "1", "2024-04-25 18:00:00", "100", "1004"],
+]
+TYPED = [
+    [
+        buyer,
+        seller,
+        float(value) if value else None,
+        datetime.fromisoformat(at),
+        float(price),
+        int(n),
+    ]
+    for buyer, seller, value, at, price, n in ROWS
+]
+OBJECTS = [dict(zip(HEADER, row, strict=True)) for row in TYPED]
+
+
+def text(rows=(HEADER, *ROWS), **dialect):
+    out = io.StringIO()
+    csv.writer(out, **{"lineterminator": "\n", **dialect}).writerows(rows)
+    return out.getvalue()
+
+
+def zipped(**members):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return out.getvalue()
+
+
+def workbook(start=(0, 0), **sheets):
+    xlsxwriter = pytest.importorskip("xlsxwriter")
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"default_date_format": "dd/mm/yy"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(start[0] + number, start[1], row)
+    return out.getvalue()
+
+
+def parquet(objects):
+    arrow, writer = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    out = io.BytesIO()
+    writer.write_table(arrow.Table.from_pylist(objects), out)
+    return out.getvalue()
+
+
+def padded(pad):
+    return "".join("".join(pad(cell, 22) for cell in row) + "\n" for row in (HEADER, *ROWS))
+
+
+CLEAN = text()
+SAVED = {
+    "tabs": text(delimiter="\t"),
+    "bars": text(delimiter="|"),
+    "double colons": CLEAN.replace(",", "::"),
+    "semicolons and decimal commas": text(delimiter=";").replace(".", ","),
+    "quoted decimal commas": text([[c.replace(".", ",") for c in r] for r in (HEADER, *ROWS)]),
+    "all quoted": text(quoting=csv.QUOTE_ALL),
+    "spaces around quotes": text(quoting=csv.QUOTE_ALL).replace(",", " , "),
+    "padded on the right": padded(str.ljust),
+    "padded on the left": padded(str.rjust),
+    "mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": text(delimiter="\t", lineterminator="\r\n").encode("utf-16"),
+    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "one stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 2),
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    "old mac": text(lineterminator="\r"),
+    "no last line end": CLEAN.rstrip(),
+    "title": "Ratings, by seller\nExported,2024-05-01\n\n" + CLEAN,
+    "separator hint": "sep=^\n" + text(delimiter="^"),
+    "empty rows": CLEAN.replace("\n", "\n\n  \n,,,,,\n"),
+    "totals": CLEAN + "Total,,7.5,,1364.65,\n",
+    "closing separators": CLEAN.replace("\n", ",\n"),
+    "other headers": text(
+        [[" Buyer ID", "SELLER", "Stars ", "Time (UTC)", "Price", "Order #"], *ROWS]
+    ),
+    "other order": text([row[::-1] for row in (HEADER, *ROWS)]),
+    "joined files": text([HEADER, *ROWS[:2]]) + "\ufeff" + text([HEADER, *ROWS[2:]]),
+    "long text": text(
+        [[*HEADER, "note"], *([*row, 'a,b\n"c"\n\n' + "d" * 140_000] for row in ROWS)]
+    ),
+    "order ids as floats": text([HEADER, *([*row[:5], row[5] + ".0"] for row in ROWS)]),
+    "guarded zeros": CLEAN.replace("007", '="007"'),
+    "date and time apart": CLEAN.replace(" ", ",").replace("time", "Date,Time"),
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "zip": zipped(ratings=CLEAN),
+    "json": json.dumps(OBJECTS, default=str),
+    "json indented": json.dumps(OBJECTS, default=str, indent=2).encode("utf-16"),
+    "json windows-1252": json.dumps(OBJECTS, default=str, ensure_ascii=False).encode("cp1252"),
+    "json wrapped": json.dumps({"links": [{"a": 1}], "data": {"rows": OBJECTS}}, default=str),
+    "json lines": "\n".join(json.dumps(each, default=str) for each in OBJECTS),
+    "json one after another": "\n".join(json.dumps(e, default=str, indent=1) for e in OBJECTS),
+}
+
+
+@pytest.fixture
+def clean(load):
+    return load(CLEAN, "clean.csv").events
+
+
+def test_a_row_is_a_trade_and_its_rating(load):
+    reading = load(CLEAN)
+    assert reading.ratings == [
+        ("José", "shop", 4.5, "2024-03-01T10:00:00Z"),
+        ("007", "shop", 2, "2024-03-14T11:30:00Z"),
+        ("NA", "café", 1, "2024-04-25T18:00:00Z"),
+    ]
+    assert reading.of("transaction", "buyer", "price") == [
+        ("José", 1239.9),
+        ("007", 19.5),
+        ("7", 5.25),
+        ("NA", 100),
+    ]
+    assert set(reading.of("rating", "transaction")) < set(reading.of("transaction", "id"))
+    assert reading.rejections == reading.warnings == []
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_saved_another_way(load, clean, way):
+    reading = load(SAVED[way])
+    assert reading.rejections == []
+    assert reading.events == clean
+
+
+def test_workbook(load, clean):
+    content = workbook((2, 1), Empty=[], Notes=[["Read me"]], Data=[["Title"], HEADER, *TYPED])
+    assert load(content).events == clean
+
+
+def test_a_workbooks_rows_keep_their_numbers(load):
+    content = workbook((2, 1), Data=[HEADER, TYPED[0], ["a", "a", *TYPED[0][2:]]])
+    assert load(content).refused == [(5, "self_rating")]
+
+
+def test_two_sheets_of_ratings_need_a_choice(load, clean):
+    content = workbook(Old=[HEADER, TYPED[0]], New=[HEADER, *TYPED])
+    with pytest.raises(UsageError, match=r"'Old', 'New'.*--sheet"):
+        load(content)
+    assert load(content, sheet="new").events == clean
+
+
+def test_parquet(load, clean):
+    assert load(parquet(OBJECTS)).events == clean
+    nested = [
+        {**each, "buyer": {"id": each["buyer"]}, "time": each["time"].replace(tzinfo=UTC), "x": [1]}
+        for each in OBJECTS
+    ]
+    assert load(gzip.compress(parquet(nested))).events == clean
+
+
+def test_a_missing_library_names_the_extra(load, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(UsageError, match=r"repstream\[files\]"):
+        load(b"PAR1\x15\x00")
+
+
+def test_standard_input(clean, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(SAVED["gzip"])))
+    assert read("-").events == clean
+
+
+def test_another_code_page_is_warned_of_and_can_be_named(load):
+    content = "buyer,seller,rating,time\nann,Лавка,5,2024-03-01\n".encode("cp1251")
+    assert "--encoding" in load(content).warnings[0]
+    assert load(content, encoding="cp1251").of("rating", "ratee") == ["Лавка"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b" \n\n", "is empty"),
+        (text([HEADER]), "no rows"),
+        (gzip.compress(CLEAN.encode())[:-20], "cut short"),
+        (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
+        (SAVED["json"][:-30], "not valid JSON"),
+        ('[{"a":' * 500, "nested"),
+        (zipped(a="1", b="2"), "holds 2 files"),
+        (b"%PDF-1.7", "a PDF"),
+        (bytes(range(9)) * 50, "not text"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_unreadable_files(load, content, message):
+    with pytest.raises(UsageError, match=message) as caught:
+        load(content, "my-file")
+    assert str(caught.value).count("my-file") == 1
+    assert "\n" not in str(caught.value)
+
+
+def test_a_missing_file_and_a_folder(tmp_path):
+    for path in (tmp_path / "absent", tmp_path):
+        with pytest.raises(UsageError, match="cannot read"):
+            read(path)
