@@ -1,0 +1,137 @@
+"""A shard's whole state as numbered chunks of bytes, and back. docs/formats.md has the layout."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import orjson
+
+from repstream.compiled import Array
+from repstream.engine import erasure, layout, originals
+from repstream.engine.clock import Progress
+from repstream.engine.messages import Standings, pack, unpack
+from repstream.engine.shard import Shard
+from repstream.engine.tables import Table, TickQueue, as_bytes
+from repstream.engine.texts import bounds_of, compress, decompress
+from repstream.errors import RepstreamError
+from repstream.events.records import Source
+
+FORMAT_VERSION = 1
+CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
+
+
+def save(shard: Shard) -> Iterator[bytes]:
+    """The shard must be drained first, and left alone until the last chunk is out."""
+    sections = _sections(shard)
+    sizes = {name: section.nbytes for name, section in sections.items()}
+    yield orjson.dumps({"version": FORMAT_VERSION, "sections": sizes})
+    pending = bytearray()
+    for section in sections.values():
+        data = as_bytes(section)
+        for start in range(0, len(data), CHUNK_BYTES):
+            pending += data[start : start + CHUNK_BYTES].data
+            if len(pending) >= CHUNK_BYTES:
+                yield compress(np.frombuffer(pending[:CHUNK_BYTES], np.uint8))
+                del pending[:CHUNK_BYTES]
+    yield compress(np.frombuffer(pending, np.uint8))
+
+
+def load(shard: Shard, chunks: Iterable[bytes]) -> None:
+    """Fill a new shard, made with the settings that the saved one had."""
+    remaining = iter(chunks)
+    header = orjson.loads(next(remaining))
+    if header["version"] != FORMAT_VERSION:
+        raise RepstreamError(
+            f"a checkpoint has format {header['version']}, from a later release; upgrade this worker"
+        )
+    sections = dict(_read_sections(header["sections"], remaining))
+    for name, table in shard.facts.tables().items():
+        _fill(table, sections.pop(name))
+    shard.facts.reindex(force=True)
+    _load_scalars(shard, orjson.loads(sections["scalars"].tobytes()))
+    for name, queue in _queues(shard).items():
+        queue.add(sections[f"{name}_ticks"].view(np.int64), sections[name].view(queue.dtype))
+    shard.join.waiting = sections["waiting"].view(np.int64)
+    shard.join.originals.entries.extend(sections["original_entries"].view(originals.ENTRY))
+    shard.join.originals.blobs = _split(sections, "originals")
+    for message in _split(sections, "told"):
+        standings = unpack(message)
+        assert isinstance(standings, Standings)
+        shard.take(standings)
+    shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
+    shard.orders.restore(sections["orders"].view(layout.ORDER), shard.closed)
+
+
+def _queues(shard: Shard) -> dict[str, TickQueue]:
+    return {
+        "open_ratings": shard.rating_queue,
+        "open_trades": shard.trade_queue,
+        "notes": shard.exchange.notes,
+    }
+
+
+def _sections(shard: Shard) -> dict[str, Array]:
+    sections = {name: table.rows for name, table in shard.facts.tables().items()}
+    sections["scalars"] = np.frombuffer(orjson.dumps(_scalars(shard)), np.uint8)
+    for name, queue in _queues(shard).items():
+        sections[f"{name}_ticks"], sections[name] = queue.everything()
+    told = [pack(each) for messages in shard.exchange.told.values() for each in messages]
+    for name, blobs in (("originals", shard.join.originals.blobs), ("told", told)):
+        sections[f"{name}_sizes"] = np.array([len(blob) for blob in blobs], np.int64)
+        sections[name] = np.frombuffer(b"".join(blobs), np.uint8)
+    return sections | {
+        "waiting": shard.join.waiting,
+        "original_entries": shard.join.originals.entries.rows,
+        "erasures": shard.erasures.table,
+        "orders": shard.orders.saved(),
+    }
+
+
+def _scalars(shard: Shard) -> dict[str, Any]:
+    clock = shard.clock
+    return {
+        "closed": shard.closed,
+        "sealed": clock.sealed,
+        "answered": shard.exchange.answered,
+        "live": clock.live,
+        "partitions": clock.partitions,
+        "sources": [
+            [asdict(source), asdict(progress)] for source, progress in clock.sources.items()
+        ],
+        "rejected": dict(shard.rejected),
+        "domains": list(shard.facts.domain_names.items()),
+    }
+
+
+def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
+    clock = shard.clock
+    shard.closed, shard.exchange.answered = saved["closed"], saved["answered"]
+    clock.sealed, clock.live, clock.partitions = saved["sealed"], saved["live"], saved["partitions"]
+    clock.sources = {Source(**source): Progress(**at) for source, at in saved["sources"]}
+    shard.rejected.update(saved["rejected"])
+    shard.facts.domain_names.update(saved["domains"])
+
+
+def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> Iterator[tuple[str, Array]]:
+    data = np.empty(0, np.uint8)
+    for name, size in sizes.items():
+        section, filled = np.empty(size, np.uint8), 0
+        while filled < size:
+            if not len(data):
+                data = decompress(next(chunks))
+            part, data = data[: size - filled], data[size - filled :]
+            section[filled : filled + len(part)] = part
+            filled += len(part)
+        yield name, section
+
+
+def _fill(table: Table, section: Array) -> None:
+    table.grow_to(len(section) // table.data[:1].nbytes)
+    if section.any():  # zeroed pages that are never written take no memory
+        as_bytes(table.data)[: len(section)] = section
+
+
+def _split(sections: dict[str, Array], name: str) -> list[bytes]:
+    bounds, data = bounds_of(sections[f"{name}_sizes"].view(np.int64)).tolist(), sections[name]
+    return [data[start:end].tobytes() for start, end in zip(bounds, bounds[1:], strict=False)]

@@ -1,0 +1,64 @@
+"""How far each source has come, in offsets and in event time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repstream.compiled import Array, Ints
+from repstream.engine.layout import LAST_TICK, NONE
+from repstream.engine.messages import Batch
+from repstream.events.records import Source
+
+
+@dataclass
+class Progress:
+    number: int
+    offset: int = 0  # the next one expected
+    clock_us: int = 0
+    lost: int = 0  # offsets that were gone before intake read them
+
+
+class Clock:
+    def __init__(self, tick_us: int) -> None:
+        self._tick_us = tick_us
+        self.sources: dict[Source, Progress] = {}
+        self.partitions: dict[str, int] = {}
+        self.live = False
+        self.last_tick = LAST_TICK  # a replay that stops early still takes in late events
+        self.sealed = NONE  # every event of this tick and of earlier ones has arrived
+
+    def progress(self, source: Source) -> Progress:
+        if source not in self.sources:
+            self.sources[source] = Progress(len(self.sources))
+        return self.sources[source]
+
+    def is_new(self, source: Source, position: int) -> bool:
+        return position >= self.progress(source).offset
+
+    def ticks(self, source: Source, arrivals: Array) -> Ints:
+        """The tick from which each arrival takes effect, or NONE if its offset was seen before."""
+        ticks = arrivals["tick"].astype(np.int64)
+        if source.partition is None or not len(arrivals):
+            return ticks
+        progress = self.progress(source)
+        np.maximum(ticks, progress.clock_us // self._tick_us, out=ticks)
+        np.minimum(ticks, self.last_tick, out=ticks)
+        ticks[arrivals["position"] < progress.offset] = NONE
+        return ticks
+
+    def pass_over(self, batch: Batch) -> None:
+        """Move past a batch, once its arrivals have their ticks."""
+        if batch.partition is None:
+            return
+        progress = self.progress(batch.source)
+        progress.lost += max(0, batch.start - progress.offset)
+        progress.offset = max(progress.offset, batch.end)
+        progress.clock_us = max(progress.clock_us, batch.clock_us)
+        self.live |= batch.live
+        for topic, count in batch.partitions.items():
+            for partition in range(self.partitions.get(topic, 0), count):
+                self.progress(Source(topic, partition))
+                self.partitions[topic] = partition + 1
+        if self.partitions:
+            slowest_us = min(each.clock_us for each in self.sources.values())
+            self.sealed = max(self.sealed, slowest_us // self._tick_us - 1)

@@ -1,0 +1,143 @@
+"""Everything that has arrived at a shard, in tables. Scores are a function of these."""
+
+import numpy as np
+
+from repstream.compiled import Array, Bools, Ints, Keys
+from repstream.engine import admission, layout
+from repstream.engine.admission import Arrays
+from repstream.engine.index import MAX_ROWS, has_room, new_index
+from repstream.engine.messages import Batch
+from repstream.engine.tables import Table
+from repstream.engine.texts import frozen, strings
+from repstream.errors import RepstreamError
+
+_MAX_TEXT_BYTES = 2**32 - 1
+
+
+class Facts:
+    def __init__(self, keeps_terms: bool) -> None:
+        self.users = Table(layout.USER)
+        self.sellers = Table(layout.SELLER)
+        self.ratings = Table(layout.RATING)
+        self.trades = Table(layout.TRADE)
+        self.names = Table(np.uint8)
+        self.ids = Table(np.uint8)
+        self.terms = Table(layout.TERMS)
+        self.groups = Table((np.int32, 2))
+        self.folds = Table((layout.FOLD, 2))  # by seller and view
+        self.trails = Table((np.uint16, (layout.TRAIL_TICKS, 2)))  # recent public and hidden scores
+        self.domain_names: dict[int, str] = {}
+        self.keeps_terms = keeps_terms
+        self._counted = self.users, self.sellers, self.ratings, self.trades, self.names, self.ids
+        self._indexes = {name: new_index(0) for name in ("user", "id", "pair", "trade")}
+        self.arrays = self._arrays()
+
+    def tables(self) -> dict[str, Table]:
+        return {name: table for name, table in vars(self).items() if isinstance(table, Table)}
+
+    def admit(
+        self, batch: Batch, source: int, ticks: tuple[Ints, Ints], stand_alone: bool
+    ) -> tuple[Ints, Ints]:
+        """The row of each rating and trade that is news, or NONE. See `admit_ratings`."""
+        ratings, trades = len(batch.ratings), len(batch.trades)
+        self._reserve(ratings, trades, len(batch.rating_texts) + len(batch.trade_names))
+        self.domain_names.update(batch.domain_names)
+        texts, names = frozen(batch.rating_texts), frozen(batch.trade_names)
+        rating_rows = admission.admit_ratings(
+            self.arrays, frozen(batch.ratings), ticks[0], texts, source, stand_alone
+        )
+        trade_rows = admission.admit_trades(
+            self.arrays, frozen(batch.trades), ticks[1], names, frozen(batch.terms)
+        )
+        # A repeat is written into the spare row before it is recognised.
+        self._take_sizes()
+        self.ratings.data[self.ratings.size] = 0
+        self.ids.data[self.ids.size : self.ids.size + 256] = 0
+        return rating_rows, trade_rows
+
+    def find_users(self, keys: Keys) -> Ints:
+        return admission.look_up_users(self.arrays, np.array(keys, np.int64), False)
+
+    def intern_users(self, keys: Keys) -> Ints:
+        self._reserve(len(keys), 0, 0)
+        users = admission.look_up_users(self.arrays, np.array(keys, np.int64), True)
+        self._take_sizes()
+        return users
+
+    def sellers_of(self, users: Array) -> Ints:
+        """The seller rows of those users who have one."""
+        sellers = self.users.data["seller"][users[users != layout.NONE]]
+        return sellers[sellers != layout.NONE].astype(np.int64)
+
+    def sellers_rated_in(self, rows: Array) -> Ints:
+        return self.sellers_of(self.ratings.data["ratee"][rows])
+
+    def among(self, users: Ints, party: str) -> Bools:
+        """For every rating (`rater`, `ratee`) or trade (`owner`, `other`): is it one of these?"""
+        chosen = np.zeros(self.users.size + 1, np.bool_)  # the spare flag answers for NONE
+        chosen[users] = True
+        table = self.ratings if party in ("rater", "ratee") else self.trades
+        return chosen[table.rows[party]]
+
+    def flag_sellers(self, sellers: Array, flags: int) -> None:
+        self.sellers.data["flags"][sellers] |= flags
+
+    def user_names(self, users: Array) -> list[str]:
+        table = self.users.data
+        return strings(self.names.data, table["name_at"][users], table["name_size"][users])
+
+    def seller_names(self, sellers: Array) -> list[str]:
+        return self.user_names(self.sellers.data["user"][sellers])
+
+    def rating_ids(self, rows: Array) -> list[str]:
+        table = self.ratings.data
+        return strings(self.ids.data, table["id_at"][rows], table["id_size"][rows])
+
+    def reindex(self, *, force: bool = False, ratings: int = 0, trades: int = 0) -> None:
+        """Make room in the indexes for this many more rows."""
+        needs = (
+            (("user",), self.users.size + 2 * (ratings + trades), admission.index_users),
+            (("id", "pair"), self.ratings.size + ratings, admission.index_ratings),
+            (("trade",), self.trades.size + trades, admission.index_trades),
+        )
+        for names, entries, fill in needs:
+            if force or not has_room(self._indexes[names[0]], entries):
+                if entries > MAX_ROWS:
+                    raise _full(f"{MAX_ROWS:,} ratings, trades or users")
+                self._indexes.update({name: new_index(entries) for name in names})
+                self.arrays = self._arrays()
+                fill(self.arrays)
+
+    def _reserve(self, ratings: int, trades: int, text_bytes: int) -> None:
+        if max(self.names.size, self.ids.size) + text_bytes > _MAX_TEXT_BYTES:
+            raise _full("4 GB of ids")
+        events = ratings + trades
+        extras = 2 * events, events, ratings + 1, trades, text_bytes, text_bytes
+        for table, extra in zip(self._counted, extras, strict=True):
+            table.reserve(extra)
+        self.groups.reserve(2 * events)
+        if self.keeps_terms:
+            self.terms.reserve(trades)
+        self.arrays = self._arrays()
+        self.reindex(ratings=ratings, trades=trades)
+
+    def _take_sizes(self) -> None:
+        for table, size in zip(self._counted, self.arrays.sizes.tolist(), strict=True):
+            table.size = size
+        self.groups.size = self.users.size
+        self.terms.size = self.trades.size if self.keeps_terms else 0
+        self.folds.grow_to(self.sellers.size)
+        self.trails.grow_to(self.sellers.size)
+
+    def _arrays(self) -> Arrays:
+        return Arrays(  # type: ignore[call-arg]
+            *(table.data for table in self._counted),
+            self.terms.data if self.keeps_terms else self.terms.data[:0],
+            self.groups.data,
+            *self._indexes.values(),
+            sizes=np.array([table.size for table in self._counted], np.int64),
+        )
+
+
+def _full(limit: str) -> RepstreamError:
+    return RepstreamError(f"a shard holds at most {limit}; rebuild with more `shards`")

@@ -1,0 +1,168 @@
+"""Kernels that fold ratings into a seller's Sporas and guarded scores.
+
+A new rater's rating extends the fold. Anything else starts it over. Both go through `_add`, so
+they agree to the bit.
+"""
+
+import numpy as np
+
+from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
+from repstream.engine import layout, verdicts
+from repstream.engine.admission import SELLERS, Arrays, precedes
+from repstream.engine.index import first_places
+from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
+from repstream.engine.rules import Rules
+from repstream.scores import guarded, sporas
+from repstream.times import DAY
+
+_EMPTY = np.zeros(1, layout.FOLD)
+
+
+@leaf
+def _side(facts: Arrays, rules: Rules, row: int) -> int:
+    return guarded.side_of(facts.ratings[row].value, (rules.low + rules.high) / 2)
+
+
+@leaf
+def _add(
+    facts: Arrays, rules: Rules, fold: Row, row: int, repeat: float, latest: int, horizon: int
+) -> None:
+    """Add a rating that counts. `latest` is the row of its rater's latest one."""
+    rating = facts.ratings[row]
+    if fold.ratings == 0:
+        fold.deviation = sporas.FIRST_DEVIATION
+    fold.ratings += 1
+    fold.last = row
+    if not rules.require_transaction:
+        fold.own_trades += verdicts.trade_of(facts, rules, row, horizon) < 0
+    if row == latest:
+        strength = sporas.strength(rating.value, rules.low, rules.high)
+        fold.sporas, fold.deviation = sporas.update(
+            fold.sporas, fold.deviation, rating.rater_score, strength, rules.theta
+        )
+    group = guarded.ESTABLISHED if rating.flags & layout.ESTABLISHED else guarded.NEWCOMER
+    side, last_side = _side(facts, rules, row), _side(facts, rules, latest)
+    guarded.add_rating(fold, rating.time_us // DAY, group, side, repeat, last_side)
+
+
+@leaf
+def _count_join(rules: Rules, fold: Row, rating: Row, verdict: int, closed: int) -> None:
+    joined = verdict < verdicts.WAITING
+    fold.joined += joined
+    if rating.tick > closed:
+        fold.waiting += verdict == verdicts.WAITING
+    elif joined and rules.require_transaction and not rating.flags & layout.JOINED:
+        fold.waiting -= 1
+
+
+@kernel
+def _extend(facts: Arrays, rules: Rules, fold: Row, rows: Ints, closed: int, horizon: int) -> bool:
+    """False, with the fold half done, unless all that count are new raters' and come last."""
+    verdicts.sort_rows(facts, rows)
+    for row in rows:
+        rating = facts.ratings[row]
+        verdict = np.int64(verdicts.verdict_of(facts, rules, row, horizon))
+        _count_join(rules, fold, rating, verdict, closed)
+        if rating.flags & layout.CONFLICT and horizon == layout.LAST_TICK:
+            return False
+        if verdict != verdicts.COUNTS:
+            continue
+        if rating.flags & layout.RETURNING or facts.groups[rating.rater, verdicts.view_of(horizon)]:
+            return False
+        if fold.ratings and not precedes(facts.users, facts.ratings, facts.ids, fold.last, row):
+            return False
+        _add(facts, rules, fold, row, 1.0, row, horizon)
+    return True
+
+
+@kernel
+def _refold(facts: Arrays, rules: Rules, fold: Row, seller: int, closed: int, horizon: int) -> None:
+    """Fold a seller's whole history into an empty fold."""
+    everything = verdicts.all_rows(facts, seller)
+    found = verdicts.judge(facts, rules, everything, horizon)
+    for at in range(len(everything)):
+        _count_join(rules, fold, facts.ratings[everything[at]], np.int64(found[at]), closed)
+    rows = verdicts.counted(everything, found)
+    first = first_places(verdicts.principals(facts, rows, horizon))
+    latest, last_day = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        latest[first[at]] = rows[at]
+    for at in range(len(rows)):
+        rater, day = first[at], facts.ratings[rows[at]].time_us // DAY
+        repeat = 1.0 if rater == at else guarded.repeat_factor(day - last_day[rater])
+        last_day[rater] = day
+        _add(facts, rules, fold, rows[at], repeat, latest[rater], horizon)
+
+
+@kernel
+def _by_seller(facts: Arrays, rows: Ints, again: Ints) -> tuple[Ints, Ints, Ints]:
+    """The sellers of `rows` and `again`, each once, with their rows grouped and the bounds."""
+    owners = np.empty(len(rows) + len(again), np.int64)
+    for at in range(len(owners)):
+        if at < len(rows):
+            owners[at] = facts.users[facts.ratings[rows[at]].ratee].seller
+        else:
+            owners[at] = again[at - len(rows)]
+    group, count = first_places(owners), 0
+    bounds = np.zeros(len(owners) + 2, np.int64)
+    for at in range(len(owners)):
+        if group[at] == at:
+            owners[count], group[at] = owners[at], count
+            count += 1
+        else:
+            group[at] = group[group[at]]
+        bounds[group[at] + 2] += at < len(rows)
+    for at in range(count):
+        bounds[at + 2] += bounds[at + 1]
+    grouped = np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        grouped[bounds[group[at] + 1]] = rows[at]
+        bounds[group[at] + 1] += 1
+    return owners[:count], grouped, bounds
+
+
+@kernel
+def _fold_sellers(
+    facts: Arrays,
+    rules: Rules,
+    folds: Array,
+    empty: Array,
+    rows: Ints,
+    again: Ints,
+    closed: int,
+    horizon: int,
+) -> tuple[Ints, Bools]:
+    view = verdicts.view_of(horizon)
+    sellers, grouped, bounds = _by_seller(facts, rows, again)
+    started_over = np.zeros(len(sellers), np.bool_)
+    for at in range(len(sellers)):
+        seller, fold = sellers[at], folds[sellers[at], view]
+        flags = facts.sellers[seller].flags
+        done = not flags & (STALE if view == LIVE else REFOLD) and _extend(
+            facts, rules, fold, grouped[bounds[at] : bounds[at + 1]], closed, horizon
+        )
+        if not done and view == LIVE and not flags & (DIVERGED | REFOLD):
+            folds[seller, LIVE] = folds[seller, CLOSED]
+            pending = verdicts.open_rows(facts, seller, closed)
+            done = _extend(facts, rules, fold, pending, closed, horizon)
+        if not done:
+            folds[seller, view] = empty[0]
+            _refold(facts, rules, fold, seller, closed, horizon)
+        fold.day_weight, fold.day_satisfied = guarded.sums(fold)
+        started_over[at] = not done
+        flags = flags & ~STALE if view == LIVE else flags & ~REFOLD | STALE
+        facts.sellers[seller].flags = flags | CHANGED
+    return sellers, started_over
+
+
+def fold_sellers(
+    facts: Arrays, rules: Rules, folds: Array, rows: Ints, closed: int, view: int
+) -> tuple[Ints, Bools]:
+    """Bring a view up to date with these new rows, and with every seller flagged for it.
+
+    Gives the sellers touched, and for each whether their whole history was folded again.
+    """
+    flags = facts.sellers["flags"][: facts.sizes[SELLERS]]
+    again = np.flatnonzero(flags & (STALE if view == LIVE else REFOLD))
+    horizon = layout.LAST_TICK if view == LIVE else closed
+    return _fold_sellers(facts, rules, folds, _EMPTY, rows, again, closed, horizon)

@@ -1,0 +1,60 @@
+"""Keeps up the hidden score that the public one follows, where that is not `guarded`."""
+
+import numpy as np
+
+from repstream.compiled import Floats, Ints
+from repstream.engine.facts import Facts
+from repstream.engine.histories import history_of
+from repstream.engine.layout import CLOSED
+from repstream.engine.rules import Rules
+from repstream.engine.window import window_scores
+from repstream.scores import sporas
+from repstream.scores.registry import BUILT_IN, methods
+from repstream.settings import Settings
+
+
+class Followed:
+    def __init__(self, facts: Facts, rules: Rules, settings: Settings) -> None:
+        self._facts, self._rules, self._settings = facts, rules, settings
+        self._method = None if settings.hidden in BUILT_IN else methods()[settings.hidden]
+        self._windowed = settings.hidden in ("mean", "median")
+        self.moves_with_time = self._method.moves_with_time if self._method else self._windowed
+
+    def update(self, touched: Ints, tick: int) -> None:
+        if self._rules.follows_guarded:
+            return
+        sellers = np.union1d(touched, self._aged(tick)) if self.moves_with_time else touched
+        self._facts.sellers.data["followed"][sellers] = self._scores(sellers, tick)
+
+    def to_unit(self, score: object) -> float | None:
+        """Where a score of the followed method lies on 0..1."""
+        if score is None:
+            return None
+        if self._method and self._method.to_unit:
+            return float(self._method.to_unit(score, self._settings))
+        assert isinstance(score, float)
+        return float(self._built_in_unit(np.float64(score)))
+
+    def _built_in_unit(self, score: Floats | np.float64) -> Floats | np.float64:
+        if self._windowed:
+            return (score - self._rules.low) / (self._rules.high - self._rules.low)
+        return score / sporas.CEILING if self._settings.hidden == "sporas" else score
+
+    def _aged(self, tick: int) -> Ints:
+        facts, rules = self._facts, self._rules
+        if self._method:
+            return np.flatnonzero(facts.folds.rows["ratings"][:, CLOSED])
+        left_us = facts.ratings.rows["time_us"] + rules.window_us
+        return facts.sellers_rated_in(np.flatnonzero(left_us // rules.tick_us == tick))
+
+    def _scores(self, sellers: Ints, tick: int) -> Floats | np.float64:
+        facts, rules = self._facts, self._rules
+        if self._method:
+            histories = (history_of(facts, rules, each, tick, tick) for each in sellers.tolist())
+            scores = [self.to_unit(self._method.score(each, self._settings)) for each in histories]
+            return np.array(scores, np.float64)
+        if not self._windowed:
+            return self._built_in_unit(facts.folds.data["sporas"][sellers, CLOSED])
+        as_of_us = np.full(len(sellers), (tick + 1) * rules.tick_us)
+        means, medians, _ = window_scores(facts.arrays, rules, sellers, as_of_us, tick)
+        return self._built_in_unit(means if self._settings.hidden == "mean" else medians)

@@ -1,0 +1,153 @@
+"""The rows that a shard stores and exchanges. Changing one changes a stored format."""
+
+import numpy as np
+
+from repstream.scores import guarded
+
+CLOSED, LIVE = 0, 1  # the views: what closed ticks hold, and everything that has arrived
+NONE = -1
+LAST_TICK = 2**32 - 1
+POSITION_BITS = 48  # a rating's source packs the source's number above its offset or line
+TRAIL_TICKS = 90
+TRAIL_UNIT = 65_534  # a trail holds 1 + score * TRAIL_UNIT, and 0 for no score
+
+# A user's `partner` is the key of the only one they have traded with, or one of these.
+NO_PARTNER, MANY_PARTNERS = 0, 1
+
+# Flags that come in pairs are shifted left by the view.
+BANNED = 1
+ERASED = 4
+USER = np.dtype(
+    [
+        ("key", np.int64),
+        ("partner", np.int64),  # kept only by the user's own shard
+        ("seller", np.int32),  # their row among the sellers, or NONE
+        ("name_at", np.uint32),
+        ("name_size", np.uint16),  # 0 while the name is unknown or erased
+        ("flags", np.uint8),
+    ]
+)
+
+REFOLD = 1  # the closed fold must start over
+STALE = 2  # the live fold must start over
+DIVERGED = 4  # and it cannot start from the closed fold
+CHANGED = 8  # not yet reported
+SELLER = np.dtype(
+    [
+        ("user", np.int32),
+        ("newest", np.int32),  # the head of the list of their ratings
+        ("rows", np.int32),
+        ("open_rows", np.int32),  # of those, in ticks that have not closed
+        ("sales", np.int32, (2,)),  # by view
+        ("since", np.uint32),  # the first tick in which they sold or were rated
+        ("top", np.uint32),  # the tick after the latest open one with news for them, or 0
+        ("mentioned_us", np.int64),  # when they last sold or were rated
+        ("erased_us", np.int64),
+        ("followed", np.float64),  # the hidden score on 0..1, where that is not `guarded`
+        ("public", np.float64),
+        ("pace_sum", np.float64),
+        ("public_ticks", np.uint32),
+        ("flags", np.uint32),
+    ]
+)
+
+FOLD = np.dtype(
+    [
+        ("ratings", np.int32),
+        ("own_trades", np.int32),  # ratings that stand for their own trade
+        ("joined", np.int32),  # ratings with a trade, moderated or not
+        ("waiting", np.int32),  # the live view's correction to the closed waiting list
+        ("last", np.int64),  # the row of the latest rating that counts
+        ("sporas", np.float64),
+        ("deviation", np.float64),
+        ("day_weight", np.float64),  # guarded.sums of the state below
+        ("day_satisfied", np.float64),
+        *guarded.STATE_FIELDS,
+    ]
+)
+
+DEAD = 1  # erased: only the list links remain
+ERASING = 2  # erased in the live view; earlier ticks still need it
+JOINED = 4  # it met its trade in a closed tick
+REJECTED = 8
+REUSED = 16  # rejected for its id
+CONFLICT = 32  # another rating of this seller has its id
+OUTRANKED = 64  # and an earlier one has arrived
+RETURNING = 128  # this rater has rated this seller more than once
+ESTABLISHED = 256
+RETRACTED = 512
+PASSED = 2048
+FAILED = 8192
+UNASKED = 32768  # it came from an added partition after its tick had closed, and gets no standing
+RATING = np.dtype(
+    [
+        ("time_us", np.int64),
+        ("value", np.float64),
+        ("transaction", np.int64),
+        ("rater_score", np.float64),
+        ("source", np.int64),
+        ("ratee", np.int32),
+        ("rater", np.int32),
+        ("previous", np.int32),
+        ("tick", np.uint32),  # from which it reaches standings and public scores
+        ("origin", np.uint32),
+        ("id_tag", np.uint32),  # the low bits of the id's key
+        ("id_at", np.uint32),
+        ("id_size", np.uint16),
+        ("flags", np.uint16),
+    ]
+)
+
+SALE = 4  # beside DEAD and ERASING
+TRADE = np.dtype(  # one party's side of a transaction
+    [
+        ("time_us", np.int64),
+        ("transaction", np.int64),
+        ("owner", np.int32),
+        ("other", np.int32),
+        ("tick", np.uint32),
+        ("flags", np.uint8),
+    ]
+)
+NO_PRICE = -1.0
+TERMS = np.dtype([("price", np.float64), ("domain", np.int64)])  # kept for optional methods only
+
+_ARRIVAL = [("position", np.int64), ("time_us", np.int64), ("tick", np.uint32)]
+RATING_IN = np.dtype(
+    [
+        *_ARRIVAL,
+        ("value", np.float64),
+        ("transaction", np.int64),
+        ("rater", np.int64),
+        ("ratee", np.int64),
+        ("origin", np.uint32),
+        ("id_tag", np.uint32),
+        ("original_size", np.uint32),
+        ("id_size", np.uint16),
+        ("rater_size", np.uint16),
+        ("ratee_size", np.uint16),
+    ]
+)
+TRADE_IN = np.dtype(
+    [
+        *_ARRIVAL,
+        ("transaction", np.int64),
+        ("owner", np.int64),
+        ("other", np.int64),
+        ("name_size", np.uint16),  # the owner's name comes with a sale, and 0 marks a purchase
+    ]
+)
+NOTE = np.dtype([*_ARRIVAL, ("rater", np.int64), ("ratee", np.int64)])
+STANDING = np.dtype(
+    [("rater", np.int64), ("ratee", np.int64), ("score", np.float64), ("established", np.bool_)]
+)
+ORDER = np.dtype(
+    [
+        *_ARRIVAL,
+        ("id", np.int64),
+        ("type", np.uint8),
+        ("subject", np.int64),
+        ("other", np.int64),  # 0 where there is none
+    ]
+)
+RETRACT, RESTORE, CHECK_PASSED, CHECK_FAILED, BAN, UNBAN, LINK, ERASE = range(8)

@@ -1,0 +1,167 @@
+"""Retractions, checks, bans and links, applied to each view as flags on the facts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from repstream.compiled import Array, Ints, kernel, leaf
+from repstream.engine import layout
+from repstream.engine.facts import Facts
+from repstream.engine.keys import Secret
+from repstream.engine.layout import BAN, CHECK_FAILED, CHECK_PASSED, CLOSED, LINK, LIVE, RETRACT
+
+
+class Order(NamedTuple):
+    """Of two orders on one matter, the greater wins."""
+
+    time_us: int
+    id: int
+    type: int
+    subject: int
+    other: int
+
+
+# What an order is about: a kind of matter, its subject, and for a rating the ratee or 0.
+_Matter = tuple[int, int, int]
+_MARKS = {RETRACT: layout.RETRACTED, CHECK_PASSED: layout.PASSED, CHECK_FAILED: layout.FAILED}
+_ALL_MARKS = layout.RETRACTED | layout.PASSED | layout.FAILED
+
+
+def _matter(order: Order) -> _Matter:
+    kind = order.type & ~1  # opposite orders are numbered in pairs
+    return kind, order.subject, order.other if kind < BAN else 0
+
+
+class Moderation:
+    def __init__(self, facts: Facts, secret: Secret) -> None:
+        self._facts, self._secret = facts, secret
+        self._rulings: tuple[dict[_Matter, Order], ...] = ({}, {})  # by view
+        self._links: tuple[dict[int, int], ...] = ({}, {})  # user to principal, as rows
+        self._named: dict[int, list[int]] = {}  # the rows under each rating id that has an order
+        self._named_tags = np.empty(0, np.uint32)  # sorted
+
+    def apply(self, orders: Iterable[Order], view: int) -> Ints:
+        """Gives the sellers whose ratings are now judged differently in this view."""
+        rulings, winners = self._rulings[view], {}
+        for order in orders:
+            matter = _matter(order)
+            if matter not in rulings or order > rulings[matter]:
+                rulings[matter] = winners[matter] = order
+        changed = [np.empty(0, np.int64)]
+        if ratings := {order.subject for order in winners.values() if order.type < BAN}:
+            self._name(ratings)
+            changed.append(self._mark(ratings, view))
+        if bans := [order for (kind, _, _), order in winners.items() if kind == BAN]:
+            changed.append(self._ban(bans, view))
+        if links := [order for order in winners.values() if order.type == LINK]:
+            changed.append(self._link(links, view))
+        return np.concatenate(changed)
+
+    def admit(self, rows: Ints) -> None:
+        """Apply the orders that arrived before these new ratings."""
+        if found := self._file_named(rows, self._named_tags):
+            self._mark(found, CLOSED)
+            self._mark(found, LIVE)
+
+    def diverged(self) -> Ints:
+        """The sellers for whom the two views differ."""
+        facts = self._facts
+        flags = facts.ratings.rows["flags"]
+        rows = np.flatnonzero((flags ^ (flags >> LIVE)) & _ALL_MARKS)
+        bans, groups = facts.users.rows["flags"], facts.groups.rows
+        banned = (bans ^ (bans >> LIVE)) & layout.BANNED != 0
+        regrouped = np.flatnonzero(groups[:, CLOSED] != groups[:, LIVE])
+        raters = np.concatenate((np.flatnonzero(banned), regrouped))
+        parts = facts.sellers_rated_in(rows), self._rated_by(raters), facts.sellers_of(regrouped)
+        return np.concatenate(parts)
+
+    def _name(self, ratings: set[int]) -> None:
+        new = [key for key in ratings if key not in self._named]
+        if new:
+            tags = np.unique(np.array(new, np.int64).astype(np.uint32))
+            self._named.update({key: [] for key in new})
+            self._named_tags = np.union1d(self._named_tags, tags)
+            everything = self._facts.ratings.rows["id_tag"]
+            self._file_named(np.flatnonzero(np.isin(everything, tags)), tags, only=set(new))
+
+    def _file_named(self, rows: Ints, tags: Array, only: set[int] | None = None) -> set[int]:
+        if not len(tags):
+            return set()
+        theirs = self._facts.ratings.data["id_tag"][rows]
+        rows = rows[tags[np.minimum(np.searchsorted(tags, theirs), len(tags) - 1)] == theirs]
+        keys = self._secret.keys_of(self._facts.rating_ids(rows)).tolist()
+        found = set()
+        for row, key in zip(rows.tolist(), keys, strict=True):
+            if key in (self._named if only is None else only):
+                self._named[key].append(row)
+                found.add(key)
+        return found
+
+    def _mark(self, keys: set[int], view: int) -> Ints:
+        facts, rulings, changed = self._facts, self._rulings[view], []
+        flags, ratees = facts.ratings.data["flags"], facts.ratings.data["ratee"]
+        user_keys = facts.users.data["key"]
+        for key in keys:
+            for row in self._named[key]:
+                marks, ratee = 0, int(user_keys[ratees[row]])
+                for kind in (RETRACT, CHECK_PASSED):
+                    orders = [rulings.get((kind, key, whose)) for whose in (0, ratee)]
+                    if winner := max(filter(None, orders), default=None):
+                        marks |= _MARKS.get(winner.type, 0)
+                updated = int(flags[row]) & ~(_ALL_MARKS << view) | marks << view
+                if updated != flags[row] and not updated & layout.DEAD:
+                    flags[row] = updated
+                    changed.append(row)
+        return facts.sellers_rated_in(np.array(changed, np.int64))
+
+    def _ban(self, orders: list[Order], view: int) -> Ints:
+        users = self._facts.intern_users(np.array([order.subject for order in orders]))
+        flags, flag = self._facts.users.data["flags"], np.uint8(layout.BANNED << view)
+        flipped = users[(flags[users] & flag != 0) != [order.type == BAN for order in orders]]
+        flags[flipped] ^= flag
+        return self._rated_by(flipped)
+
+    def _link(self, orders: list[Order], view: int) -> Ints:
+        facts, links = self._facts, self._links[view]
+        users = facts.intern_users(np.array([order.subject for order in orders]))
+        principals = facts.intern_users(np.array([order.other for order in orders]))
+        links.update(zip(users.tolist(), principals.tolist(), strict=True))
+        ends = np.array([list(links), list(links.values())], np.int64)
+        members, numbers = np.unique(ends, return_inverse=True)
+        # Number the members by key, so that a group's label does not depend on arrival.
+        by_key = np.argsort(facts.users.data["key"][members])
+        members, numbers = members[by_key], np.argsort(by_key)[numbers.reshape(2, -1)]
+        leaders = _leaders(numbers[0].copy(), numbers[1].copy(), len(members))
+        labels = np.zeros(facts.users.size, np.int32)
+        labels[members] = np.where(np.bincount(leaders)[leaders] > 1, members[leaders] + 1, 0)
+        regrouped = np.flatnonzero(labels != facts.groups.rows[:, view])
+        facts.groups.data[regrouped, view] = labels[regrouped]
+        return np.concatenate((self._rated_by(regrouped), facts.sellers_of(regrouped)))
+
+    def _rated_by(self, users: Ints) -> Ints:
+        if not len(users):
+            return users
+        return self._facts.sellers_rated_in(np.flatnonzero(self._facts.among(users, "rater")))
+
+
+@leaf
+def _root(leaders: Ints, member: int) -> int:
+    while leaders[member] != member:
+        leaders[member] = leaders[leaders[member]]
+        member = leaders[member]
+    return member
+
+
+@kernel
+def _leaders(users: Ints, principals: Ints, count: int) -> Ints:
+    """For each member, the lowest-numbered one in their chain or cycle of links."""
+    leaders = np.empty(count, np.int64)
+    for member in range(count):
+        leaders[member] = member
+    for at in range(len(users)):
+        a, b = _root(leaders, users[at]), _root(leaders, principals[at])
+        leaders[max(a, b)] = min(a, b)
+    for member in range(count):
+        leaders[member] = _root(leaders, member)
+    return leaders

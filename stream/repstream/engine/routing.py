@@ -1,0 +1,189 @@
+"""Splits a run of decoded records into one batch for each shard. It keeps no state."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from repstream.compiled import Array, Ints, Keys
+from repstream.engine import layout
+from repstream.engine.keys import Secret
+from repstream.engine.messages import Batch
+from repstream.engine.rules import keeps_terms
+from repstream.engine.texts import compress, pick
+from repstream.events.columns import Decoded, EventKind, Order, Texts, pack_bytes
+from repstream.events.origins import network_of
+from repstream.events.records import Records
+from repstream.settings import Settings
+from repstream.times import DAY
+
+_ORDER_TYPES = {
+    "retraction": layout.RETRACT,
+    "restore": layout.RESTORE,
+    "ban": layout.BAN,
+    "unban": layout.UNBAN,
+    "link": layout.LINK,
+    "erase": layout.ERASE,
+}
+_Parts = defaultdict[int, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Span:
+    """The offsets that a run accounts for, aborted records included, and the topics' widths."""
+
+    start: int = 0
+    end: int = 0
+    partitions: dict[str, int] = field(default_factory=dict)
+
+
+class Router:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._secret = Secret(settings.secret)
+        self._keeps_terms = keeps_terms(settings)
+
+    def route(self, records: Records, decoded: Decoded, span: Span) -> list[Batch]:
+        arrivals = _Arrivals(records, decoded, self._settings)
+        parts: _Parts = defaultdict(dict)
+        if len(decoded.ratings.at):
+            self._route_ratings(records, decoded, arrivals, parts)
+        if len(decoded.transactions.at):
+            self._route_trades(decoded, arrivals, parts)
+        if decoded.orders:
+            self._route_orders(decoded.orders, arrivals, parts)
+        # One shard counts intake's rejections, so that its offsets keep the count exact.
+        parts[0]["rejected"] = [(each.position, each.reason.value) for each in decoded.rejections]
+        source = records.source
+        head = source.name, source.partition, span.start, span.end, arrivals.clock_us
+        return [
+            Batch(*head, arrivals.live, span.partitions, **parts[shard])
+            for shard in range(self._settings.shards)
+        ]
+
+    def _route_ratings(
+        self, records: Records, decoded: Decoded, arrivals: "_Arrivals", parts: _Parts
+    ) -> None:
+        ratings, keys = decoded.ratings, self._secret.keys
+        rows = arrivals.rows(layout.RATING_IN, ratings.at)
+        ids, transactions = keys(ratings.id), keys(ratings.transaction)
+        raters, ratees = keys(ratings.rater), keys(ratings.ratee)
+        rows["transaction"] = np.where(transactions != 0, transactions, ids)
+        rows["id_tag"], rows["value"] = ids.astype(np.uint32), ratings.value
+        rows["rater"], rows["ratee"] = raters, ratees
+        if len(ratings.origin.data):
+            rows["origin"] = self._origins(ratings.origin)
+        data, starts, sizes = _side_by_side(ratings.id, ratings.rater, ratings.ratee)
+        rows["id_size"], rows["rater_size"], rows["ratee_size"] = sizes.T
+        raw = pack_bytes(records.values)
+        raw_starts, raw_sizes = raw.bounds[ratings.at], np.diff(raw.bounds)[ratings.at]
+        rows["original_size"] = raw_sizes
+        for shard, mine in self._by_shard(ratees):
+            parts[shard].update(
+                ratings=rows.take(mine),
+                rating_texts=pick(data, starts[mine].ravel(), sizes[mine].ravel()),
+                originals=np.frombuffer(
+                    compress(pick(raw.data, raw_starts[mine], raw_sizes[mine])), np.uint8
+                ),
+            )
+        notes = arrivals.rows(layout.NOTE, ratings.at)
+        notes["rater"], notes["ratee"] = raters, ratees
+        for shard, mine in self._by_shard(raters):
+            parts[shard]["notes"] = notes.take(mine)
+
+    def _origins(self, origins: Texts) -> Array:
+        networks = [network_of(origins.at(index)) for index in range(len(origins.bounds) - 1)]
+        return self._secret.keys_of(networks).astype(np.uint32)
+
+    def _route_trades(self, decoded: Decoded, arrivals: "_Arrivals", parts: _Parts) -> None:
+        trades, keys = decoded.transactions, self._secret.keys
+        count = len(trades.at)
+        sellers, buyers = keys(trades.seller), keys(trades.buyer)
+        owners = np.concatenate((sellers, buyers))  # the sales, then the purchases
+        name_sizes = np.concatenate((np.diff(trades.seller.bounds), np.zeros(count, np.int64)))
+        rows = arrivals.rows(layout.TRADE_IN, np.tile(trades.at, 2))
+        rows["transaction"] = np.tile(keys(trades.id), 2)
+        rows["owner"], rows["other"] = owners, np.concatenate((buyers, sellers))
+        rows["name_size"] = name_sizes
+        terms = np.zeros(count if self._keeps_terms else 0, layout.TERMS)
+        if self._keeps_terms:
+            terms["price"] = np.nan_to_num(trades.price, nan=layout.NO_PRICE)
+            terms["domain"] = keys(trades.domain)
+        for shard, mine in self._by_shard(owners):
+            events = mine % count
+            names = pick(trades.seller.data, trades.seller.bounds[events], name_sizes[mine])
+            parts[shard].update(trades=rows.take(mine), trade_names=names)
+            if self._keeps_terms:
+                domains, places = np.unique(terms["domain"][events], return_index=True)
+                pairs = zip(domains.tolist(), events[places].tolist(), strict=True)
+                named = [(key, trades.domain.at(event)) for key, event in pairs if key]
+                parts[shard].update(terms=terms.take(events), domain_names=named)
+
+    def _route_orders(self, orders: list[Order], arrivals: "_Arrivals", parts: _Parts) -> None:
+        rows = arrivals.rows(layout.ORDER, np.array([order.at for order in orders]))
+        rows["type"] = [_order_type(order) for order in orders]
+        for name in ("id", "subject", "other"):
+            rows[name] = self._secret.keys_of([getattr(order, name) for order in orders])
+        shards = self._settings.shards
+        for_all = (rows["type"] >= layout.BAN) | (rows["other"] == 0)
+        for shard in range(shards):
+            parts[shard]["orders"] = rows[for_all | (rows["other"] % shards == shard)]
+        for at in np.flatnonzero(rows["type"] == layout.ERASE).tolist():
+            names = parts[int(rows["subject"][at] % shards)].setdefault("erased_names", [])
+            names.append((int(rows["position"][at]), orders[at].subject))
+
+    def _by_shard(self, keys: Keys) -> Iterator[tuple[int, Ints]]:
+        return by_shard(keys, self._settings.shards)
+
+
+def by_shard(keys: Keys, shards: int) -> Iterator[tuple[int, Ints]]:
+    """Each shard that owns some of these users, and their places."""
+    if shards == 1:
+        if len(keys):
+            yield 0, np.arange(len(keys))
+        return
+    owners = (keys % shards).astype(np.uint16)
+    order, start = np.argsort(owners, kind="stable"), 0
+    for shard, count in enumerate(np.bincount(owners).tolist()):
+        if count:
+            yield shard, order[start : start + count]
+            start += count
+
+
+class _Arrivals:
+    """Each record's position, time and tick, as far as this run's own clock makes it late."""
+
+    def __init__(self, records: Records, decoded: Decoded, settings: Settings) -> None:
+        self._time_us = time_us = decoded.time_us
+        self._positions = np.asarray(records.positions, np.int64)
+        watermark = decoded.kind == EventKind.WATERMARK
+        clocks = np.maximum.accumulate(np.where(watermark, time_us, time_us - settings.grace_us))
+        self.clock_us = int(clocks.max(initial=0))
+        self.live = False
+        if records.source.partition is not None:
+            time_us = np.maximum(time_us, clocks)
+        if records.appended_us is not None:
+            fresh = np.asarray(records.appended_us, np.int64) - self._time_us <= DAY
+            self.live = bool(np.any(fresh & ~watermark & (decoded.kind != EventKind.REJECTED)))
+        self._ticks = time_us // settings.tick_us
+
+    def rows(self, dtype: np.dtype[Any], at: Ints) -> Array:
+        rows = np.zeros(len(at), dtype)
+        rows["position"], rows["time_us"] = self._positions[at], self._time_us[at]
+        rows["tick"] = self._ticks[at]
+        return rows
+
+
+def _side_by_side(*columns: Texts) -> tuple[Array, Array, Array]:
+    """The columns' bytes in one array, with starts and sizes by event and column."""
+    offsets = np.cumsum([0, *(len(column.data) for column in columns[:-1])])
+    bounds = np.stack([column.bounds for column in columns], axis=1) + offsets
+    return np.concatenate([column.data for column in columns]), bounds[:-1], np.diff(bounds, axis=0)
+
+
+def _order_type(order: Order) -> int:
+    if order.type == "check":
+        return layout.CHECK_PASSED if order.passed else layout.CHECK_FAILED
+    return _ORDER_TYPES[order.type]

@@ -1,0 +1,204 @@
+"""One shard: messages in, messages and rejections out. It knows no clock, socket or file.
+
+What it holds for closed ticks depends only on which events have arrived, never on their order.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from repstream.compiled import Array, Ints
+from repstream.engine import layout, ticks
+from repstream.engine.clock import Clock
+from repstream.engine.erasure import Erasures
+from repstream.engine.facts import Facts
+from repstream.engine.fold import fold_sellers
+from repstream.engine.followed import Followed
+from repstream.engine.join import Join
+from repstream.engine.keys import Secret
+from repstream.engine.layout import CLOSED, DEAD, NONE
+from repstream.engine.live import LiveView
+from repstream.engine.messages import Batch, Message, Standings
+from repstream.engine.moderation import Moderation
+from repstream.engine.orders import Orders
+from repstream.engine.rules import keeps_terms, rules_of
+from repstream.engine.standings import Exchange
+from repstream.engine.tables import TickQueue
+from repstream.events.rejections import Rejection
+from repstream.settings import Settings
+
+_SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays responsive
+
+
+@dataclass
+class Output:
+    """All of it must be delivered before a checkpoint that no longer leads to it."""
+
+    standings: list[tuple[int, Standings]] = field(default_factory=list)  # by receiving shard
+    rejections: list[Rejection] = field(default_factory=list)
+    erased_sellers: list[str] = field(default_factory=list)
+
+
+class Shard:
+    def __init__(self, number: int, settings: Settings) -> None:
+        self.number, self.settings = number, settings
+        self.rules, self.secret = rules_of(settings), Secret(settings.secret)
+        self.closed = NONE
+        self.rejected: Counter[str] = Counter()
+        self.facts = facts = Facts(keeps_terms(settings))
+        self.clock = Clock(settings.tick_us)
+        self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
+        self.join = Join(facts, self.clock, self.rules, settings)
+        self.exchange = Exchange(facts, number, settings.shards)
+        self.erasures = Erasures(facts, self.join)
+        self._moderation = Moderation(facts, self.secret)
+        self.orders = Orders(facts, self._moderation, self.erasures)
+        self.followed = Followed(facts, self.rules, settings)
+        self.live = LiveView(facts, self.rules, self.orders, self.rating_queue, self.trade_queue)
+        self._output = Output()
+
+    def take(self, message: Message) -> None:
+        if isinstance(message, Batch):
+            self._take_batch(message)
+        elif message.tick is None:
+            self.live.preview(message.rows, self.closed)
+        else:
+            self.exchange.receive(message, self.closed)
+
+    def seal(self, tick: int) -> None:
+        """Declare that all events up to `tick` have arrived. Files have no clock to say so."""
+        self.clock.sealed = max(self.clock.sealed, tick)
+
+    def advance(self) -> bool:
+        """Close one busy tick, or a run of idle ones. False if nothing can close yet."""
+        tick = self.closed + 1
+        if tick > self.clock.sealed:
+            return False
+        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.orders.queue
+        busy = min(queue.first_tick for queue in queues)
+        if busy > tick:
+            self._idle(min(busy - 1, self.clock.sealed))
+            return True
+        self.exchange.answer(tick)
+        self._deliver_own()
+        rows = _still_due(self.facts.ratings.data, self.rating_queue.peek(tick), tick)
+        if self.exchange.awaited(rows, tick):
+            return False
+        self._close(tick, rows)
+        return True
+
+    def preview(self) -> None:
+        """Tell the shards of open ratings the standings at hand, for provisional scores."""
+        self.exchange.preview(self.closed)
+        self._deliver_own()
+
+    def drain(self) -> Output:
+        self._deliver_own()
+        output, self._output = self._output, Output()
+        return output
+
+    def _take_batch(self, batch: Batch) -> None:
+        clock, source = self.clock, batch.source
+        self.rejected.update(why for at, why in batch.rejected if clock.is_new(source, at))
+        if len(batch.ratings) or len(batch.trades):
+            self._take_events(batch)
+        if len(batch.notes):
+            self.exchange.note(batch.notes, clock.ticks(source, batch.notes), self.closed)
+        if len(batch.orders):
+            due = self._still_open(clock.ticks(source, batch.orders))
+            news = set(self.orders.take(batch.orders, due, self.closed)["position"].tolist())
+            self._forget([name for at, name in batch.erased_names if at in news])
+            self.live.orders_changed = self.live.orders_changed or bool(news)
+        clock.pass_over(batch)
+
+    def _take_events(self, batch: Batch) -> None:
+        facts, source, first_new = self.facts, batch.source, self.facts.ratings.size
+        own_ticks = self.clock.ticks(source, batch.ratings)
+        due = self._still_open(own_ticks), self._still_open(self.clock.ticks(source, batch.trades))
+        number = self.clock.progress(source).number
+        rows, trades = facts.admit(batch, number, due, not self.rules.require_transaction)
+        facts.ratings.data["flags"][rows[(due[0] != own_ticks) & (rows != NONE)]] |= layout.UNASKED
+        self.rating_queue.add(due[0][rows != NONE], rows[rows != NONE].astype(np.int32))
+        self.trade_queue.add(due[1][trades != NONE], trades[trades != NONE].astype(np.int32))
+        is_new = rows > np.maximum.accumulate(np.concatenate(([first_new - 1], rows)))[:-1]
+        sizes = batch.ratings["original_size"]
+        self.join.originals.add(batch.originals.tobytes(), sizes, rows, is_new)
+        self._moderation.admit(rows[is_new])
+        self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
+
+    def _still_open(self, due: Ints) -> Ints:
+        """Only a partition added to a running topic can bring events for a closed tick."""
+        return np.where(due == NONE, NONE, np.maximum(due, self.closed + 1))
+
+    def _forget(self, names: list[str]) -> None:
+        users = self.facts.find_users(self.secret.keys_of(names)).tolist()
+        sellers = self.facts.users.data["seller"]
+        self._output.erased_sellers += [
+            name for name, user in zip(names, users, strict=True) if sellers[user] != NONE
+        ]
+
+    def _deliver_own(self) -> None:
+        outbox, self.exchange.outbox = self.exchange.outbox, []
+        for shard, message in outbox:
+            if shard == self.number:
+                self.take(message)
+            else:
+                self._output.standings.append((shard, message))
+
+    def _idle(self, last: int) -> None:
+        first = self.closed + 1
+        if self.facts.folds.rows["ratings"][:, CLOSED].any():
+            span = 1 if self.followed.moves_with_time else _SELLER_TICKS_PER_STEP
+            last = min(last, first + (span - 1) // self.facts.sellers.size)
+            self.followed.update(np.empty(0, np.int64), last)
+        self._finish(first, last)
+
+    def _close(self, tick: int, rows: Ints) -> None:
+        facts, rules = self.facts, self.rules
+        self.rating_queue.pop(tick)
+        notes = self.exchange.notes.pop(tick)
+        trades = _still_due(facts.trades.data, self.trade_queue.pop(tick), tick)
+        ticks.close_ratings(facts.arrays, rows)
+        rows = rows[facts.ratings.data["flags"][rows] & DEAD == 0]
+        if len(rows):
+            self.exchange.stamp(rows, tick)
+        self.orders.close(tick)
+        if len(trades):
+            ticks.close_trades(facts.arrays, rules, trades, tick)
+            ticks.count_sales(facts.arrays, trades, tick)
+        if not rules.require_transaction:
+            self._trade_by_rating(rows, notes, tick)
+        ready = self.join.close(tick, rows, trades)
+        touched, _ = fold_sellers(facts.arrays, rules, facts.folds.data, ready, tick, CLOSED)
+        self.followed.update(touched, tick)
+        self._finish(tick, tick)
+
+    def _trade_by_rating(self, rows: Ints, notes: Array, tick: int) -> None:
+        facts = self.facts
+        if len(self.erasures.table):
+            parties = facts.find_users(notes["rater"]), facts.find_users(notes["ratee"])
+            notes = notes[~self.erasures.covers(parties, notes["time_us"], tick)]
+        raters = facts.intern_users(notes["rater"])
+        ticks.meet(facts.arrays, raters, notes["ratee"].copy())
+        ratings, keys = facts.ratings.data, facts.users.data["key"]
+        ratees = ratings["ratee"][rows].astype(np.int64)
+        ticks.meet(facts.arrays, ratees, keys[ratings["rater"][rows]])
+
+    def _finish(self, first: int, last: int) -> None:
+        facts, key = self.facts, self.secret.draw_key
+        ticks.move_public(
+            facts.arrays, self.rules, facts.folds.data, facts.trails.data, key, first, last
+        )
+        self.closed = last
+        self.exchange.forget(last)
+        self.join.expire(last)
+        self.erasures.finish_due(last)
+        self.rejected.update(each.reason.value for each in self.join.rejections)
+        self._output.rejections += self.join.rejections
+        self.join.rejections = []
+
+
+def _still_due(table: Array, queued: Array, tick: int) -> Ints:
+    """A row is queued again when a copy of it turns up for an earlier tick."""
+    return queued[table["tick"][queued] == tick].astype(np.int64)

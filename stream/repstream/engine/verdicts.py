@@ -1,0 +1,186 @@
+"""Kernels that put one seller's ratings in order and say which of them count."""
+
+import numpy as np
+
+from repstream.compiled import Bytes, Ints, Keys, kernel, leaf
+from repstream.engine import layout
+from repstream.engine.admission import Arrays, next_version, precedes
+from repstream.engine.index import first_places, mix
+from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE, SALE
+from repstream.engine.rules import Rules
+
+# The first five have their trade.
+COUNTS, REPLACED, RETRACTED, BANNED, LINKED, WAITING, REJECTED, ABSENT = range(8)
+LEFT_OUT = (None, "replaced", "retracted", "banned", "linked", "waiting", "rejected")
+NO_TRADE, TOO_LATE, TOO_EARLY = -1, -2, -3
+_SHORT_RUN = 12
+
+
+@leaf
+def _better_trade(facts: Arrays, left: int, right: int) -> bool:
+    """A fixed order among versions of one trade, so that their arrival decides nothing."""
+    a, b = facts.trades[left], facts.trades[right]
+    if a.time_us != b.time_us:
+        return bool(a.time_us < b.time_us)
+    if a.flags & SALE != b.flags & SALE or len(facts.terms) == 0:
+        return bool(a.flags & SALE)
+    if facts.terms[left].price != facts.terms[right].price:
+        return bool(facts.terms[left].price < facts.terms[right].price)
+    return bool(facts.terms[left].domain < facts.terms[right].domain)
+
+
+@leaf
+def trade_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
+    """The rating's trade among ticks up to `horizon`, or why there is none."""
+    rating, best = facts.ratings[row], NO_TRADE
+    owner, other = np.int64(rating.ratee), np.int64(rating.rater)
+    slot, version = next_version(facts, owner, other, rating.transaction, np.int64(NONE))
+    while version != NONE:
+        trade = facts.trades[version]
+        if trade.tick <= horizon and not (horizon == LAST_TICK and trade.flags & ERASING):
+            delay_us = rating.time_us - trade.time_us
+            if -rules.grace_us <= delay_us <= rules.deadline_us:
+                if best < 0 or _better_trade(facts, version, best):
+                    best = version
+            elif best == NO_TRADE or best == TOO_EARLY:  # noqa: SIM109 - faster when compiled
+                best = TOO_LATE if delay_us > 0 else TOO_EARLY
+        slot, version = next_version(facts, owner, other, rating.transaction, slot)
+    return best
+
+
+@kernel
+def trades_of(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Ints:
+    trades = np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        trades[at] = trade_of(facts, rules, rows[at], horizon)
+    return trades
+
+
+@leaf
+def view_of(horizon: int) -> int:
+    """The live view sees every tick."""
+    return LIVE if horizon == LAST_TICK else layout.CLOSED
+
+
+@leaf
+def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
+    """Everything but REPLACED, which depends on the seller's other ratings."""
+    rating, view = facts.ratings[row], view_of(horizon)
+    live = view == LIVE
+    if rating.flags & DEAD or rating.tick > horizon or (live and rating.flags & ERASING):
+        return ABSENT
+    if rating.flags & layout.REJECTED or (live and rating.flags & layout.OUTRANKED):
+        return REJECTED
+    needs_trade = rules.require_transaction and not rating.flags & layout.JOINED
+    if needs_trade and (not live or trade_of(facts, rules, row, horizon) < 0):
+        return WAITING
+    if rating.flags & (layout.RETRACTED << view):
+        return RETRACTED
+    if facts.users[rating.rater].flags & (layout.BANNED << view):
+        return BANNED
+    group = facts.groups[rating.rater, view]
+    return LINKED if group != 0 and group == facts.groups[rating.ratee, view] else COUNTS
+
+
+@kernel
+def judge(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Bytes:
+    """A verdict for each of one seller's sorted rows."""
+    verdicts = np.empty(len(rows), np.uint8)
+    places, trades, count = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
+    for at in range(len(rows) - 1, -1, -1):
+        verdicts[at] = verdict_of(facts, rules, rows[at], horizon)
+        rating = facts.ratings[rows[at]]
+        if verdicts[at] == COUNTS and rating.flags & layout.RETURNING:
+            places[count], trades[count] = at, mix(np.int64(rating.rater), rating.transaction)
+            count += 1
+    if count:
+        newest = first_places(trades[:count])
+        for at in range(count):
+            if newest[at] != at:
+                verdicts[places[at]] = REPLACED
+    return verdicts
+
+
+@kernel
+def counted(rows: Ints, verdicts: Bytes) -> Ints:
+    kept, count = np.empty(len(rows), np.int64), 0
+    for at in range(len(rows)):
+        if verdicts[at] == COUNTS:
+            kept[count] = rows[at]
+            count += 1
+    return kept[:count]
+
+
+@kernel
+def principals(facts: Arrays, rows: Ints, horizon: int) -> Keys:
+    """The user that each rating speaks for: one member stands for a group of linked accounts."""
+    users = np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        rater = facts.ratings[rows[at]].rater
+        group = facts.groups[rater, view_of(horizon)]
+        users[at] = group - 1 if group else rater
+    return users
+
+
+@leaf
+def _merge(facts: Arrays, rows: Ints, spare: Ints, start: int, middle: int, end: int) -> None:
+    for at in range(start, middle):
+        spare[at] = rows[at]
+    left, right, at = start, middle, start
+    while left < middle:
+        if right < end and precedes(
+            facts.users, facts.ratings, facts.ids, rows[right], spare[left]
+        ):
+            rows[at] = rows[right]
+            right += 1
+        else:
+            rows[at] = spare[left]
+            left += 1
+        at += 1
+
+
+@kernel
+def sort_rows(facts: Arrays, rows: Ints) -> None:
+    """A merge sort that takes linear time when the rows are nearly in order, as they usually are."""
+    users, ratings, ids = facts.users, facts.ratings, facts.ids
+    for at in range(1, len(rows)):
+        row, place = rows[at], at
+        while place % _SHORT_RUN and precedes(users, ratings, ids, row, rows[place - 1]):
+            rows[place] = rows[place - 1]
+            place -= 1
+        rows[place] = row
+    if len(rows) <= _SHORT_RUN:
+        return
+    spare, width = np.empty(len(rows), np.int64), _SHORT_RUN
+    while width < len(rows):
+        for middle in range(width, len(rows), 2 * width):
+            if precedes(users, ratings, ids, rows[middle], rows[middle - 1]):
+                _merge(facts, rows, spare, middle - width, middle, min(middle + width, len(rows)))
+        width *= 2
+
+
+@kernel
+def all_rows(facts: Arrays, seller: int) -> Ints:
+    """A seller's ratings in order. Their list is relinked in that order, for next time."""
+    record = facts.sellers[seller]
+    rows, row = np.empty(record.rows, np.int64), record.newest
+    for at in range(len(rows) - 1, -1, -1):
+        rows[at], row = row, facts.ratings[row].previous
+    sort_rows(facts, rows)
+    record.newest = NONE
+    for row in rows:
+        facts.ratings[row].previous, record.newest = record.newest, row
+    return rows
+
+
+@kernel
+def open_rows(facts: Arrays, seller: int, closed: int) -> Ints:
+    """A seller's ratings in ticks after `closed`, unsorted. They lie near the head of the list."""
+    at, row = facts.sellers[seller].open_rows, facts.sellers[seller].newest
+    rows = np.empty(at, np.int64)
+    while at:
+        if facts.ratings[row].tick > closed:
+            at -= 1
+            rows[at] = row
+        row = facts.ratings[row].previous
+    return rows

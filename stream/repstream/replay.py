@@ -1,0 +1,121 @@
+"""Scores records in one process, through the same engine as the workers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from repstream.engine.histories import Ledger
+from repstream.engine.layout import NONE
+from repstream.engine.report import Report
+from repstream.engine.routing import Router, Span
+from repstream.engine.shard import Shard
+from repstream.events.columns import Decoded, EventKind
+from repstream.events.decode import decode
+from repstream.events.records import Records
+from repstream.events.rejections import Rejection
+from repstream.settings import Settings
+
+FALLBACK_SECRET = "repstream replay"
+
+
+class Replay:
+    """Feed it everything, in any order, and then close ticks."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        now_us: int,
+        until_us: int | None = None,
+        on_rejection: Callable[[Rejection], object] = lambda rejection: None,
+    ) -> None:
+        # Scores do not depend on the number of shards, and one is quickest.
+        self.settings = replace(settings, shards=1, secret=settings.secret or FALLBACK_SECRET)
+        self.shard = Shard(0, self.settings)
+        self.accepted = 0
+        self._router = Router(self.settings)
+        self._now_us, self._until_us, self._on_rejection = now_us, until_us, on_rejection
+        self._last_tick = NONE  # of the last event, or before the last watermark in a plain file
+        if until_us is not None:
+            self.shard.clock.last_tick = (until_us - 1) // settings.tick_us
+
+    def feed(self, records: Records) -> None:
+        """Records of one partition must come in offset order."""
+        decoded = decode(records, self.settings, self._now_us)
+        for rejection in decoded.rejections:
+            self._on_rejection(rejection)
+        self.accepted += len(records.values) - len(decoded.rejections)
+        if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
+            records = _only(records, np.flatnonzero(decoded.time_us < self._until_us).tolist())
+            decoded = decode(records, self.settings, self._now_us)
+        if not len(records.values):
+            return
+        self._note_times(records, decoded)
+        span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
+        self.shard.take(self._router.route(records, decoded, span)[0])
+
+    def close_through(
+        self, tick: int, report: Callable[[float, float], None] | None = None
+    ) -> None:
+        """Close the ticks up to `tick`. `report` hears how many events are done, of how many."""
+        shard = self.shard
+        shard.seal(tick)
+        total = shard.rating_queue.size
+        while shard.advance():
+            for rejection in shard.drain().rejections:
+                self._on_rejection(rejection)
+            if report:
+                report(total - shard.rating_queue.size, total)
+
+    def finish(self, report: Callable[[float, float], None] | None = None) -> None:
+        self.close_through(self._final_tick(), report)
+
+    def report(self) -> Report:
+        return Report(self.shard)
+
+    def scores(self) -> Iterator[dict[str, Any]]:
+        return self.report().scores()
+
+    def ledger(self, seller: str) -> Ledger | None:
+        report = self.report()
+        row = report.find(seller)
+        return None if row is None else report.ledger(row)
+
+    @property
+    def waiting(self) -> int:
+        return self.report().waiting()
+
+    def _note_times(self, records: Records, decoded: Decoded) -> None:
+        ticks = decoded.time_us // self.settings.tick_us
+        watermark = decoded.kind == EventKind.WATERMARK
+        counted = decoded.kind != EventKind.REJECTED
+        if records.source.partition is not None:
+            counted &= ~watermark  # in a log, one partition's watermark closes nothing
+        self._last_tick = int((ticks - watermark)[counted].max(initial=self._last_tick))
+
+    def _final_tick(self) -> int:
+        if self._until_us is not None:
+            return self.shard.clock.last_tick
+        clocks = [
+            progress.clock_us
+            for source, progress in self.shard.clock.sources.items()
+            if source.partition is not None
+        ]
+        if not clocks:
+            return self._last_tick
+        # A log's late events reach ticks after their own.
+        by_clock = min(clocks) // self.settings.tick_us - 1
+        self.close_through(max(self._last_tick, by_clock))
+        return self.report().last_news_tick()
+
+
+def _only(records: Records, places: list[int]) -> Records:
+    appended = records.appended_us
+    return Records(
+        records.source,
+        [records.values[at] for at in places],
+        [records.positions[at] for at in places],
+        None if appended is None else [appended[at] for at in places],
+    )
