@@ -138,7 +138,7 @@ def replay_files(
         settings, now_us=now_us, until_us=getattr(args, "until", None), on_rejection=log
     )
     usable = UsableFiles()
-    with progress("Replaying") as report:
+    with progress("Reading") as report:
         for records in read_records(
             args.files,
             settings,
@@ -151,7 +151,8 @@ def replay_files(
             if not usable.found:  # as a rule, only a file's first chunk is decoded twice
                 usable.see(decode(records, settings, now_us))
             replay.feed(records)
-        replay.finish()
+    with progress("Scoring") as report:
+        replay.finish(report)
     _note_outcome(replay, settings)
     return replay
 

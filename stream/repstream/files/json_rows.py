@@ -19,6 +19,9 @@ from repstream.files.text import MAX_ROW_BYTES, Text
 Items = Callable[[], Iterator[tuple[int, Any]]]  # numbered values, from the top each time
 _MAX_FIELDS = 2000
 _MAX_DEPTH = 64
+# ijson 3.6 crashes the process on an integer that is too long for Python, whose least limit is 640.
+_MAX_DIGITS = 640
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _STEP_BYTES = 1 << 16
 
 
@@ -121,6 +124,7 @@ class _Stream:
     def __init__(self, text: Text) -> None:
         self._name = text.name
         self._unbroken = 0
+        self._tail = b""
         self._pieces = (
             block[start : start + _STEP_BYTES]
             for block in text.repaired_blocks()
@@ -132,4 +136,8 @@ class _Stream:
         self._unbroken = 0 if b"}" in piece else self._unbroken + len(piece)
         if self._unbroken > MAX_ROW_BYTES:
             raise UsageError(f"{self._name}: an item is over {MAX_ROW_BYTES >> 20} MB, the limit")
+        shape = self._tail + piece.translate(_DIGITS_AS_ZERO)
+        if b"0" * (_MAX_DIGITS + 1) in shape:
+            raise UsageError(f"{self._name}: a number has over {_MAX_DIGITS} digits, the limit")
+        self._tail = shape[-_MAX_DIGITS:]
         return piece

@@ -42,7 +42,8 @@ class Input:
         try:
             yield self._unpacked()
         except _DAMAGE as error:
-            cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+            detail = repr(str(error).partition("\n")[0])
+            cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({detail})"
             raise UsageError(f"cannot read {self.name}: {cause}") from None
 
     def head(self) -> bytes:

@@ -145,6 +145,8 @@ class _Opener:
             return self._event_lines(text)
         if starts_document or len(objects) * 2 > len(lines):
             return self._json(text, by_line=len(objects) > 1 and len(objects) * 2 > len(lines))
+        if lines[0].startswith((b"```", b"//")) and any(map(_DOCUMENT_START.match, lines[1:4])):
+            raise UsageError(f"{text.name} has a comment or a code fence above its JSON; remove it")
         if lines[0].count(0) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
             raise UsageError(f"{text.name} is not text, a workbook or Parquet")
         return self._table([delimited_grid(text, self.options)])
