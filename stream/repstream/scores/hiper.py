@@ -1,0 +1,24 @@
+"""What HIPER's hidden scores share. Its public scores are in `public`."""
+
+import numpy as np
+
+from repstream import setting_kinds as kinds
+from repstream.compiled import Floats
+from repstream.scores.common import mean, signs, weighted_mean
+from repstream.settings import Setting, Settings
+
+MEMORY = Setting("memory", 30, kinds.whole(1), "How many of the latest ratings count.")
+
+
+def chance(score: float, settings: Settings) -> float:
+    """The paper holds a score on -1..1 against a draw on 0..1, so one below 0 never wins."""
+    return max(score, 0.0)
+
+
+def price_weighted(values: Floats, prices: Floats, settings: Settings) -> float | None:
+    """A trade without a price weighs as much as the average of the others."""
+    unknown = np.isnan(prices)
+    if unknown.any():
+        relative = prices / max(float(prices[~unknown].max(initial=0.0)), 1.0)
+        prices = np.where(unknown, mean(relative[~unknown]) or 0.0, relative)
+    return weighted_mean(signs(values, settings.scale), prices)

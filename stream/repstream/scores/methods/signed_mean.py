@@ -1,0 +1,21 @@
+"""The mean of -1, 0 and 1. Eight positives and a negative give 7/9."""
+
+from repstream.scores import sources
+from repstream.scores.common import mean, signs
+from repstream.scores.hiper import chance
+from repstream.scores.history import History
+from repstream.scores.method import Method
+from repstream.settings import Settings
+
+
+def score(history: History, settings: Settings) -> float | None:
+    return mean(signs(history.value, settings.scale))
+
+
+METHOD = Method(
+    "signed_mean",
+    "The mean of -1, 0 and 1 for negative, neutral and positive.",
+    sources.HIPER,
+    score,
+    chance,
+)
