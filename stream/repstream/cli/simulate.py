@@ -1,0 +1,103 @@
+"""`repstream simulate`: writes a seeded marketplace, with attacks on request."""
+
+import argparse
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+import orjson
+
+from repstream.cli.options import add_settings, settings_from, time_argument
+from repstream.cli.output import print_rows, terminal_safe
+from repstream.cli.progress import note, progress
+from repstream.errors import UsageError
+from repstream.lab.market import Market
+from repstream.lab.scenarios.casting import AIMS, SCENARIOS, Script
+from repstream.lab.simulation import Simulation, simulate
+from repstream.times import format_time
+
+_SIZES = ("sellers", "buyers", "ratings", "days")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seed", type=int, default=Market.seed, metavar="N", help="default: %(default)s")
+    for name in _SIZES:
+        add(f"--{name}", type=int, metavar="N", help=f"default: {getattr(Market, name):,}")
+    add("--start", type=time_argument, metavar="DATE", help="default: 2024-01-01")
+    add(
+        "--attack",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"may be repeated: {', '.join(SCENARIOS)}",
+    )
+    add("--list", action="store_true", help="describe the attacks and honest cases")
+    add(
+        "--targets",
+        type=int,
+        default=Script.targets,
+        metavar="N",
+        help="sellers for each attack (default: %(default)s)",
+    )
+    add("--aim", choices=AIMS, default=Script.aim, help="of fake ratings (default: both)")
+    add("--no-transactions", action="store_true", help="write ratings alone")
+    add("--out", type=Path, metavar="FILE", help="instead of standard output")
+    add("--truth", type=Path, metavar="FILE", help="write each seller's quality and attack there")
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.list:
+        rows = ({"name": s.name, "kind": s.kind, "what": s.summary} for s in SCENARIOS.values())
+        print_rows(rows, "table")
+        return 0
+    names = [name.strip() for names in args.attack for name in names.split(",")]
+    scale = settings_from(args).scale
+    simulation = simulate(_market(args), names, targets=args.targets, aim=args.aim, scale=scale)
+    _write(simulation, args)
+    return 0
+
+
+def _market(args: argparse.Namespace) -> Market:
+    given = {name: getattr(args, name) for name in _SIZES} | {"start_us": args.start}
+    market = Market(args.seed, **{name: n for name, n in given.items() if n is not None})
+    if market.end_us > time.time_ns() // 1000:
+        note("warning: the marketplace ends in the future, and events from there are rejected")
+    return market
+
+
+def _write(simulation: Simulation, args: argparse.Namespace) -> None:
+    with ExitStack() as stack:
+        out = stack.enter_context(_created(args.out)) if args.out else sys.stdout.buffer
+        if args.truth:
+            with _created(args.truth) as truth:
+                truth.writelines(orjson.dumps(record) + b"\n" for record in simulation.truth())
+        _describe(simulation)
+        report = stack.enter_context(progress("Simulating"))
+        done, total = 0, simulation.ratings * (1 if args.no_transactions else 2)
+        for lines in simulation.lines(transactions=not args.no_transactions):
+            out.write(b"\n".join([*lines, b""]))
+            report(done := done + len(lines), total)
+
+
+def _created(path: Path) -> IO[bytes]:
+    try:
+        return path.open("wb")
+    except OSError as error:
+        raise UsageError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _describe(simulation: Simulation) -> None:
+    groups: dict[str, list[str]] = {}
+    for target in simulation.targets:
+        aim = ""
+        if SCENARIOS[target.attack].kind == "fakes":
+            aim = ", bad-mouthing" if target.good else ", stuffing"
+        name = target.seller + (f" (was {target.formerly})" if target.formerly else "")
+        heading = f"{target.attack} from {format_time(target.from_us)[:10]}{aim}"
+        groups.setdefault(heading, []).append(name)
+    for heading, names in groups.items():
+        note(terminal_safe(f"{heading}: {', '.join(names)}"))

@@ -1,0 +1,1 @@
+"""Simulated marketplaces, attacks on them, and measurements of the scores."""

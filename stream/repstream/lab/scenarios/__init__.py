@@ -1,0 +1,1 @@
+"""Attacks and honest cases, to lay over a marketplace."""

@@ -1,0 +1,85 @@
+"""Lists the scenarios, picks sellers for them, and plays them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from repstream.config import suggestion
+from repstream.errors import UsageError
+from repstream.lab.scenarios import conduct, fakes, honest
+from repstream.lab.scenarios.scene import Part, Scenario, Scene
+from repstream.lab.stage import ATTACK_DAYS
+from repstream.times import DAY
+
+SCENARIOS = {each.name: each for module in (fakes, conduct, honest) for each in module.SCENARIOS}
+AIMS = ("both", "bad-mouthing", "stuffing")
+_GOOD_FROM = 0.86
+_ENOUGH_EARLIER, _ENOUGH_LATELY = 20, 5
+
+
+@dataclass(frozen=True)
+class Script:
+    """Which scenarios to play, and on how many sellers each."""
+
+    names: Sequence[str] = ()
+    targets: int = 4
+    aim: str = "both"
+
+    def __post_init__(self) -> None:
+        for name in self.names:
+            if name not in SCENARIOS:
+                hint = suggestion(name, SCENARIOS) or "; simulate --list shows them all"
+                raise UsageError(f"unknown attack {name!r}{hint}")
+        if not 1 <= self.targets <= 1000:
+            raise UsageError("targets must be from 1 to 1,000")
+        if self.aim not in AIMS:
+            raise UsageError(f"the aim must be one of {', '.join(AIMS)}")
+
+
+def play(scene: Scene, script: Script) -> list[tuple[Scenario, Part]]:
+    """No seller has two parts. Where sellers are short, each scenario gets one first."""
+    scenarios = [SCENARIOS[name] for name in dict.fromkeys(script.names)]
+    queues = {good: _candidates(scene, good) for good in (True, False)}
+    parts: dict[str, list[Part]] = {scenario.name: [] for scenario in scenarios}
+    for turn in range(script.targets):
+        for scenario in scenarios:
+            good = next((each for each in _wanted(scenario, script, turn) if queues[each]), None)
+            if good is not None:
+                parts[scenario.name].append(Part(queues[good].pop(), good, _start(scene, scenario)))
+    cast = [(scenario, part) for scenario in scenarios for part in parts[scenario.name]]
+    scene.bystanders[[part.seller for _, part in cast]] = False
+    for scenario in scenarios:
+        if scenario.sellers == "all":
+            scenario.play(scene, Part(-1, True, _start(scene, scenario)))
+        elif not parts[scenario.name]:
+            kind = "good" if _wanted(scenario, script, 0)[0] else "poor"
+            raise UsageError(f"{scenario.name} needs a {kind} seller, and none is left for it")
+    for scenario, part in cast:
+        scenario.play(scene, part)
+    return cast
+
+
+def _start(scene: Scene, scenario: Scenario) -> int:
+    return scene.stage.start_us if scenario.days is None else scene.last(scenario.days)
+
+
+def _wanted(scenario: Scenario, script: Script, turn: int) -> list[bool]:
+    """Whether the next seller should be a good one, the first choice first."""
+    if scenario.sellers != "both":
+        return [] if scenario.sellers == "all" else [scenario.sellers == "good"]
+    if scenario.kind == "fakes" and script.aim != "both":
+        return [script.aim == "bad-mouthing"]
+    return [turn % 2 == 0, turn % 2 == 1]
+
+
+def _candidates(scene: Scene, good: bool) -> list[int]:
+    """The best come last: those with a history and current sales, at random; then the busiest."""
+    stage = scene.stage
+    lately = stage.per_day * (stage.end_us - scene.last(ATTACK_DAYS)) / DAY
+    seasoned = stage.earlier >= _ENOUGH_EARLIER
+    fit = seasoned & (lately >= _ENOUGH_LATELY)
+    merit = np.where(fit, scene.random.random_sample(len(fit)), lately)
+    order = np.lexsort((stage.earlier, merit, seasoned, fit))
+    quality = stage.quality[order]
+    return list(order[quality >= _GOOD_FROM if good else quality < _GOOD_FROM].tolist())
