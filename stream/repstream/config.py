@@ -68,9 +68,14 @@ def _read_file(path: Path | None) -> dict[str, Any]:
         return {}
     path = path or CONFIG_FILE
     try:
-        return tomllib.loads(decode_text(path.read_bytes()))
+        text = decode_text(path.read_bytes())
+        return tomllib.loads(text)
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        pasted = any(mark in text for mark in ("\xa0", "\u201c", "```"))
+        hint = "; look for a no-break space, a curly quote or a code fence" if pasted else ""
+        raise UsageError(f"cannot read {path}: {error}{hint}") from None
     except ValueError as error:
         raise UsageError(f"cannot read {path}: {error}") from None
 

@@ -131,3 +131,8 @@ def test_a_bad_dump_is_refused(tmp_path, old, new, message):
 def test_settings_as_windows_saves_them(tmp_path, encoding, end):
     path = save(tmp_path, f'# café{end}scale = "0..10"{end}'.encode(encoding))
     assert load_settings(config_file=path).scale == (0, 10)
+
+
+def test_settings_pasted_from_a_page_name_the_cause(tmp_path):
+    with pytest.raises(UsageError, match=r"line 1.*no-break space"):
+        load_settings(config_file=save(tmp_path, "theta =\xa05\n"))

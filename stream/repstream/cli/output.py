@@ -4,7 +4,8 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import islice, zip_longest
+from itertools import chain, islice
+from types import NoneType
 from typing import Any
 
 import orjson
@@ -53,64 +54,50 @@ def _print(records: Iterable[_Record], format: str, heading: Callable[[str], str
 
 
 def _print_csv(records: Iterable[_Record]) -> None:
-    columns: dict[str, int] = {}
-    for number, rows in enumerate(_spooled(records, columns, _csv_cell)):
+    for number, columns in enumerate(
+        _spooled(records, lambda name, values: _csv_cells(values), "")
+    ):
+        lines = list(map(",".join, zip(*columns.values(), strict=True)))
         if number == 0:
-            rows.insert(0, [_csv_cell(name) for name in columns])
-        lines = list(map(",".join, rows))
+            lines.insert(0, ",".join(map(_csv_cell, columns)))
         if sys.stdout.isatty():
             lines = list(map(terminal_safe, lines))
         _write("\n".join([*lines, ""]).encode())
 
 
 def _print_table(records: Iterable[_Record], heading: Callable[[str], str]) -> None:
-    columns: dict[str, int] = {}
-    widths: dict[int, int] = {}
-    worded: set[str] = set()
+    widths: dict[str, int] = {}
+    worded: set[str] = set()  # these stand left, and numbers right
 
-    def noting_words() -> Iterator[_Record]:
-        for record in map(_flat, records):
-            worded.update([name for name, value in record.items() if isinstance(value, str)])
-            yield record
+    def measured(name: str, values: list[Any]) -> list[str]:
+        cells = _table_cells(values)
+        widest = max(map(len if "".join(cells).isascii() else _width, cells))
+        least = widths.get(name) or _width(terminal_safe(heading(name)))
+        widths[name] = max(least, min(widest, _WIDEST_COLUMN))
+        if any(issubclass(kind, str) for kind in set(map(type, values))):
+            worded.add(name)
+        return cells
 
-    def measure(rows: list[list[str]]) -> None:
-        for at, cells in enumerate(zip_longest(*rows, fillvalue="")):
-            widest = max(map(len if all(map(str.isascii, cells)) else _width, cells))
-            widths[at] = max(widths.get(at, 0), min(widest, _WIDEST_COLUMN))
-
-    batches = _spooled(noting_words(), columns, _table_cell, measure, flat=True)
-    for number, rows in enumerate(batches):
+    for number, columns in enumerate(_spooled(records, measured, "-")):
         if number == 0:
-            rows.insert(0, [terminal_safe(heading(name)) for name in columns])
-            measure(rows[:1])
-        cells = zip(columns, zip(*rows, strict=True), strict=True)
-        padded = [_padded(each, widths[columns[name]], name in worded) for name, each in cells]
+            columns = {name: [terminal_safe(heading(name)), *columns[name]] for name in columns}
+        padded = [_padded(cells, widths[name], name in worded) for name, cells in columns.items()]
         print_text("".join(["  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)]))
 
 
 def _spooled(
-    records: Iterable[_Record],
-    columns: dict[str, int],
-    show: Callable[[Any], str],
-    measure: Callable[[list[list[str]]], None] | None = None,
-    *,
-    flat: bool = False,
-) -> Iterator[list[list[str]]]:
-    """Rows of cells, held back on disk until the last record has shown every column."""
+    records: Iterable[_Record], show: Callable[[str, list[Any]], list[str]], absent: str
+) -> Iterator[dict[str, list[str]]]:
+    """Runs of cells by column, held back on disk until the last record has shown every column."""
+    names: dict[str, None] = {}
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-        for batch in _batches(records if flat else map(_flat, records)):
-            rows = []
-            for record in batch:
-                if not record.keys() <= columns.keys():
-                    for name in record:
-                        columns.setdefault(name, len(columns))
-                rows.append(list(map(show, map(record.get, columns))))
-            if measure:
-                measure(rows)
-            spool.write(orjson.dumps(rows) + b"\n")
+        for batch in _batches(records):
+            columns = {name: show(name, values) for name, values in _flat_columns(batch)}
+            names.update(dict.fromkeys(columns))
+            spool.write(orjson.dumps([len(batch), columns]) + b"\n")
         spool.seek(0)
-        for rows in map(orjson.loads, spool):
-            yield [row + [show(None)] * (len(columns) - len(row)) for row in rows]
+        for count, columns in map(orjson.loads, spool):
+            yield {name: columns.get(name) or [absent] * count for name in names}
 
 
 def _batches(records: Iterable[_Record]) -> Iterator[list[_Record]]:
@@ -119,15 +106,34 @@ def _batches(records: Iterable[_Record]) -> Iterator[list[_Record]]:
         yield batch
 
 
-def _flat(record: _Record) -> _Record:
+def _flat_columns(records: list[_Record]) -> Iterator[tuple[str, list[Any]]]:
     """One level only: deeper keys may be users' text, and would make a column each."""
-    flat = {}
-    for name, value in record.items():
-        if isinstance(value, dict):
-            flat.update({f"{name}.{inner}": each for inner, each in value.items()})
+    for name, values in _columns(records):
+        if set(map(type, values)) - {NoneType} == {dict}:
+            for inner, inner_values in _columns([value or {} for value in values]):
+                yield f"{name}.{inner}", inner_values
         else:
-            flat[name] = value
-    return flat
+            yield name, values
+
+
+def _columns(records: list[_Record]) -> Iterator[tuple[str, list[Any]]]:
+    for name in dict.fromkeys(chain.from_iterable(records)):
+        yield name, [record.get(name) for record in records]
+
+
+def _csv_cells(values: list[Any]) -> list[str]:
+    if set(map(type, values)) <= {int, float, NoneType}:
+        return _json(values)[1:-1].decode().replace("null", "").split(",")
+    return list(map(_csv_cell, values))
+
+
+def _table_cells(values: list[Any]) -> list[str]:
+    kinds = set(map(type, values))
+    if kinds <= {float, NoneType}:
+        return ["-" if value is None or value != value else f"{value:.4f}" for value in values]
+    if kinds <= {int, str}:
+        return list(map(terminal_safe, map(str, values)))
+    return list(map(_table_cell, values))
 
 
 def _score_heading(name: str) -> str:
@@ -135,8 +141,6 @@ def _score_heading(name: str) -> str:
 
 
 def _csv_cell(value: Any) -> str:
-    if type(value) in (int, float):
-        return repr(value) if value == value else ""
     if value is None:
         return ""
     if isinstance(value, str):
@@ -163,11 +167,11 @@ def _table_cell(value: Any) -> str:
     return terminal_safe(str(value))
 
 
-def _padded(cells: tuple[str, ...], width: int, left: bool) -> list[str]:
+def _padded(cells: list[str], width: int, left: bool) -> list[str]:
     pad = str.ljust if left else str.rjust
-    return [
-        pad(cell, width if cell.isascii() else width + len(cell) - _width(cell)) for cell in cells
-    ]
+    if "".join(cells).isascii():
+        return [pad(cell, width) for cell in cells]
+    return [pad(cell, width + len(cell) - _width(cell)) for cell in cells]
 
 
 def _width(text: str) -> int:

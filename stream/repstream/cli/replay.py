@@ -5,6 +5,7 @@ import argparse
 from repstream.cli.options import add_format, add_settings, settings_from, time_argument
 from repstream.cli.output import print_scores
 from repstream.cli.reading import add_file_options, rejection_log, replay_files
+from repstream.cli.viewer import add_viewer_options, replayed_scores, viewpoint_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,13 +16,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="leave out events from TIME on, and end with the tick before it",
     )
+    add_viewer_options(parser)
     add_format(parser)
     add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
+    viewpoint = viewpoint_from(args, settings)
     with rejection_log(args) as log:
         replay = replay_files(args, settings, log)
-        print_scores(replay.scores(), args.format)
+        print_scores(replayed_scores(replay, viewpoint), args.format)
     return log.exit_status
