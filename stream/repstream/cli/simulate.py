@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -12,10 +14,14 @@ import orjson
 from repstream.cli.options import add_settings, settings_from, time_argument
 from repstream.cli.output import print_rows, terminal_safe
 from repstream.cli.progress import note, progress
+from repstream.cli.reading import RejectionLog, add_file_options, read_options, rejection_log, warn
 from repstream.errors import UsageError
+from repstream.files import sorted_records
 from repstream.lab.market import Market
+from repstream.lab.own_log import OwnLog
 from repstream.lab.scenarios.casting import AIMS, SCENARIOS, Script
 from repstream.lab.simulation import Simulation, simulate
+from repstream.settings import Settings
 from repstream.times import format_time
 
 _SIZES = ("sellers", "buyers", "ratings", "days")
@@ -46,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--no-transactions", action="store_true", help="write ratings alone")
     add("--out", type=Path, metavar="FILE", help="instead of standard output")
     add("--truth", type=Path, metavar="FILE", help="write each seller's quality and attack there")
+    add_file_options(parser, required=False)
     add_settings(parser)
 
 
@@ -54,18 +61,63 @@ def run(args: argparse.Namespace) -> int:
         rows = ({"name": s.name, "kind": s.kind, "what": s.summary} for s in SCENARIOS.values())
         print_rows(rows, "table")
         return 0
-    names = [name.strip() for names in args.attack for name in names.split(",")]
-    scale = settings_from(args).scale
-    simulation = simulate(_market(args), names, targets=args.targets, aim=args.aim, scale=scale)
-    _write(simulation, args)
-    return 0
+    script, settings = Script(listed(args.attack), args.targets, args.aim), settings_from(args)
+    _check_paths(args)
+    if not args.files:
+        market, scale = _market(args), settings.scale
+        _write(
+            simulate(market, script.names, targets=args.targets, aim=args.aim, scale=scale), args
+        )
+        return 0
+    if given := [name for name in (*_SIZES, "start") if getattr(args, name) is not None]:
+        raise UsageError(f"--{given[0]} shapes a simulated marketplace, and cannot go with a FILE")
+    with rejection_log(args) as rejections, own_log(args, settings, rejections) as log:
+        _write(log.overlay(script, args.seed), args)
+    return rejections.exit_status
+
+
+def listed(flags: list[str]) -> list[str]:
+    """The names given by a flag that may be repeated, or hold several with commas."""
+    return [name.strip() for names in flags for name in names.split(",")]
+
+
+@contextmanager
+def own_log(
+    args: argparse.Namespace, settings: Settings, rejections: RejectionLog
+) -> Iterator[OwnLog]:
+    with tempfile.TemporaryFile() as spool:
+        with progress("Reading") as report:
+            chunks = sorted_records(
+                args.files,
+                settings,
+                read_options(args),
+                on_rejection=rejections,
+                report=report,
+                warn=warn,
+            )
+            log = OwnLog(chunks, settings, spool)
+        yield log
+
+
+def _check_paths(args: argparse.Namespace) -> None:
+    taken = [Path(name) for name in args.files]
+    for flag in ("rejected", "truth", "out"):
+        if (path := getattr(args, flag)) and not path.is_char_device():
+            if any(_same(path, other) for other in taken):
+                raise UsageError(f"--{flag} would overwrite {path}, which this command also uses")
+            taken.append(path)
+
+
+def _same(path: Path, other: Path) -> bool:
+    both_exist = path.exists() and other.exists()
+    return path.samefile(other) if both_exist else path.resolve() == other.resolve()
 
 
 def _market(args: argparse.Namespace) -> Market:
     given = {name: getattr(args, name) for name in _SIZES} | {"start_us": args.start}
     market = Market(args.seed, **{name: n for name, n in given.items() if n is not None})
     if market.end_us > time.time_ns() // 1000:
-        note("warning: the marketplace ends in the future, and events from there are rejected")
+        warn("the marketplace ends in the future, and events from there are rejected")
     return market
 
 
@@ -101,3 +153,5 @@ def _describe(simulation: Simulation) -> None:
         groups.setdefault(heading, []).append(name)
     for heading, names in groups.items():
         note(terminal_safe(f"{heading}: {', '.join(names)}"))
+    if quiet := sum(not target.active for target in simulation.targets):
+        warn(f"{quiet} of these had few ratings before the attack, or few lately")

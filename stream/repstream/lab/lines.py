@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from json.encoder import encode_basestring
+from operator import mod
 
 import numpy as np
 import orjson
@@ -13,6 +15,7 @@ from repstream.setting_kinds import Scale
 from repstream.times import SECOND
 
 _KINDS = ("seller", "buyer", "guest", "fake", "new-seller")
+_NAME_FORMS = [f'"{kind}-%d"'.encode() for kind in _KINDS]
 _SERIAL = (1 << SERIAL_BITS) - 1
 _TRANSACTION = b'{"type":"transaction","id":"%bt%d","buyer":%b,"seller":%b%b%b,"time":"%bZ"}'
 _RATING = (
@@ -20,6 +23,7 @@ _RATING = (
     b'"value":%b,"origin":"%d.%d.%d.%d","time":"%bZ"}'
 )
 
+_Parties = tuple[list[bytes], list[int], list[bytes], list[bytes]]
 Timed = tuple[Ints, list[bytes]]  # each line's place in time order, and the lines
 
 
@@ -49,22 +53,31 @@ class Wording:
         return _picked([repr(value).removesuffix(".0").encode() for value in values], places)
 
     def lines(self, trades: Trades, *, transactions: bool = True) -> Timed:
-        tag, ids = self.tag.encode(), (trades.id + 1).tolist()
-        buyers, sellers = self._names(trades.buyer), self._names(trades.seller)
-        tags = [tag] * len(ids)
+        tags, ids, buyers, sellers = parties = self._parties(trades)
         octets = [(trades.origin >> shift & 255).tolist() for shift in (24, 16, 8, 0)]
         values, times = self.values(trades.value), _times(trades.rating_us)
         rows = zip(tags, ids, tags, ids, buyers, sellers, values, *octets, times, strict=True)
         keys, lines = order_keys(trades.rating_us, True), list(map(_RATING.__mod__, rows))
         if not transactions:
             return keys, lines
+        sales_keys, sales = self._sales(trades, parties)
+        return np.concatenate([keys, sales_keys]), lines + sales
+
+    def sales(self, trades: Trades) -> Timed:
+        """The transactions alone."""
+        return self._sales(trades, self._parties(trades))
+
+    def _sales(self, trades: Trades, parties: _Parties) -> Timed:
         prices = [
             b',"price":%.2f' % price if price == price else b"" for price in trades.price.tolist()
         ]
         domains, times = _picked(self._domains, trades.domain), _times(trades.trade_us)
-        sales = zip(tags, ids, buyers, sellers, prices, domains, times, strict=True)
-        lines += map(_TRANSACTION.__mod__, sales)
-        return np.concatenate([keys, order_keys(trades.trade_us, False)]), lines
+        rows = zip(*parties, prices, domains, times, strict=True)
+        return order_keys(trades.trade_us, False), list(map(_TRANSACTION.__mod__, rows))
+
+    def _parties(self, trades: Trades) -> _Parties:
+        tags, ids = [self.tag.encode()] * len(trades), (trades.id + 1).tolist()
+        return tags, ids, self._names(trades.buyer), self._names(trades.seller)
 
     @cached_property
     def _domains(self) -> list[bytes]:
@@ -73,9 +86,12 @@ class Wording:
 
     def _names(self, accounts: Ints) -> list[bytes]:
         distinct, places = np.unique(accounts, return_inverse=True)
-        # orjson's results each hold a kilobyte or more, until they are copied.
-        names = [b"%b " % orjson.dumps(self.name(each)) for each in distinct.tolist()]
-        return _picked([name[:-1] for name in names], places)
+        if self.known_names is not None:
+            names = [encode_basestring(self.name(each)).encode() for each in distinct.tolist()]
+        else:  # the same as `name`, several times quicker
+            forms = _picked(_NAME_FORMS, distinct >> SERIAL_BITS)
+            names = list(map(mod, forms, ((distinct & _SERIAL) + 1).tolist()))
+        return _picked(names, places)
 
 
 def in_time_order(runs: Iterable[tuple[Timed, int]]) -> Iterator[list[bytes]]:

@@ -12,6 +12,7 @@ from repstream.lab.stage import SCAM_DAYS, Stage, last_days
 from repstream.lab.trades import (
     BUYER,
     Trades,
+    check_seed,
     home_origins,
     honest_values,
     random_for,
@@ -21,7 +22,6 @@ from repstream.times import DAY, LAST_TIME_US, SECOND, parse_time
 
 DOMAINS = ("books", "clothes", "electronics", "garden", "music", "toys")
 LIMITS = {
-    "seed": (0, 2**32 - 1),
     "sellers": (1, 10**7),
     "buyers": (1, 10**9),
     "ratings": (1, 10**10),
@@ -45,6 +45,7 @@ class Market:
     start_us: int = parse_time("2024-01-01")
 
     def __post_init__(self) -> None:
+        check_seed(self.seed)
         for name, (low, high) in LIMITS.items():
             if not low <= getattr(self, name) <= high:
                 raise UsageError(f"{name} must be from {low} to {high:,}")

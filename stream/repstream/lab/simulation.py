@@ -5,6 +5,7 @@ simulation.targets      # who is attacked, and from when
 simulation.events()     # dicts in time order; `lines()` and `records()` are quicker
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -16,7 +17,7 @@ import orjson
 from repstream.events.records import Records, Source
 from repstream.lab.lines import Timed, Wording, in_time_order
 from repstream.lab.market import Market
-from repstream.lab.scenarios.casting import Script, play
+from repstream.lab.scenarios.casting import Script, active, play
 from repstream.lab.scenarios.scene import Scene
 from repstream.lab.stage import Stage
 from repstream.lab.trades import Trades, joined
@@ -32,10 +33,11 @@ class Target:
     attack: str
     good: bool  # fakes bad-mouth a good seller, and stuff a poor one
     from_us: int
+    active: bool  # false where sellers with a history and current sales ran out
     formerly: str | None = None  # the seller's name before the scenario gave them a new account
 
 
-class Simulation:
+class Simulation(ABC):
     """What a simulated marketplace and a real log share once scenarios are laid over them."""
 
     def __init__(
@@ -43,12 +45,14 @@ class Simulation:
     ) -> None:
         self.stage, self.wording = stage, wording
         self._scene = scene = Scene(stage, seed, ratings)
+        fit = active(stage)
         self.targets = [
             Target(
                 wording.name(scene.renamed.get(part.seller, part.seller)),
                 scenario.name,
                 part.good,
                 part.from_us,
+                bool(fit[part.seller]),
                 wording.name(part.seller) if part.seller in scene.renamed else None,
             )
             for scenario, part in play(scene, script)
@@ -90,9 +94,9 @@ class Simulation:
                 "fake_ratings": fakes.get(target.seller, []) if target else [],
             }
 
+    @abstractmethod
     def _own_lines(self, transactions: bool) -> Iterator[tuple[Timed, int]]:
         """The marketplace's own events, as `in_time_order` takes them."""
-        raise NotImplementedError
 
     def _changed(self, trades: Trades) -> Trades:
         return reduce(lambda changed, change: change(changed), self._scene.changes, trades)

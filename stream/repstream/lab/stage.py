@@ -28,4 +28,4 @@ class Stage:
 def last_days(start_us: int, end_us: int, days: float) -> int:
     """When the last `days` begin. In under a year of history, they shrink with it."""
     length_us = days * min(DAY, (end_us - start_us) / 365)
-    return end_us - max(1, round(length_us / SECOND)) * SECOND
+    return max(start_us, end_us - max(1, round(length_us / SECOND)) * SECOND)

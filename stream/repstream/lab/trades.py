@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from repstream.compiled import Array, Bools, Floats, Ints
+from repstream.errors import UsageError
 
 # An account or a trade is a number: its kind in the high bits, and a serial number below.
 SERIAL_BITS = 44
@@ -41,6 +42,11 @@ class Trades:
 def joined(parts: Sequence[Trades]) -> Trades:
     names = [each.name for each in fields(Trades)]
     return Trades(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**32:
+        raise UsageError(f"the seed must be from 0 to {2**32 - 1:,}")
 
 
 def random_for(seed: int, purpose: str, number: int = 0) -> Random:

@@ -5,17 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from repstream.compiled import Bools
 from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.lab.scenarios import conduct, fakes, honest
+from repstream.lab.scenarios import conduct, fakes, honest, liars
 from repstream.lab.scenarios.scene import Part, Scenario, Scene
-from repstream.lab.stage import ATTACK_DAYS
+from repstream.lab.stage import ATTACK_DAYS, Stage, last_days
 from repstream.times import DAY
 
-SCENARIOS = {each.name: each for module in (fakes, conduct, honest) for each in module.SCENARIOS}
+SCENARIOS = {
+    each.name: each for module in (fakes, conduct, honest, liars) for each in module.SCENARIOS
+}
 AIMS = ("both", "bad-mouthing", "stuffing")
 _GOOD_FROM = 0.86
 _ENOUGH_EARLIER, _ENOUGH_LATELY = 20, 5
+
+
+class NoSellerError(UsageError):
+    """The marketplace has no seller of the kind that a scenario needs."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ def play(scene: Scene, script: Script) -> list[tuple[Scenario, Part]]:
             scenario.play(scene, Part(-1, True, _start(scene, scenario)))
         elif not parts[scenario.name]:
             kind = "good" if _wanted(scenario, script, 0)[0] else "poor"
-            raise UsageError(f"{scenario.name} needs a {kind} seller, and none is left for it")
+            raise NoSellerError(f"{scenario.name} needs a {kind} seller, and none is left for it")
     for scenario, part in cast:
         scenario.play(scene, part)
     return cast
@@ -73,13 +80,16 @@ def _wanted(scenario: Scenario, script: Script, turn: int) -> list[bool]:
     return [turn % 2 == 0, turn % 2 == 1]
 
 
+def active(stage: Stage) -> Bools:
+    """Who has a history, and sales to speak of now."""
+    span_us = stage.end_us - last_days(stage.start_us, stage.end_us, ATTACK_DAYS)
+    return (stage.earlier >= _ENOUGH_EARLIER) & (stage.per_day * span_us / DAY >= _ENOUGH_LATELY)
+
+
 def _candidates(scene: Scene, good: bool) -> list[int]:
-    """The best come last: those with a history and current sales, at random; then the busiest."""
-    stage = scene.stage
-    lately = stage.per_day * (stage.end_us - scene.last(ATTACK_DAYS)) / DAY
-    seasoned = stage.earlier >= _ENOUGH_EARLIER
-    fit = seasoned & (lately >= _ENOUGH_LATELY)
-    merit = np.where(fit, scene.random.random_sample(len(fit)), lately)
-    order = np.lexsort((stage.earlier, merit, seasoned, fit))
+    """Taken from the end: active sellers at random, then the busiest of the rest."""
+    stage, fit = scene.stage, active(scene.stage)
+    merit = np.where(fit, scene.random.random_sample(len(fit)), stage.per_day)
+    order = np.lexsort((stage.earlier, merit, stage.earlier >= _ENOUGH_EARLIER, fit))
     quality = stage.quality[order]
     return list(order[quality >= _GOOD_FROM if good else quality < _GOOD_FROM].tolist())

@@ -13,6 +13,7 @@ from repstream.lab.trades import (
     GUEST,
     NEW_SELLER,
     Trades,
+    check_seed,
     draw_for,
     home_origins,
     honest_values,
@@ -29,12 +30,13 @@ class Scene:
     """Collects what the scenarios do. They play in turn, each on sellers of its own."""
 
     def __init__(self, stage: Stage, seed: int, first_id: int) -> None:
+        check_seed(seed)
         self.stage = stage
         self.random = random_for(seed, "scenarios")
         self.added: list[Trades] = []
         self.changes: list[Callable[[Trades], Trades]] = []  # of the marketplace's own trades
         self.renamed: dict[int, int] = {}
-        self.bystanders = np.ones(len(stage.quality), np.bool_)
+        self.bystanders = ~np.isnan(stage.quality)
         self._next = {"id": first_id, "fake": FAKE, "guest": GUEST + first_id, "seller": NEW_SELLER}
 
     def last(self, days: float) -> int:
@@ -62,7 +64,8 @@ class Scene:
     def aged_fakes(self, count: int, before_us: int) -> Ints:
         """Accounts that have each bought from a bystander, and rated that trade honestly."""
         accounts = self.new("fake", count)
-        weights = (self.stage.per_day + 1e-9) * (self.bystanders | ~self.bystanders.any())
+        choices = self.bystanders if self.bystanders.any() else ~np.isnan(self.stage.quality)
+        weights = (self.stage.per_day + 1e-9) * choices
         sellers = weighted_picks(np.cumsum(weights), self.random.random_sample(count))
         start_us = self.stage.start_us
         times = self.times(count, start_us, max(start_us, before_us - DAY))

@@ -1,0 +1,128 @@
+"""Runs every trial, and gathers the figures."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from repstream.compiled import Bools, Floats
+from repstream.lab.evaluation.foresight import Foresight, foresee
+from repstream.lab.evaluation.secrecy import PACES, Secrecy, secrecy
+from repstream.lab.evaluation.trials import Ground, Trials
+from repstream.lab.market import Market
+from repstream.lab.own_log import OwnLog
+from repstream.lab.scenarios.casting import SCENARIOS, NoSellerError, Script
+from repstream.lab.simulation import Simulation, simulate
+from repstream.settings import Settings
+from repstream.times import DAY
+
+_SCAM_MARKET_DAYS = 425  # 305 days of honest trade, and then the scam
+
+
+@dataclass(frozen=True)
+class Size:
+    market: Market
+    seeds: int
+    targets: int  # of each kind, good and poor
+    cases: int  # for the AUC on a real log; a simulated one gets a tenth
+    histories: tuple[int, ...]  # for the seller's guess, at each of PACES
+
+
+FULL = Size(Market(sellers=240, buyers=20_000, ratings=120_000), 3, 16, 100_000, (100, 100, 40))
+QUICK = Size(Market(sellers=16, buyers=600, ratings=2_500), 1, 2, 2_000, (2, 2, 1))
+_RUNS = 10
+
+
+@dataclass(frozen=True)
+class Plan:
+    methods: Sequence[str]
+    scenarios: Sequence[str]
+    seeds: Sequence[int]
+    size: Size
+
+
+@dataclass
+class Findings:
+    """An array's last axis is the method. Lists have an entry for each seed."""
+
+    plan: Plan
+    attacked_until_us: int | None = None  # where a real log was cut for the scenarios
+    rankings: dict[str | None, list[Floats]] = field(default_factory=dict)
+    changes: dict[str, list[tuple[Floats, Bools]]] = field(default_factory=dict)
+    falls: dict[str, list[Floats]] = field(default_factory=dict)
+    foresight: Foresight | None = None
+    secrecy: list[Secrecy] = field(default_factory=list)
+
+    def left_out(self) -> list[str]:
+        """The scenarios for which no seller was fit."""
+        played = {*self.rankings, *self.changes, *self.falls}
+        return [name for name in self.plan.scenarios if name not in played]
+
+
+def study(
+    plan: Plan,
+    settings: Settings,
+    log: OwnLog | None = None,
+    report: Callable[[float, float | None], None] = lambda done, total: None,
+) -> Findings:
+    """With a log, only what needs the truth, and the seller's guess, are simulated."""
+    findings = Findings(plan, log.lively_end_us() if log else None)
+    trials_in_all = len(plan.seeds) * (len(plan.scenarios) + 1)
+    foresight_steps, done = 12 if log else 3, 0
+    total = trials_in_all + foresight_steps + 2 * len(PACES)
+    for seed in plan.seeds:
+        bench = _Bench(findings, settings, log, seed)
+        for name in (None, *plan.scenarios):
+            with suppress(NoSellerError):
+                bench.run(name)
+            report(done := done + 1, total)
+    first = plan.seeds[0]
+    market = replace(plan.size.market, seed=first)
+    findings.foresight = foresee(
+        log.overlay(Script(), first) if log else simulate(market, scale=settings.scale),
+        settings if log else replace(settings, tick_us=DAY),
+        plan.methods,
+        plan.size.cases // (1 if log else 10),
+        lambda share: report(done + share * foresight_steps, total),
+    )
+    for step, (pace, histories) in enumerate(zip(PACES, plan.size.histories, strict=True), 1):
+        findings.secrecy += secrecy(settings, pace, first, histories, _RUNS)
+        report(done + foresight_steps + 2 * step, total)
+    return findings
+
+
+class _Bench:
+    """The trials under one seed."""
+
+    def __init__(
+        self, findings: Findings, settings: Settings, log: OwnLog | None, seed: int
+    ) -> None:
+        plan, self._findings = findings.plan, findings
+        market = replace(plan.size.market, seed=seed)
+        ratings = market.ratings * _SCAM_MARKET_DAYS // market.days
+        longer = replace(market, days=_SCAM_MARKET_DAYS, ratings=ratings)
+
+        def trials(ground: Ground) -> Trials:
+            return Trials(ground, settings, plan.methods, plan.size.targets)
+
+        self._known = self._attacked = trials(partial(_simulated, market, settings))
+        self._scammed = trials(partial(_simulated, longer, settings))
+        if log:
+            ground = partial(log.overlay, seed=seed, until_us=findings.attacked_until_us)
+            self._attacked = self._scammed = trials(ground)
+
+    def run(self, name: str | None) -> None:
+        findings = self._findings
+        if name is None or SCENARIOS[name].sellers == "all":
+            findings.rankings.setdefault(name, []).append(self._known.ranking(name))
+        elif SCENARIOS[name].kind == "scam":
+            if len(fall := self._scammed.fall(name)):
+                findings.falls.setdefault(name, []).append(fall)
+        elif not np.isnan((changes := self._attacked.changes(name))[0]).all():
+            findings.changes.setdefault(name, []).append(changes)
+
+
+def _simulated(market: Market, settings: Settings, script: Script) -> Simulation:
+    return simulate(market, script.names, targets=script.targets, scale=settings.scale)
