@@ -1,9 +1,10 @@
-"""The shape that every optional hidden score has."""
+"""The shapes that optional hidden scores have."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from repstream.scores.graph import Graph, Meeting
 from repstream.scores.history import History
 from repstream.settings import Setting, Settings
 
@@ -22,3 +23,16 @@ class Method:
     to_unit: Callable[[Any, Settings], float] | None = None
     settings: tuple[Setting[Any], ...] = ()
     moves_with_time: bool = False  # it can change in a tick with no event for the seller
+
+
+@dataclass(frozen=True)
+class ViewerMethod:
+    """One that reads the rating graph on request. Its file is in `scores/viewer/`."""
+
+    name: str
+    summary: str
+    source: str
+    # The fields to add to `hidden`: the score under `name`, and any others under `name_...`.
+    score: Callable[[Meeting, Graph, Settings], dict[str, Any]]
+    settings: tuple[Setting[Any], ...] = ()  # the reader's own, so none of them is `scoring`
+    needs_viewer: bool = True

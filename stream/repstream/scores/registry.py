@@ -5,8 +5,7 @@ import pkgutil
 from functools import cache
 from typing import Any
 
-from repstream.scores import methods as package
-from repstream.scores.method import Method
+from repstream.scores.method import Method, ViewerMethod
 from repstream.settings import Setting
 
 BUILT_IN = ("guarded", "mean", "median", "sporas")
@@ -14,12 +13,22 @@ BUILT_IN = ("guarded", "mean", "median", "sporas")
 
 @cache
 def methods() -> dict[str, Method]:
-    found: list[Method] = [
-        importlib.import_module(f"{package.__name__}.{module.name}").METHOD
-        for module in pkgutil.iter_modules(package.__path__)
-    ]
-    return {method.name: method for method in found}
+    return _found_in("repstream.scores.methods")
+
+
+@cache
+def viewer_methods() -> dict[str, ViewerMethod]:
+    return _found_in("repstream.scores.viewer")
 
 
 def method_settings() -> dict[str, Setting[Any]]:
-    return {each.name: each for method in methods().values() for each in method.settings}
+    everything: list[Method | ViewerMethod] = [*methods().values(), *viewer_methods().values()]
+    return {each.name: each for method in everything for each in method.settings}
+
+
+def _found_in(package: str) -> dict[str, Any]:
+    found = [
+        importlib.import_module(f"{package}.{module.name}").METHOD
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
+    ]
+    return {method.name: method for method in found}
