@@ -1,0 +1,18 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t repstream:0.1.0 .
+FROM python:3.12-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md requirements.lock ./
+COPY stream stream
+RUN python -m venv --without-pip /opt/repstream \
+ && python -m pip --python /opt/repstream/bin/python install --no-cache-dir --constraint requirements.lock .
+
+FROM python:3.12-slim
+COPY --from=build /opt/repstream /opt/repstream
+# Kernels are compiled for the processor that runs them, so at first start and not here.
+ENV PATH=/opt/repstream/bin:$PATH \
+    NUMBA_CACHE_DIR=/tmp/kernels \
+    PYTHONUNBUFFERED=1
+USER 10001:10001
+WORKDIR /tmp
+ENTRYPOINT ["repstream"]
+CMD ["worker"]

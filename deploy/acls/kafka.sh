@@ -1,0 +1,28 @@
+#!/bin/sh
+# Grants each role what it needs, and no more. Arguments go to Kafka's own tool:
+#   deploy/acls/kafka.sh --bootstrap-server HOST:PORT --command-config admin.properties
+set -eu
+prefix=${PREFIX:-repstream}
+acls=${KAFKA_ACLS:-kafka-acls.sh}
+
+# Workers, and the operator's commands such as publish and rebuild.
+"$acls" "$@" --add --allow-principal User:worker --resource-pattern-type prefixed \
+  --topic "$prefix." --operation Read --operation Write --operation Create --operation Delete \
+  --operation DescribeConfigs
+"$acls" "$@" --add --allow-principal User:worker --resource-pattern-type prefixed \
+  --group "$prefix.state-" --operation Read --operation Delete
+
+# The marketplace writes trades and ratings. Only moderators and the console can ban or erase.
+"$acls" "$@" --add --allow-principal User:marketplace --allow-principal User:console \
+  --topic "$prefix.transactions" --topic "$prefix.ratings" --operation Write
+"$acls" "$@" --add --allow-principal User:moderator --allow-principal User:console \
+  --topic "$prefix.moderation" --operation Write
+
+# The console measures lag and lists warnings, rejections and past moderation.
+"$acls" "$@" --add --allow-principal User:console --resource-pattern-type prefixed \
+  --topic "$prefix." --operation Read
+
+# Services that follow the public scores, in groups whose names start with "reader".
+"$acls" "$@" --add --allow-principal User:reader --topic "$prefix.scores" --operation Read
+"$acls" "$@" --add --allow-principal User:reader --resource-pattern-type prefixed \
+  --group reader --operation Read

@@ -1,0 +1,62 @@
+# Prometheus rules. They expect one repstream system, scraped under the job `repstream-worker`.
+groups:
+  - name: repstream
+    rules:
+      - alert: RepstreamNoWorker
+        expr: absent(up{job="repstream-worker"} == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker answers, so scores stand still. Events wait in Kafka.
+
+      - alert: RepstreamWorkerStalled
+        expr: repstream_stalled_seconds > 60
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} makes no progress. Its /healthz says why."
+
+      - alert: RepstreamEventsLost
+        expr: sum(delta(repstream_lost_offsets[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Input records expired unread. Raise the topics' retention, and publish them again.
+
+      - alert: RepstreamFallingBehind
+        expr: sum(repstream_input_lag) > 100000 and sum(deriv(repstream_input_lag[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Events arrive faster than they are read. Add workers, up to one a shard.
+
+      # Healthy, the last closed tick ended at most one tick and `grace` ago. This allows `grace`
+      # up to an hour and a half; raise the 7200 with it.
+      - alert: RepstreamTickOverdue
+        expr: time() - min(repstream_closed_tick_end_seconds) > max(repstream_tick_seconds) + 7200
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Public scores are overdue. `repstream status` says what holds the tick back.
+
+      - alert: RepstreamRedisFailing
+        expr: sum(rate(repstream_redis_errors_total[2m])) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: Writes to Redis fail, so readers see old scores.
+
+      - alert: RepstreamManyRejections
+        expr: >-
+          sum by (reason) (rate(repstream_rejections_total[15m]))
+          > 0.05 * scalar(sum(rate(repstream_events_total[15m])))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 5% of events are rejected as {{ $labels.reason }}. See the rejected topic.
+
+      - alert: RepstreamRebalancingOften
+        expr: max(increase(repstream_rebalances_total[30m])) > 10
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Workers keep leaving the group. Look for crashes, or raise session_timeout.
