@@ -11,6 +11,8 @@ import time
 import psutil
 import pytest
 
+from repstream.local.process import Guard
+
 
 def require_program(name):
     """The program's path. Without it the test is skipped, but fails in CI, which installs it."""
@@ -22,13 +24,21 @@ def require_program(name):
     return path
 
 
-def wait_for(condition, seconds=60):
+def wait_for(condition, seconds=60, pause=0.05):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"{condition} did not hold within {seconds} s"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
+
+
+def repstream(*words, cwd, env=None, status=0):
+    """Run a command in a process of its own, and require this exit status."""
+    command = [sys.executable, "-m", "repstream", *words]
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == status, done.stderr
+    return done
 
 
 def alive(processes):
@@ -47,6 +57,7 @@ class Up:
     def __init__(self, folder, *flags, program=(sys.executable, "-m", "repstream"), env=None):
         self.folder = folder / ".repstream"
         self._errors = folder / "up.err"
+        self._guard = Guard()
         ports = ["--kafka-port=0", "--redis-port=0", "--console-port=0"]
         with self._errors.open("w") as errors:
             self.process = subprocess.Popen(
@@ -56,6 +67,7 @@ class Up:
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 text=True,
+                process_group=self._guard.group,
             )
 
     def __enter__(self):
@@ -71,7 +83,7 @@ class Up:
         return self
 
     def __exit__(self, *_):
-        self.process.kill()
+        self._guard.kill_group()
         self.process.communicate()
 
     def errors(self):

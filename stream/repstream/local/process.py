@@ -10,10 +10,30 @@ from typing import IO
 
 from repstream.errors import RepstreamError
 
-# The guard leads the child's process group and reads a pipe that only the parent holds. However
-# the parent ends, the pipe closes and the guard kills the group. Linux's parent-death signal would
-# not do: it fires when the starting thread ends, and macOS lacks it.
-_GUARD = ("/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0")
+
+class Guard:
+    """Leads a process group, and kills all of it when this process ends, however it ends.
+
+    It reads a pipe that only this process holds. Linux's parent-death signal would not do: it
+    fires when the starting thread ends, and macOS lacks it.
+    """
+
+    def __init__(self) -> None:
+        self._shell = subprocess.Popen(
+            ["/bin/sh", "-c", "trap '' HUP INT TERM; read line; kill -s KILL 0"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            process_group=0,
+        )
+        self.group = self._shell.pid
+
+    def kill_group(self) -> None:
+        # Until the shell is reaped, its id cannot pass to another group.
+        if self._shell.returncode is None:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.group, signal.SIGKILL)
+            self._shell.communicate()
 
 
 class Tethered:
@@ -26,13 +46,7 @@ class Tethered:
         output: IO[bytes],
         environment: Mapping[str, str] | None = None,
     ) -> None:
-        self._guard = subprocess.Popen(
-            _GUARD,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            process_group=0,
-        )
+        self._guard = Guard()
         try:
             self._child = subprocess.Popen(
                 command,
@@ -40,10 +54,10 @@ class Tethered:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 env=environment,
-                process_group=self._guard.pid,
+                process_group=self._guard.group,
             )
         except OSError as error:
-            self._end_group()
+            self._guard.kill_group()
             raise RepstreamError(f"cannot run {command[0]}: {error.strerror}") from None
         self.pid = self._child.pid
 
@@ -62,15 +76,8 @@ class Tethered:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._child.wait(patience_s)
         finally:
-            self._end_group()
+            self._guard.kill_group()
         return self._child.wait()
-
-    def _end_group(self) -> None:
-        # Until the guard is reaped, its id cannot pass to another group.
-        if self._guard.returncode is None:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._guard.pid, signal.SIGKILL)
-            self._guard.communicate()
 
 
 def describe_exit(status: int) -> str:

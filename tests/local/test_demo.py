@@ -1,0 +1,22 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+DEMO = Path(__file__).parents[2] / "scripts" / "demo.py"
+
+
+@pytest.mark.servers
+def test_the_demo_makes_its_point_whatever_the_users_settings(tmp_path):
+    (tmp_path / "repstream.toml").write_text('scale = "0..1"\n')
+    environment = os.environ | {"TMPDIR": str(tmp_path), "REPSTREAM_PREFIX": "mine"}
+    done = subprocess.run(
+        [sys.executable, DEMO], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    plain, hidden = re.search(r"plain average (\S+), hidden score (\S+)\.", done.stdout).groups()
+    assert float(hidden) < float(plain) / 2
+    assert not list(tmp_path.glob("repstream-demo-*"))

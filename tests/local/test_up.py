@@ -1,0 +1,105 @@
+import json
+import signal
+import socket
+
+import pytest
+import redis
+from aiokafka import AIOKafkaProducer
+
+from repstream.local.ports import free_port
+from tests.support.servers import Up, alive, repstream, wait_for
+
+pytestmark = pytest.mark.servers
+FREE_PORTS = ["--kafka-port=0", "--redis-port=0", "--console-port=0"]
+
+
+def refusal(folder, *flags, status):
+    done = repstream("up", *FREE_PORTS, *flags, cwd=folder, status=status)
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1), done.stderr
+    return done.stderr
+
+
+def stop(up, number):
+    children = up.children()
+    up.process.send_signal(number)
+    assert up.process.wait(90) == 0
+    assert children
+    assert not alive(children)
+    assert up.process.stdout.read() == ""
+    assert "Traceback" not in up.errors()
+
+
+def score(up, seller):
+    with redis.Redis.from_url(up.ready["redis"]) as cache:
+        return json.loads(cache.get(f"repstream:hidden:seller:{seller}") or "null")
+
+
+def publish(up, folder, seller, day):
+    (folder / "one.csv").write_text(f"rater,ratee,value,time\nann,{seller},9,2024-03-0{day}\n")
+    repstream("publish", "one.csv", "--watermarks", "--scale=0..10", *up.flags, cwd=folder)
+
+
+def test_up_scores_restarts_its_worker_and_refuses_other_settings_on_the_same_data(tmp_path):
+    with Up(tmp_path, "--no-console", "--clock=events", "--scale=0..10") as up:
+        publish(up, tmp_path, "first", day=1)
+        assert wait_for(lambda: score(up, "first"))["mean"] == 9
+
+        secret = (up.folder / "secret").read_text().strip()
+        (worker,) = up.children("worker")
+        assert worker.environ()["REPSTREAM_SECRET"] == secret
+        assert secret not in " ".join(worker.cmdline()) + up.errors()
+        worker.terminate()
+        wait_for(lambda: up.children("--adopt"))
+        assert "worker-1 exited with status 0" in up.errors()
+        publish(up, tmp_path, "second", day=3)
+        assert wait_for(lambda: score(up, "second"))["mean"] == 9
+
+        assert "another `repstream up`" in refusal(tmp_path, status=1)
+        stop(up, signal.SIGINT)
+
+    assert "scale" in refusal(tmp_path, "--no-console", "--scale=0..100", status=2)
+
+
+async def test_the_servers_alone_take_events_and_die_with_a_killed_up(tmp_path):
+    with Up(tmp_path, "--workers=0", env={"REPSTREAM_SECRET": "given from outside"}) as up:
+        assert set(up.ready) == {"broker", "redis", "workers"}
+        assert not (up.folder / "secret").exists()
+        async with AIOKafkaProducer(bootstrap_servers=up.ready["broker"]) as producer:
+            await producer.send_and_wait("repstream.ratings", b"{}")
+        children = up.children()
+        assert up.children("kafka.Kafka")
+        up.process.kill()
+        wait_for(lambda: not alive(children), 10)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_while_starting_stops_everything(tmp_path, number):
+    up = Up(tmp_path)
+    try:
+        wait_for(lambda: up.children("kafka.tools.StorageTool") or up.children("kafka.Kafka"))
+        stop(up, number)
+    finally:
+        up.__exit__()
+
+
+@pytest.mark.parametrize("flag", ["--kafka-port", "--redis-port", "--console-port"])
+def test_a_busy_port_is_one_line(tmp_path, flag):
+    with socket.create_server(("127.0.0.1", port := free_port())):
+        line = refusal(tmp_path, f"{flag}={port}", status=1)
+    assert f"port {port}: it is in use; choose another with {flag}" in line
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        (["--workers=-1"], "--workers: must be a whole number"),
+        (["--kafka-port=70000"], "from 0 to 65535"),
+        (["--kafka-port=20000", "--redis-port=20000"], "must differ"),
+        (["--broker=127.0.0.1:1"], "--kafka-port"),
+        (["--set=tik=1h"], "did you mean 'tick'"),
+        (["--dir=file"], "it is a file"),
+    ],
+)
+def test_bad_usage_is_one_line(tmp_path, flags, complaint):
+    (tmp_path / "file").touch()
+    assert complaint in refusal(tmp_path, *flags, status=2)
