@@ -1,0 +1,1 @@
+"""The papers' experiments, rerun through the product's own scoring code."""
