@@ -41,3 +41,12 @@ def redis_server(tmp_path_factory):
 def prefix():
     """A value for the setting `prefix` that no other test has."""
     return f"test-{uuid.uuid4().hex[:10]}"
+
+
+@pytest.fixture
+def system(kafka, redis_server, tmp_path, prefix):
+    """Workers and commands under a prefix of their own. Change `settings` before starting any."""
+    from tests.support.system import System
+
+    with System(kafka.address, redis_server.url, tmp_path, prefix) as made:
+        yield made

@@ -1,0 +1,76 @@
+"""`repstream publish`: files to the input topics, in time order."""
+
+import argparse
+import asyncio
+import os
+from collections.abc import Iterator
+from itertools import chain
+
+from repstream.cli import options, reading
+from repstream.cli.progress import note, progress
+from repstream.cli.running import inherited_settings
+from repstream.errors import UsageError
+from repstream.files import SortedChunk, sorted_records
+from repstream.pipeline.feeding import Feeder, input_clocks
+from repstream.pipeline.kafka import Cluster, Outlet
+from repstream.settings import Settings
+
+# The settings by which a publisher judges events and places watermarks.
+_SHARED = ("scale", "tick", "grace", "require_transaction", "max_event_bytes")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    reading.add_file_options(parser)
+    parser.add_argument(
+        "--watermarks",
+        action="store_true",
+        help="then close the last event's tick, unless real time is still in it",
+    )
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    for path in args.files:  # before Kafka, so that a typing slip is the first thing named
+        if path != "-" and not os.access(path, os.F_OK):
+            raise UsageError(f"cannot read {path}: no such file")
+    settings, generation = inherited_settings(args)
+    differences = generation.differences(settings) if generation else {}
+    for name in differences.keys() & set(_SHARED):
+        theirs, ours = differences[name]
+        reading.warn(f"the workers use {name}={theirs}, not {ours}, and theirs decides")
+    with reading.rejection_log(args) as log:
+        with progress("Reading") as report:
+            chunks = sorted_records(
+                args.files,
+                settings,
+                reading.read_options(args),
+                on_rejection=log,
+                report=report,
+                warn=reading.warn,
+            )
+            first = next(chunks)
+        asyncio.run(_publish(chain([first], chunks), settings, args.watermarks))
+    return log.exit_status
+
+
+async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: bool) -> None:
+    async with Cluster(settings) as cluster:
+        clocks = await input_clocks(cluster, settings)
+    async with Outlet(settings) as outlet:
+        feeder = Feeder(outlet, settings, clocks)
+        with progress("Publishing") as report:
+            for chunk in chunks:
+                await feeder.send(chunk)
+                report(feeder.sent, chunk.total)
+        await outlet.confirm()
+        closed = not close or await feeder.close_last_tick()
+        await outlet.confirm()
+    note(f"published {reading.counted(feeder.sent, 'event')}")
+    if not closed:
+        note("real time is still in the last event's tick, so that tick stays open")
+    if feeder.late:
+        reading.warn(
+            f"{reading.counted(feeder.late, 'event')} will be late, as the topics' clocks are past "
+            "them. Repeats change nothing; new ones count, but move public scores only from the "
+            "open tick on"
+        )

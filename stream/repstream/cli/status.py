@@ -1,0 +1,89 @@
+"""`repstream status`: lag, the last closed tick, what holds the next one back, rejections."""
+
+import argparse
+import asyncio
+from collections.abc import Iterator
+from typing import Any
+
+from repstream.cli import options
+from repstream.cli.output import print_rows, print_text
+from repstream.cli.progress import note, progress
+from repstream.pipeline import cache, status
+from repstream.pipeline.kafka import Cluster
+from repstream.pipeline.status import Observer, Reading
+from repstream.settings import Settings
+from repstream.times import SECOND, parse_duration
+
+_NAMED_PARTITIONS = 12
+_WAITING_HINT = "with require_transaction=false a rating stands for its own trade"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--wait",
+        action="store_true",
+        help="return once all that was published is in Redis, as far as the clocks allow",
+    )
+    parser.add_argument(
+        "--timeout",
+        type=parse_duration,
+        default="2m",
+        metavar="DURATION",
+        help="with --wait, fail after this long with no progress (default 2m)",
+    )
+    options.add_format(parser)
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    patience_s = args.timeout / SECOND if args.wait else None
+    reading = asyncio.run(_read(options.settings_from(args), patience_s))
+    summary = status.summary(reading)
+    if args.format == "table":
+        print_text("\n".join(f"{label:<12} {text}" for label, text in _lines(summary, reading)))
+    else:
+        print_rows([summary], args.format)
+        if summary["waiting"]:
+            note(f"{summary['waiting']:,} waiting for a transaction; {_WAITING_HINT}")
+    return 0
+
+
+async def _read(settings: Settings, patience_s: float | None) -> Reading:
+    async with Cluster(settings) as cluster, cache.connect_async(settings) as client:
+        observer = Observer(cluster, client)
+        if patience_s is not None:
+            with progress("Waiting") as report:
+                await observer.wait(patience_s, report)
+        return await observer.read()
+
+
+def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str]]:
+    yield "lag", f"{summary['lag']:,} records"
+    yield "closed", f"up to {summary['closed']}" if summary["closed"] else "no tick yet"
+    yield from _next_tick(
+        summary["held_back_by"], any(each.follows_wall for each in reading.reports)
+    )
+    provisional = " (hidden scores are provisional)" if summary["provisional"] else ""
+    yield "sellers", f"{summary['sellers']:,}{provisional}"
+    hint = f"; {_WAITING_HINT}" if summary["waiting"] else ""
+    yield "waiting", f"{summary['waiting']:,} ratings without their transaction{hint}"
+    counts = [f"{reason} {count:,}" for reason, count in summary["rejected"].items()]
+    yield "rejected", ", ".join(counts) or "none"
+    for problem in summary["problems"]:
+        yield "problem", problem
+
+
+def _next_tick(holding: list[dict[str, Any]], follows_wall: bool) -> Iterator[tuple[str, str]]:
+    if not holding:
+        return
+    cure = "watermarks (`publish --watermarks`), later events, or a live one under --clock wall"
+    if not all(each["idle"] for each in holding):
+        cure = "the workers to read on"
+    elif follows_wall:
+        cure = "real time"
+    yield "next tick", f"waits for {cure}; held back by"
+    for each in holding[:_NAMED_PARTITIONS]:
+        clock = f"at {each['clock']}" if each["clock"] else "no clock yet"
+        yield "", f"  {each['partition']}: {clock}{', idle' if each['idle'] else ''}"
+    if len(holding) > _NAMED_PARTITIONS:
+        yield "", f"  and {len(holding) - _NAMED_PARTITIONS} more"

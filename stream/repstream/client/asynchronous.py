@@ -1,0 +1,116 @@
+"""The client for asyncio."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self
+
+import orjson
+
+from repstream.client.shapes import Event, HiddenScore, Id, PublicScore
+from repstream.config import load_settings
+from repstream.errors import UsageError
+from repstream.pipeline.cache import RedisKeys, connect_async, talking_to_redis
+from repstream.pipeline.questions import Asker
+from repstream.settings import Settings
+
+if TYPE_CHECKING:
+    from repstream.client.sender import Sender
+
+_KEYS_PER_READ = 5000
+
+
+class AsyncClient:
+    """Connects to Kafka only to publish, and to Redis only to read.
+
+    Keywords are settings, such as `broker`, `redis` and `prefix`, laid over `repstream.toml` and
+    the environment. Every call may raise RepstreamError.
+    """
+
+    def __init__(self, settings: Settings | None = None, /, **overrides: object) -> None:
+        self._settings = settings or load_settings(overrides)
+        self._keys = RedisKeys(self._settings.prefix)
+        self._redis = connect_async(self._settings)
+        self._asker = Asker(self._redis, self._settings)
+        self._sender: Sender | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        if self._sender:
+            await self._sender.close()
+        await self._asker.close()
+        await self._redis.aclose()
+
+    async def publish(self, events: Iterable[Event]) -> int:
+        """Returns their number once Kafka has them all. After an error, send them again."""
+        if self._sender is None:
+            from repstream.client.sender import Sender  # a reader need not load Kafka's client
+
+            self._sender = Sender(self._settings)
+        return await self._sender.send([events] if isinstance(events, dict) else events)
+
+    async def scores(self, sellers: Iterable[Id]) -> dict[str, PublicScore | None]:
+        """None for a seller who has no public score yet."""
+        return await self._read(self._keys.public, sellers)
+
+    async def hidden_scores(self, sellers: Iterable[Id]) -> dict[str, HiddenScore | None]:
+        return await self._read(self._keys.hidden, sellers)
+
+    async def ranking(self, count: int = 10, start: int = 0) -> list[tuple[str, float]]:
+        """Sellers and their public scores, best first."""
+        if count <= 0 or start < 0:
+            return []
+        with talking_to_redis(self._settings):
+            found: Any = await self._redis.execute_command(  # type: ignore[no-untyped-call]
+                "ZRANGE", self._keys.ranking, start, start + count - 1, "REV", "WITHSCORES"
+            )
+        return [
+            (name.decode(), float(score))
+            for name, score in zip(found[::2], found[1::2], strict=True)
+        ]
+
+    async def retract(
+        self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
+    ) -> None:
+        await self._order("retraction", rating=rating, ratee=ratee, reason=reason)
+
+    async def restore(
+        self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
+    ) -> None:
+        await self._order("restore", rating=rating, ratee=ratee, reason=reason)
+
+    async def ban(self, user: Id, *, reason: str | None = None) -> None:
+        await self._order("ban", user=user, reason=reason)
+
+    async def unban(self, user: Id, *, reason: str | None = None) -> None:
+        await self._order("unban", user=user, reason=reason)
+
+    async def link(self, user: Id, principal: Id) -> None:
+        """A link to oneself undoes it."""
+        await self._order("link", user=user, principal=principal)
+
+    async def erase(self, user: Id) -> None:
+        """This cannot be undone."""
+        await self._order("erase", user=user)
+
+    async def _order(self, kind: str, **fields: Id | None) -> None:
+        from repstream.client.orders import order
+
+        await self.publish([order(kind, None, **fields)])
+
+    async def _read(self, key_start: str, sellers: Iterable[Id]) -> dict[str, Any]:
+        names = [sellers] if isinstance(sellers, str) else list(dict.fromkeys(map(str, sellers)))
+        try:
+            keys = [(key_start + name).encode() for name in names]
+        except UnicodeEncodeError:
+            raise UsageError("a seller's id is not valid Unicode") from None
+        values: list[Any] = []
+        with talking_to_redis(self._settings):
+            for start in range(0, len(keys), _KEYS_PER_READ):
+                values += await self._redis.mget(keys[start : start + _KEYS_PER_READ])
+        return {
+            name: value and orjson.loads(value) for name, value in zip(names, values, strict=True)
+        }

@@ -1,0 +1,89 @@
+"""Checks events and writes them to their topics."""
+
+import asyncio
+import contextlib
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from repstream.errors import RepstreamError, UsageError
+from repstream.events.records import TOPIC_OF_TYPE
+from repstream.pipeline import topics
+from repstream.pipeline.kafka import Cluster, Outlet
+from repstream.pipeline.watermarks import watermark
+from repstream.settings import Settings
+from repstream.times import parse_time
+
+_EVENTS_PER_STEP = 10_000
+_LARGEST_RECORD = 1_000_000  # what a broker takes by default
+
+
+class Sender:
+    """Connects on first use, and again after a failure."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._outlet: Outlet | None = None
+        self._widths: dict[str, int] = {}
+        self._connecting = asyncio.Lock()
+
+    async def send(self, events: Iterable[Mapping[str, Any]]) -> int:
+        count, remaining = 0, iter(events)
+        outlet = await self._connect()
+        try:
+            while step := list(islice(remaining, _EVENTS_PER_STEP)):
+                for (topic, partition), values in self._by_partition(step, count).items():
+                    await outlet.send(topic, partition, values)
+                await outlet.confirm()
+                count += len(step)
+        except UsageError:
+            raise
+        except RepstreamError:
+            if self._outlet is outlet:
+                await self.close()
+            raise
+        return count
+
+    async def close(self) -> None:
+        outlet, self._outlet = self._outlet, None
+        if outlet:
+            await outlet.__aexit__()
+
+    async def _connect(self) -> Outlet:
+        async with self._connecting:
+            if self._outlet is None:
+                async with Cluster(self._settings) as cluster:
+                    self._widths = await topics.create_inputs(cluster)
+                self._outlet = await Outlet(self._settings).__aenter__()
+            return self._outlet
+
+    def _by_partition(
+        self, events: list[Mapping[str, Any]], sent: int
+    ) -> dict[tuple[str, int], list[bytes]]:
+        parts = defaultdict(list)
+        for number, event in enumerate(events, sent + 1):
+            try:
+                for place, value in self._records(event):
+                    parts[place].append(value)
+            except (TypeError, ValueError) as error:
+                raise UsageError(f"event {number}: {error}; {sent} were sent") from None
+        return parts
+
+    def _records(self, event: Mapping[str, Any]) -> list[tuple[tuple[str, int], bytes]]:
+        if not isinstance(event, Mapping):
+            raise TypeError("must be a dictionary")
+        if event.get("type") == "watermark":
+            value = watermark(parse_time(event.get("time")))
+            widths = self._widths.items()
+            return [((topic, at), value) for topic, width in widths for at in range(width)]
+        with contextlib.suppress(KeyError):
+            topic = topics.topic(self._settings, TOPIC_OF_TYPE[event["type"]])
+            value = orjson.dumps(dict(event), option=orjson.OPT_SERIALIZE_NUMPY)
+            if len(value) > _LARGEST_RECORD:
+                raise ValueError(f"is larger than {_LARGEST_RECORD:,} bytes")
+            return [((topic, zlib.crc32(value) % self._widths[topic]), value)]
+        raise ValueError(f"`type` must be one of {', '.join(TOPIC_OF_TYPE)} or watermark")

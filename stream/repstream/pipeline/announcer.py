@@ -1,0 +1,56 @@
+"""Sends each tick's public scores to the scores topic, and tombstones for the erased."""
+
+import asyncio
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import orjson
+
+from repstream.engine.report import Report
+from repstream.pipeline.hosting import Hosted
+from repstream.pipeline.kafka import Outlet
+
+_SELLERS_PER_STEP = 5000
+
+
+class Announcer:
+    def __init__(self, outlet: Outlet, topic: str, width: int, hosted: Hosted) -> None:
+        self._outlet, self._topic, self._width, self._hosted = outlet, topic, width, hosted
+        self._tick: int | None = None
+        self._due = np.empty(0, np.int64)
+        self._in_order = asyncio.Lock()  # a score must not overtake its seller's tombstone
+
+    @property
+    def has_work(self) -> bool:
+        return self._tick != self._hosted.shard.closed or bool(len(self._due))
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._tick == self._hosted.shard.closed and bool(len(self._due))
+
+    async def step(self) -> None:
+        async with self._in_order:
+            shard = self._hosted.shard
+            if self._tick != shard.closed:
+                self._tick, self._due = shard.closed, np.arange(shard.facts.sellers.size)
+            sellers, self._due = np.split(self._due, [_SELLERS_PER_STEP])
+            report = Report(shard)
+            records = report.public(sellers[report.published(sellers)])
+            await self._send((each["seller"], orjson.dumps(each)) for each in records)
+
+    async def remove(self, names: list[str]) -> None:
+        async with self._in_order:
+            await self._send((name, None) for name in names)
+
+    async def _send(self, scores: Iterable[tuple[str, bytes | None]]) -> None:
+        parts: dict[int, tuple[list[bytes | None], list[bytes]]] = defaultdict(lambda: ([], []))
+        for name, value in scores:
+            key = name.encode()
+            # By the id alone, so that a key keeps its partition through any rebuild.
+            values, keys = parts[zlib.crc32(key) % self._width]
+            values.append(value)
+            keys.append(key)
+        for partition, (values, keys) in parts.items():
+            await self._outlet.send(self._topic, partition, values, keys)

@@ -1,0 +1,110 @@
+"""The shards that one worker holds, and the loop that closes their ticks."""
+
+import asyncio
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from repstream.engine.messages import pack, unpack
+from repstream.engine.shard import Shard
+from repstream.events.rejections import Rejection
+from repstream.pipeline import metrics
+from repstream.pipeline.fetches import Fetch
+from repstream.pipeline.intake import send_rejections
+from repstream.pipeline.kafka import Outlet
+from repstream.settings import Settings
+
+_SLICE_S = 0.02
+# What replaying costs beside a record's bytes, in the same unit.
+_WORK_PER_RECORD = 2000
+_WORK_PER_SELLER_TICK = 4
+
+
+@dataclass
+class Hosted:
+    shard: Shard
+    offset: int = 0  # the next routed offset
+    saved_offset: int = 0  # that of its newest checkpoint
+    serial: int = 0
+    saved_bytes: int = 0
+    work: int = 0  # since that checkpoint
+    version: int = 0  # grows with every change
+    erased: list[str] = field(default_factory=list)  # sellers still to be removed from outputs
+
+
+class Host:
+    def __init__(self, settings: Settings, routed: str, outlet: Outlet) -> None:
+        self._settings, self._routed, self._outlet = settings, routed, outlet
+        self.shards: dict[int, Hosted] = {}
+        self.wake = asyncio.Event()
+        self._standings: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._rejections: list[Rejection] = []
+        self._sending = asyncio.Lock()
+
+    def take(self, fetch: Fetch) -> None:
+        """`fetch` must not start after the shard's offset."""
+        hosted = self.shards[fetch.partition.partition]
+        for record in fetch.records_from(hosted.offset):
+            hosted.shard.take(unpack(record.value))
+            hosted.work += len(record.value) + _WORK_PER_RECORD
+            hosted.version += 1
+        hosted.offset = max(hosted.offset, fetch.end)
+        self._collect(hosted)
+        self.wake.set()
+
+    def preview(self, hosted: Hosted) -> None:
+        hosted.shard.preview()
+        self._collect(hosted)
+
+    async def run(self) -> None:
+        while True:
+            await self.wake.wait()
+            self.wake.clear()
+            deadline = time.monotonic() + _SLICE_S
+            while sum(self._advance(hosted) for hosted in self.shards.values()):
+                if time.monotonic() > deadline:
+                    self.wake.set()
+                    break
+            await self._send()
+            await asyncio.sleep(0)
+
+    async def deliver(self) -> None:
+        """Returns once the broker has every standing and rejection produced so far."""
+        await self._send()
+        await self._outlet.confirm()
+
+    def _advance(self, hosted: Hosted) -> bool:
+        shard, before = hosted.shard, hosted.shard.closed
+        if before >= shard.clock.sealed:
+            return False
+        moved = shard.advance()
+        if moved:
+            ticks = shard.closed - before if shard.facts.ratings.size else 0
+            hosted.work += ticks * shard.facts.sellers.size * _WORK_PER_SELLER_TICK
+            hosted.version += 1
+            metrics.TICKS.inc(ticks)
+        return self._collect(hosted) or moved
+
+    def _collect(self, hosted: Hosted) -> bool:
+        """True if a shard here was told something."""
+        output, told = hosted.shard.drain(), False
+        for number, message in output.standings:
+            # A neighbour hears at once. The log gets a copy, for whoever holds it after a crash.
+            if neighbour := self.shards.get(number):
+                neighbour.shard.take(message)
+                neighbour.version += 1
+                told = True
+            if neighbour is None or message.tick is not None:
+                self._standings[number].append(pack(message))
+        self._rejections += output.rejections
+        hosted.erased += output.erased_sellers
+        return told
+
+    async def _send(self) -> None:
+        async with self._sending:
+            standings, self._standings = self._standings, defaultdict(list)
+            rejections, self._rejections = self._rejections, []
+            for number, messages in standings.items():
+                await self._outlet.send(self._routed, number, messages)
+                metrics.ROUTED_BYTES.inc(sum(map(len, messages)))
+            await send_rejections(self._outlet, self._settings, rejections)

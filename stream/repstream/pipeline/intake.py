@@ -1,0 +1,101 @@
+"""The intake agent's work: decode a fetch, and send a batch to every shard."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from aiokafka import TopicPartition
+
+from repstream.engine.messages import pack
+from repstream.engine.routing import Router, Span
+from repstream.events.decode import decode
+from repstream.events.records import Records, Source
+from repstream.events.rejections import Rejection
+from repstream.pipeline import metrics, topics
+from repstream.pipeline.fetches import Fetch
+from repstream.pipeline.kafka import Outlet
+from repstream.pipeline.pacing import Pacing
+from repstream.pipeline.watermarks import append_times
+from repstream.settings import Settings
+from repstream.times import LAST_TIME_US
+
+_RUN_BYTES = 2 * 2**20  # a compressed fetch can be far larger than a routed record may be
+_RUN_EVENTS = 32_768
+
+
+class Intake:
+    def __init__(self, settings: Settings, routed: str, outlet: Outlet, pacing: Pacing) -> None:
+        self._settings, self._routed = settings, routed
+        self._outlet, self._pacing = outlet, pacing
+        self._router = Router(settings)
+        self._sending = asyncio.Lock()
+        self.widths: dict[str, int] = {}  # of the input topics
+        self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
+
+    async def take(self, fetch: Fetch) -> None:
+        """`fetch` must not start after the position, unless what lies between is gone."""
+        async with self._sending:
+            partition = fetch.partition
+            position = self.positions.get(partition, fetch.end)
+            if position >= fetch.end:
+                return
+            self.widths[partition.topic] = max(
+                self.widths[partition.topic], partition.partition + 1
+            )
+            start = max(position, fetch.start)
+            for run, end in _runs(Source(*partition), fetch.records_from(start), fetch.end):
+                await self._send(run, Span(start, end, dict(self.widths)))
+                start = end
+            if partition in self.positions:
+                self.positions[partition] = max(self.positions[partition], fetch.end)
+
+    async def _send(self, records: Records, span: Span) -> None:
+        decoded = decode(records, self._settings, LAST_TIME_US)
+        if decoded.rejections:
+            # Confirmed first: once a shard has seen an offset, nobody reads it again.
+            await send_rejections(self._outlet, self._settings, decoded.rejections)
+            await self._outlet.confirm()
+        batches = self._router.route(records, decoded, span)
+        for shard, message in enumerate(map(pack, batches)):
+            await self._outlet.send(self._routed, shard, [message])
+            metrics.ROUTED_BYTES.inc(len(message))
+        partition = TopicPartition(records.source.name, records.source.partition)
+        self._pacing.note(partition, batches[0].clock_us, len(records.values))
+        metrics.EVENTS.labels(records.source.input_topic).inc(len(records.values))
+
+
+async def send_rejections(
+    outlet: Outlet, settings: Settings, rejections: Sequence[Rejection]
+) -> None:
+    """Keyed by source, so that compaction removes the copies that a crash can cause."""
+    keys = [
+        f"{each.source.name}:{each.source.partition}:{each.position}".encode()
+        for each in rejections
+    ]
+    values = [each.to_json() for each in rejections]
+    await outlet.send(topics.topic(settings, topics.REJECTED), 0, values, keys)
+    for each in rejections:
+        metrics.REJECTIONS.labels(each.reason.value).inc()
+
+
+def _runs(source: Source, records: list[Any], end: int) -> Iterator[tuple[Records, int]]:
+    """Each run, and the offset up to which it accounts. There is always at least one."""
+    count = len(records)
+    values = list(map(attrgetter("value"), records))
+    if None in values:
+        values = [value or b"" for value in values]
+    offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, count)
+    appended_us = append_times(records)
+    sizes = np.cumsum(np.fromiter(map(len, values), np.int64, count))
+    first = 0
+    while True:
+        fitting = int(np.searchsorted(sizes, sizes[first] + _RUN_BYTES, "right")) if count else 0
+        last = min(fitting, first + _RUN_EVENTS)
+        positions: Any = offsets[first:last]
+        run = Records(source, values[first:last], positions, appended_us[first:last])
+        yield run, end if last == count else int(offsets[last])
+        if last == count:
+            return
+        first = last

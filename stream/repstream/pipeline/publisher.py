@@ -1,0 +1,161 @@
+"""Decides when each shard's scores go out to Redis and the scores topic."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+import redis.asyncio
+
+from repstream.errors import RepstreamError
+from repstream.pipeline import metrics, topics
+from repstream.pipeline.announcer import Announcer
+from repstream.pipeline.cache import RedisKeys, talking_to_redis
+from repstream.pipeline.generations import Generation
+from repstream.pipeline.hosting import Host, Hosted
+from repstream.pipeline.kafka import Outlet
+from repstream.pipeline.redis_writer import RedisWriter
+from repstream.settings import Settings
+
+_LEAST_PAUSE_S = 0.05
+_HEARTBEAT_S = 1.0
+# While a shard works off a backlog, anything it writes is soon outdated.
+_HIDDEN_WHEN_BEHIND_S = 5.0
+_TICK_WHEN_BEHIND_S = 30.0
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Outputs:
+    redis: RedisWriter
+    topic: Announcer
+    current_at: float = field(default_factory=time.monotonic)  # when it was last caught up
+    scores_at: float = field(default_factory=time.monotonic)
+    status_at: float = 0.0
+    audit_at: float = 0.0
+
+
+class Publisher:
+    def __init__(
+        self,
+        client: redis.asyncio.Redis,
+        outlet: Outlet,
+        host: Host,
+        settings: Settings,
+        generation: Generation,
+    ) -> None:
+        self._client, self._outlet, self._host = client, outlet, host
+        self._settings, self._generation = settings, generation
+        self._outputs: dict[int, _Outputs] = {}
+        self.scores_width = 1
+        self.redis_trouble: str | None = None
+
+    async def run(self, is_open: Callable[[], bool], is_current: Callable[[Hosted], bool]) -> None:
+        """`is_open` is false while nothing may go out. `is_current` is false in a backlog."""
+        while True:
+            started, more = time.process_time(), False
+            if is_open():
+                for hosted in list(self._host.shards.values()):
+                    if hosted.shard.closed >= hosted.shard.clock.sealed and is_current(hosted):
+                        self._host.preview(hosted)
+                for number, hosted in list(self._host.shards.items()):
+                    if is_open() and self._host.shards.get(number) is hosted:
+                        more |= await self._publish(hosted, is_current(hosted))
+                await self._try_redis(self._sweep)
+            # Resting as long as the round took keeps a huge seller's refolds from stalling intake.
+            rest_s = max(_LEAST_PAUSE_S, min(time.process_time() - started, _HEARTBEAT_S))
+            await asyncio.sleep(_HEARTBEAT_S if self.redis_trouble else 0 if more else rest_s)
+
+    async def remove_erased(self, hosted: Hosted) -> None:
+        """Must come before a checkpoint: after it, nothing knows these names any more."""
+        outputs = self._outputs_of(hosted)
+        names, hosted.erased = hosted.erased, []
+        outputs.redis.unlisted += names
+        await outputs.topic.remove(names)
+
+    def counts(self, hosted: Hosted) -> tuple[int, int]:
+        return self._outputs_of(hosted).redis.counts()
+
+    def forget_others(self) -> None:
+        self._outputs = {
+            number: outputs
+            for number, outputs in self._outputs.items()
+            if self._host.shards.get(number) is outputs.redis.hosted
+        }
+
+    def _outputs_of(self, hosted: Hosted) -> _Outputs:
+        outputs = self._outputs.get(hosted.shard.number)
+        if outputs is None or outputs.redis.hosted is not hosted:
+            scores = topics.topic(self._settings, topics.SCORES)
+            outputs = self._outputs[hosted.shard.number] = _Outputs(
+                RedisWriter(self._client, self._settings, self._generation, hosted),
+                Announcer(self._outlet, scores, self.scores_width, hosted),
+            )
+        return outputs
+
+    async def _publish(self, hosted: Hosted, current: bool) -> bool:
+        """True if there is more to do at once."""
+        outputs, now = self._outputs_of(hosted), time.monotonic()
+        writer, topic = outputs.redis, outputs.topic
+        current = current and hosted.shard.closed >= hosted.shard.clock.sealed
+        new_tick = current or now - outputs.current_at > _TICK_WHEN_BEHIND_S
+        if new_tick:
+            outputs.current_at = now
+        await self.remove_erased(hosted)
+        # The first status write shows whether this worker is a stale one.
+        trusted = outputs.status_at and not writer.fenced
+        if trusted and (topic.is_under_way or (new_tick and topic.has_work)):
+            await topic.step()
+        overdue = now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S or writer.is_unfinished
+        scores = (current or overdue) and (writer.has_work or writer.written is None)
+        scores = scores or (new_tick and not writer.shows_last_tick)
+        if scores or now - outputs.status_at > _HEARTBEAT_S:
+            await self._try_redis(self._write, outputs, scores, new_tick)
+            outputs.status_at = now
+        if current or scores:
+            outputs.scores_at = time.monotonic()
+        return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
+
+    async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:
+        outputs.redis.held_back = outputs.topic.has_work
+        await outputs.redis.write(scores=scores, new_tick=new_tick, deliver=self._host.deliver)
+        if self.redis_trouble and scores:
+            _log.info("Redis takes writes again")
+            self.redis_trouble = None
+        if time.monotonic() - outputs.audit_at > _HEARTBEAT_S:
+            outputs.audit_at = time.monotonic()
+            await outputs.redis.audit()
+
+    async def _sweep(self) -> None:
+        """Find keys whose seller is gone. One pass over Redis serves all shards here."""
+        writers = {
+            number: outputs.redis
+            for number, outputs in self._outputs.items()
+            if outputs.redis.needs_sweep and outputs.redis.shows_last_tick
+        }
+        cursor, key = 0, RedisKeys(self._settings.prefix).sellers
+        while writers:
+            cursor, members = await self._client.sscan(key, cursor, count=5000)
+            names = [member.decode(errors="replace") for member in members]
+            for writer in writers.values():
+                writer.sweep(names)
+            if cursor == 0:
+                break
+        for writer in writers.values():
+            writer.needs_sweep = False
+
+    async def _try_redis(self, work: Callable[..., Awaitable[None]], *arguments: object) -> None:
+        try:
+            with talking_to_redis(self._settings):
+                await work(*arguments)
+        except RepstreamError as error:
+            if not isinstance(error.__context__, redis.RedisError):
+                raise
+            metrics.REDIS_ERRORS.inc()
+            if self.redis_trouble is None:
+                _log.warning("%s; scores are kept, and written when it is back", error)
+            self.redis_trouble = str(error)
+            for outputs in self._outputs.values():
+                outputs.redis.start_over()

@@ -1,0 +1,85 @@
+"""Recomputes everything from the input topics as a new generation, then switches to it."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from repstream.errors import RepstreamError, UsageError
+from repstream.pipeline import cache, generations, process, topics
+from repstream.pipeline.generations import Generation
+from repstream.pipeline.kafka import Cluster, partitions_of, talking_to
+from repstream.pipeline.lookout import offset_in
+from repstream.pipeline.status import Observer
+from repstream.pipeline.worker import Worker
+from repstream.settings import Settings
+from repstream.times import SECOND
+
+_SWITCH_S = 3.0  # running workers get this long to notice before their topics go
+
+_log = logging.getLogger(__name__)
+
+
+async def rebuild(
+    settings: Settings, *, allow_gaps: bool, report: Callable[[float, float], None]
+) -> None:
+    async with Cluster(settings) as cluster:
+        await process.check_redis(settings)
+        old = await generations.current(cluster)
+        await topics.create_control(cluster)
+        if not allow_gaps:
+            await _refuse_gaps(cluster)
+        _say_what_changes(old, settings)
+        new = generations.next_generation(settings, old)
+        async with process.running(settings, new, cluster, publishing=False) as worker:
+            await process.until(worker, lambda: _has_caught_up(worker, report))
+            for hosted in list(worker.host.shards.values()):
+                await worker.save(hosted)
+            await process.until(worker, lambda: _has_caught_up(worker, report))
+            if await generations.propose(cluster, new) != new:
+                raise RepstreamError("another rebuild finished first; this one changed nothing")
+            worker.publishing = True
+            switched = asyncio.create_task(_finish(settings, new))
+            await process.until(worker, switched.done)
+            await switched
+    _log.info("rebuilt; running workers have switched, and new ones need the same settings")
+
+
+async def _refuse_gaps(cluster: Cluster) -> None:
+    partitions = partitions_of(await topics.create_inputs(cluster))
+    for (topic, partition), first in (await cluster.beginnings(partitions)).items():
+        if first:
+            raise UsageError(
+                f"{topic}[{partition}] no longer holds its first {first:,} records, so a rebuild "
+                "would forget them, erasures included; --allow-gaps goes on without them"
+            )
+
+
+def _say_what_changes(old: Generation | None, settings: Settings) -> None:
+    for name, (before, after) in old.differences(settings).items() if old else ():
+        _log.info("%s changes from %s to %s", name, before or "none", after or "none")
+    if old and not old.has_secret(settings.secret):
+        _log.warning("the secret changes, so running workers will stop until they are given it")
+
+
+def _has_caught_up(worker: Worker, report: Callable[[float, float], None]) -> bool:
+    shards, lookout = worker.host.shards.values(), worker.lookout
+    if not worker.is_working or not shards:
+        return False
+    inputs, clock = partitions_of(lookout.widths), next(iter(shards)).shard.clock
+    done = sum(offset_in(clock, each) for each in inputs)
+    report(done, sum(lookout.ends.get(each, 0) for each in inputs))
+    return all(
+        worker.is_current(each) and each.shard.closed >= each.shard.clock.sealed for each in shards
+    )
+
+
+async def _finish(settings: Settings, new: Generation) -> None:
+    async with Cluster(settings) as cluster:
+        observer = Observer(cluster, cache.connect_async(settings))
+        patience_s = settings.stall_timeout_us / SECOND
+        await asyncio.gather(observer.wait(patience_s), asyncio.sleep(_SWITCH_S))
+        existing = await cluster.topics()
+        state = {name for name in existing if generations.is_state_topic(settings.prefix, name)}
+        if outdated := state - {new.routed, new.changelog}:
+            async with talking_to(settings):
+                await cluster.admin.delete_topics(sorted(outdated))

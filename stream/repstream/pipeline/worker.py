@@ -1,0 +1,308 @@
+"""One worker: the Faust app with its two agents, and the tasks that run beside them."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
+from typing import Any
+
+import redis.asyncio
+from aiokafka import TopicPartition
+
+from repstream.engine.shard import Shard
+from repstream.errors import RepstreamError
+from repstream.pipeline import metrics, questions, topics
+from repstream.pipeline.checkpoints import Checkpoints
+from repstream.pipeline.faust_internals import App
+from repstream.pipeline.fetches import Fetch
+from repstream.pipeline.generations import Generation
+from repstream.pipeline.health import Health
+from repstream.pipeline.hosting import Host, Hosted
+from repstream.pipeline.intake import Intake
+from repstream.pipeline.kafka import Cluster, Outlet
+from repstream.pipeline.lookout import Lookout, clock_in, offset_in
+from repstream.pipeline.pacing import Pacing
+from repstream.pipeline.publisher import Publisher
+from repstream.pipeline.wall_clock import WallClock
+from repstream.settings import Settings
+from repstream.times import SECOND
+
+_STUCK_AFTER_S = 2.0
+
+_log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(
+        self,
+        settings: Settings,
+        generation: Generation,
+        health: Health,
+        servers: tuple[Cluster, Outlet, redis.asyncio.Redis],
+    ) -> None:
+        self._settings, self._generation, self._health = settings, generation, health
+        self._cluster, self._outlet, self._redis = servers
+        self.publishing = True  # a rebuild keeps quiet until it has caught up
+        self.lookout = Lookout(self._cluster, generation)
+        self.host = Host(settings, generation.routed, self._outlet)
+        self._pacing = Pacing(settings.buffer_events, settings.tick_us)
+        self._intake = Intake(settings, generation.routed, self._outlet, self._pacing)
+        self._publisher = Publisher(self._redis, self._outlet, self.host, settings, generation)
+        self._wall_clock = WallClock(settings, self._outlet)
+        self._app = app = App(settings, generation, self)
+        self._checkpoints = Checkpoints(app, self._cluster, settings, generation)
+        self._saving = asyncio.Lock()
+        self._assigned = False
+        self._committed: dict[TopicPartition, int] = {}
+        self._stuck: dict[TopicPartition, tuple[int, float]] = {}
+        self._tasks: list[asyncio.Task[None]] = []
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._agent("intake", topics.inputs(settings), self._route)
+        self._agent("shard", [generation.routed], self._fold)
+
+    async def start(self) -> None:
+        """From here on, `failure` gets the first exception of any part."""
+        generation, settings = self._generation, self._settings
+        widths = await topics.prepare_for_worker(
+            self._cluster, generation.routed, generation.changelog, generation.shards
+        )
+        self._publisher.scores_width = widths[topics.topic(settings, topics.SCORES)]
+        await self.lookout.poll()
+        self._intake.widths = self.lookout.widths
+        metrics.TICK_SECONDS.set(settings.tick_us / SECOND)
+        for work in (
+            self._app.start(),
+            self.host.run(),
+            self.lookout.run(),
+            self._publisher.run(lambda: self.is_working and self.publishing, self.is_current),
+            questions.serve(self._redis, settings, generation.epoch, self._answering),
+            _every(0.1, self._review),
+            _every(0.25, self._tend_partitions),
+            _every(0.25, self._save_due),
+            _every(1.0, self._commit),
+        ):
+            self._tasks.append(asyncio.create_task(self._guarded(work)))
+
+    async def stop(self) -> None:
+        """Best effort: nothing is lost if it is cut short."""
+        self.publishing = False
+        await self._commit()
+        for task in self._tasks[1:]:
+            task.cancel()
+        await self._app.leave_group()
+
+    @property
+    def is_working(self) -> bool:
+        return self._assigned and not self._app.rebalancing
+
+    def is_current(self, hosted: Hosted) -> bool:
+        return self.lookout.is_current(hosted.shard.clock)
+
+    async def save(self, hosted: Hosted) -> None:
+        async def deliver() -> None:
+            if self.publishing:
+                await self._publisher.remove_erased(hosted)
+            await self.host.deliver()
+
+        async with self._saving:
+            if self.host.shards.get(hosted.shard.number) is hosted:
+                await self._checkpoints.save(hosted, deliver)
+
+    def wants(self, partition: TopicPartition) -> bool:
+        return partition not in self._pacing.paused
+
+    def positions(self, committed: Mapping[TopicPartition, int]) -> dict[TopicPartition, int]:
+        try:
+            self._take_over(committed)
+        except Exception as error:
+            self._fail(error)
+        return self._positions()
+
+    def _take_over(self, committed: Mapping[TopicPartition, int]) -> None:
+        routed, shards, held = self._generation.routed, self.host.shards, self._intake.positions
+        numbers = sorted(each.partition for each in committed if each.topic == routed)
+        for number in shards.keys() - numbers:
+            self._checkpoints.release(number)
+            del shards[number]
+        self._publisher.forget_others()
+        for number in numbers:
+            shards[number] = self._checkpoints.restore(number, shards.get(number))
+        self._intake.positions = {
+            each: max(offset, held.get(each, 0))
+            for each, offset in committed.items()
+            if each.topic != routed
+        }
+        self._assigned, self._committed = True, dict(committed)
+        self.host.wake.set()
+        for gauge in (metrics.INPUT_LAG, *metrics.BY_SHARD):
+            gauge.clear()
+        metrics.REBALANCES.inc()
+        _log.info(
+            "working on shards %s and %d input partitions", numbers, len(self._intake.positions)
+        )
+
+    def _positions(self) -> dict[TopicPartition, int]:
+        routed = self._generation.routed
+        ours = {TopicPartition(routed, at): each.offset for at, each in self.host.shards.items()}
+        return self._intake.positions | ours
+
+    def _agent(self, name: str, names: list[str], step: Callable[[Fetch], Awaitable[None]]) -> None:
+        async def agent(stream: Any) -> None:
+            async for fetch in stream:
+                # Faust would restart the agent and go on without the fetch.
+                await self._guarded(self._in_sequence(fetch, step))
+                if self.failure.done():
+                    await asyncio.Event().wait()
+
+        self._app.agent(self._app.whole_topic(*names), name=name)(agent)
+
+    async def _in_sequence(self, fetch: Fetch, step: Callable[[Fetch], Awaitable[None]]) -> None:
+        position = self._positions().get(fetch.partition)
+        if position is None:
+            return
+        if fetch.start <= position:
+            await step(fetch)
+        else:
+            await self._find_again(fetch.partition)
+
+    async def _route(self, fetch: Fetch) -> None:
+        await self._intake.take(fetch)
+        self._pace()
+
+    async def _fold(self, fetch: Fetch) -> None:
+        self.host.take(fetch)
+
+    async def _find_again(self, partition: TopicPartition) -> None:
+        """Fetches went missing. Either a rebalance dropped them, or the records are gone."""
+        try:
+            first = (await self._cluster.beginnings([partition]))[partition]
+        except RepstreamError:
+            return  # `_tend_partitions` comes back to it
+        position = self._positions().get(partition, first)
+        if first > position and partition.topic == self._generation.routed:
+            raise RepstreamError(
+                f"shard {partition.partition} is at offset {position}, but its log now starts at "
+                f"{first}; start again to load the newer checkpoint, or else run `repstream rebuild`"
+            )
+        if first > position:
+            _log.error("%s[%d] lost offsets %d to %d unread", *partition, position, first - 1)
+            await self._intake.take(Fetch(partition, first, first, []))
+        await self._app.seek({partition: max(first, position)})
+
+    async def _tend_partitions(self) -> None:
+        if not self.is_working:
+            return
+        now, before = time.monotonic(), self._stuck
+        self._stuck = {
+            each: before[each] if before.get(each, (None,))[0] == at else (at, now)
+            for each, at in self._unread().items()
+        }
+        for partition, (position, since) in self._stuck.items():
+            if now - since > _STUCK_AFTER_S:
+                self._stuck[partition] = position, now + _STUCK_AFTER_S
+                await self._find_again(partition)
+        if self.publishing and (first := self.host.shards.get(0)):
+            now_us = time.time_ns() // 1000
+            await self._wall_clock.advance(first.shard.clock, self.lookout.widths, now_us)
+
+    def _unread(self) -> dict[TopicPartition, int]:
+        """The positions that should be moving."""
+        ends = self.lookout.ends
+        return {
+            each: position
+            for each, position in self._positions().items()
+            if ends.get(each, position) != position and self.wants(each)
+        }
+
+    def _pace(self) -> None:
+        own, shard = self._intake.positions, next(iter(self.host.shards.values()), None)
+        unread = {}
+        for each, end in self.lookout.ends.items():
+            if each in own:
+                if own[each] < end:
+                    unread[each] = clock_in(shard.shard.clock, each) if shard else 0
+            elif shard and each.topic in self.lookout.widths:
+                if offset_in(shard.shard.clock, each) < end:
+                    unread[each] = clock_in(shard.shard.clock, each)
+        self._pacing.review(unread)
+
+    async def _save_due(self) -> None:
+        for hosted in list(self.host.shards.values()):
+            if self.is_working and self._checkpoints.is_due(hosted):
+                await self.save(hosted)
+
+    async def _commit(self) -> None:
+        routed = self._generation.routed
+        offsets = dict(self._intake.positions)
+        for number, hosted in self.host.shards.items():
+            offsets[TopicPartition(routed, number)] = hosted.saved_offset
+        await self._outlet.confirm()
+        moved = {each: at for each, at in offsets.items() if at > self._committed.get(each, at)}
+        if moved and self.is_working and await self._app.commit_offsets(moved):
+            self._committed.update(moved)
+
+    async def _review(self) -> None:
+        if self._app.failure is not None:
+            raise RepstreamError(f"the Kafka consumer failed: {self._app.failure!r}")
+        self._pace()
+        self._health.ready = self.is_working
+        self._health.review(self._waits())
+        self._measure()
+
+    def _waits(self) -> dict[str, Hashable]:
+        lookout = self.lookout
+        waits: dict[str, Hashable] = {
+            f"Kafka at {self._settings.broker} does not answer": lookout.polls
+        }
+        if self._outlet.busy:
+            waits["Kafka does not confirm writes"] = self._outlet.confirmed
+        if self._checkpoints.busy:
+            waits["Kafka does not confirm a checkpoint"] = self._checkpoints.written
+        if self._publisher.redis_trouble:
+            waits[self._publisher.redis_trouble] = 0
+        if not self.is_working:
+            return waits | {"the group's rebalance does not end": self._app.recovery_mark()}
+        for (topic, partition), position in self._unread().items():
+            ahead = position > lookout.ends[TopicPartition(topic, partition)]
+            fault = "has shrunk; run `repstream rebuild`" if ahead else "is not being read"
+            waits[f"{topic}[{partition}] {fault}"] = position
+        for number, hosted in self.host.shards.items():
+            if hosted.shard.closed < hosted.shard.clock.sealed:
+                waits[f"shard {number} waits for another shard's standings"] = hosted.shard.closed
+        return waits
+
+    def _measure(self) -> None:
+        for each, position in self._intake.positions.items():
+            metrics.INPUT_LAG.labels(*each).set(max(0, self.lookout.ends.get(each, 0) - position))
+        for number, hosted in self.host.shards.items():
+            shard = hosted.shard
+            values = (
+                (shard.closed + 1) * self._settings.tick_us / SECOND,
+                self._publisher.counts(hosted)[0],
+                shard.facts.ratings.size,
+                self._publisher.counts(hosted)[1],
+                shard.rating_queue.size + shard.trade_queue.size,
+                sum(each.lost for each in shard.clock.sources.values()),
+            )
+            for gauge, value in zip(metrics.BY_SHARD, values, strict=True):
+                gauge.labels(number).set(value)
+
+    def _answering(self) -> dict[int, Shard]:
+        shards = self.host.shards if self.is_working and self.publishing else {}
+        return {number: hosted.shard for number, hosted in shards.items()}
+
+    async def _guarded(self, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            await work
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if not self.failure.done():
+            self.failure.set_exception(error)
+
+
+async def _every(seconds: float, work: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        await work()

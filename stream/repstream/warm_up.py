@@ -1,0 +1,34 @@
+"""Compiles or loads every kernel by running a tiny marketplace through the engine."""
+
+from dataclasses import replace
+
+import orjson
+
+from repstream.engine import checkpoint
+from repstream.engine.live import BIG_SELLER_ROWS
+from repstream.engine.messages import Standings
+from repstream.engine.shard import Shard
+from repstream.events.records import Records, Source
+from repstream.replay import Replay
+from repstream.settings import Settings
+from repstream.times import LAST_TIME_US
+
+
+def warm_up(settings: Settings) -> None:
+    replay = Replay(replace(settings, require_transaction=False), now_us=LAST_TIME_US)
+    rating = {"type": "rating", "ratee": "s", "value": settings.scale.high, "time": 0}
+    events = [{**rating, "id": number, "rater": number} for number in range(BIG_SELLER_ROWS)]
+    events += [
+        {"type": "transaction", "id": 0, "buyer": 0, "seller": "t", "time": 0},
+        {"type": "link", "id": 0, "user": 0, "principal": 1, "time": 0},
+        {"type": "erase", "id": 1, "user": 2, "time": 0},
+    ]
+    for shard_replay in (replay, Replay(settings, now_us=LAST_TIME_US)):
+        shard_replay.feed(Records(Source(""), list(map(orjson.dumps, events)), range(len(events))))
+        shard_replay.shard.preview()
+        list(shard_replay.scores())
+        shard_replay.finish()
+        list(shard_replay.scores())
+        events = events[-4:]
+    replay.shard.take(Standings(0, None, True))
+    checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))
