@@ -34,7 +34,7 @@ class Hosted:
 
 class Host:
     def __init__(self, settings: Settings, routed: str, outlet: Outlet) -> None:
-        self._settings, self._routed, self._outlet = settings, routed, outlet
+        self._settings, self.routed, self._outlet = settings, routed, outlet
         self.shards: dict[int, Hosted] = {}
         self.wake = asyncio.Event()
         self._standings: defaultdict[int, list[bytes]] = defaultdict(list)
@@ -105,6 +105,6 @@ class Host:
             standings, self._standings = self._standings, defaultdict(list)
             rejections, self._rejections = self._rejections, []
             for number, messages in standings.items():
-                await self._outlet.send(self._routed, number, messages)
+                await self._outlet.send(self.routed, number, messages)
                 metrics.ROUTED_BYTES.inc(sum(map(len, messages)))
             await send_rejections(self._outlet, self._settings, rejections)

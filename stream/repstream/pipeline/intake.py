@@ -26,9 +26,10 @@ _RUN_EVENTS = 32_768
 
 
 class Intake:
-    def __init__(self, settings: Settings, routed: str, outlet: Outlet, pacing: Pacing) -> None:
+    def __init__(self, settings: Settings, routed: str, outlet: Outlet) -> None:
         self._settings, self._routed = settings, routed
-        self._outlet, self._pacing = outlet, pacing
+        self._outlet = outlet
+        self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
         self._sending = asyncio.Lock()
         self.widths: dict[str, int] = {}  # of the input topics
@@ -62,7 +63,7 @@ class Intake:
             await self._outlet.send(self._routed, shard, [message])
             metrics.ROUTED_BYTES.inc(len(message))
         partition = TopicPartition(records.source.name, records.source.partition)
-        self._pacing.note(partition, batches[0].clock_us, len(records.values))
+        self.pacing.note(partition, batches[0].clock_us, len(records.values))
         metrics.EVENTS.labels(records.source.input_topic).inc(len(records.values))
 
 

@@ -56,6 +56,9 @@ class Lookout:
             self._recent.popleft()
         self.polls += 1
 
+    async def beginning(self, partition: TopicPartition) -> int:
+        return (await self._cluster.beginnings([partition]))[partition]
+
     def is_current(self, clock: Clock) -> bool:
         """Has this shard seen all that the inputs held a moment ago?"""
         return all(

@@ -76,7 +76,9 @@ class Publisher:
         await outputs.topic.remove(names)
 
     def counts(self, hosted: Hosted) -> tuple[int, int]:
-        return self._outputs_of(hosted).redis.counts()
+        """Sellers and waiting ratings, as of the last write."""
+        writer = self._outputs_of(hosted).redis
+        return writer.sellers, writer.waiting
 
     def forget_others(self) -> None:
         self._outputs = {
@@ -90,7 +92,7 @@ class Publisher:
         if outputs is None or outputs.redis.hosted is not hosted:
             scores = topics.topic(self._settings, topics.SCORES)
             outputs = self._outputs[hosted.shard.number] = _Outputs(
-                RedisWriter(self._client, self._settings, self._generation, hosted),
+                RedisWriter(self._client, self._generation, hosted),
                 Announcer(self._outlet, scores, self.scores_width, hosted),
             )
         return outputs
@@ -109,7 +111,7 @@ class Publisher:
         if trusted and (topic.is_under_way or (new_tick and topic.has_work)):
             await topic.step()
         overdue = now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S or writer.is_unfinished
-        scores = (current or overdue) and (writer.has_work or writer.written is None)
+        scores = (current or overdue) and writer.has_work
         scores = scores or (new_tick and not writer.shows_last_tick)
         if scores or now - outputs.status_at > _HEARTBEAT_S:
             await self._try_redis(self._write, outputs, scores, new_tick)

@@ -3,7 +3,6 @@
 import secrets
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,63 +17,54 @@ from repstream.pipeline import metrics
 from repstream.pipeline.cache import RedisKeys
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.hosting import Hosted
+from repstream.pipeline.redis_change import Change, ranked
 from repstream.pipeline.shard_status import FORMAT_VERSION, ShardStatus
-from repstream.settings import Settings
 
 SELLERS_PER_WRITE = 5000
 _AUDIT_SELLERS = 500
 _NOBODY: Ints = np.empty(0, np.int64)
 
 
-@dataclass
-class _Change:
-    values: list[Any] = field(default_factory=list)  # keys and values in turn
-    ranks: list[Any] = field(default_factory=list)  # scores and ids in turn
-    listed: list[str] = field(default_factory=list)
-    unlisted: list[str] = field(default_factory=list)
-    unpublished: list[str] = field(default_factory=list)
-    unranked: list[str] = field(default_factory=list)
-
-
 class RedisWriter:
-    def __init__(
-        self,
-        client: redis.asyncio.Redis,
-        settings: Settings,
-        generation: Generation,
-        hosted: Hosted,
-    ) -> None:
-        self._client, self._settings, self._generation = client, settings, generation
-        self._keys = RedisKeys(settings.prefix)
-        self.hosted = hosted
+    def __init__(self, client: redis.asyncio.Redis, generation: Generation, hosted: Hosted) -> None:
+        self._client, self._generation, self._keys = (
+            client,
+            generation,
+            RedisKeys(generation.prefix),
+        )
+        self.hosted, self._shard = hosted, hosted.shard
         self.fenced = False  # Redis holds something newer than this shard does
         self.needs_sweep = True  # Redis may hold keys of sellers who are gone
         self.held_back = False  # the scores topic has yet to get this tick
         self.unlisted: list[str] = []
-        self.written: tuple[int, int] | None = None
+        self.sellers = self.waiting = 0  # as of the last write
+        self._news = NONE
+        self._written: tuple[int, int] | None = None
+        self._shown: list[tuple[str, int, int]] = []
+        self._showing: list[tuple[str, int, int]] = []  # what is shown once `_changed` is out
         self._writer = ""  # of the last status that this object wrote
-        self._tick: int | None = None  # whose public scores are in Redis or among `_due`
-        self._changed = self._due = _NOBODY  # need their hidden key; need all their keys
+        self._tick: int | None = None  # whose public scores are in Redis or due
+        self._changed = _NOBODY  # sellers who need their hidden key
+        self._due = np.zeros(0, np.bool_)  # by seller: who needs all their keys
         self._audit_at = 0
         self._version = NONE
-        self._counts = NONE, 0, 0  # the latest tick with news, sellers, waiting ratings
 
     @property
     def has_work(self) -> bool:
-        moved = self._version != self.hosted.version
-        return moved or bool(len(self._changed) or len(self._due) or self.unlisted)
+        return self._version != self.hosted.version or self.is_unfinished or bool(self.unlisted)
 
     @property
     def is_unfinished(self) -> bool:
-        return bool(len(self._changed) or len(self._due))
+        return bool(len(self._changed) or self._due.any())
 
     @property
     def shows_last_tick(self) -> bool:
-        return self._tick == self.hosted.shard.closed
+        return self._tick == self._shard.closed
 
     def start_over(self) -> None:
         """After this, every key is written again."""
-        self._tick, self.written, self._version, self.needs_sweep = None, None, NONE, True
+        self._tick, self._written, self._version = None, None, NONE
+        self._shown, self.needs_sweep = [], True
 
     async def write(
         self, *, scores: bool, new_tick: bool, deliver: Callable[[], Awaitable[None]]
@@ -83,21 +73,23 @@ class RedisWriter:
 
         After an error from Redis, call `start_over`.
         """
-        keys = self._keys
+        system_key, status_key = self._keys.system, self._keys.shard(self._shard.number)
+        pipe: Any
         async with self._client.pipeline() as pipe:
-            await pipe.watch(keys.system, keys.shard(self.hosted.shard.number))
-            system, stored = await pipe.mget(keys.system, keys.shard(self.hosted.shard.number))
+            await pipe.watch(system_key, status_key)
+            system, stored = await pipe.mget(system_key, status_key)
             if not self._may_write(system, ShardStatus.parse(stored)):
                 return
-            change = self._next_change(new_tick) if scores else _Change()
+            change = self._next_change(new_tick) if scores else Change(self._keys)
             status = self._status()
             if scores:
                 await deliver()  # `written` also vouches for the rejections
             pipe.multi()
-            self._queue(pipe, change)
-            pipe.set(keys.shard(self.hosted.shard.number), orjson.dumps(status))
+            for command in change.commands():
+                pipe.execute_command(*command)
+            pipe.set(status_key, orjson.dumps(status))
             if system != (ours := self._system()):  # rarely, as every shard watches it
-                pipe.set(keys.system, ours)
+                pipe.set(system_key, ours)
             try:
                 await pipe.execute()
             except redis.WatchError:
@@ -108,36 +100,29 @@ class RedisWriter:
 
     async def audit(self) -> None:
         """Look for a few sellers' keys, since a full Redis may evict any of them."""
-        if self.has_work or self.written is None or not self.hosted.shard.facts.sellers.size:
+        shard, keys, count = self._shard, self._keys, self._shard.facts.sellers.size
+        if self.has_work or not count:
             return
-        report, keys, count = (
-            Report(self.hosted.shard),
-            self._keys,
-            self.hosted.shard.facts.sellers.size,
-        )
+        report = Report(shard)
         sellers = np.arange(self._audit_at, min(self._audit_at + _AUDIT_SELLERS, count))
         self._audit_at = (sellers[-1] + 1) % count
         sellers = sellers[report.listed(sellers)]
-        published = sellers[report.published(sellers)]
-        names, ranked = (
-            report.names(sellers),
-            report.names(published[self._ranked(report, published)]),
-        )
+        published, names = sellers[report.published(sellers)], report.names(sellers)
+        in_ranking = report.names(published[ranked(report, shard, published)])
         wanted = [keys.hidden + name for name in names]
         wanted += [keys.public + name for name in report.names(published)]
         if not wanted:
             return
+        pipe: Any
         async with self._client.pipeline(transaction=False) as pipe:
-            pipe.exists(*wanted).smismember(keys.sellers, names).zmscore(
-                keys.ranking, ranked or [""]
-            )
-            present, members, ranks = await pipe.execute()
-        if present < len(wanted) or not all(members) or (ranked and None in ranks):
-            self._due, self.written = np.union1d(self._due, sellers), None
+            pipe.exists(*wanted).smismember(keys.sellers, names)
+            present, members, ranks = await pipe.zmscore(keys.ranking, in_ranking or [""]).execute()
+        if present < len(wanted) or not all(members) or (in_ranking and None in ranks):
+            self._make_due(sellers)
 
     def sweep(self, names: list[str]) -> None:
         """Of these ids with keys in Redis, remove this shard's that it does not list."""
-        shard = self.hosted.shard
+        shard = self._shard
         report, keys = Report(shard), shard.secret.keys_of(names)
         ours = np.flatnonzero(keys % self._generation.shards == shard.number)
         users = shard.facts.find_users(keys[ours])
@@ -152,104 +137,64 @@ class RedisWriter:
         self.fenced = newer or (stored is not None and self._status().is_behind(stored))
         return not self.fenced
 
-    def _next_change(self, new_tick: bool) -> _Change:
-        hosted, report, change = self.hosted, Report(self.hosted.shard), _Change()
-        self._changed = np.union1d(self._changed, report.take_changed())
+    def _make_due(self, sellers: Ints) -> None:
+        missing = self._shard.facts.sellers.size - len(self._due)
+        self._due = np.concatenate((self._due, np.zeros(missing, np.bool_)))
+        self._due[sellers] = True
+
+    def _next_change(self, new_tick: bool) -> Change:
+        hosted, shard, report = self.hosted, self._shard, Report(self._shard)
+        change, self.unlisted = Change(self._keys, unlisted=self.unlisted), []
+        back = [row for row in map(report.find, change.unlisted) if row is not None]
+        self._make_due(np.array(back, np.int64))
         if new_tick and not self.shows_last_tick:
-            self._tick, self._due = hosted.shard.closed, np.arange(hosted.shard.facts.sellers.size)
-            self._changed = _NOBODY
+            self._tick, self._due[:] = shard.closed, True
+        if is_fresh := not len(self._changed):
+            self._changed = report.take_changed()
+            self._showing = [source[:3] for source in self._sources()]
         # News goes first, so that hidden scores keep up while a large tick goes out.
         changed, self._changed = np.split(self._changed, [SELLERS_PER_WRITE])
         room = max(SELLERS_PER_WRITE - len(changed), SELLERS_PER_WRITE // 2)
-        due, self._due = np.split(self._due, [room])
-        change.unlisted, self.unlisted = self.unlisted, []
-        if change.unlisted:  # someone erased may have come back since
-            back = [row for row in map(report.find, change.unlisted) if row is not None]
-            due = np.union1d(due, np.array(back, np.int64))
-        self._add_hidden(report, np.union1d(changed, due), change)
-        self._add_public(report, due[report.listed(due)], change)
-        self._counts = report.last_news_tick(), len(report.all_listed()), report.waiting()
+        sellers = np.union1d(changed, np.flatnonzero(self._due)[:room])
+        due, self._due[sellers] = sellers[self._due[sellers]], False
+        change.add_hidden(report, sellers)
+        change.add_public(report, shard, due[report.listed(due)])
+        self._news, self.waiting = report.last_news_tick(), report.waiting()
+        self.sellers = len(report.all_listed())
+        if not len(self._changed) and (self._shown or not self._due.any()):
+            self._shown = self._showing
         unsettled = self.is_unfinished or self.needs_sweep or self.held_back or hosted.erased
-        if self.shows_last_tick and not unsettled:
-            self.written, self._version = (hosted.offset, hosted.shard.closed), hosted.version
+        if is_fresh and self.shows_last_tick and not unsettled:
+            self._written, self._version = (hosted.offset, shard.closed), hosted.version
+        else:
+            self._version = NONE
         return change
 
-    def _add_hidden(self, report: Report, sellers: Ints, change: _Change) -> None:
-        listed = report.listed(sellers)
-        change.unlisted += filter(None, report.names(sellers[~listed]))
-        records = report.hidden(sellers[listed])
-        change.listed = [record["seller"] for record in records]
-        change.values += _in_turn(self._keys.hidden, change.listed, records)
-
-    def _add_public(self, report: Report, sellers: Ints, change: _Change) -> None:
-        published = report.published(sellers)
-        change.unpublished = report.names(sellers[~published])
-        records = report.public(sellers[published])
-        names = [record["seller"] for record in records]
-        change.values += _in_turn(self._keys.public, names, records)
-        for record, ranked in zip(records, self._ranked(report, sellers[published]), strict=True):
-            if ranked:
-                change.ranks += record["score"], record["seller"]
-            else:
-                change.unranked.append(record["seller"])
-
-    def _ranked(self, report: Report, sellers: Ints) -> list[bool]:
-        scored = ~np.isnan(self.hosted.shard.facts.sellers.data["public"][sellers])
-        return list(
-            (scored & (report.public_ratings(sellers) >= self._settings.ranking_minimum)).tolist()
-        )
-
-    def _queue(self, pipe: Any, change: _Change) -> None:
-        keys, private = self._keys, change.unlisted + change.unpublished
-        gone = [keys.hidden + name for name in change.unlisted]
-        commands = (
-            (["DEL"], gone + [keys.public + name for name in private]),
-            (["SREM", keys.sellers], change.unlisted),
-            (["ZREM", keys.ranking], private + change.unranked),
-            (["MSET"], change.values),
-            (["SADD", keys.sellers], change.listed),
-            (["ZADD", keys.ranking], change.ranks),
-        )
-        for head, arguments in commands:
-            if arguments:
-                pipe.execute_command(*head, *arguments)
-
     def _system(self) -> bytes:
-        generation = self._generation
-        about = {
-            "version": FORMAT_VERSION,
-            "epoch": generation.epoch,
-            "scoring": generation.scoring,
-        }
-        return orjson.dumps(about)
+        epoch, scoring = self._generation.epoch, self._generation.scoring
+        return orjson.dumps({"version": FORMAT_VERSION, "epoch": epoch, "scoring": scoring})
+
+    def _sources(self) -> list[tuple[str, int, int, int, int]]:
+        return [
+            (source.name, source.partition or 0, at.offset, at.clock_us, at.lost)
+            for source, at in self._shard.clock.sources.items()
+        ]
 
     def _status(self) -> ShardStatus:
-        shard, (news, sellers, waiting) = self.hosted.shard, self._counts
+        shard = self._shard
         return ShardStatus(
             epoch=self._generation.epoch,
             writer=secrets.token_hex(8),
             offset=self.hosted.offset,
             closed=shard.closed,
             sealed=shard.clock.sealed,
-            news=news,
-            written=self.written,
-            sellers=sellers,
-            waiting=waiting,
+            news=self._news,
+            written=self._written,
+            shown=self._shown,
+            sellers=self.sellers,
+            waiting=self.waiting,
             rejected=dict(shard.rejected),
-            sources=[
-                (source.name, source.partition or 0, at.offset, at.clock_us, at.lost)
-                for source, at in shard.clock.sources.items()
-            ],
-            follows_wall=shard.clock.live and self._settings.clock == "wall",
+            sources=self._sources(),
+            follows_wall=shard.clock.live and shard.settings.clock == "wall",
             updated_us=time.time_ns() // 1000,
         )
-
-    def counts(self) -> tuple[int, int]:
-        """Sellers and waiting ratings, as of the last write."""
-        return self._counts[1:]
-
-
-def _in_turn(key_start: str, names: list[str], records: list[dict[str, Any]]) -> list[Any]:
-    pairs: list[Any] = [None] * (2 * len(names))
-    pairs[::2], pairs[1::2] = map(key_start.__add__, names), map(orjson.dumps, records)
-    return pairs

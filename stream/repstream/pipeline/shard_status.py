@@ -17,6 +17,7 @@ class ShardStatus:
     sealed: int
     news: int  # the latest tick with events. After `closed`, hidden scores are provisional
     written: tuple[int, int] | None  # the offset and tick that Redis last showed in full
+    shown: list[tuple[str, int, int]]  # each input's offset, up to which hidden scores are there
     sellers: int
     waiting: int
     rejected: dict[str, int]

@@ -20,14 +20,12 @@ from repstream.pipeline.health import Health
 from repstream.pipeline.hosting import Host, Hosted
 from repstream.pipeline.intake import Intake
 from repstream.pipeline.kafka import Cluster, Outlet
-from repstream.pipeline.lookout import Lookout, clock_in, offset_in
-from repstream.pipeline.pacing import Pacing
+from repstream.pipeline.lookout import Lookout
+from repstream.pipeline.places import Places
 from repstream.pipeline.publisher import Publisher
 from repstream.pipeline.wall_clock import WallClock
 from repstream.settings import Settings
 from repstream.times import SECOND
-
-_STUCK_AFTER_S = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -45,16 +43,14 @@ class Worker:
         self.publishing = True  # a rebuild keeps quiet until it has caught up
         self.lookout = Lookout(self._cluster, generation)
         self.host = Host(settings, generation.routed, self._outlet)
-        self._pacing = Pacing(settings.buffer_events, settings.tick_us)
-        self._intake = Intake(settings, generation.routed, self._outlet, self._pacing)
+        self._intake = Intake(settings, generation.routed, self._outlet)
         self._publisher = Publisher(self._redis, self._outlet, self.host, settings, generation)
         self._wall_clock = WallClock(settings, self._outlet)
         self._app = app = App(settings, generation, self)
         self._checkpoints = Checkpoints(app, self._cluster, settings, generation)
+        self._places = Places(app, self._intake, self.host, self.lookout)
         self._saving = asyncio.Lock()
         self._assigned = False
-        self._committed: dict[TopicPartition, int] = {}
-        self._stuck: dict[TopicPartition, tuple[int, float]] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._agent("intake", topics.inputs(settings), self._route)
@@ -79,14 +75,14 @@ class Worker:
             _every(0.1, self._review),
             _every(0.25, self._tend_partitions),
             _every(0.25, self._save_due),
-            _every(1.0, self._commit),
+            _every(1.0, self._places.commit),
         ):
             self._tasks.append(asyncio.create_task(self._guarded(work)))
 
     async def stop(self) -> None:
         """Best effort: nothing is lost if it is cut short."""
         self.publishing = False
-        await self._commit()
+        await self._places.commit()
         for task in self._tasks[1:]:
             task.cancel()
         await self._app.leave_group()
@@ -109,17 +105,17 @@ class Worker:
                 await self._checkpoints.save(hosted, deliver)
 
     def wants(self, partition: TopicPartition) -> bool:
-        return partition not in self._pacing.paused
+        return partition not in self._intake.pacing.paused
 
     def positions(self, committed: Mapping[TopicPartition, int]) -> dict[TopicPartition, int]:
         try:
             self._take_over(committed)
         except Exception as error:
             self._fail(error)
-        return self._positions()
+        return self._places.positions()
 
     def _take_over(self, committed: Mapping[TopicPartition, int]) -> None:
-        routed, shards, held = self._generation.routed, self.host.shards, self._intake.positions
+        routed, shards = self._generation.routed, self.host.shards
         numbers = sorted(each.partition for each in committed if each.topic == routed)
         for number in shards.keys() - numbers:
             self._checkpoints.release(number)
@@ -127,24 +123,14 @@ class Worker:
         self._publisher.forget_others()
         for number in numbers:
             shards[number] = self._checkpoints.restore(number, shards.get(number))
-        self._intake.positions = {
-            each: max(offset, held.get(each, 0))
-            for each, offset in committed.items()
-            if each.topic != routed
-        }
-        self._assigned, self._committed = True, dict(committed)
+        self._places.resume(committed)
+        self._assigned = True
         self.host.wake.set()
         for gauge in (metrics.INPUT_LAG, *metrics.BY_SHARD):
             gauge.clear()
         metrics.REBALANCES.inc()
-        _log.info(
-            "working on shards %s and %d input partitions", numbers, len(self._intake.positions)
-        )
-
-    def _positions(self) -> dict[TopicPartition, int]:
-        routed = self._generation.routed
-        ours = {TopicPartition(routed, at): each.offset for at, each in self.host.shards.items()}
-        return self._intake.positions | ours
+        inputs = len(self._intake.positions)
+        _log.info("working on shards %s and %d input partitions", numbers, inputs)
 
     def _agent(self, name: str, names: list[str], step: Callable[[Fetch], Awaitable[None]]) -> None:
         async def agent(stream: Any) -> None:
@@ -157,94 +143,33 @@ class Worker:
         self._app.agent(self._app.whole_topic(*names), name=name)(agent)
 
     async def _in_sequence(self, fetch: Fetch, step: Callable[[Fetch], Awaitable[None]]) -> None:
-        position = self._positions().get(fetch.partition)
-        if position is None:
-            return
-        if fetch.start <= position:
+        if await self._places.follows_on(fetch):
             await step(fetch)
-        else:
-            await self._find_again(fetch.partition)
 
     async def _route(self, fetch: Fetch) -> None:
         await self._intake.take(fetch)
-        self._pace()
+        self._places.pace()
 
     async def _fold(self, fetch: Fetch) -> None:
         self.host.take(fetch)
 
-    async def _find_again(self, partition: TopicPartition) -> None:
-        """Fetches went missing. Either a rebalance dropped them, or the records are gone."""
-        try:
-            first = (await self._cluster.beginnings([partition]))[partition]
-        except RepstreamError:
-            return  # `_tend_partitions` comes back to it
-        position = self._positions().get(partition, first)
-        if first > position and partition.topic == self._generation.routed:
-            raise RepstreamError(
-                f"shard {partition.partition} is at offset {position}, but its log now starts at "
-                f"{first}; start again to load the newer checkpoint, or else run `repstream rebuild`"
-            )
-        if first > position:
-            _log.error("%s[%d] lost offsets %d to %d unread", *partition, position, first - 1)
-            await self._intake.take(Fetch(partition, first, first, []))
-        await self._app.seek({partition: max(first, position)})
-
     async def _tend_partitions(self) -> None:
         if not self.is_working:
             return
-        now, before = time.monotonic(), self._stuck
-        self._stuck = {
-            each: before[each] if before.get(each, (None,))[0] == at else (at, now)
-            for each, at in self._unread().items()
-        }
-        for partition, (position, since) in self._stuck.items():
-            if now - since > _STUCK_AFTER_S:
-                self._stuck[partition] = position, now + _STUCK_AFTER_S
-                await self._find_again(partition)
+        await self._places.unstick()
         if self.publishing and (first := self.host.shards.get(0)):
             now_us = time.time_ns() // 1000
             await self._wall_clock.advance(first.shard.clock, self.lookout.widths, now_us)
-
-    def _unread(self) -> dict[TopicPartition, int]:
-        """The positions that should be moving."""
-        ends = self.lookout.ends
-        return {
-            each: position
-            for each, position in self._positions().items()
-            if ends.get(each, position) != position and self.wants(each)
-        }
-
-    def _pace(self) -> None:
-        own, shard = self._intake.positions, next(iter(self.host.shards.values()), None)
-        unread = {}
-        for each, end in self.lookout.ends.items():
-            if each in own:
-                if own[each] < end:
-                    unread[each] = clock_in(shard.shard.clock, each) if shard else 0
-            elif shard and each.topic in self.lookout.widths:
-                if offset_in(shard.shard.clock, each) < end:
-                    unread[each] = clock_in(shard.shard.clock, each)
-        self._pacing.review(unread)
 
     async def _save_due(self) -> None:
         for hosted in list(self.host.shards.values()):
             if self.is_working and self._checkpoints.is_due(hosted):
                 await self.save(hosted)
 
-    async def _commit(self) -> None:
-        routed = self._generation.routed
-        offsets = dict(self._intake.positions)
-        for number, hosted in self.host.shards.items():
-            offsets[TopicPartition(routed, number)] = hosted.saved_offset
-        await self._outlet.confirm()
-        moved = {each: at for each, at in offsets.items() if at > self._committed.get(each, at)}
-        if moved and self.is_working and await self._app.commit_offsets(moved):
-            self._committed.update(moved)
-
     async def _review(self) -> None:
         if self._app.failure is not None:
             raise RepstreamError(f"the Kafka consumer failed: {self._app.failure!r}")
-        self._pace()
+        self._places.pace()
         self._health.ready = self.is_working
         self._health.review(self._waits())
         self._measure()
@@ -262,7 +187,7 @@ class Worker:
             waits[self._publisher.redis_trouble] = 0
         if not self.is_working:
             return waits | {"the group's rebalance does not end": self._app.recovery_mark()}
-        for (topic, partition), position in self._unread().items():
+        for (topic, partition), position in self._places.unread().items():
             ahead = position > lookout.ends[TopicPartition(topic, partition)]
             fault = "has shrunk; run `repstream rebuild`" if ahead else "is not being read"
             waits[f"{topic}[{partition}] {fault}"] = position
