@@ -1,0 +1,1 @@
+"""The HTTP API and the page that operators work in. docs/console.md describes both."""

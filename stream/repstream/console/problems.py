@@ -1,0 +1,50 @@
+"""Every error leaves as {"error": "one line"}."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from repstream.errors import RepstreamError, UsageError
+
+_MEANINGS = {
+    400: "The body is not JSON.",
+    401: "The token is missing or wrong.",
+    403: "The route is closed, or needs the write token.",
+    404: "There is no such seller, or they have no such score yet.",
+    413: "The body is too large.",
+    422: "A parameter or the body is wrong.",
+    503: "Redis, Kafka or a worker does not answer. Try again.",
+}
+
+
+class Problem(BaseModel):
+    error: str
+
+
+def responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    return {status: {"model": Problem, "description": _MEANINGS[status]} for status in statuses}
+
+
+def install(app: FastAPI) -> None:
+    for kind in (HTTPException, RequestValidationError, RepstreamError):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(_: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, HTTPException):
+        return _problem(error.status_code, error.detail, error.headers)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        return _problem(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
+    if isinstance(error, UsageError):
+        return _problem(422, str(error))
+    return _problem(HTTPStatus.SERVICE_UNAVAILABLE, str(error), {"retry-after": "2"})
+
+
+def _problem(status: int, message: str, headers: Any = None) -> JSONResponse:
+    return JSONResponse({"error": message.encode(errors="replace").decode()}, status, headers)
