@@ -52,7 +52,7 @@ def run(*words: str, servers: dict[str, str] | None = None) -> None:
     show(*words)
     command = [sys.executable, "-m", "repstream", *words]
     environment = environment_for(make_settings(**servers or {}))
-    if subprocess.run(command, env=environment, timeout=300).returncode:
+    if subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, timeout=300).returncode:
         raise RepstreamError(f"{words[0]} failed")
 
 

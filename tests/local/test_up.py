@@ -29,9 +29,9 @@ def stop(up, number):
     assert "Traceback" not in up.errors()
 
 
-def score(up, seller):
+def mean(up, seller):
     with redis.Redis.from_url(up.ready["redis"]) as cache:
-        return json.loads(cache.get(f"repstream:hidden:seller:{seller}") or "null")
+        return json.loads(cache.get(f"repstream:hidden:seller:{seller}") or "{}").get("mean")
 
 
 def publish(up, folder, seller, day):
@@ -42,7 +42,7 @@ def publish(up, folder, seller, day):
 def test_up_scores_restarts_its_worker_and_refuses_other_settings_on_the_same_data(tmp_path):
     with Up(tmp_path, "--no-console", "--clock=events", "--scale=0..10") as up:
         publish(up, tmp_path, "first", day=1)
-        assert wait_for(lambda: score(up, "first"))["mean"] == 9
+        assert wait_for(lambda: mean(up, "first")) == 9
 
         secret = (up.folder / "secret").read_text().strip()
         (worker,) = up.children("worker")
@@ -52,7 +52,7 @@ def test_up_scores_restarts_its_worker_and_refuses_other_settings_on_the_same_da
         wait_for(lambda: up.children("--adopt"))
         assert "worker-1 exited with status 0" in up.errors()
         publish(up, tmp_path, "second", day=3)
-        assert wait_for(lambda: score(up, "second"))["mean"] == 9
+        assert wait_for(lambda: mean(up, "second")) == 9
 
         assert "another `repstream up`" in refusal(tmp_path, status=1)
         stop(up, signal.SIGINT)
