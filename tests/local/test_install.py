@@ -1,5 +1,6 @@
 """The package as users get it: built, installed into a new environment, and run elsewhere."""
 
+import hashlib
 import os
 import shutil
 import subprocess
@@ -40,14 +41,20 @@ def install(folder, requirement):
 
 def borrow_kernels(installed):
     """Spare the compiler. Numba trusts a cached kernel if its source has the same size and time."""
-    for cached in SOURCE.rglob("__pycache__/*.nb[ic]"):
-        source = cached.parents[1] / f"{cached.name.partition('.')[0]}.py"
+    for source in SOURCE.rglob("*.py"):
         twin = installed / source.relative_to(SOURCE)
-        if source.exists() and twin.exists() and twin.read_bytes() == source.read_bytes():
+        if twin.exists() and twin.read_bytes() == source.read_bytes():
             twin.unlink()  # it may be a hard link into uv's cache
             shutil.copy2(source, twin)
-            (twin.parent / "__pycache__").mkdir(exist_ok=True)
-            shutil.copy(cached, twin.parent / "__pycache__")
+    for part in SOURCE.iterdir():
+        for cached in SOURCE.glob(f"__pycache__/kernels-*/{cache_name(part)}"):
+            folder = installed / cached.parent.relative_to(SOURCE)
+            shutil.copytree(cached, folder / cache_name(installed / part.name), dirs_exist_ok=True)
+
+
+def cache_name(folder):
+    """As Numba names the cache of a folder of source files."""
+    return f"{folder.name}_{hashlib.sha1(bytes(folder)).hexdigest()}"
 
 
 def replay(program, folder):
