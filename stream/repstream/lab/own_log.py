@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from repstream.compiled import Bytes, Floats, Ints
+from repstream.compiled import Bools, Bytes, Floats, Ints
 from repstream.errors import UsageError
 from repstream.events.columns import Decoded, EventKind, Texts
 from repstream.events.decode import decode
@@ -129,15 +129,15 @@ class OwnLog:
         users, raters = len(self._users), ratings.buyer
         lately_us = last_days(self.start_us, end_us, SCAM_DAYS)
 
-        def count(chosen: Floats) -> Floats:
-            return np.bincount(ratings.seller, chosen, users).astype(np.float64)
+        def count(chosen: Bools) -> Floats:
+            return np.bincount(ratings.seller[chosen], minlength=users).astype(np.float64)
 
-        rated, lately = count(np.ones(len(ratings))), count(1.0 * (ratings.rating_us >= lately_us))
+        rated, lately = count(ratings.rating_us < end_us), count(ratings.rating_us >= lately_us)
         terms = np.array([self._terms.get(user, (np.nan, NO_DOMAIN)) for user in range(users)])
         return Stage(
             start_us=self.start_us,
             end_us=end_us,
-            quality=count(1.0 * (ratings.value > 0.5)) / np.where(rated > 0, rated, np.nan),
+            quality=count(ratings.value > 0.5) / np.where(rated > 0, rated, np.nan),
             per_day=lately * DAY / (end_us - lately_us),
             earlier=rated - lately,
             price=terms[:, 0],

@@ -80,8 +80,8 @@ class Simulation(ABC):
         fakes: dict[str, list[str]] = {}
         for trades in self._scene.added:
             for row in np.flatnonzero(trades.fake).tolist():
-                seller = self.wording.name(int(trades.seller[row]))
-                fakes.setdefault(seller, []).append(f"{self.wording.tag}r{trades.id[row] + 1}")
+                name = self.wording.name(int(trades.seller[row]))
+                fakes.setdefault(name, []).append(f"{self.wording.tag}r{trades.id[row] + 1}")
         for seller in np.flatnonzero(~np.isnan(self.stage.quality)).tolist():
             name = self.wording.name(seller)
             target = targets.get(name)
@@ -117,7 +117,7 @@ class Simulation(ABC):
         yield self.wording.lines(added[done:], transactions=transactions), self.stage.end_us
 
 
-class _Simulated(Simulation):
+class Simulated(Simulation):
     def __init__(self, market: Market, script: Script, scale: Scale) -> None:
         wording = Wording(scale, market.stage.domain_names)
         super().__init__(market.stage, wording, script, market.seed, market.ratings)
@@ -137,4 +137,4 @@ def simulate(
     scale: Scale = FIVE_STARS,
 ) -> Simulation:
     """Each attack takes `targets` sellers of its own. Raises UsageError."""
-    return _Simulated(market or Market(), Script(attacks, targets, aim), scale)
+    return Simulated(market or Market(), Script(attacks, targets, aim), scale)

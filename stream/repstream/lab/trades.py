@@ -73,4 +73,4 @@ def home_origins(buyers: Ints) -> Ints:
 
 
 def weighted_picks(cumulative: Floats, draws: Floats) -> Ints:
-    return np.searchsorted(cumulative[:-1], draws * cumulative[-1], side="right").astype(np.int64)
+    return np.asarray(np.searchsorted(cumulative[:-1], draws * cumulative[-1], "right"), np.int64)

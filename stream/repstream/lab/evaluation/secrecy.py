@@ -90,7 +90,7 @@ def _rated(seller: int, raters: Ints, days: Ints, values: Floats) -> Trades:
         buyer=BUYER + raters,
         seller=zeros + seller,
         value=values,
-        price=zeros + np.nan,
+        price=np.full(len(raters), np.nan),
         domain=zeros + NO_DOMAIN,
         origin=zeros,
         fake=zeros != 0,

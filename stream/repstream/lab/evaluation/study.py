@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
-
 from repstream.compiled import Bools, Floats
 from repstream.lab.evaluation.foresight import Foresight, foresee
 from repstream.lab.evaluation.secrecy import PACES, Secrecy, secrecy
@@ -14,7 +12,7 @@ from repstream.lab.evaluation.trials import Ground, Trials
 from repstream.lab.market import Market
 from repstream.lab.own_log import OwnLog
 from repstream.lab.scenarios.casting import SCENARIOS, NoSellerError, Script
-from repstream.lab.simulation import Simulation, simulate
+from repstream.lab.simulation import Simulated, simulate
 from repstream.settings import Settings
 from repstream.times import DAY
 
@@ -30,7 +28,7 @@ class Size:
     histories: tuple[int, ...]  # for the seller's guess, at each of PACES
 
 
-FULL = Size(Market(sellers=240, buyers=20_000, ratings=120_000), 3, 16, 100_000, (100, 100, 40))
+FULL = Size(Market(sellers=240, buyers=20_000, ratings=120_000), 3, 16, 100_000, (80, 60, 20))
 QUICK = Size(Market(sellers=16, buyers=600, ratings=2_500), 1, 2, 2_000, (2, 2, 1))
 _RUNS = 10
 
@@ -69,15 +67,15 @@ def study(
 ) -> Findings:
     """With a log, only what needs the truth, and the seller's guess, are simulated."""
     findings = Findings(plan, log.lively_end_us() if log else None)
-    trials_in_all = len(plan.seeds) * (len(plan.scenarios) + 1)
-    foresight_steps, done = 12 if log else 3, 0
-    total = trials_in_all + foresight_steps + 2 * len(PACES)
-    for seed in plan.seeds:
-        bench = _Bench(findings, settings, log, seed)
-        for name in (None, *plan.scenarios):
+    trial_steps, foresight_steps = 10, 10 if log else 2
+    done = trial_steps * len(plan.seeds)
+    total = done + foresight_steps + 2 * len(PACES)
+    for number, seed in enumerate(plan.seeds):
+        jobs = _Bench(findings, settings, log, seed).jobs()
+        for step, job in enumerate(jobs, 1):
             with suppress(NoSellerError):
-                bench.run(name)
-            report(done := done + 1, total)
+                job()
+            report(trial_steps * (number + step / len(jobs)), total)
     first = plan.seeds[0]
     market = replace(plan.size.market, seed=first)
     findings.foresight = foresee(
@@ -107,22 +105,31 @@ class _Bench:
         def trials(ground: Ground) -> Trials:
             return Trials(ground, settings, plan.methods, plan.size.targets)
 
-        self._known = self._attacked = trials(partial(_simulated, market, settings))
-        self._scammed = trials(partial(_simulated, longer, settings))
+        self._known = self._attacked = trials(partial(Simulated, market, scale=settings.scale))
+        self._scammed = trials(partial(Simulated, longer, scale=settings.scale))
         if log:
             ground = partial(log.overlay, seed=seed, until_us=findings.attacked_until_us)
             self._attacked = self._scammed = trials(ground)
 
-    def run(self, name: str | None) -> None:
-        findings = self._findings
-        if name is None or SCENARIOS[name].sellers == "all":
-            findings.rankings.setdefault(name, []).append(self._known.ranking(name))
-        elif SCENARIOS[name].kind == "scam":
-            if len(fall := self._scammed.fall(name)):
-                findings.falls.setdefault(name, []).append(fall)
-        elif not np.isnan((changes := self._attacked.changes(name))[0]).all():
-            findings.changes.setdefault(name, []).append(changes)
+    def jobs(self) -> list[Callable[[], None]]:
+        """Each takes about one replay."""
+        chosen = [SCENARIOS[name] for name in self._findings.plan.scenarios]
+        everyone = [each.name for each in chosen if each.sellers == "all"]
+        scams = [each.name for each in chosen if each.kind == "scam"]
+        others = [each.name for each in chosen if each.name not in everyone + scams]
+        return [
+            *(partial(self._rank, name) for name in (None, *everyone)),
+            *(partial(self._change, script) for script in self._attacked.scripts(others)),
+            *(partial(self._scam, script) for script in self._scammed.scripts(scams)),
+        ]
 
+    def _rank(self, name: str | None) -> None:
+        self._findings.rankings.setdefault(name, []).append(self._known.ranking(name))
 
-def _simulated(market: Market, settings: Settings, script: Script) -> Simulation:
-    return simulate(market, script.names, targets=script.targets, scale=settings.scale)
+    def _change(self, script: Script) -> None:
+        for name, changes, good in self._attacked.changes(script):
+            self._findings.changes.setdefault(name, []).append((changes, good))
+
+    def _scam(self, script: Script) -> None:
+        for name, fall in self._scammed.falls(script).items():
+            self._findings.falls.setdefault(name, []).append(fall)

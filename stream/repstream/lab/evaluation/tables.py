@@ -36,7 +36,7 @@ class Table:
 
 def tables(findings: Findings) -> list[Table]:
     makers = _fakes, _ranking, _scams, _foresight, _conduct, _honest, _public
-    return [table for table in (make(findings) for make in makers) if len(table.rows[0]) > 1]
+    return [table for table in (make(findings) for make in makers) if table.figures()]
 
 
 def mean_fall(findings: Findings, name: str) -> Floats:
@@ -132,8 +132,8 @@ def _public(findings: Findings) -> Table:
 def _changes(findings: Findings, kind: str) -> dict[str, tuple[Floats, Floats]]:
     """The mean change for good sellers, and for poor ones."""
     means = {}
-    for name, seeds in findings.changes.items():
-        if SCENARIOS[name].kind == kind:
+    for name in findings.plan.scenarios:
+        if SCENARIOS[name].kind == kind and (seeds := findings.changes.get(name)):
             changes, good = (np.concatenate(each) for each in zip(*seeds, strict=True))
             means[name] = column_means(changes[good]), column_means(changes[~good])
     return means

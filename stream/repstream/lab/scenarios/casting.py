@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repstream.compiled import Bools
+from repstream.compiled import Bools, Ints
 from repstream.config import suggestion
 from repstream.errors import UsageError
 from repstream.lab.scenarios import conduct, fakes, honest, liars
@@ -32,6 +32,7 @@ class Script:
     names: Sequence[str] = ()
     targets: int = 4
     aim: str = "both"
+    of_each_kind: bool = False  # that many good sellers, and as many poor ones
 
     def __post_init__(self) -> None:
         for name in self.names:
@@ -49,7 +50,7 @@ def play(scene: Scene, script: Script) -> list[tuple[Scenario, Part]]:
     scenarios = [SCENARIOS[name] for name in dict.fromkeys(script.names)]
     queues = {good: _candidates(scene, good) for good in (True, False)}
     parts: dict[str, list[Part]] = {scenario.name: [] for scenario in scenarios}
-    for turn in range(script.targets):
+    for turn in range(script.targets * (2 if script.of_each_kind else 1)):
         for scenario in scenarios:
             good = next((each for each in _wanted(scenario, script, turn) if queues[each]), None)
             if good is not None:
@@ -60,7 +61,8 @@ def play(scene: Scene, script: Script) -> list[tuple[Scenario, Part]]:
         if scenario.sellers == "all":
             scenario.play(scene, Part(-1, True, _start(scene, scenario)))
         elif not parts[scenario.name]:
-            kind = "good" if _wanted(scenario, script, 0)[0] else "poor"
+            poor = scenario.sellers == "poor" or _wanted(scenario, script, 0) == [False]
+            kind = "poor" if poor else "good"
             raise NoSellerError(f"{scenario.name} needs a {kind} seller, and none is left for it")
     for scenario, part in cast:
         scenario.play(scene, part)
@@ -73,11 +75,32 @@ def _start(scene: Scene, scenario: Scenario) -> int:
 
 def _wanted(scenario: Scenario, script: Script, turn: int) -> list[bool]:
     """Whether the next seller should be a good one, the first choice first."""
+    if script.of_each_kind:
+        return [turn % 2 == 0] * (scenario.sellers in ("both", ("good", "poor")[turn % 2]))
     if scenario.sellers != "both":
         return [] if scenario.sellers == "all" else [scenario.sellers == "good"]
     if scenario.kind == "fakes" and script.aim != "both":
         return [script.aim == "bad-mouthing"]
     return [turn % 2 == 0, turn % 2 == 1]
+
+
+def shareable(stage: Stage, names: Sequence[str], each_kind: int) -> list[Script]:
+    """Scripts for these scenarios, as few as give each up to so many active good and poor sellers.
+
+    One seller is always left as a bystander.
+    """
+    quality = stage.quality[active(stage)]
+    supply = np.array([np.sum(quality >= _GOOD_FROM) - 1, np.sum(quality < _GOOD_FROM)])
+    groups: list[tuple[list[str], Ints]] = []
+    for name in names:
+        sellers = SCENARIOS[name].sellers
+        need = each_kind * np.array([sellers != "poor", sellers != "good"], np.int64)
+        group = next((each for each in groups if np.all(each[1] + need <= supply)), None)
+        if group is None:
+            groups.append(group := ([], np.zeros(2, np.int64)))
+        group[0].append(name)
+        group[1][:] += need
+    return [Script(group, each_kind, of_each_kind=True) for group, _ in groups]
 
 
 def active(stage: Stage) -> Bools:
