@@ -1,15 +1,16 @@
 """`--viewer` and `--method`, which `replay` and `get` share."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from repstream.cli.progress import progress
 from repstream.settings import Settings
 
 if TYPE_CHECKING:
+    from repstream.client import Client
     from repstream.replay import Replay
-    from repstream.viewpoint import Ask, Viewpoint
+    from repstream.viewpoint import Viewpoint
 
 
 def add_viewer_options(parser: argparse.ArgumentParser) -> None:
@@ -24,35 +25,42 @@ def add_viewer_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def wants_viewer(args: argparse.Namespace) -> bool:
+    return args.viewer is not None or bool(args.method)
+
+
 def viewpoint_from(args: argparse.Namespace, settings: Settings) -> "Viewpoint | None":
-    if args.viewer is None and not args.method:
+    if not wants_viewer(args):
         return None
     from repstream.viewpoint import Viewpoint
 
-    names = [name.strip() for listed in args.method for name in listed.split(",")]
-    return Viewpoint(args.viewer, names, settings)
+    return Viewpoint(args.viewer, _methods(args), settings)
 
 
 def replayed_scores(replay: "Replay", viewpoint: "Viewpoint | None") -> Iterator[dict[str, Any]]:
-    if viewpoint is None:
-        return replay.scores()
-    from repstream.engine.graph import answer_graph
-
-    report = replay.report()
-    return seen_from(
-        viewpoint,
-        report.scores(),
-        len(report.all_listed()),
-        lambda arguments: [answer_graph(report, replay.shard, arguments)],
-    )
+    return replay.scores() if viewpoint is None else _seen_from(viewpoint, replay)
 
 
-def seen_from(
-    viewpoint: "Viewpoint", records: Iterable[dict[str, Any]], count: int, ask: "Ask"
-) -> Iterator[dict[str, Any]]:
+def hidden_with_viewer(client: "Client", args: argparse.Namespace) -> dict[str, Any]:
+    added = {}
+    if wants_viewer(args):
+        added = client.viewer_scores(args.sellers, viewer=args.viewer, methods=_methods(args))
+    return {
+        seller: hidden and {**hidden, **(added.get(seller) or {})}
+        for seller, hidden in client.hidden_scores(args.sellers).items()
+    }
+
+
+def _methods(args: argparse.Namespace) -> list[str]:
+    return [name.strip() for listed in args.method for name in listed.split(",")]
+
+
+def _seen_from(viewpoint: "Viewpoint", replay: "Replay") -> Iterator[dict[str, Any]]:
+    from repstream.engine.graph import asking
+
+    ask, count = asking([replay.shard]), len(replay.report().all_listed())
     with progress("Following ratings") as report:
-        for done, record in enumerate(records):
+        for done, record in enumerate(replay.scores()):
             report(done, count)
-            if "hidden" in record:
-                record["hidden"].update(viewpoint.fields(record["seller"], ask) or {})
+            record["hidden"].update(viewpoint.fields(record["seller"], ask) or {})
             yield record

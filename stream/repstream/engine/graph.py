@@ -3,6 +3,7 @@
 `viewpoint` asks the questions and joins the answers, from one shard or from many.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -46,6 +47,12 @@ def answer_graph(report: Report, shard: Shard, arguments: dict[str, Any]) -> byt
     }
     read: Any = reads[arguments["read"]]
     return bytes(read(*arguments["with"]))
+
+
+def asking(shards: Sequence[Shard]) -> Callable[[dict[str, Any]], list[bytes]]:
+    """Puts questions to shards in this process, until one of them next changes."""
+    reports = [(Report(shard), shard) for shard in shards]
+    return lambda arguments: [answer_graph(*each, arguments) for each in reports]
 
 
 class _Part:

@@ -35,7 +35,6 @@ def weighted_mean(values: Floats, weights: Floats) -> float | None:
     """The plain mean where nothing has weight."""
     if not weights.any():
         return mean(values)
-    weights = np.ldexp(weights, -math.frexp(weights.max())[1])  # so that no sum overflows
     total = math.fsum((values * weights).tolist())
     return _within(total / math.fsum(weights.tolist()), values.tolist())
 

@@ -19,6 +19,5 @@ def price_weighted(values: Floats, prices: Floats, settings: Settings) -> float 
     """A trade without a price weighs as much as the average of the others."""
     unknown = np.isnan(prices)
     if unknown.any():
-        relative = prices / max(float(prices[~unknown].max(initial=0.0)), 1.0)
-        prices = np.where(unknown, mean(relative[~unknown]) or 0.0, relative)
+        prices = np.where(unknown, mean(prices[~unknown]) or 0.0, prices)
     return weighted_mean(signs(values, settings.scale), prices)

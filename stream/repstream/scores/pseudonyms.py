@@ -2,6 +2,7 @@
 
 import base64
 import hmac
+from collections.abc import Mapping
 from typing import Any
 
 _VERSION = b"repstream pseudonym 1"  # names that were shown once must never change
@@ -17,7 +18,7 @@ def pseudonym(secret: str, user: str, transaction: str) -> str:
     return base64.b32encode(hmac.digest(key, message, "sha256")[:_BYTES]).decode().lower()
 
 
-def disguised(public: dict[str, Any] | None, digits: int) -> dict[str, Any]:
+def disguised(public: Mapping[str, Any] | None, digits: int) -> dict[str, Any]:
     """The public fields, with the score rounded: all its digits would identify the seller."""
     score = public["score"] if public else None
     return {

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from repstream.compiled import Floats
-from repstream.engine.graph import answer_graph
+from repstream.engine.graph import asking
 from repstream.lab.experiments.rig import ASIDE, OURS, PAPER, Deal, Finding, Result, fed
 from repstream.scores import sporas
 from repstream.scores.sources import ZACHARIA
@@ -213,13 +213,11 @@ def _seen_by_a_stranger(rng: Generator, honest: Floats) -> dict[str, Floats]:
 
     replay = fed(deals(), scale="0.1..1", scores="normalised")
     replay.finish()
-    report, viewpoint = replay.report(), Viewpoint("viewer", ["histos"], replay.settings)
-    shares = {each["seller"]: each["hidden"]["normalised"] for each in report.scores()}
+    ask, viewpoint = asking([replay.shard]), Viewpoint("viewer", ["histos"], replay.settings)
+    shares = {each["seller"]: each["hidden"]["normalised"] for each in replay.scores()}
     found = np.zeros((2, _RUNS, 2))
     for run, user in np.ndindex(_RUNS, 2):
-        seen = viewpoint.fields(
-            f"{run} {user}", lambda asked: [answer_graph(report, replay.shard, asked)]
-        )
+        seen = viewpoint.fields(f"{run} {user}", ask)
         assert seen is not None
         found[:, run, user] = (
             CEILING * sporas.strength(shares[f"{run} {user}"], 0.0, 1.0),
