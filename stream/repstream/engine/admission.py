@@ -1,4 +1,4 @@
-"""Kernels that add arriving users, ratings and trades to a shard's tables."""
+"""Kernels that add arriving users and ratings to a shard's tables."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from repstream.compiled import Array, Bytes, Ints, Keys, kernel, leaf
 from repstream.engine import layout
-from repstream.engine.index import first_probe, insert, mix, probe, put
-from repstream.engine.layout import CONFLICT, DEAD, ERASING, NONE, OUTRANKED, RETURNING, SALE
+from repstream.engine.index import first_probe, insert, mix, probe, put, wide
+from repstream.engine.layout import CONFLICT, DEAD, NONE, OUTRANKED, RETURNING, REUSED
 from repstream.engine.texts import copy_bytes
 
 USERS, SELLERS, RATINGS, TRADES, NAMES, IDS = range(6)  # places in `Arrays.sizes`
@@ -28,6 +28,7 @@ class Arrays(NamedTuple):
     id_index: Array
     pair_index: Array
     trade_index: Array
+    branches: Array  # by trade: the earlier and the later versions below it, as a row plus one
     sizes: Ints
 
 
@@ -42,7 +43,7 @@ def find_user(users: Array, index: Array, key: int) -> tuple[int, int]:
 
 
 @leaf
-def _intern(facts: Arrays, key: int) -> int:
+def intern(facts: Arrays, key: int) -> int:
     slot, user = find_user(facts.users, facts.user_index, key)
     if user == NONE:
         user = facts.sizes[USERS]
@@ -53,7 +54,7 @@ def _intern(facts: Arrays, key: int) -> int:
 
 
 @leaf
-def _name(facts: Arrays, user: int, texts: Bytes, start: int, size: int) -> None:
+def name_user(facts: Arrays, user: int, texts: Bytes, start: int, size: int) -> None:
     record = facts.users[user]
     if record.name_size == 0:
         record.name_at, record.name_size = facts.sizes[NAMES], size
@@ -62,7 +63,7 @@ def _name(facts: Arrays, user: int, texts: Bytes, start: int, size: int) -> None
 
 
 @leaf
-def _seller_of(facts: Arrays, user: int) -> int:
+def seller_of(facts: Arrays, user: int) -> int:
     if facts.users[user].seller == NONE:
         facts.users[user].seller = facts.sizes[SELLERS]
         seller = facts.sellers[facts.sizes[SELLERS]]
@@ -85,7 +86,7 @@ def look_up_users(facts: Arrays, keys: Keys, create: bool) -> Ints:
     found = np.empty(len(keys), np.int64)
     for at in range(len(keys)):
         if create:
-            found[at] = _intern(facts, keys[at])
+            found[at] = intern(facts, keys[at])
         else:
             found[at] = find_user(facts.users, facts.user_index, keys[at])[1]
     return found
@@ -97,7 +98,7 @@ def _compare_ids(ratings: Array, ids: Bytes, left: int, right: int) -> int:
     for step in range(min(a.id_size, b.id_size)):
         if ids[a.id_at + step] != ids[b.id_at + step]:
             return -1 if ids[a.id_at + step] < ids[b.id_at + step] else 1
-    return int(np.int64(a.id_size) - np.int64(b.id_size))
+    return wide(a.id_size) - wide(b.id_size)
 
 
 @leaf
@@ -140,8 +141,8 @@ def _same_content(ratings: Array, left: int, right: int) -> bool:
 @leaf
 def _content_hash(ratings: Array, row: int) -> int:
     rating = ratings[row]
-    parties = mix(np.int64(rating.ratee), np.int64(rating.rater))
-    return mix(mix(parties, rating.transaction), mix(rating.time_us, np.int64(rating.id_tag)))
+    parties = mix(wide(rating.ratee), wide(rating.rater))
+    return mix(mix(parties, rating.transaction), mix(rating.time_us, wide(rating.id_tag)))
 
 
 @leaf
@@ -152,7 +153,7 @@ def _file_id(facts: Arrays, row: int) -> int:
     so that a producer stuck on one id cannot make the probes grow long.
     """
     ratings, index = facts.ratings, facts.id_index
-    hashed = mix(np.int64(ratings[row].ratee), np.int64(ratings[row].id_tag))
+    hashed = mix(wide(ratings[row].ratee), wide(ratings[row].id_tag))
     slot, holder = first_probe(index, hashed)
     while holder != NONE and not (
         _same_id(facts, holder, row) and not ratings[holder].flags & OUTRANKED
@@ -170,7 +171,9 @@ def _file_id(facts: Arrays, row: int) -> int:
             return other
         other_slot, other = probe(index, content, other_slot)
     loser = row
-    if precedes(facts.users, ratings, facts.ids, row, holder):
+    # A rating rejected for its id has no claim to it, even once the earlier one is erased.
+    earlier = precedes(facts.users, ratings, facts.ids, row, holder)
+    if not ratings[row].flags & REUSED and (earlier or ratings[holder].flags & REUSED):
         put(index, slot, hashed, row)
         loser = holder
     ratings[row].flags |= CONFLICT
@@ -192,7 +195,7 @@ def find_pair(facts: Arrays, ratee: int, rater: int) -> tuple[int, int]:
 
 @leaf
 def _file_pair(facts: Arrays, row: int) -> None:
-    ratee, rater = np.int64(facts.ratings[row].ratee), np.int64(facts.ratings[row].rater)
+    ratee, rater = wide(facts.ratings[row].ratee), wide(facts.ratings[row].rater)
     slot, holder = find_pair(facts, ratee, rater)
     if holder == NONE:
         put(facts.pair_index, slot, mix(ratee, rater), row)
@@ -217,8 +220,8 @@ def admit_ratings(
         end = ratee_at + arrival.ratee_size
         if ticks[at] == NONE:
             continue
-        rater, ratee = _intern(facts, arrival.rater), _intern(facts, arrival.ratee)
-        seller = _seller_of(facts, ratee)
+        rater, ratee = intern(facts, arrival.rater), intern(facts, arrival.ratee)
+        seller = seller_of(facts, ratee)
         row = facts.sizes[RATINGS]
         rating = facts.ratings[row]
         rating.time_us, rating.value, rating.tick = arrival.time_us, arrival.value, ticks[at]
@@ -226,14 +229,14 @@ def admit_ratings(
         rating.origin, rating.id_tag = arrival.origin, arrival.id_tag
         rating.id_at, rating.id_size = facts.sizes[IDS], arrival.id_size
         rating.source = (source << layout.POSITION_BITS) | arrival.position
-        copy_bytes(texts, id_at, np.int64(arrival.id_size), facts.ids, facts.sizes[IDS])
+        copy_bytes(texts, id_at, wide(arrival.id_size), facts.ids, facts.sizes[IDS])
         first = _file_id(facts, row)
         if first == row:
             facts.sizes[RATINGS] += 1
             facts.sizes[IDS] += arrival.id_size
             _file_pair(facts, row)
-            _name(facts, rater, texts, rater_at, np.int64(arrival.rater_size))
-            _name(facts, ratee, texts, ratee_at, np.int64(arrival.ratee_size))
+            name_user(facts, rater, texts, rater_at, wide(arrival.rater_size))
+            name_user(facts, ratee, texts, ratee_at, wide(arrival.ratee_size))
             rating.previous, facts.sellers[seller].newest = facts.sellers[seller].newest, row
             facts.sellers[seller].rows += 1
             facts.sellers[seller].open_rows += 1
@@ -242,72 +245,6 @@ def admit_ratings(
         facts.ratings[first].tick, rows[at] = ticks[at], first
         if stand_alone:
             mention(facts.sellers, seller, ticks[at], arrival.time_us)
-    return rows
-
-
-@leaf
-def trade_hash(owner: int, other: int, transaction: int) -> int:
-    return mix(mix(owner, other), transaction)
-
-
-@leaf
-def next_version(
-    facts: Arrays, owner: int, other: int, transaction: int, after: int
-) -> tuple[int, int]:
-    """The next slot and row of a trade with this id between these two. Start after NONE."""
-    hashed = trade_hash(owner, other, transaction)
-    slot, row = probe(facts.trade_index, hashed, hashed >> 4 if after == NONE else after)
-    while row != NONE:
-        trade = facts.trades[row]
-        if trade.transaction == transaction and trade.owner == owner and trade.other == other:
-            break
-        slot, row = probe(facts.trade_index, hashed, slot)
-    return slot, row
-
-
-@leaf
-def _same_terms(stored: Array, row: int, terms: Array, at: int) -> bool:
-    return len(terms) == 0 or bool(
-        stored[row].price == terms[at].price and stored[row].domain == terms[at].domain
-    )
-
-
-@kernel
-def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, terms: Array) -> Ints:
-    """As `admit_ratings`. One id at several times is one trade, and any time serves a rating."""
-    rows, end = np.full(len(arrivals), NONE, np.int64), 0
-    for at in range(len(arrivals)):
-        arrival, name_at = arrivals[at], end
-        end += arrival.name_size
-        if ticks[at] == NONE:
-            continue
-        owner, other = _intern(facts, arrival.owner), _intern(facts, arrival.other)
-        role, known = SALE if arrival.name_size else 0, False
-        slot, row = next_version(facts, owner, other, arrival.transaction, np.int64(NONE))
-        while row != NONE:
-            if facts.trades[row].flags & SALE == role:
-                known = known or not facts.trades[row].flags & ERASING
-                same_time = facts.trades[row].time_us == arrival.time_us
-                if same_time and _same_terms(facts.terms, row, terms, at):
-                    break
-            slot, row = next_version(facts, owner, other, arrival.transaction, slot)
-        if row == NONE:
-            row = facts.sizes[TRADES]
-            facts.sizes[TRADES] += 1
-            trade = facts.trades[row]
-            trade.owner, trade.other, trade.transaction = owner, other, arrival.transaction
-            trade.time_us, trade.flags = arrival.time_us, role
-            if len(terms):
-                facts.terms[row].price, facts.terms[row].domain = terms[at].price, terms[at].domain
-            put(facts.trade_index, slot, trade_hash(owner, other, arrival.transaction), row)
-            if role == SALE:
-                _name(facts, owner, names, name_at, np.int64(arrival.name_size))
-                facts.sellers[_seller_of(facts, owner)].sales[layout.LIVE] += not known
-        elif ticks[at] >= facts.trades[row].tick:
-            continue
-        facts.trades[row].tick, rows[at] = ticks[at], row
-        if role == SALE:
-            mention(facts.sellers, _seller_of(facts, owner), ticks[at], arrival.time_us)
     return rows
 
 
@@ -324,12 +261,3 @@ def index_ratings(facts: Arrays) -> None:
             facts.ratings[row].flags &= ~OUTRANKED
             _file_id(facts, row)
             _file_pair(facts, row)
-
-
-@kernel
-def index_trades(facts: Arrays) -> None:
-    for row in range(facts.sizes[TRADES]):
-        trade = facts.trades[row]
-        if not trade.flags & DEAD:
-            hashed = trade_hash(np.int64(trade.owner), np.int64(trade.other), trade.transaction)
-            insert(facts.trade_index, hashed, row)

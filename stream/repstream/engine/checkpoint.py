@@ -1,9 +1,12 @@
 """A shard's whole state as numbered chunks of bytes, and back. docs/formats.md has the layout."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
+from itertools import pairwise
 from typing import Any
 
+import cramjam
 import numpy as np
 import orjson
 
@@ -25,7 +28,7 @@ def save(shard: Shard) -> Iterator[bytes]:
     """The shard must be drained first, and left alone until the last chunk is out."""
     sections = _sections(shard)
     sizes = {name: section.nbytes for name, section in sections.items()}
-    yield orjson.dumps({"version": FORMAT_VERSION, "sections": sizes})
+    yield orjson.dumps({"version": FORMAT_VERSION, "layout": _layout(sections), "sections": sizes})
     pending = bytearray()
     for section in sections.values():
         data = as_bytes(section)
@@ -39,16 +42,13 @@ def save(shard: Shard) -> Iterator[bytes]:
 
 def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     """Fill a new shard, made with the settings that the saved one had."""
-    remaining = iter(chunks)
-    header = orjson.loads(next(remaining))
-    if header["version"] != FORMAT_VERSION:
-        raise RepstreamError(
-            f"a checkpoint has format {header['version']}, from a later release; upgrade this worker"
-        )
-    sections = dict(_read_sections(header["sections"], remaining))
+    try:
+        sections = _read(iter(chunks), _layout(_sections(shard)))
+    except (StopIteration, KeyError, TypeError, ValueError, cramjam.DecompressionError):
+        raise RepstreamError("a checkpoint is damaged; run `repstream rebuild`") from None
     for name, table in shard.facts.tables().items():
         _fill(table, sections.pop(name))
-    shard.facts.reindex(force=True)
+    shard.facts.reindex(force=shard.facts.tables())
     _load_scalars(shard, orjson.loads(sections["scalars"].tobytes()))
     for name, queue in _queues(shard).items():
         queue.add(sections[f"{name}_ticks"].view(np.int64), sections[name].view(queue.dtype))
@@ -61,6 +61,26 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
         shard.take(standings)
     shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
     shard.orders.restore(sections["orders"].view(layout.ORDER), shard.closed)
+
+
+def _layout(sections: dict[str, Array]) -> str:
+    """A digest of the rows' fields. Bytes saved under other fields would load without a fault."""
+    shapes = [(name, rows.dtype.descr, rows.shape[1:]) for name, rows in sections.items()]
+    return hashlib.sha256(orjson.dumps(shapes)).hexdigest()[:16]
+
+
+def _read(chunks: Iterator[bytes], expected_layout: str) -> dict[str, Array]:
+    header = orjson.loads(next(chunks))
+    if header["version"] != FORMAT_VERSION:
+        raise RepstreamError(
+            f"a checkpoint has format {header['version']}, of a later release; upgrade this worker"
+        )
+    if header["layout"] != expected_layout:
+        raise RepstreamError(
+            "a checkpoint's rows are not laid out as this release expects; "
+            "use the release that wrote it, or run `repstream rebuild`"
+        )
+    return _read_sections(header["sections"], chunks)
 
 
 def _queues(shard: Shard) -> dict[str, TickQueue]:
@@ -113,8 +133,8 @@ def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
     shard.facts.domain_names.update(saved["domains"])
 
 
-def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> Iterator[tuple[str, Array]]:
-    data = np.empty(0, np.uint8)
+def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> dict[str, Array]:
+    sections, data = {}, np.empty(0, np.uint8)
     for name, size in sizes.items():
         section, filled = np.empty(size, np.uint8), 0
         while filled < size:
@@ -123,7 +143,8 @@ def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> Iterator[t
             part, data = data[: size - filled], data[size - filled :]
             section[filled : filled + len(part)] = part
             filled += len(part)
-        yield name, section
+        sections[name] = section
+    return sections
 
 
 def _fill(table: Table, section: Array) -> None:
@@ -134,4 +155,4 @@ def _fill(table: Table, section: Array) -> None:
 
 def _split(sections: dict[str, Array], name: str) -> list[bytes]:
     bounds, data = bounds_of(sections[f"{name}_sizes"].view(np.int64)).tolist(), sections[name]
-    return [data[start:end].tobytes() for start, end in zip(bounds, bounds[1:], strict=False)]
+    return [data[start:end].tobytes() for start, end in pairwise(bounds)]

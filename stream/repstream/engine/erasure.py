@@ -6,12 +6,13 @@ keyed hashes alone, hidden from the live view.
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints
+from repstream.compiled import Array, Bools, Ints, kernel
 from repstream.engine import layout, ticks
 from repstream.engine.facts import Facts
 from repstream.engine.join import Join
 from repstream.engine.layout import CLOSED, DEAD, ERASING, LAST_TICK, NONE
 from repstream.engine.texts import bounds_of
+from repstream.engine.trades import unfile_trades
 
 ERASURE = np.dtype([("user", np.int64), ("time_us", np.int64), ("tick", np.int64), ("done", "?")])
 _REDO_LIVE = layout.STALE | layout.DIVERGED
@@ -65,7 +66,7 @@ class Erasures:
         self.scrubs += 1
         # What is dated after the erasure stays, but its transaction may have gone.
         flags = facts.ratings.data["flags"]
-        rejoin = rows[flags[rows] & layout.JOINED != 0]
+        rejoin = rows[flags[rows] & (layout.JOINED | layout.REJECTED) == layout.JOINED]
         flags[rejoin] ^= layout.JOINED
         self._join.waiting = np.concatenate((self._join.waiting, rejoin))
         facts.flag_sellers(facts.sellers_rated_in(rows), layout.REFOLD | _REDO_LIVE)
@@ -80,31 +81,34 @@ class Erasures:
         """The sellers for whom an erasure has reached only the live view."""
         facts, users = self._facts, self.table["user"][~self.table["done"]]
         if not len(users):
-            return users
+            return np.asarray(users, np.int64)
         rows, trade_rows = self._rows_of(users)
         owners = facts.trades.data["owner"][trade_rows]
         return np.concatenate((facts.sellers_rated_in(rows), facts.sellers_of(owners)))
 
     def covers(self, parties: tuple[Array, Array], times_us: Array, horizon: Array | int) -> Bools:
         """Is each event covered by an erasure of one of its parties, due by `horizon`?"""
-        covered = np.zeros(len(times_us), np.bool_)
-        for users in parties:
-            place = np.searchsorted(self.table["user"], users)
-            end = np.searchsorted(self.table["user"], users, side="right")
-            while (more := place < end).any():  # once for each erasure of the same user
-                erasure = self.table[np.where(more, place, 0)]
-                covered |= more & (times_us <= erasure["time_us"]) & (erasure["tick"] <= horizon)
-                place += 1
-        return covered
+        horizons, times_us = np.full(len(times_us), horizon, np.int64), np.array(times_us)
+        first, second = (
+            _covered(self.table, users.astype(np.int64), times_us, horizons) for users in parties
+        )
+        return first | second
+
+    def reset_ticks(self, users: Ints, horizon: int) -> Ints:
+        """The tick of each user's latest erasure up to `horizon`, or a negative number."""
+        due = self.table[self.table["tick"] <= horizon]
+        marks = np.sort(np.append(due["user"] << 32 | due["tick"], NONE << 33))
+        latest = marks[np.searchsorted(marks, users << 32 | LAST_TICK, side="right") - 1]
+        return np.where(latest >> 32 == users, latest & LAST_TICK, NONE)
 
     def _rows_of(self, users: Ints) -> tuple[Ints, Ints]:
         facts = self._facts
-        trade_rows = np.flatnonzero(facts.among(users, "owner") | facts.among(users, "other"))
+        trade_rows = np.union1d(facts.by_owner.rows(users), facts.by_other.rows(users))
         return self._ratings_of(users), trade_rows
 
     def _ratings_of(self, users: Ints) -> Ints:
         facts = self._facts
-        rows = np.flatnonzero(facts.among(users, "rater") | facts.among(users, "ratee"))
+        rows = np.union1d(facts.by_rater.rows(users), facts.by_ratee.rows(users))
         return _alive(facts.ratings.data, rows)
 
     def _sweep(self, rows: Ints, trade_rows: Ints, users: Ints, closed: int) -> None:
@@ -112,10 +116,12 @@ class Erasures:
         hidden, gone = self._reach(facts.ratings.data, rows, ("rater", "ratee"), closed)
         facts.flag_sellers(facts.sellers_rated_in(hidden), _REDO_LIVE)
         self._join.originals.erase(hidden)
+        outdated = _hold_slots(facts.ratings.data["flags"], rows, gone)
         self._purge_ratings(gone, closed)
+        facts.reindex(force=["ratings"] if outdated else [])
         hidden, gone = self._reach(facts.trades.data, trade_rows, ("owner", "other"), closed)
         owners = facts.trades.data["owner"][hidden].astype(np.int64)
-        self._purge_trades(gone)
+        self._purge_trades(gone, closed)
         self._recount_sales(owners, closed)
         self._scrub_names(users)
 
@@ -142,11 +148,12 @@ class Erasures:
         stubs["rater"], stubs["flags"] = NONE, DEAD
         ratings[rows] = stubs
         self._join.waiting = _alive(ratings, self._join.waiting)
-        if np.any(gone["flags"] & (layout.CONFLICT | layout.RETURNING)):
-            facts.reindex(force=True)  # a row that went may have held a slot for others
 
-    def _purge_trades(self, rows: Ints) -> None:
+    def _purge_trades(self, rows: Ints, closed: int) -> None:
         trades = self._facts.trades.data
+        owners = trades["owner"][rows[trades["tick"][rows] <= closed]]
+        self._facts.flag_sellers(self._facts.sellers_of(owners), layout.REFOLD)
+        unfile_trades(self._facts.arrays, rows)
         for name, blank in (("owner", NONE), ("other", NONE), ("transaction", 0), ("time_us", 0)):
             trades[name][rows] = blank
         trades["flags"][rows] = DEAD
@@ -158,7 +165,7 @@ class Erasures:
         sellers = facts.sellers_of(owners)
         if not len(sellers):
             return
-        rows = np.flatnonzero(facts.among(facts.sellers.data["user"][sellers], "owner"))
+        rows = facts.by_owner.rows(facts.sellers.data["user"][sellers])
         facts.sellers.data["sales"][sellers] = 0
         ticks.count_sales(facts.arrays, rows, closed)
         ticks.count_sales(facts.arrays, rows, LAST_TICK)
@@ -176,13 +183,40 @@ class Erasures:
         back = sellers["user"][own[sellers["mentioned_us"][own] > sellers["erased_us"][own]]]
         ratings = facts.ratings.data.take(self._ratings_of(users))
         kept = ratings[ratings["flags"] & ERASING == 0]
-        gone = np.setdiff1d(users, np.concatenate((back, kept["rater"], kept["ratee"])))
+        # A rating that goes with its rater's erasure may yet make a seller of its ratee.
+        ratees = ratings["ratee"]
+        rated = ratees[~self.covers((ratees, ratees), ratings["time_us"], LAST_TICK)]
+        gone = np.setdiff1d(users, np.concatenate((back, kept["rater"], rated)))
         _zero(facts.names.data, table["name_at"][gone], table["name_size"][gone])
         table["name_at"][gone], table["name_size"][gone] = 0, 0
 
 
+@kernel
+def _covered(erasures: Array, users: Ints, times_us: Ints, horizons: Ints) -> Bools:
+    covered = np.zeros(len(users), np.bool_)
+    for at in range(len(users)):
+        low, high = 0, len(erasures)
+        while low < high:
+            middle = (low + high) // 2
+            if (erasures[middle].user, erasures[middle].time_us) < (users[at], times_us[at]):
+                low = middle + 1
+            else:
+                high = middle
+        while low < len(erasures) and erasures[low].user == users[at] and not covered[at]:
+            covered[at] = erasures[low].tick <= horizons[at]
+            low += 1
+    return covered
+
+
+def _hold_slots(flags: Array, rows: Ints, gone: Ints) -> bool:
+    """Whether a rating that goes may hold a slot of an index for one that stays."""
+    leaving = np.count_nonzero(flags[gone] & layout.RETURNING)
+    returning = np.count_nonzero(flags[rows] & layout.RETURNING)
+    return bool(0 < leaving < returning or np.any(flags[gone] & layout.CONFLICT))
+
+
 def _alive(table: Array, rows: Ints) -> Ints:
-    return rows[table["flags"][rows] & DEAD == 0]
+    return np.asarray(rows[table["flags"][rows] & DEAD == 0], np.int64)
 
 
 def _zero(data: Array, starts: Array, sizes: Array) -> None:

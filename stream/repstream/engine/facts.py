@@ -1,14 +1,19 @@
 """Everything that has arrived at a shard, in tables. Scores are a function of these."""
 
+from collections.abc import Container
+from operator import itemgetter
+
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints, Keys
+from repstream.compiled import Array, Ints, Keys
 from repstream.engine import admission, layout
 from repstream.engine.admission import Arrays
 from repstream.engine.index import MAX_ROWS, has_room, new_index
+from repstream.engine.lookup import Lookup
 from repstream.engine.messages import Batch
 from repstream.engine.tables import Table
 from repstream.engine.texts import frozen, strings
+from repstream.engine.trades import admit_trades, index_trades
 from repstream.errors import RepstreamError
 
 _MAX_TEXT_BYTES = 2**32 - 1
@@ -30,7 +35,13 @@ class Facts:
         self.keeps_terms = keeps_terms
         self._counted = self.users, self.sellers, self.ratings, self.trades, self.names, self.ids
         self._indexes = {name: new_index(0) for name in ("user", "id", "pair", "trade")}
+        self._branches = _new_branches(self._indexes["trade"])
         self.arrays = self._arrays()
+        self.by_rater = Lookup(self.ratings, itemgetter("rater"))
+        self.by_ratee = Lookup(self.ratings, itemgetter("ratee"))
+        self.by_id_tag = Lookup(self.ratings, itemgetter("id_tag"))
+        self.by_owner = Lookup(self.trades, itemgetter("owner"))
+        self.by_other = Lookup(self.trades, itemgetter("other"))
 
     def tables(self) -> dict[str, Table]:
         return {name: table for name, table in vars(self).items() if isinstance(table, Table)}
@@ -46,7 +57,7 @@ class Facts:
         rating_rows = admission.admit_ratings(
             self.arrays, frozen(batch.ratings), ticks[0], texts, source, stand_alone
         )
-        trade_rows = admission.admit_trades(
+        trade_rows = admit_trades(
             self.arrays, frozen(batch.trades), ticks[1], names, frozen(batch.terms)
         )
         # A repeat is written into the spare row before it is recognised.
@@ -67,17 +78,10 @@ class Facts:
     def sellers_of(self, users: Array) -> Ints:
         """The seller rows of those users who have one."""
         sellers = self.users.data["seller"][users[users != layout.NONE]]
-        return sellers[sellers != layout.NONE].astype(np.int64)
+        return np.asarray(sellers[sellers != layout.NONE], np.int64)
 
     def sellers_rated_in(self, rows: Array) -> Ints:
         return self.sellers_of(self.ratings.data["ratee"][rows])
-
-    def among(self, users: Ints, party: str) -> Bools:
-        """For every rating (`rater`, `ratee`) or trade (`owner`, `other`): is it one of these?"""
-        chosen = np.zeros(self.users.size + 1, np.bool_)  # the spare flag answers for NONE
-        chosen[users] = True
-        table = self.ratings if party in ("rater", "ratee") else self.trades
-        return chosen[table.rows[party]]
 
     def flag_sellers(self, sellers: Array, flags: int) -> None:
         self.sellers.data["flags"][sellers] |= flags
@@ -93,18 +97,20 @@ class Facts:
         table = self.ratings.data
         return strings(self.ids.data, table["id_at"][rows], table["id_size"][rows])
 
-    def reindex(self, *, force: bool = False, ratings: int = 0, trades: int = 0) -> None:
-        """Make room in the indexes for this many more rows."""
+    def reindex(self, *, force: Container[str] = (), ratings: int = 0, trades: int = 0) -> None:
+        """Make room in the indexes for this many more rows, and rebuild those in `force`."""
         needs = (
-            (("user",), self.users.size + 2 * (ratings + trades), admission.index_users),
-            (("id", "pair"), self.ratings.size + ratings, admission.index_ratings),
-            (("trade",), self.trades.size + trades, admission.index_trades),
+            ("users", ("user",), self.users.size + 2 * (ratings + trades), admission.index_users),
+            ("ratings", ("id", "pair"), self.ratings.size + ratings, admission.index_ratings),
+            ("trades", ("trade",), self.trades.size + trades, index_trades),
         )
-        for names, entries, fill in needs:
-            if force or not has_room(self._indexes[names[0]], entries):
+        for table, names, entries, fill in needs:
+            if table in force or not has_room(self._indexes[names[0]], entries):
                 if entries > MAX_ROWS:
                     raise _full(f"{MAX_ROWS:,} ratings, trades or users")
                 self._indexes.update({name: new_index(entries) for name in names})
+                if table == "trades":
+                    self._branches = _new_branches(self._indexes["trade"])
                 self.arrays = self._arrays()
                 fill(self.arrays)
 
@@ -130,13 +136,15 @@ class Facts:
         self.trails.grow_to(self.sellers.size)
 
     def _arrays(self) -> Arrays:
-        return Arrays(  # type: ignore[call-arg]
-            *(table.data for table in self._counted),
-            self.terms.data if self.keeps_terms else self.terms.data[:0],
-            self.groups.data,
-            *self._indexes.values(),
-            sizes=np.array([table.size for table in self._counted], np.int64),
-        )
+        tables = [table.data for table in self._counted]
+        terms = self.terms.data if self.keeps_terms else self.terms.data[:0]
+        sizes = np.array([table.size for table in self._counted], np.int64)
+        indexes = [*self._indexes.values(), self._branches]
+        return Arrays._make([*tables, terms, self.groups.data, *indexes, sizes])
+
+
+def _new_branches(trade_index: Array) -> Array:
+    return np.zeros((len(trade_index), 2), np.int32)
 
 
 def _full(limit: str) -> RepstreamError:

@@ -9,7 +9,7 @@ import numpy as np
 from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
 from repstream.engine import layout, verdicts
 from repstream.engine.admission import SELLERS, Arrays, precedes
-from repstream.engine.index import first_places
+from repstream.engine.index import first_places, wide
 from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
 from repstream.engine.rules import Rules
 from repstream.scores import guarded, sporas
@@ -47,12 +47,10 @@ def _add(
 
 @leaf
 def _count_join(rules: Rules, fold: Row, rating: Row, verdict: int, closed: int) -> None:
-    joined = verdict < verdicts.WAITING
-    fold.joined += joined
-    if rating.tick > closed:
-        fold.waiting += verdict == verdicts.WAITING
-    elif joined and rules.require_transaction and not rating.flags & layout.JOINED:
-        fold.waiting -= 1
+    fold.joined += verdict < verdicts.WAITING
+    fold.waiting += verdict == verdicts.WAITING
+    if rules.require_transaction and rating.tick <= closed:  # the closed list may have it already
+        fold.waiting -= not rating.flags & (layout.JOINED | layout.REJECTED | layout.DEAD)
 
 
 @kernel
@@ -61,7 +59,7 @@ def _extend(facts: Arrays, rules: Rules, fold: Row, rows: Ints, closed: int, hor
     verdicts.sort_rows(facts, rows)
     for row in rows:
         rating = facts.ratings[row]
-        verdict = np.int64(verdicts.verdict_of(facts, rules, row, horizon))
+        verdict = wide(verdicts.verdict_of(facts, rules, row, horizon))
         _count_join(rules, fold, rating, verdict, closed)
         if rating.flags & layout.CONFLICT and horizon == layout.LAST_TICK:
             return False
@@ -81,7 +79,7 @@ def _refold(facts: Arrays, rules: Rules, fold: Row, seller: int, closed: int, ho
     everything = verdicts.all_rows(facts, seller)
     found = verdicts.judge(facts, rules, everything, horizon)
     for at in range(len(everything)):
-        _count_join(rules, fold, facts.ratings[everything[at]], np.int64(found[at]), closed)
+        _count_join(rules, fold, facts.ratings[everything[at]], wide(found[at]), closed)
     rows = verdicts.counted(everything, found)
     first = first_places(verdicts.principals(facts, rows, horizon))
     latest, last_day = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
@@ -131,10 +129,10 @@ def _fold_sellers(
     again: Ints,
     closed: int,
     horizon: int,
-) -> tuple[Ints, Bools]:
+) -> tuple[Ints, Bools, int]:
     view = verdicts.view_of(horizon)
     sellers, grouped, bounds = _by_seller(facts, rows, again)
-    started_over = np.zeros(len(sellers), np.bool_)
+    started_over, refolded_rows = np.zeros(len(sellers), np.bool_), 0
     for at in range(len(sellers)):
         seller, fold = sellers[at], folds[sellers[at], view]
         flags = facts.sellers[seller].flags
@@ -145,22 +143,25 @@ def _fold_sellers(
             folds[seller, LIVE] = folds[seller, CLOSED]
             pending = verdicts.open_rows(facts, seller, closed)
             done = _extend(facts, rules, fold, pending, closed, horizon)
+            refolded_rows += len(pending) if done else 0
         if not done:
             folds[seller, view] = empty[0]
             _refold(facts, rules, fold, seller, closed, horizon)
+            refolded_rows += facts.sellers[seller].rows
         fold.day_weight, fold.day_satisfied = guarded.sums(fold)
         started_over[at] = not done
         flags = flags & ~STALE if view == LIVE else flags & ~REFOLD | STALE
         facts.sellers[seller].flags = flags | CHANGED
-    return sellers, started_over
+    return sellers, started_over, refolded_rows
 
 
 def fold_sellers(
     facts: Arrays, rules: Rules, folds: Array, rows: Ints, closed: int, view: int
-) -> tuple[Ints, Bools]:
+) -> tuple[Ints, Bools, int]:
     """Bring a view up to date with these new rows, and with every seller flagged for it.
 
-    Gives the sellers touched, and for each whether their whole history was folded again.
+    Gives the sellers touched, for each whether their whole history was folded again, and how
+    many rows went through a fold that started over.
     """
     flags = facts.sellers["flags"][: facts.sizes[SELLERS]]
     again = np.flatnonzero(flags & (STALE if view == LIVE else REFOLD))

@@ -6,6 +6,7 @@ from repstream.compiled import Floats, Ints
 from repstream.engine.facts import Facts
 from repstream.engine.histories import history_of
 from repstream.engine.layout import CLOSED
+from repstream.engine.lookup import Lookup
 from repstream.engine.rules import Rules
 from repstream.engine.window import window_scores
 from repstream.scores import sporas
@@ -19,10 +20,16 @@ class Followed:
         self._method = None if settings.hidden in BUILT_IN else methods()[settings.hidden]
         self._windowed = settings.hidden in ("mean", "median")
         self.moves_with_time = self._method.moves_with_time if self._method else self._windowed
+        self._by_leaving_tick = Lookup(
+            facts.ratings, lambda rows: (rows["time_us"] + rules.window_us) // rules.tick_us
+        )
 
-    def update(self, touched: Ints, tick: int) -> None:
+    def update(self, touched: Ints, trade_rows: Ints, tick: int) -> None:
         if self._rules.follows_guarded:
             return
+        if self._method:  # it may read the count of trades, or their prices
+            owners = self._facts.trades.data["owner"][trade_rows]
+            touched = np.union1d(touched, self._facts.sellers_of(owners))
         sellers = np.union1d(touched, self._aged(tick)) if self.moves_with_time else touched
         self._facts.sellers.data["followed"][sellers] = self._scores(sellers, tick)
 
@@ -41,11 +48,10 @@ class Followed:
         return score / sporas.CEILING if self._settings.hidden == "sporas" else score
 
     def _aged(self, tick: int) -> Ints:
-        facts, rules = self._facts, self._rules
+        facts = self._facts
         if self._method:
             return np.flatnonzero(facts.folds.rows["ratings"][:, CLOSED])
-        left_us = facts.ratings.rows["time_us"] + rules.window_us
-        return facts.sellers_rated_in(np.flatnonzero(left_us // rules.tick_us == tick))
+        return facts.sellers_rated_in(self._by_leaving_tick.rows(np.array([tick])))
 
     def _scores(self, sellers: Ints, tick: int) -> Floats | np.float64:
         facts, rules = self._facts, self._rules

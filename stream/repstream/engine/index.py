@@ -3,6 +3,9 @@
 A slot keeps four bits of the hash beside the row, which spares most of those comparisons.
 """
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 
 from repstream.compiled import Array, Ints, Keys, kernel, leaf
@@ -11,6 +14,8 @@ from repstream.engine.layout import NONE
 _ROW_BITS = 28
 _ROW_MASK = 2**_ROW_BITS - 1
 MAX_ROWS = _ROW_MASK - 1
+# A kernel is compiled anew for each width of integer it is given, and for each literal.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 @kernel

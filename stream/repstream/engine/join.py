@@ -3,12 +3,13 @@
 import numpy as np
 import orjson
 
-from repstream.compiled import Array, Bools, Ints
+from repstream.compiled import Array, Bools, Ints, Keys
 from repstream.engine import layout, ticks, verdicts
 from repstream.engine.clock import Clock
 from repstream.engine.facts import Facts
 from repstream.engine.index import pair_keys, places_in
 from repstream.engine.layout import DEAD, NONE, REJECTED
+from repstream.engine.lookup import Lookup
 from repstream.engine.originals import Originals
 from repstream.engine.rules import Rules
 from repstream.events.rejections import Reason, Rejection
@@ -18,6 +19,10 @@ from repstream.times import format_duration, format_time
 _WAY_IN = "require_transaction=false would let it in"
 
 
+def _owner_and_id(trades: Array) -> Keys:
+    return pair_keys(trades["owner"], trades["transaction"])
+
+
 class Join:
     def __init__(self, facts: Facts, clock: Clock, rules: Rules, settings: Settings) -> None:
         self._facts, self._clock, self._rules = facts, clock, rules
@@ -25,11 +30,12 @@ class Join:
         self._deadline = f"rating_deadline ({format_duration(settings.rating_deadline_us)})"
         self._grace = f"grace ({format_duration(settings.grace_us)})"
         self._settled = 0  # ratings decided since the originals were last swept
+        self._by_owner_and_id = Lookup(facts.trades, _owner_and_id)
         self.originals = Originals()
         self.waiting: Ints = np.empty(0, np.int64)  # rows in closed ticks
         self.rejections: list[Rejection] = []
 
-    def close(self, tick: int, rows: Ints, trade_rows: Ints) -> Ints:
+    def close(self, tick: int, rows: Ints) -> Ints:
         """Decide on this tick's ratings and those that wait. Gives the rows now ready to fold."""
         flags = self._facts.ratings.data["flags"]
         self._settled += len(rows)
@@ -47,10 +53,10 @@ class Join:
             early = f"the transaction is more than {self._grace} after the rating; {_WAY_IN}"
             self._reject(rows[trades == verdicts.TOO_EARLY], Reason.NO_TRANSACTION, early)
         if len(self.waiting):
-            self._reject_wrong_parties(tick, trade_rows)
+            self._reject_wrong_parties(tick)
         if len(self.waiting) > self._max_waiting:
             self._reject_overflow()
-        return rows[trades >= 0]
+        return np.asarray(rows[trades >= 0], np.int64)
 
     def expire(self, closed: int) -> None:
         """Give up on ratings that have waited out the deadline, and drop unneeded originals."""
@@ -84,16 +90,13 @@ class Join:
                 losers[ratings["flags"][losers] & REJECTED == 0], Reason.ID_REUSED, message
             )
 
-    def _reject_wrong_parties(self, tick: int, trade_rows: Ints) -> None:
-        ratings, trades = self._facts.ratings.data, self._facts.trades.rows
-        ratees = ratings["ratee"][self.waiting]
-        if np.any(ratings["tick"][self.waiting] == tick):  # older trades are news to these alone
-            trade_rows = np.flatnonzero(self._facts.among(ratees, "owner"))
-        seen = trades.take(trade_rows)
-        seen = seen[(seen["tick"] <= tick) & (seen["flags"] & DEAD == 0)]
+    def _reject_wrong_parties(self, tick: int) -> None:
+        ratings = self._facts.ratings.data
+        wanted = pair_keys(ratings["ratee"][self.waiting], ratings["transaction"][self.waiting])
+        seen = self._facts.trades.data.take(self._by_owner_and_id.rows(wanted))
+        seen = seen[seen["tick"] <= tick]
         if len(seen):
-            wanted = pair_keys(ratees, ratings["transaction"][self.waiting])
-            taken = places_in(pair_keys(seen["owner"], seen["transaction"]), wanted) != NONE
+            taken = places_in(_owner_and_id(seen), wanted) != NONE
             message = f"the ratee's transaction with this id was with someone else; {_WAY_IN}"
             self._stop_waiting(taken, Reason.WRONG_PARTIES, message)
 
@@ -103,13 +106,17 @@ class Join:
             f"more than max_waiting ({self._max_waiting}) ratings of this seller wait for a "
             f"transaction; {_WAY_IN}"
         )
-        for seller in sellers[counts > self._max_waiting].tolist():
-            rows = verdicts.all_rows(self._facts.arrays, seller)
-            newest = rows[np.isin(rows, self.waiting)][self._max_waiting :]
-            self._stop_waiting(np.isin(self.waiting, newest), Reason.NO_TRANSACTION, message)
+        crowded = sellers[counts > self._max_waiting]
+        rows = self.waiting[np.isin(self._facts.sellers_rated_in(self.waiting), crowded)]
+        verdicts.sort_rows(self._facts.arrays, rows)
+        owners = self._facts.sellers_rated_in(rows)
+        order = np.argsort(owners, kind="stable")
+        ranks = np.arange(len(rows)) - np.searchsorted(owners[order], owners[order])
+        newest = rows[order[ranks >= self._max_waiting]]
+        self._stop_waiting(np.isin(self.waiting, newest), Reason.NO_TRANSACTION, message)
 
     def _stop_waiting(self, which: Bools, reason: Reason, message: str) -> None:
-        self._settled += np.count_nonzero(which)
+        self._settled += int(np.count_nonzero(which))
         self._reject(self.waiting[which], reason, message)
         self.waiting = self.waiting[~which]
 

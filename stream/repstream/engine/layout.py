@@ -99,6 +99,7 @@ RATING = np.dtype(
 )
 
 SALE = 4  # beside DEAD and ERASING
+VERSIONED = 8  # the same parties have this transaction id at another time, or on other terms
 TRADE = np.dtype(  # one party's side of a transaction
     [
         ("time_us", np.int64),

@@ -8,7 +8,7 @@ from repstream.compiled import Array, Floats, Ints
 from repstream.engine import ticks, verdicts
 from repstream.engine.facts import Facts
 from repstream.engine.fold import fold_sellers
-from repstream.engine.layout import DIVERGED, LAST_TICK, LIVE, NONE, REFOLD, STALE
+from repstream.engine.layout import CHANGED, DIVERGED, LAST_TICK, LIVE, NONE, REFOLD, STALE
 from repstream.engine.orders import Orders
 from repstream.engine.rules import Rules
 from repstream.engine.tables import TickQueue, joined
@@ -24,6 +24,7 @@ _PREVIEW_REACH = 4096  # how far back a returning rater's open ratings are looke
 class _KeptTally:
     as_of_us: int
     tally: Array
+    of_closed_ticks: Array | None = None
 
 
 class LiveView:
@@ -42,7 +43,9 @@ class LiveView:
     def preview(self, standings: Array, closed: int) -> None:
         arrays = self._facts.arrays
         self._restamped.append(
-            ticks.preview_standings(arrays, frozen(standings), closed, _PREVIEW_REACH)
+            ticks.preview_standings(
+                arrays, frozen(standings), closed, _PREVIEW_REACH, self._rating_mark
+            )
         )
 
     def refresh(self, closed: int) -> None:
@@ -57,17 +60,17 @@ class LiveView:
         ticks.notice_trades(facts.arrays, trades, closed, self._rating_mark)
         self._notice_orders(closed)
         flags = facts.sellers.rows["flags"]
-        self._tallies = {
-            each: kept for each, kept in self._tallies.items() if not flags[each] & STALE
-        }
+        stale = {seller for seller in self._tallies if flags[seller] & STALE}
         # New standings leave a tally as it is.
         facts.flag_sellers(joined(self._restamped, np.int64), STALE)
         new = rows[rows >= self._rating_mark]
-        sellers, started_over = fold_sellers(
+        sellers, started_over, work = fold_sellers(
             facts.arrays, self._rules, facts.folds.data, new, closed, LIVE
         )
-        self.refolded_rows += int(facts.sellers.data["rows"][sellers[started_over]].sum())
+        self.refolded_rows += work
         self._extend_tallies(new, sellers[started_over])
+        for seller in stale & self._tallies.keys():
+            self._retally_open_ticks(seller, closed)
         self._rating_mark, self._trade_mark = facts.ratings.size, facts.trades.size
         self._restamped = []
 
@@ -99,6 +102,7 @@ class LiveView:
         sellers["flags"][again] = sellers["flags"][again] & ~np.uint32(DIVERGED) | STALE
         sellers["top"] = 0
         self._closed, self._tallies, self.orders_changed = closed, {}, True
+        facts.flag_sellers(self._orders.diverged(), STALE | DIVERGED)
         due, rows = self._rating_queue.everything()
         trades_due, trade_rows = self._trade_queue.everything()
         rows = rows[ratings["tick"][rows] == due].astype(np.int64)
@@ -108,10 +112,11 @@ class LiveView:
         if self.orders_changed:
             self.orders_changed = False
             sellers = self._facts.sellers.rows
-            moderated = sellers["flags"] & REFOLD != 0
-            moderated[self._orders.diverged()] = True
+            moderated = sellers["flags"] & (REFOLD | DIVERGED) != 0
             sellers["flags"][moderated & (sellers["flags"] & DIVERGED == 0)] |= STALE | DIVERGED
-            sellers["top"][moderated] = np.maximum(sellers["top"][moderated], closed + 2)
+            moved = moderated & (sellers["top"] < closed + 2)
+            sellers["top"][moved] = closed + 2
+            sellers["flags"][moved] |= CHANGED
 
     def _tally(self, seller: int, as_of_us: int) -> Array:
         kept = self._tallies.get(seller)
@@ -121,6 +126,23 @@ class LiveView:
             tally = tally_of(self._facts.arrays, self._rules, rows, as_of_us, LAST_TICK)
             kept = self._tallies[seller] = _KeptTally(as_of_us, tally)
         return kept.tally
+
+    def _retally_open_ticks(self, seller: int, closed: int) -> None:
+        """The live fold was built on the closed one, so the open ticks hold only new raters."""
+        facts, rules, kept = self._facts, self._rules, self._tallies[seller]
+        if kept.of_closed_ticks is None:
+            rows = verdicts.all_rows(facts.arrays, seller)
+            rows = rows[facts.ratings.data["tick"][rows] <= closed]
+            self.refolded_rows += len(rows)
+            kept.of_closed_ticks = tally_of(facts.arrays, rules, rows, kept.as_of_us, LAST_TICK)
+        rows = verdicts.open_rows(facts.arrays, seller, closed)
+        self.refolded_rows += len(rows)
+        kept.tally = self._with_new_raters(kept.of_closed_ticks, rows, kept.as_of_us)
+
+    def _with_new_raters(self, tally: Array, rows: Ints, as_of_us: int) -> Array:
+        verdicts.sort_rows(self._facts.arrays, rows)
+        added = tally_of(self._facts.arrays, self._rules, rows, as_of_us, LAST_TICK)
+        return condense(joined([tally, added], TALLY))
 
     def _extend_tallies(self, rows: Ints, started_over: Ints) -> None:
         """Where a fold was extended, the new rows that count are all new raters'."""
@@ -135,6 +157,4 @@ class LiveView:
         sellers, starts = np.unique(owners[theirs], return_index=True)
         for seller, new in zip(sellers.tolist(), np.split(rows[theirs], starts[1:]), strict=False):
             kept = self._tallies[seller]
-            verdicts.sort_rows(facts.arrays, new)
-            added = tally_of(facts.arrays, self._rules, new, kept.as_of_us, LAST_TICK)
-            kept.tally = condense(joined([kept.tally, added], TALLY))
+            kept.tally = self._with_new_raters(kept.tally, new, kept.as_of_us)

@@ -1,6 +1,7 @@
 """What travels to a shard, and its form on the routed topic."""
 
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -78,17 +79,24 @@ def pack(message: Message) -> bytes:
 
 
 def unpack(data: bytes) -> Message:
-    if data[:1] != bytes([FORMAT_VERSION]):
-        raise RepstreamError(
-            "the routed topic holds a record that this release cannot read; "
-            "upgrade this worker, or run `repstream rebuild`"
-        )
+    if data[:1] == bytes([FORMAT_VERSION]):
+        with suppress(struct.error, ValueError, TypeError, IndexError):
+            return _read(data)
+    raise RepstreamError(
+        "the routed topic holds a record that this release cannot read; "
+        "upgrade this worker, or run `repstream rebuild`"
+    )
+
+
+def _read(data: bytes) -> Message:
     _, kind, header_size = _PREFIX.unpack_from(data)
     at = _PREFIX.size + header_size
     plain, sizes = orjson.loads(data[_PREFIX.size : at])
-    columns = {}
+    columns: dict[str, Any] = {}
     for (name, dtype), size in zip(_COLUMNS[kind], sizes, strict=True):
         if size:
             columns[name] = np.frombuffer(data, dtype, size, at)
             at += columns[name].nbytes
+    if at != len(data):
+        raise ValueError("the rows have another size")
     return _KINDS[kind](*plain, **columns)

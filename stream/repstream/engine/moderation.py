@@ -24,6 +24,7 @@ class Order(NamedTuple):
 
 # What an order is about: a kind of matter, its subject, and for a rating the ratee or 0.
 _Matter = tuple[int, int, int]
+_Named = dict[int, list[int]]  # rows, by the key of their rating id
 _MARKS = {RETRACT: layout.RETRACTED, CHECK_PASSED: layout.PASSED, CHECK_FAILED: layout.FAILED}
 _ALL_MARKS = layout.RETRACTED | layout.PASSED | layout.FAILED
 
@@ -38,8 +39,9 @@ class Moderation:
         self._facts, self._secret = facts, secret
         self._rulings: tuple[dict[_Matter, Order], ...] = ({}, {})  # by view
         self._links: tuple[dict[int, int], ...] = ({}, {})  # user to principal, as rows
-        self._named: dict[int, list[int]] = {}  # the rows under each rating id that has an order
+        self._named: _Named = {}  # for each id that has an order
         self._named_tags = np.empty(0, np.uint32)  # sorted
+        self._split: set[int] = set()  # rows whose marks differ between the views
 
     def apply(self, orders: Iterable[Order], view: int) -> Ints:
         """Gives the sellers whose ratings are now judged differently in this view."""
@@ -51,7 +53,7 @@ class Moderation:
         changed = [np.empty(0, np.int64)]
         if ratings := {order.subject for order in winners.values() if order.type < BAN}:
             self._name(ratings)
-            changed.append(self._mark(ratings, view))
+            changed.append(self._mark({key: self._named[key] for key in ratings}, view))
         if bans := [order for (kind, _, _), order in winners.items() if kind == BAN]:
             changed.append(self._ban(bans, view))
         if links := [order for order in winners.values() if order.type == LINK]:
@@ -67,8 +69,7 @@ class Moderation:
     def diverged(self) -> Ints:
         """The sellers for whom the two views differ."""
         facts = self._facts
-        flags = facts.ratings.rows["flags"]
-        rows = np.flatnonzero((flags ^ (flags >> LIVE)) & _ALL_MARKS)
+        rows = np.array(list(self._split), np.int64)
         bans, groups = facts.users.rows["flags"], facts.groups.rows
         banned = (bans ^ (bans >> LIVE)) & layout.BANNED != 0
         regrouped = np.flatnonzero(groups[:, CLOSED] != groups[:, LIVE])
@@ -81,29 +82,29 @@ class Moderation:
         if new:
             tags = np.unique(np.array(new, np.int64).astype(np.uint32))
             self._named.update({key: [] for key in new})
-            self._named_tags = np.union1d(self._named_tags, tags)
-            everything = self._facts.ratings.rows["id_tag"]
-            self._file_named(np.flatnonzero(np.isin(everything, tags)), tags, only=set(new))
+            places = np.searchsorted(self._named_tags, tags)
+            self._named_tags = np.insert(self._named_tags, places, tags)
+            self._file_named(self._facts.by_id_tag.rows(tags), tags, only=set(new))
 
-    def _file_named(self, rows: Ints, tags: Array, only: set[int] | None = None) -> set[int]:
+    def _file_named(self, rows: Ints, tags: Array, only: set[int] | None = None) -> _Named:
         if not len(tags):
-            return set()
+            return {}
         theirs = self._facts.ratings.data["id_tag"][rows]
         rows = rows[tags[np.minimum(np.searchsorted(tags, theirs), len(tags) - 1)] == theirs]
         keys = self._secret.keys_of(self._facts.rating_ids(rows)).tolist()
-        found = set()
+        found: _Named = {}
         for row, key in zip(rows.tolist(), keys, strict=True):
             if key in (self._named if only is None else only):
                 self._named[key].append(row)
-                found.add(key)
+                found.setdefault(key, []).append(row)
         return found
 
-    def _mark(self, keys: set[int], view: int) -> Ints:
+    def _mark(self, named: _Named, view: int) -> Ints:
         facts, rulings, changed = self._facts, self._rulings[view], []
         flags, ratees = facts.ratings.data["flags"], facts.ratings.data["ratee"]
         user_keys = facts.users.data["key"]
-        for key in keys:
-            for row in self._named[key]:
+        for key, rows in named.items():
+            for row in rows:
                 marks, ratee = 0, int(user_keys[ratees[row]])
                 for kind in (RETRACT, CHECK_PASSED):
                     orders = [rulings.get((kind, key, whose)) for whose in (0, ratee)]
@@ -113,6 +114,8 @@ class Moderation:
                 if updated != flags[row] and not updated & layout.DEAD:
                     flags[row] = updated
                     changed.append(row)
+                differs = (updated ^ updated >> LIVE) & _ALL_MARKS
+                (self._split.add if differs else self._split.discard)(row)
         return facts.sellers_rated_in(np.array(changed, np.int64))
 
     def _ban(self, orders: list[Order], view: int) -> Ints:
@@ -140,9 +143,7 @@ class Moderation:
         return np.concatenate((self._rated_by(regrouped), facts.sellers_of(regrouped)))
 
     def _rated_by(self, users: Ints) -> Ints:
-        if not len(users):
-            return users
-        return self._facts.sellers_rated_in(np.flatnonzero(self._facts.among(users, "rater")))
+        return self._facts.sellers_rated_in(self._facts.by_rater.rows(users))
 
 
 @leaf

@@ -1,5 +1,7 @@
 """The book of moderation orders: it drops repeats and hands each order to the views in turn."""
 
+from collections import Counter
+
 import numpy as np
 
 from repstream.compiled import Array, Ints
@@ -15,6 +17,7 @@ class Orders:
     def __init__(self, facts: Facts, moderation: Moderation, erasures: Erasures) -> None:
         self._facts, self._moderation, self._erasures = facts, moderation, erasures
         self._book: dict[Order, int] = {}  # the earliest tick of any copy
+        self._per_open_tick: Counter[int] = Counter()
         self.queue = TickQueue(layout.ORDER)
 
     def take(self, arrivals: Array, ticks: Ints, closed: int) -> Array:
@@ -22,6 +25,9 @@ class Orders:
         news = []
         for at, (order, tick) in enumerate(zip(_orders(arrivals), ticks.tolist(), strict=True)):
             if tick != NONE and tick < self._book.get(order, layout.LAST_TICK):
+                if order in self._book:
+                    self._per_open_tick[self._book[order]] -= 1
+                self._per_open_tick[tick] += 1
                 self._book[order] = tick
                 news.append(at)
         rows, ticks = arrivals.take(news), ticks[news]
@@ -34,13 +40,12 @@ class Orders:
 
     def close(self, tick: int) -> None:
         if self.queue.first_tick == tick:
+            del self._per_open_tick[tick]
             self._facts.flag_sellers(self._apply(self.queue.pop(tick), CLOSED), layout.REFOLD)
 
     def last_tick(self) -> int:
         """The latest open tick with an order of its own, or NONE."""
-        return max(
-            (self._book[order] for order in _orders(self.queue.everything()[1])), default=NONE
-        )
+        return max(+self._per_open_tick, default=NONE)
 
     def diverged(self) -> Ints:
         if not self.queue.size:
@@ -57,6 +62,7 @@ class Orders:
     def restore(self, rows: Array, closed: int) -> None:
         ticks = rows["tick"].astype(np.int64)
         self._book = dict(zip(_orders(rows), ticks.tolist(), strict=True))
+        self._per_open_tick.update(ticks[ticks > closed].tolist())
         self.queue.add(ticks[ticks > closed], rows[ticks > closed])
         self._apply(rows[ticks <= closed], CLOSED)
         self._apply(rows, LIVE)

@@ -60,7 +60,7 @@ class Originals:
             return np.empty(0, np.int64)
         wanted = np.sort(rows).astype(np.int32)
         places = np.minimum(np.searchsorted(held, wanted), len(held) - 1)
-        return places[held[places] == wanted]
+        return np.asarray(places[held[places] == wanted], np.int64)
 
     def _by_blob(self, rows: Array) -> list[tuple[int, Array]]:
         entries = self.entries.data.take(self._places(rows))

@@ -46,6 +46,7 @@ class Shard:
         self.rules, self.secret = rules_of(settings), Secret(settings.secret)
         self.closed = NONE
         self.rejected: Counter[str] = Counter()
+        self.refolded_rows = 0  # as in LiveView, for closed ticks
         self.facts = facts = Facts(keeps_terms(settings))
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
@@ -151,7 +152,8 @@ class Shard:
         if self.facts.folds.rows["ratings"][:, CLOSED].any():
             span = 1 if self.followed.moves_with_time else _SELLER_TICKS_PER_STEP
             last = min(last, first + (span - 1) // self.facts.sellers.size)
-            self.followed.update(np.empty(0, np.int64), last)
+            nothing = np.empty(0, np.int64)
+            self.followed.update(nothing, nothing, last)
         self._finish(first, last)
 
     def _close(self, tick: int, rows: Ints) -> None:
@@ -169,16 +171,20 @@ class Shard:
             ticks.count_sales(facts.arrays, trades, tick)
         if not rules.require_transaction:
             self._trade_by_rating(rows, notes, tick)
-        ready = self.join.close(tick, rows, trades)
-        touched, _ = fold_sellers(facts.arrays, rules, facts.folds.data, ready, tick, CLOSED)
-        self.followed.update(touched, tick)
+        ready = self.join.close(tick, rows)
+        touched, _, work = fold_sellers(facts.arrays, rules, facts.folds.data, ready, tick, CLOSED)
+        self.refolded_rows += work
+        self.followed.update(touched, trades, tick)
         self._finish(tick, tick)
 
     def _trade_by_rating(self, rows: Ints, notes: Array, tick: int) -> None:
         facts = self.facts
         if len(self.erasures.table):
             parties = facts.find_users(notes["rater"]), facts.find_users(notes["ratee"])
-            notes = notes[~self.erasures.covers(parties, notes["time_us"], tick)]
+            erased = self.erasures.covers(parties, notes["time_us"], tick)
+            # Notes are not kept, so a repeat from before a reset could not be told from news.
+            reset_us = self.erasures.reset_ticks(parties[0], tick) * self.rules.tick_us
+            notes = notes[~erased & (notes["time_us"] >= reset_us)]
         raters = facts.intern_users(notes["rater"])
         ticks.meet(facts.arrays, raters, notes["ratee"].copy())
         ratings, keys = facts.ratings.data, facts.users.data["key"]
@@ -201,4 +207,4 @@ class Shard:
 
 def _still_due(table: Array, queued: Array, tick: int) -> Ints:
     """A row is queued again when a copy of it turns up for an earlier tick."""
-    return queued[table["tick"][queued] == tick].astype(np.int64)
+    return np.asarray(queued[table["tick"][queued] == tick], np.int64)

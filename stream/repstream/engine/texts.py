@@ -1,5 +1,7 @@
 """Picking and compressing packed texts."""
 
+from itertools import pairwise
+
 import cramjam
 import numpy as np
 
@@ -45,7 +47,7 @@ def bounds_of(sizes: Array) -> Ints:
 
 def strings(data: Bytes, starts: Array, sizes: Array) -> list[str]:
     packed, bounds = pick(data, starts, sizes).tobytes(), bounds_of(sizes).tolist()
-    return [packed[start:end].decode() for start, end in zip(bounds, bounds[1:], strict=False)]
+    return [packed[start:end].decode() for start, end in pairwise(bounds)]
 
 
 def compress(data: Bytes) -> bytes:

@@ -4,10 +4,12 @@ import numpy as np
 
 from repstream.compiled import Array, Floats, Ints, Keys, Row, kernel, leaf
 from repstream.engine import layout
-from repstream.engine.admission import SELLERS, Arrays, find_pair, find_user, mention, next_version
+from repstream.engine.admission import SELLERS, Arrays, find_pair, find_user, mention
+from repstream.engine.index import wide
 from repstream.engine.keys import draw
 from repstream.engine.layout import CLOSED, DEAD, LIVE, NONE, SALE
 from repstream.engine.rules import Rules
+from repstream.engine.trades import is_first_sale
 from repstream.engine.verdicts import trades_of, view_of
 from repstream.scores import guarded, public
 from repstream.times import DAY
@@ -28,20 +30,6 @@ def meet(facts: Arrays, users: Ints, partners: Keys) -> None:
         _meet(facts.users[users[at]], partners[at])
 
 
-@leaf
-def _is_first_sale(facts: Arrays, row: int, hidden: int) -> bool:
-    trade = facts.trades[row]
-    owner, other = np.int64(trade.owner), np.int64(trade.other)
-    slot, version = next_version(facts, owner, other, trade.transaction, np.int64(NONE))
-    while version != NONE:
-        rival = facts.trades[version]
-        earlier = rival.tick < trade.tick or (rival.tick == trade.tick and version < row)
-        if earlier and rival.flags & SALE and not rival.flags & hidden:
-            return False
-        slot, version = next_version(facts, owner, other, trade.transaction, slot)
-    return True
-
-
 @kernel
 def count_sales(facts: Arrays, rows: Ints, horizon: int) -> None:
     """Add these trades to their sellers' count. Of one trade's versions only the first counts."""
@@ -51,7 +39,7 @@ def count_sales(facts: Arrays, rows: Ints, horizon: int) -> None:
         trade = facts.trades[row]
         if trade.flags & (SALE | hidden) == SALE and trade.tick <= horizon:
             seller = facts.sellers[facts.users[trade.owner].seller]
-            seller.sales[view] += _is_first_sale(facts, row, hidden)
+            seller.sales[view] += is_first_sale(facts, row, hidden)
 
 
 @kernel
@@ -65,7 +53,7 @@ def close_trades(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> None:
         if owner.seller == NONE or rules.require_transaction:
             continue
         # An earlier rating may have stood for this trade.
-        rated = find_pair(facts, np.int64(trade.owner), np.int64(trade.other))[1]
+        rated = find_pair(facts, wide(trade.owner), wide(trade.other))[1]
         if rated != NONE and (
             facts.ratings[rated].tick < tick or facts.ratings[rated].flags & layout.RETURNING
         ):
@@ -86,7 +74,7 @@ def join_ratings(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> Ints:
         if trades[at] >= 0:
             rating = facts.ratings[rows[at]]
             rating.flags |= layout.JOINED
-            mention(facts.sellers, np.int64(facts.users[rating.ratee].seller), tick, rating.time_us)
+            mention(facts.sellers, wide(facts.users[rating.ratee].seller), tick, rating.time_us)
     return trades
 
 
@@ -98,7 +86,7 @@ def fill_standings(facts: Arrays, folds: Array, standings: Array) -> None:
         if user != NONE:
             rater = facts.users[user]
             standing.established = rater.partner not in (
-                np.int64(layout.NO_PARTNER),
+                wide(layout.NO_PARTNER),
                 standing.ratee,
             )
             if rater.seller != NONE:
@@ -186,10 +174,12 @@ def notice_trades(facts: Arrays, rows: Ints, closed: int, folded_rows: int) -> N
         seller, flags = facts.sellers[facts.users[trade.owner].seller], 0
         if trade.flags & SALE:
             flags = layout.CHANGED
-        rated = find_pair(facts, np.int64(trade.owner), np.int64(trade.other))[1]
+        rated = find_pair(facts, wide(trade.owner), wide(trade.other))[1]
         if rated != NONE:
             rating = facts.ratings[rated]
-            if rating.flags & layout.RETURNING or (rating.transaction == trade.transaction and rating.tick <= closed):
+            if rating.flags & layout.RETURNING or (
+                rating.transaction == trade.transaction and rating.tick <= closed
+            ):
                 flags |= layout.STALE | layout.DIVERGED
             elif rating.transaction == trade.transaction and rated < folded_rows:
                 flags |= layout.STALE
@@ -199,8 +189,10 @@ def notice_trades(facts: Arrays, rows: Ints, closed: int, folded_rows: int) -> N
 
 
 @kernel
-def preview_standings(facts: Arrays, standings: Array, closed: int, reach: int) -> Ints:
-    """Stamp open ratings with provisional standings. Gives the sellers whose ratings changed."""
+def preview_standings(
+    facts: Arrays, standings: Array, closed: int, reach: int, folded_rows: int
+) -> Ints:
+    """Stamp open ratings with provisional standings. Gives the sellers whose folds are stale."""
     changed, count = np.empty(len(standings), np.int64), 0
     for standing in standings:
         rater = find_user(facts.users, facts.user_index, standing.rater)[1]
@@ -216,7 +208,8 @@ def preview_standings(facts: Arrays, standings: Array, closed: int, reach: int) 
             rating = facts.ratings[row]
             if rating.rater == rater and rating.tick > closed:
                 flags = rating.flags & ~layout.ESTABLISHED | established
-                stamped = stamped or flags != rating.flags or standing.score != rating.rater_score
+                differs = flags != rating.flags or standing.score != rating.rater_score
+                stamped = stamped or (differs and row < folded_rows)
                 rating.flags, rating.rater_score = flags, standing.score
             row, steps = rating.previous, steps - 1
         if stamped:

@@ -4,10 +4,11 @@ import numpy as np
 
 from repstream.compiled import Bytes, Ints, Keys, kernel, leaf
 from repstream.engine import layout
-from repstream.engine.admission import Arrays, next_version, precedes
-from repstream.engine.index import first_places, mix
-from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE, SALE
+from repstream.engine.admission import Arrays, precedes
+from repstream.engine.index import first_places, mix, wide
+from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
+from repstream.engine.trades import find_trade, version_after, version_from
 
 # The first five have their trade.
 COUNTS, REPLACED, RETRACTED, BANNED, LINKED, WAITING, REJECTED, ABSENT = range(8)
@@ -17,35 +18,31 @@ _SHORT_RUN = 12
 
 
 @leaf
-def _better_trade(facts: Arrays, left: int, right: int) -> bool:
-    """A fixed order among versions of one trade, so that their arrival decides nothing."""
-    a, b = facts.trades[left], facts.trades[right]
-    if a.time_us != b.time_us:
-        return bool(a.time_us < b.time_us)
-    if a.flags & SALE != b.flags & SALE or len(facts.terms) == 0:
-        return bool(a.flags & SALE)
-    if facts.terms[left].price != facts.terms[right].price:
-        return bool(facts.terms[left].price < facts.terms[right].price)
-    return bool(facts.terms[left].domain < facts.terms[right].domain)
+def _first_known(facts: Arrays, rules: Rules, root: int, from_us: int, horizon: int) -> int:
+    """A trade's first version from this time on, among ticks up to `horizon`, or NONE."""
+    version = version_from(facts, root, from_us)
+    while version != NONE:
+        trade = facts.trades[version]
+        if trade.tick <= horizon and not (horizon == LAST_TICK and trade.flags & ERASING):
+            return version
+        if trade.time_us // rules.tick_us > horizon:
+            break
+        version = version_after(facts, root, version)
+    return NONE
 
 
 @leaf
 def trade_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     """The rating's trade among ticks up to `horizon`, or why there is none."""
-    rating, best = facts.ratings[row], NO_TRADE
-    owner, other = np.int64(rating.ratee), np.int64(rating.rater)
-    slot, version = next_version(facts, owner, other, rating.transaction, np.int64(NONE))
-    while version != NONE:
-        trade = facts.trades[version]
-        if trade.tick <= horizon and not (horizon == LAST_TICK and trade.flags & ERASING):
-            delay_us = rating.time_us - trade.time_us
-            if -rules.grace_us <= delay_us <= rules.deadline_us:
-                if best < 0 or _better_trade(facts, version, best):
-                    best = version
-            elif best == NO_TRADE or best == TOO_EARLY:  # noqa: SIM109 - faster when compiled
-                best = TOO_LATE if delay_us > 0 else TOO_EARLY
-        slot, version = next_version(facts, owner, other, rating.transaction, slot)
-    return best
+    rating = facts.ratings[row]
+    root = find_trade(facts, wide(rating.ratee), wide(rating.rater), rating.transaction)[1]
+    version = _first_known(facts, rules, root, rating.time_us - rules.deadline_us, horizon)
+    if version != NONE and facts.trades[version].time_us <= rating.time_us + rules.grace_us:
+        return version
+    version = _first_known(facts, rules, root, wide(0), horizon)
+    if version == NONE:
+        return NO_TRADE
+    return TOO_LATE if facts.trades[version].time_us < rating.time_us else TOO_EARLY
 
 
 @kernel
@@ -71,7 +68,10 @@ def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
         return ABSENT
     if rating.flags & layout.REJECTED or (live and rating.flags & layout.OUTRANKED):
         return REJECTED
-    needs_trade = rules.require_transaction and not rating.flags & layout.JOINED
+    parties = facts.users[rating.rater].flags | facts.users[rating.ratee].flags
+    # An erasure that is not yet due may be about to take the trade that a rating had met.
+    has_trade = rating.flags & layout.JOINED != 0 and not (live and parties & layout.ERASED)
+    needs_trade = rules.require_transaction and not has_trade
     if needs_trade and (not live or trade_of(facts, rules, row, horizon) < 0):
         return WAITING
     if rating.flags & (layout.RETRACTED << view):
@@ -91,7 +91,7 @@ def judge(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Bytes:
         verdicts[at] = verdict_of(facts, rules, rows[at], horizon)
         rating = facts.ratings[rows[at]]
         if verdicts[at] == COUNTS and rating.flags & layout.RETURNING:
-            places[count], trades[count] = at, mix(np.int64(rating.rater), rating.transaction)
+            places[count], trades[count] = at, mix(wide(rating.rater), rating.transaction)
             count += 1
     if count:
         newest = first_places(trades[:count])
@@ -141,7 +141,7 @@ def _merge(facts: Arrays, rows: Ints, spare: Ints, start: int, middle: int, end:
 
 @kernel
 def sort_rows(facts: Arrays, rows: Ints) -> None:
-    """A merge sort that takes linear time when the rows are nearly in order, as they usually are."""
+    """A merge sort that takes linear time on rows that are nearly in order, as is usual."""
     users, ratings, ids = facts.users, facts.ratings, facts.ids
     for at in range(1, len(rows)):
         row, place = rows[at], at

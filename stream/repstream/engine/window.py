@@ -5,7 +5,7 @@ import numpy as np
 from repstream.compiled import Array, Floats, Ints, kernel, leaf
 from repstream.engine import verdicts
 from repstream.engine.admission import Arrays
-from repstream.engine.index import first_places, mix
+from repstream.engine.index import first_places, mix, wide
 from repstream.engine.rules import Rules
 from repstream.scores.rolling import TALLY, mean_and_median
 
@@ -42,7 +42,7 @@ def condense(tally: Array) -> Array:
     """Merge equal entries, drop empty ones and sort by value. `tally` is used up."""
     keys = np.empty(len(tally), np.int64)
     for at in range(len(tally)):
-        bits = np.float64(tally[at].value).view(np.int64)
+        bits = wide(np.float64(tally[at].value).view(np.int64))
         keys[at] = mix(mix(tally[at].ratings, tally[at].ratings), bits)
     first, count = first_places(keys), 0
     for at in range(len(tally)):

@@ -28,7 +28,9 @@ class Source:
 
     def locate(self, position: int) -> dict[str, Any]:
         if self.partition is None:
-            return {"file": self.name, "line": position}
+            # A path need not be UTF-8, but JSON must.
+            path = self.name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+            return {"file": path, "line": position}
         return {"topic": self.name, "partition": self.partition, "offset": position}
 
 
