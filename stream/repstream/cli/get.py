@@ -6,6 +6,7 @@ from typing import Any
 from repstream.cli import options
 from repstream.cli.output import print_scores, terminal_safe
 from repstream.cli.progress import note
+from repstream.cli.viewer import add_viewer_options, hidden_with_viewer, wants_viewer
 from repstream.client import Client
 from repstream.score_records import whole_record
 
@@ -13,14 +14,16 @@ from repstream.score_records import whole_record
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sellers", nargs="+", metavar="SELLER")
     parser.add_argument("--hidden", action="store_true", help="add the hidden scores")
+    add_viewer_options(parser)
     options.add_format(parser)
     options.add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    args.hidden |= wants_viewer(args)
     with Client(options.settings_from(args)) as client:
         public: dict[str, Any] = client.scores(args.sellers)
-        hidden: dict[str, Any] = client.hidden_scores(args.sellers) if args.hidden else {}
+        hidden: dict[str, Any] = hidden_with_viewer(client, args) if args.hidden else {}
     records = []
     for seller, part in public.items():
         if not (part or hidden.get(seller)):

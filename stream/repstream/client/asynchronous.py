@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import orjson
 
+from repstream.client.insight import Insight
 from repstream.client.shapes import Event, HiddenScore, Id, PublicScore
 from repstream.config import load_settings
 from repstream.errors import UsageError
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _KEYS_PER_READ = 5000
 
 
-class AsyncClient:
+class AsyncClient(Insight):
     """Connects to Kafka only to publish, and to Redis only to read.
 
     Keywords are settings, such as `broker`, `redis` and `prefix`, laid over `repstream.toml` and
@@ -58,6 +59,14 @@ class AsyncClient:
 
     async def hidden_scores(self, sellers: Iterable[Id]) -> dict[str, HiddenScore | None]:
         return await self._read(self._keys.hidden, sellers)
+
+    async def viewer_scores(
+        self, sellers: Iterable[Id], *, viewer: Id | None = None, methods: Iterable[str]
+    ) -> dict[str, dict[str, Any] | None]:
+        """What methods such as `histos` add to each seller's hidden scores. A worker must run."""
+        from repstream.client.viewer import viewer_scores  # other readers need not load NumPy
+
+        return await viewer_scores(self._asker, self._settings, sellers, viewer, methods)
 
     async def ranking(self, count: int = 10, start: int = 0) -> list[tuple[str, float]]:
         """Sellers and their public scores, best first."""

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 # only workers import it. It may raise UsageError, and must be quick: the worker waits for it.
 ANSWERS: dict[str, str] = {
     "graph": "repstream.engine.graph:answer_graph",
+    "insight": "repstream.insight.answers:answer",
+    "sellers": "repstream.engine.directory:answer_sellers",
 }
 
 FORMAT_VERSION = 1
