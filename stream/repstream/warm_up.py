@@ -9,6 +9,7 @@ from repstream.engine.live import BIG_SELLER_ROWS
 from repstream.engine.messages import Standings
 from repstream.engine.shard import Shard
 from repstream.events.records import Records, Source
+from repstream.insight.timeline import timeline
 from repstream.replay import Replay
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
@@ -30,5 +31,7 @@ def warm_up(settings: Settings) -> None:
         shard_replay.finish()
         list(shard_replay.scores())
         events = events[-4:]
+    if ledger := replay.ledger("s"):
+        timeline(ledger)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))

@@ -1,14 +1,20 @@
 """One seller's ratings as the optional methods, and people, read them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repstream.compiled import Ints
+from repstream.compiled import Bools, Ints
 from repstream.engine import layout, verdicts
 from repstream.engine.facts import Facts
 from repstream.engine.rules import Rules
 from repstream.scores.history import CHECK_FAILED, CHECK_PASSED, History
+
+if TYPE_CHECKING:
+    from repstream.engine.shard import Shard
 
 
 @dataclass(frozen=True)
@@ -20,21 +26,75 @@ class Entry:
     left_out: str | None  # one of verdicts.LEFT_OUT
 
 
-@dataclass(frozen=True)
 class Ledger:
-    """Every rating of a seller, in order. Those not left out are the rows of `history`."""
+    """Every rating of a seller, in order, from the live view at the end of `tick`.
 
-    seller: str
-    entries: list[Entry]
-    history: History
-    trail: list[tuple[int, float | None, float | None]]  # a tick's end, public and hidden score
+    Those not left out are the rows of `history`. Ids and names are read only on request, so a
+    ledger is valid only as long as its report.
+    """
+
+    def __init__(self, shard: "Shard", seller: int, tick: int, hidden: dict[str, Any]) -> None:
+        self._shard, self._facts, self._seller = shard, shard.facts, seller
+        self.settings, self.rules, self.to_unit = (
+            shard.settings,
+            shard.rules,
+            shard.followed.to_unit,
+        )
+        self.hidden = hidden  # as `Report.hidden` gives it
+        self.seller: str = hidden["seller"]
+        rows = verdicts.all_rows(shard.facts.arrays, seller)
+        found = verdicts.judge(shard.facts.arrays, shard.rules, rows, layout.LAST_TICK)
+        self._rows, self.verdicts = rows[found != verdicts.ABSENT], found[found != verdicts.ABSENT]
+        self.counted = np.flatnonzero(self.verdicts == verdicts.COUNTS)  # places among the entries
+        self.history = _history(
+            shard.facts, shard.rules, seller, self._rows[self.counted], tick, layout.LAST_TICK
+        )
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return self.entries_at(np.arange(len(self._rows)))
+
+    def entries_at(self, places: Ints) -> list[Entry]:
+        facts, rows = self._facts, self._rows[places]
+        ratings = facts.ratings.data.take(rows)
+        ids, raters = facts.rating_ids(rows), facts.user_names(ratings["rater"])
+        left_out = [verdicts.LEFT_OUT[verdict] for verdict in self.verdicts[places].tolist()]
+        times, values = ratings["time_us"].tolist(), ratings["value"].tolist()
+        return list(map(Entry, ids, raters, times, values, left_out))
+
+    def without(self, raters: Sequence[str]) -> History:
+        """The history that a ban of these accounts would leave."""
+        facts, rows = self._facts, self._rows[self.counted]
+        accounts = facts.find_users(self._shard.secret.keys_of(raters))
+        gone = np.isin(facts.ratings.data["rater"][rows], accounts)
+        trades = verdicts.trades_of(facts.arrays, self.rules, rows[gone], layout.LAST_TICK)
+        own_trades = 0 if self.rules.require_transaction else int(np.count_nonzero(trades < 0))
+        columns = dict(_columns(self.history, ~gone))
+        return replace(self.history, trades=self.history.trades - own_trades, **columns)
+
+    @property
+    def trail(self) -> list[tuple[int, float | None, float | None]]:
+        """For each of the latest closed ticks: its end, the public and the hidden score."""
+        return _trail(self._facts, self.rules, self._seller, self._shard.closed)
+
+
+def _columns(history: History, kept: Bools) -> Iterator[tuple[str, Any]]:
+    for field in fields(history):
+        if isinstance(column := getattr(history, field.name), np.ndarray):
+            yield field.name, column[kept]
 
 
 def history_of(facts: Facts, rules: Rules, seller: int, tick: int, horizon: int) -> History:
     """As of the end of `tick`, from the ticks up to `horizon`."""
+    everything = verdicts.all_rows(facts.arrays, seller)
+    rows = verdicts.counted(everything, verdicts.judge(facts.arrays, rules, everything, horizon))
+    return _history(facts, rules, seller, rows, tick, horizon)
+
+
+def _history(
+    facts: Facts, rules: Rules, seller: int, rows: Ints, tick: int, horizon: int
+) -> History:
     arrays, view = facts.arrays, layout.LIVE if horizon == layout.LAST_TICK else layout.CLOSED
-    everything = verdicts.all_rows(arrays, seller)
-    rows = verdicts.counted(everything, verdicts.judge(arrays, rules, everything, horizon))
     ratings = facts.ratings.data.take(rows)
     trades = verdicts.trades_of(arrays, rules, rows, horizon)
     traded, flags = trades >= 0, ratings["flags"]
@@ -61,27 +121,6 @@ def history_of(facts: Facts, rules: Rules, seller: int, tick: int, horizon: int)
         domain_names=facts.domain_names,
         origin=ratings["origin"].copy(),
         check=(passed * CHECK_PASSED + failed * CHECK_FAILED).astype(np.uint8),
-    )
-
-
-def ledger_of(facts: Facts, rules: Rules, seller: int, tick: int, closed: int) -> Ledger:
-    """From the live view, as of the end of `tick`."""
-    rows = verdicts.all_rows(facts.arrays, seller)
-    found = verdicts.judge(facts.arrays, rules, rows, layout.LAST_TICK)
-    rows, found = rows[found != verdicts.ABSENT], found[found != verdicts.ABSENT]
-    return Ledger(
-        seller=facts.seller_names(np.array([seller]))[0],
-        entries=_entries(facts, rows, [verdicts.LEFT_OUT[verdict] for verdict in found.tolist()]),
-        history=history_of(facts, rules, seller, tick, layout.LAST_TICK),
-        trail=_trail(facts, rules, seller, closed),
-    )
-
-
-def _entries(facts: Facts, rows: Ints, left_out: list[str | None]) -> list[Entry]:
-    ratings = facts.ratings.data.take(rows)
-    ids, raters = facts.rating_ids(rows), facts.user_names(ratings["rater"])
-    return list(
-        map(Entry, ids, raters, ratings["time_us"].tolist(), ratings["value"].tolist(), left_out)
     )
 
 

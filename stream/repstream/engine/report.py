@@ -8,7 +8,7 @@ import numpy as np
 
 from repstream.compiled import Bools, Floats, Ints
 from repstream.engine import layout, ticks
-from repstream.engine.histories import Ledger, history_of, ledger_of
+from repstream.engine.histories import Ledger, history_of
 from repstream.engine.layout import CLOSED, LAST_TICK, LIVE, NONE
 from repstream.engine.shard import Shard
 from repstream.score_records import whole_record
@@ -125,9 +125,9 @@ class Report:
             yield from map(whole_record, self.public(chunk), self.hidden(chunk))
 
     def ledger(self, seller: int) -> Ledger:
-        shard = self._shard
-        tick = int(shard.live.ticks_of(np.array([seller]))[0])
-        return ledger_of(self._facts, shard.rules, seller, tick, shard.closed)
+        sellers = np.array([seller])
+        tick = int(self._shard.live.ticks_of(sellers)[0])
+        return Ledger(self._shard, seller, tick, self.hidden(sellers)[0])
 
     def waiting(self) -> int:
         """Ratings that have no transaction yet."""

@@ -1,0 +1,34 @@
+"""The client's calls that a running worker answers. docs/warnings.md has their fields."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import orjson
+
+from repstream.client.shapes import Id
+from repstream.insight import requests
+from repstream.pipeline.questions import Asker
+
+
+class Insight:
+    """Part of AsyncClient. A call about one seller gives None if there is no such seller."""
+
+    _asker: Asker
+
+    async def explain(
+        self, seller: Id, *, without: Iterable[Id] = (), start: int = 0, count: int = requests.PAGE
+    ) -> dict[str, Any] | None:
+        """The seller's ratings, newest first, with their raters and weights. For the operator."""
+        return await self._from_owner(requests.explanation(seller, without, start, count))
+
+    async def explain_to_seller(self, seller: Id) -> dict[str, Any] | None:
+        """The public fields, and `rules` in plain words. Nothing in it is hidden."""
+        return await self._from_owner(requests.about("rules", seller))
+
+    async def timeline(self, seller: Id) -> dict[str, Any] | None:
+        """The seller's scores over time, and the spread of their ratings. For the operator."""
+        return await self._from_owner(requests.about("timeline", seller))
+
+    async def _from_owner(self, request: dict[str, Any]) -> dict[str, Any] | None:
+        answers = await self._asker.ask("insight", request)
+        return next(filter(None, map(orjson.loads, answers)), None)

@@ -1,0 +1,1 @@
+"""Says why a seller's scores are what they are. Pure: ledgers in, JSON-ready dicts out."""

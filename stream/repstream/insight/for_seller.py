@@ -1,0 +1,80 @@
+"""The explanation that a seller may see. It is given the public record and settings, no more."""
+
+from typing import Any
+
+from repstream.scores import guarded
+from repstream.scores.registry import methods
+from repstream.settings import Settings
+from repstream.times import DAY, HOUR, MINUTE, SECOND
+
+_UNITS = (("day", DAY), ("hour", HOUR), ("minute", MINUTE))
+
+
+def explain_to_seller(public: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    rules = [*_what_counts(settings), *_how_it_weighs(settings), _how_it_shows(settings)]
+    return {**public, "rules": rules}
+
+
+def _what_counts(settings: Settings) -> list[str]:
+    trade = (
+        "A rating counts only if it comes from the other party to a real transaction, within "
+        f"{_length(settings.rating_deadline_us)} of it."
+    )
+    return [
+        *([trade] if settings.require_transaction else []),
+        "A second rating of the same transaction replaces the first.",
+        "Ratings that a moderator has removed, those from banned accounts and those from "
+        "accounts linked to yours do not count.",
+    ]
+
+
+def _how_it_weighs(settings: Settings) -> list[str]:
+    if settings.hidden == "guarded":
+        return _guarded_rules(settings)
+    if settings.hidden == "sporas":
+        return [
+            "Your score starts at 0, and each buyer's latest rating moves it a step toward that "
+            "rating. A buyer with a high score of their own moves it further."
+        ]
+    if settings.hidden in methods():
+        summary = methods()[settings.hidden].summary.rstrip(".")
+        return [f"Your score follows the method {settings.hidden}: {summary}."]
+    return [
+        f"Your score is the {settings.hidden} of each buyer's latest rating in the last "
+        f"{_length(settings.window_us)}, with {settings.scale.low:g} shown as 0 and "
+        f"{settings.scale.high:g} as 1.",
+        "Buyers who rate you far more often than the others may be left out.",
+    ]
+
+
+def _guarded_rules(settings: Settings) -> list[str]:
+    middle = f"{settings.scale.midpoint:g}"
+    return [
+        f"Your score is the share of satisfied buyers. A rating above {middle} is satisfied, "
+        f"one of {middle} is half satisfied, and a lower one is not.",
+        f"Every seller starts at {guarded.PRIOR:g}, and ratings soon outweigh that start.",
+        f"A buyer who has never traded with anyone else weighs {guarded.NEWCOMER_STANDING:.0%} "
+        "as much as one who has.",
+        "A buyer who rates you again soon adds little weight, and all of a buyer's weight goes "
+        "to their latest rating. Putting things right with a buyer pays.",
+        "A rush of ratings far beyond your usual number weighs less, whether good or bad.",
+        f"Old ratings fade: their weight halves every {guarded.HALF_LIFE_DAYS:g} days. Waiting "
+        "alone does not clear a bad record.",
+    ]
+
+
+def _how_it_shows(settings: Settings) -> str:
+    every = f"The score that everyone sees is updated every {_length(settings.tick_us)}"
+    every = every.replace("every 1 ", "every ")
+    if settings.public == "exact":
+        return f"{every}."
+    return (
+        f"{every}. It moves toward your true score in partly random steps, so a single rise or "
+        "fall says little about any one buyer."
+    )
+
+
+def _length(duration_us: int) -> str:
+    whole = [(word, unit) for word, unit in _UNITS if duration_us and duration_us % unit == 0]
+    word, unit = whole[0] if whole else ("second", SECOND)
+    return f"{duration_us / unit:,.12g} {word}{'' if duration_us == unit else 's'}"

@@ -1,0 +1,49 @@
+"""What may be asked of a shard. Readers import this without loading the engine."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from repstream.errors import UsageError
+
+VERSION = 1
+PAGE = 100
+MOST_ON_A_PAGE = 1000  # with the longest ids, escaped, this many still fit in one answer
+MOST_LEFT_OUT = 500
+_LONGEST_ID = 256
+
+
+def request(view: str, **arguments: Any) -> dict[str, Any]:
+    return {"version": VERSION, "view": view, **arguments}
+
+
+def about(view: str, seller: str | int) -> dict[str, Any]:
+    return request(view, seller=_checked_id(seller, "a seller"))
+
+
+def explanation(
+    seller: str | int, without: Iterable[str | int], start: int, count: int
+) -> dict[str, Any]:
+    """Raises UsageError."""
+    raters = [without] if isinstance(without, str | int) else without
+    names = list(dict.fromkeys(_checked_id(rater, "a rater") for rater in raters))
+    if len(names) > MOST_LEFT_OUT:
+        raise UsageError(f"at most {MOST_LEFT_OUT} raters can be left out at once")
+    check_page(start, count)
+    return {**about("explanation", seller), "without": names, "start": start, "count": count}
+
+
+def check_page(start: int, count: int) -> None:
+    if type(start) is not int or not 0 <= start < 2**31:
+        raise UsageError(f"start must be a whole number from 0 to {2**31 - 1:,}")
+    if type(count) is not int or not 0 <= count <= MOST_ON_A_PAGE:
+        raise UsageError(f"count must be a whole number from 0 to {MOST_ON_A_PAGE:,}")
+
+
+def _checked_id(name: str | int, whose: str) -> str:
+    try:
+        size = len(str(name).encode())
+    except UnicodeEncodeError:
+        raise UsageError(f"{whose}'s id is not valid Unicode") from None
+    if not 0 < size <= _LONGEST_ID:
+        raise UsageError(f"{whose}'s id must have 1 to {_LONGEST_ID} bytes")
+    return str(name)

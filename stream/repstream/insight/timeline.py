@@ -1,0 +1,61 @@
+"""What a seller's page plots. For the operator's eyes only."""
+
+from typing import Any
+
+import numpy as np
+
+from repstream.compiled import Floats
+from repstream.engine.histories import Ledger
+from repstream.engine.rules import Rules
+from repstream.insight.weights import guarded_after, sporas_after, weigh
+from repstream.times import DAY, format_time
+
+MOST_POINTS = 300
+MOST_VALUES = 21  # so that -10..10 is still shown value by value
+
+
+def timeline(ledger: Ledger) -> dict[str, Any]:
+    rules = ledger.rules
+    return {
+        "seller": ledger.seller,
+        "as_of": ledger.hidden["as_of"],
+        "follows": ledger.settings.hidden,
+        "scale": [rules.low, rules.high],
+        "trail": [
+            {"time": format_time(time_us), "public": public, "hidden": hidden}
+            for time_us, public, hidden in ledger.trail
+        ],
+        "history": _points(ledger) if len(ledger.history) else [],
+        "values": _spread(ledger.history.value, rules),
+    }
+
+
+def _points(ledger: Ledger) -> list[dict[str, Any]]:
+    """The ends of days with ratings, evenly thinned, and then `as_of`."""
+    history, rules = ledger.history, ledger.rules
+    weights = weigh(history, rules)
+    ends = np.flatnonzero(np.diff(weights.day, append=-1))
+    if len(ends) >= MOST_POINTS:
+        ends = ends[np.linspace(0, len(ends) - 1, MOST_POINTS - 1).round().astype(np.int64)]
+    times = (weights.day[ends] + 1) * DAY
+    sporas = sporas_after(weights.first, history.value, history.rater_score, rules, ends)
+    columns = times, ends + 1, guarded_after(weights, ends), *sporas
+    names = "ratings", "guarded", "sporas", "deviation"
+    points = [
+        {"time": format_time(time_us), **dict(zip(names, values, strict=True))}
+        for time_us, *values in zip(*(column.tolist() for column in columns), strict=True)
+        if time_us < history.as_of_us
+    ]
+    return [*points, {"time": ledger.hidden["as_of"], **{n: ledger.hidden[n] for n in names}}]
+
+
+def _spread(values: Floats, rules: Rules) -> list[dict[str, Any]]:
+    lows, counts = np.unique(values, return_counts=True)
+    highs = lows
+    if len(lows) > MOST_VALUES:
+        counts, edges = np.histogram(values, MOST_VALUES - 1, (rules.low, rules.high))
+        lows, highs = edges[:-1], edges[1:]
+    return [
+        {"low": low, "high": high, "ratings": count}
+        for low, high, count in zip(lows.tolist(), highs.tolist(), counts.tolist(), strict=True)
+    ]
