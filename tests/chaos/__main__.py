@@ -1,0 +1,47 @@
+"""`make chaos`: seeded faults on real processes. Every run must export what `replay` prints."""
+
+import argparse
+import contextlib
+import io
+import random
+import shutil
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from tests.chaos import faults
+from tests.chaos.run import Run
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=100, help="at least this many")
+    parser.add_argument("--seed", type=int, default=1, help="of the first run")
+    args = parser.parse_args()
+    seed, done, checked = args.seed, Counter(), Counter()
+    while done.total() < args.faults:
+        brokers = 3 if seed % 3 == 0 else 1
+        chosen = list(faults.ON_THREE_BROKERS if brokers == 3 else faults.ON_ONE_BROKER * 2)
+        random.Random(seed).shuffle(chosen)
+        checked += _run(seed, brokers, chosen)
+        done.update(fault.__name__ for fault in chosen)
+        seed += 1
+    print(f"exact through {done.total()} faults: {dict(done)}\nchecked: {dict(checked)}")
+
+
+def _run(seed, brokers, chosen):
+    folder, started = Path(tempfile.mkdtemp(prefix="repstream-chaos-")), time.monotonic()
+    print(f"seed {seed}, {brokers} broker(s), logs in {folder}", flush=True)
+    run = Run(folder, seed, brokers)
+    with (folder / "faults.log").open("w", buffering=1) as log:
+        with contextlib.redirect_stdout(io.StringIO()):
+            counts = run.go(chosen, lambda name: print(time.strftime("%T"), name, file=log))
+    print(f"  exact after {len(chosen)} faults in {time.monotonic() - started:.0f} s", flush=True)
+    for words in run.exits:
+        print(f"  a worker exited and was restarted: {words}")
+    shutil.rmtree(folder)
+    return counts
+
+
+main()

@@ -1,0 +1,109 @@
+"""The faults. Each leaves the servers running again, and touches only what the run started."""
+
+import signal
+import time
+
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    ResourceType,
+)
+
+from tests.support.servers import wait_for
+
+SESSION_TIMEOUT_S = 4
+
+
+def kill(run):
+    run.remove_worker().kill()
+    run.add_worker()
+
+
+def terminate(run):
+    leave(run)
+    run.add_worker()
+
+
+def freeze(run):
+    worker = run.random.choice(run.workers)
+    worker.send_signal(signal.SIGSTOP)
+    run.pause(SESSION_TIMEOUT_S + 2, SESSION_TIMEOUT_S + 5)
+    worker.send_signal(signal.SIGCONT)
+
+
+def join_or_leave(run):
+    if len(run.workers) > 2 or (len(run.workers) == 2 and run.random.random() < 0.5):
+        leave(run)
+    else:
+        run.add_worker()
+
+
+def leave(run):
+    # Python needs a moment to install any handler at all.
+    wait_for(lambda: all(time.monotonic() - each.started > 3 for each in run.workers))
+    worker = run.remove_worker()
+    assert run.system.stop_worker(worker) in (0, 1, -signal.SIGTERM), worker.log.read_text()
+
+
+def restart_broker(run):
+    broker = run.random.choice(run.brokers)
+    (broker.kill if run.random.random() < 0.5 else broker.stop)()
+    run.pause(0, 2)
+    broker.start()
+
+
+def lose_leader(run):
+    """Kill the broker that leads a shard's log, and go on without it for a while."""
+    admin = AdminClient({"bootstrap.servers": run.system.broker, "log_level": 0})
+
+    def in_sync():
+        routed = admin.list_topics(timeout=30).topics[run.state_topic("routed")].partitions
+        return all(len(each.isrs) == len(run.brokers) for each in routed.values()) and routed
+
+    leader = run.random.choice(list(wait_for(in_sync, 120).values())).leader
+    broker = run.brokers[leader - 1]
+    broker.kill()
+    run.pause(9, 12)
+    broker.start()
+
+
+def stop_redis(run):
+    (run.redis.kill if run.random.random() < 0.5 else run.redis.stop)()
+    run.pause(1, 3)
+    run.redis.start()
+
+
+def flush_redis(run):
+    run.system.redis.flushall()
+
+
+def fill_redis(run):
+    """It refuses writes, or evicts keys to take them."""
+    redis = run.system.redis
+    redis.config_set("maxmemory-policy", run.random.choice(["noeviction", "allkeys-random"]))
+    redis.config_set("maxmemory", redis.info("memory")["used_memory"] - 50_000)
+    run.pause(1, 3)
+    redis.config_set("maxmemory", 0)
+
+
+def compact_changelog(run):
+    """Have the broker clean the changelog all the time, and make a worker recover from it."""
+    eager = {"segment.ms": 200, "min.cleanable.dirty.ratio": 0, "delete.retention.ms": 0}
+    entries = [
+        ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+        for name, value in eager.items()
+    ]
+    topic = run.state_topic("changelog")
+    admin = AdminClient({"bootstrap.servers": run.system.broker, "log_level": 0})
+    resource = ConfigResource(ResourceType.TOPIC, topic, incremental_configs=entries)
+    admin.incremental_alter_configs([resource])[resource].result(60)
+    run.pause(2, 3)
+    kill(run)
+
+
+ON_WORKERS = [kill, terminate, freeze, join_or_leave]
+ON_REDIS = [stop_redis, flush_redis, fill_redis]
+ON_ONE_BROKER = [*ON_WORKERS, kill, freeze, *ON_REDIS, restart_broker, compact_changelog]
+ON_THREE_BROKERS = [*ON_WORKERS, *ON_REDIS, lose_leader, lose_leader, compact_changelog]

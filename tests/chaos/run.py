@@ -1,0 +1,121 @@
+"""One fault run: servers and workers of its own under load, checked against `replay`."""
+
+import random
+import time
+from collections import Counter
+from contextlib import ExitStack
+
+import orjson
+
+from repstream.local.kafka import KafkaCluster, KafkaServer
+from repstream.local.redis import RedisServer
+from tests.chaos.faults import SESSION_TIMEOUT_S
+from tests.chaos.traffic import Traffic
+from tests.support.system import System
+
+_BROKER = {"log.cleaner.backoff.ms": 200, "replica.lag.time.max.ms": 5000}
+_SETTINGS = {
+    "session_timeout": f"{SESSION_TIMEOUT_S}s",
+    "stall_timeout": "90s",
+    "checkpoint_bytes": 50_000,
+    "buffer_events": 5000,
+    "rating_deadline": "10d",
+}
+
+
+class Run:
+    def __init__(self, folder, seed, brokers=1):
+        self.random, self._folder, self._seed, self._size = (
+            random.Random(seed),
+            folder,
+            seed,
+            brokers,
+        )
+        self.workers = []
+        self.exits = []  # the last words of each worker that gave up by itself
+
+    def go(self, faults, say=lambda text: None):
+        """Raises AssertionError unless the outcome is exact. Gives counts of what was checked."""
+        with ExitStack() as stack:
+            self._start(stack)
+            with Traffic(self.system, self._seed) as traffic:
+                for fault in faults:
+                    self.pause(1, 4)
+                    say(fault.__name__)
+                    fault(self)
+                self.pause(1, 2)
+            return self._check(traffic)
+
+    def pause(self, least_s, most_s):
+        """Meanwhile, restart workers that exit, as any supervisor would."""
+        deadline = time.monotonic() + self.random.uniform(least_s, most_s)
+        while time.monotonic() < deadline:
+            time.sleep(0.1)
+            for worker in [each for each in self.workers if each.poll() is not None]:
+                self.exits.append(worker.log.read_text().splitlines()[-1])
+                assert worker.returncode == 1, self.exits[-1]
+                assert self.exits[-1].startswith("repstream: "), self.exits[-1]
+                self.workers.remove(worker)
+                self.add_worker()
+
+    def add_worker(self):
+        self.workers.append(self.system.start_worker())
+        self.workers[-1].started = time.monotonic()
+
+    def remove_worker(self):
+        return self.workers.pop(self.random.randrange(len(self.workers)))
+
+    def state_topic(self, ending):
+        (name,) = [name for name in self.system.topics() if name.endswith(ending)]
+        return f"{self.system.prefix}.{name}"
+
+    def _start(self, stack):
+        if self._size == 1:
+            kafka = stack.enter_context(KafkaServer(self._folder / "kafka", properties=_BROKER))
+            self.brokers = [kafka]
+        else:
+            kafka = stack.enter_context(KafkaCluster(self._folder, self._size, properties=_BROKER))
+            self.brokers = kafka.brokers
+        self.redis = stack.enter_context(RedisServer(self._folder / "redis"))
+        system = System(kafka.address, self.redis.url, self._folder, "chaos", **_SETTINGS)
+        self.system = stack.enter_context(system)
+        self.workers = self.system.start_workers(2)
+        for worker in self.workers:
+            worker.started = 0
+
+    def _check(self, traffic):
+        system, deadline = self.system, time.monotonic() + 300
+        while (done := system.run("status", "--wait", "--timeout=10", status=None)).returncode:
+            assert time.monotonic() < deadline, done.stderr
+            self.pause(0.1, 0.1)
+        log, rejected = self._folder / "log.jsonl", self._folder / "rejected.jsonl"
+        log.write_text(system.run("dump").stdout)
+        assert len(log.read_bytes().splitlines()) == 1 + traffic.sent
+        expected = system.replay(log, "--rejected", rejected)
+        while system.run("export", "--format=jsonl", status=None).stdout != expected:
+            # Keys that Redis evicted come back over a few seconds.
+            assert time.monotonic() < deadline, "the export differs from the replay"
+            self.pause(1, 1)
+        wanted = _reasons(map(orjson.loads, rejected.read_bytes().splitlines()))
+        assert _reasons(system.rejections()) == wanted
+        assert system.wait()["rejected"] == Counter(reason for reason, _ in wanted.elements())
+        self._check_public(expected)
+        for worker in system.workers:
+            assert "Traceback" not in worker.log.read_text()
+        return Counter(events=traffic.sent, ticks=traffic.day, rejections=wanted.total())
+
+    def _check_public(self, expected):
+        """No key and no score on the topic may belong to someone who was erased."""
+        system = self.system
+        sellers = {orjson.loads(line)["seller"].encode() for line in expected.splitlines()}
+        for start in (b"chaos:public:seller:", b"chaos:hidden:seller:"):
+            assert {key.removeprefix(start) for key in system.redis.keys(start + b"*")} == sellers
+        announced = {key: value for key, value in dict(system.records("scores")).items() if value}
+        assert announced == {
+            each: system.redis.get(b"chaos:public:seller:" + each) for each in sellers
+        }
+
+
+def _reasons(rejections):
+    """A rating's copies can lie in several partitions, and whichever came first is the source."""
+    return Counter((each["reason"], each["message"]) for each in rejections)

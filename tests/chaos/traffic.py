@@ -1,0 +1,103 @@
+"""Seeded events for a fault run, and the producer that sends them while the faults happen."""
+
+import random
+import threading
+
+import orjson
+from confluent_kafka import Producer
+
+from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE
+
+START = 1_500_000_000
+DAY = 86_400
+PARTITIONS = 4
+_TRADES_PER_DAY = 300
+_PAUSE_S = 0.2
+
+
+class Traffic:
+    """A day of trade every moment: repeats, late and bad events, and every kind of moderation."""
+
+    def __init__(self, system, seed):
+        self._prefix, self._random = system.prefix, random.Random(seed)
+        self._producer = Producer(
+            {
+                "bootstrap.servers": system.broker,
+                "enable.idempotence": True,
+                "reconnect.backoff.max.ms": 500,
+                "log_level": 0,
+            }
+        )
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._errors = []
+        self.day = self.trades = self.sent = 0
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, failure, *_):
+        self._stopping.set()
+        self._thread.join()
+        if not failure:
+            self._watermarks(self.day + 1)
+            assert self._producer.flush(120) == 0
+            assert not self._errors, self._errors[0]
+
+    def _run(self):
+        while not self._stopping.wait(_PAUSE_S):
+            for _ in range(_TRADES_PER_DAY):
+                for event in self._trade():
+                    partitions = self._random.choices(range(PARTITIONS), k=2)
+                    for partition in partitions[: 1 + (self._random.random() < 0.02)]:
+                        self._send(TOPIC_OF_TYPE[event["type"]], partition, orjson.dumps(event))
+            self._send("ratings", self.day % PARTITIONS, b"{not json %d" % self.day)
+            self.day += 1
+            self._watermarks(self.day - 1)
+            self._producer.poll(0)
+
+    def _trade(self):
+        draw, self.trades = self._random, self.trades + 1
+        days_late = draw.randrange(2, 6) if draw.random() < 0.02 else 0
+        time = START + (self.day - days_late) * DAY + draw.randrange(DAY // 2)
+        buyer, seller = self._user(3000), self._user(300)
+        trade = {"type": "transaction", "id": f"t{self.trades}", "buyer": buyer, "seller": seller}
+        if draw.random() > 0.01:
+            yield trade | {"time": time}
+        yield {
+            "type": "rating",
+            "id": f"r{self.trades - (draw.random() < 0.01)}",
+            "transaction": trade["id"],
+            "rater": buyer if draw.random() > 0.01 else self._user(3000),
+            "ratee": seller,
+            "value": draw.choices([1, 2, 3, 4, 5, 6], [10, 5, 10, 25, 50, 1])[0],
+            "time": time + draw.randrange(3600),
+        }
+        if draw.random() < 0.01:
+            yield self._order() | {"id": f"m{self.trades}", "time": time}
+
+    def _order(self):
+        kinds = ["retraction", "restore", "ban", "unban", "link", "erase"]
+        kind = self._random.choices(kinds, [10, 5, 3, 3, 3, 1])[0]
+        rating = f"r{self._random.randrange(self.trades + 100)}"
+        user, principal = self._user(600), self._user(600)
+        return {"type": kind, "rating": rating, "user": user, "principal": principal}
+
+    def _user(self, count):
+        return f"u{int(count * self._random.random() ** 2)}"
+
+    def _watermarks(self, day):
+        value = orjson.dumps({"type": "watermark", "time": (START // DAY + day + 1) * DAY})
+        for topic in INPUT_TOPICS:
+            for partition in range(PARTITIONS):
+                self._send(topic, partition, value)
+
+    def _send(self, topic, partition, value):
+        name = f"{self._prefix}.{topic}"
+        self._producer.produce(name, value, partition=partition, on_delivery=self._delivered)
+        self.sent += 1
+
+    def _delivered(self, error, _):
+        if error:
+            self._errors.append(error)

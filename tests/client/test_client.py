@@ -1,0 +1,72 @@
+import os
+from datetime import datetime
+
+import orjson
+import pytest
+
+from repstream.client import AsyncClient, Client, RepstreamError, UsageError
+from repstream.local.ports import free_port
+from tests.support.events import DAY, MARCH_1, rated
+
+pytestmark = pytest.mark.servers
+
+
+def addresses(system):
+    return {name: system.settings[name] for name in ("broker", "redis", "prefix")}
+
+
+async def test_both_clients_publish_and_read_many_scores(system):
+    sellers = [f"shop {number}/é" for number in range(30)]
+    events = [each for seller in sellers for n in range(5) for each in rated(n + 1, seller, 5)]
+    async with AsyncClient(**addresses(system)) as client:
+        assert await client.publish(events) == 300
+        system.start_workers()
+        with Client(**addresses(system)) as blocking:
+            blocking.publish(rated("ann", 42, 1, datetime(2024, 3, 1, 12)))
+            blocking.publish([{"type": "watermark", "time": MARCH_1 + DAY}])
+            system.wait()
+            scores = blocking.scores([*sellers, 42, "nobody"])
+            assert scores == await client.scores([*sellers, 42, "nobody"])
+            assert scores == {
+                seller: system.public(seller) for seller in [*sellers, "42", "nobody"]
+            }
+            assert scores["42"]["ratings_at_least"] == 1
+            best = blocking.ranking(100)
+        assert best == sorted(
+            ((each, scores[each]["score"]) for each in sellers),
+            key=lambda pair: pair[::-1],
+            reverse=True,
+        )
+        assert await client.ranking(2, start=1) == best[1:3]
+    shown = system.run(
+        "get", sellers[0], "nobody", "--hidden", "--format=jsonl"
+    ).stdout.splitlines()
+    assert shown[0] in system.export().splitlines()
+    assert orjson.loads(shown[1])["public"]["score"] is None
+
+
+@pytest.mark.parametrize(
+    ("event", "complaint"),
+    [
+        ({"type": "review"}, "`type` must be"),
+        ("text", "dictionary"),
+        ({"type": "ban", "user": {1}}, "set"),
+    ],
+)
+def test_an_event_that_cannot_be_sent_is_named(system, event, complaint):
+    with (
+        Client(**addresses(system)) as client,
+        pytest.raises(UsageError, match=f"event 3: .*{complaint}"),
+    ):
+        client.publish([*rated("a", "s", 5), event])
+
+
+def test_reading_needs_no_kafka_and_survives_a_fork(system):
+    system.redis.set(f"{system.prefix}:public:seller:s", b'{"score":0.5}')
+    with Client(**addresses(system) | {"broker": f"127.0.0.1:{free_port()}"}) as client:
+        assert client.scores(["s"]) == {"s": {"score": 0.5}}
+        if (child := os.fork()) == 0:
+            os._exit(0 if client.scores(["s"])["s"] else 1)
+        assert os.waitpid(child, 0)[1] == 0
+        with pytest.raises(RepstreamError, match="cannot reach Kafka"):
+            client.ban("x")
