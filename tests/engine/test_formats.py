@@ -1,0 +1,81 @@
+"""format_1.json was written once, by the first release. Never write it again: add format_2.json.
+
+It holds an input log, the checkpoint of one of two shards partway through, and the routed
+messages that this shard had yet to read.
+"""
+
+from base64 import b64decode
+from pathlib import Path
+
+import numpy as np
+import orjson
+import pytest
+
+from repstream.config import make_settings
+from repstream.engine import checkpoint, layout
+from repstream.engine.messages import pack, unpack
+from repstream.engine.report import Report
+from repstream.engine.shard import Shard
+from repstream.errors import RepstreamError
+from repstream.events.records import Source
+from tests.support.markets import replayed
+
+STORED = orjson.loads((Path(__file__).parent / "format_1.json").read_bytes())
+CHUNKS, ROUTED = (list(map(b64decode, STORED[name])) for name in ("checkpoint", "routed"))
+
+
+def loaded(chunks):
+    shard = Shard(0, make_settings(**STORED["settings"]))
+    checkpoint.load(shard, chunks)
+    return shard
+
+
+def test_version_1_still_gives_the_scores_of_its_log():
+    shard = loaded(CHUNKS)
+    for message in ROUTED:
+        shard.take(unpack(message))
+    while shard.advance():
+        pass
+    log = {Source(topic, partition): events for topic, partition, events in STORED["log"]}
+    everyone = replayed(shard.settings, log)[0].scores()
+    wanted = [each for each in everyone if shard.secret.keys_of([each["seller"]])[0] % 2 == 0]
+    assert list(Report(shard).scores()) == wanted
+    assert sum(each["hidden"]["ratings"] for each in wanted) >= 5
+
+
+def test_the_stored_checkpoint_uses_every_section():
+    assert all(orjson.loads(CHUNKS[0])["sections"].values())
+
+
+def test_messages_are_still_written_as_version_1():
+    assert [pack(unpack(message)) for message in ROUTED] == ROUTED
+
+
+def test_rows_of_the_same_size_but_other_fields_are_refused(monkeypatch):
+    monkeypatch.setattr(layout, "NOTE", np.dtype(layout.NOTE.descr[::-1]))
+    with pytest.raises(RepstreamError, match="not laid out as this release expects"):
+        loaded(CHUNKS)
+
+
+@pytest.mark.parametrize(
+    ("chunks", "message"),
+    [
+        ([b'{"version":2}'], "upgrade this worker"),
+        ([], "damaged"),
+        (CHUNKS[:-1], "damaged"),
+        ([*CHUNKS[:-1], CHUNKS[-1][:-9]], "damaged"),
+    ],
+)
+def test_an_unreadable_checkpoint_is_named(chunks, message):
+    with pytest.raises(RepstreamError, match=message):
+        loaded(chunks)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [b"", b"\x01", b"{}", b"\x02" + ROUTED[0][1:], ROUTED[0][:-1], ROUTED[0] + b"\0"],
+    ids=["empty", "cut prefix", "JSON", "later version", "short", "long"],
+)
+def test_an_unreadable_message_is_named(data):
+    with pytest.raises(RepstreamError, match="cannot read"):
+        unpack(data)

@@ -1,0 +1,313 @@
+"""docs/events.md as dicts and loops. It takes only the keyed hash and the draw from the engine."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+from functools import cache
+from typing import NamedTuple
+
+from repstream.engine.keys import Secret, draw
+from tests.support.model_scores import PublicScore, Vote, at_least, hidden_scores, sporas
+
+SECOND = 1_000_000
+NEWCOMER = (False, 0.0)
+_TOPICS = {"transaction": "transactions", "rating": "ratings"}
+
+
+class Rating(NamedTuple):
+    time: int
+    id: str
+    value: float
+    rater: str
+    transaction: str
+    ratee: str
+
+    @property
+    def parties(self):
+        return {self.rater, self.ratee}
+
+
+class Trade(NamedTuple):
+    time: int
+    id: str
+    buyer: str
+    seller: str
+
+    @property
+    def parties(self):
+        return {self.buyer, self.seller}
+
+
+class Order(NamedTuple):
+    time: int
+    id: str
+    type: str
+    subject: str
+    other: str | None
+
+
+def fact_of(event):
+    """Two events that give equal facts are repeats."""
+    time, name = event["time"] * SECOND, event["id"]
+    if event["type"] == "rating":
+        trade = event.get("transaction", name)
+        return Rating(time, name, event["value"], event["rater"], trade, event["ratee"])
+    if event["type"] == "transaction":
+        return Trade(time, name, event["buyer"], event["seller"])
+    subject, other = (
+        event.get("rating", event.get("user")),
+        event.get("ratee", event.get("principal")),
+    )
+    return Order(time, name, event["type"], subject, other)
+
+
+class Model:
+    def __init__(self, settings):
+        self.settings, self._secret = settings, Secret(settings.secret)
+        self.key = cache(lambda text: int(self._secret.keys_of([text])[0]))
+        self.ticks = {Rating: {}, Trade: {}, Order: {}}  # the earliest tick of each fact
+        self.clocks = defaultdict(int)
+        self.closed = -1
+        self.refused = []  # the reason, source and position of what never got in
+        self.rejected = {}  # the reason for each rating rejected at a close
+        self.reused, self.joined = set(), set()
+        self.stamps, self.partners, self.sporas = {}, defaultdict(set), {}
+        self.public = {}
+        self.mentions = {}  # when each seller last sold or was rated
+
+    def add(self, source, position, event):
+        if reason := self._fault(source, event):
+            self.refused.append((reason, source, position))
+            return
+        settings, time = self.settings, event["time"] * SECOND
+        tick = max(time, self.clocks[source]) // settings.tick_us
+        if source.partition is not None:
+            slack = 0 if event["type"] == "watermark" else settings.grace_us
+            self.clocks[source] = max(self.clocks[source], time - slack)
+        if event["type"] == "watermark":
+            return
+        fact = fact_of(event)
+        known = self.ticks[type(fact)]
+        known[fact] = min(tick, known.get(fact, tick))
+        if isinstance(fact, Trade):
+            self._mention(fact.seller, time)
+        elif isinstance(fact, Rating) and not settings.require_transaction:
+            self._mention(fact.ratee, time)
+
+    def close_through(self, last):
+        first = min((tick for kind in self.ticks.values() for tick in kind.values()), default=last)
+        for tick in range(max(first, self.closed + 1), last + 1):
+            self._close(tick)
+        self.closed = last
+
+    def standing(self, rating):
+        return bool(self.partners[rating.rater] - {rating.ratee}), self.sporas.get(rating.rater, 0)
+
+    def records(self):
+        """What `replay` prints, once every event's tick has closed."""
+        as_of = (self.closed + 1) * self.settings.tick_us
+        text = datetime.fromtimestamp(as_of // SECOND, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        view, records = self.view(self.closed), []
+        for seller in sorted(self.listed()):
+            hidden = view.hidden(seller, as_of)
+            score = self.public[seller].score if seller in self.public else None
+            public = {"score": score, "ratings_at_least": at_least(hidden["ratings"])}
+            records.append({"seller": seller, "as_of": text, "public": public, "hidden": hidden})
+        return records
+
+    def listed(self):
+        erasures = [order for order in self.ticks[Order] if order.type == "erase"]
+        return {
+            seller
+            for seller, time in self.mentions.items()
+            if not any(order.subject == seller and order.time >= time for order in erasures)
+        }
+
+    def view(self, tick):
+        ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
+        ratings = [rating for rating in ratings if rating not in self.rejected]
+        traded = self.joined if self.settings.require_transaction else ratings
+        return View(self, ratings, set(traded), trades, self._due(Order, tick))
+
+    def live_view(self):
+        """As if every open tick closed now, with the standings at hand."""
+        everything, upcoming = 2**62, self.closed + 1
+        rivals = [
+            rating
+            for rating, tick in self.ticks[Rating].items()
+            if rating not in self.reused and not self._erased(rating, max(tick, upcoming))
+        ]
+        out = self._outranked(rivals) | self.rejected.keys()
+        ratings = [rating for rating in self._alive(Rating, everything) if rating not in out]
+        trades, strict = self._alive(Trade, everything), self.settings.require_transaction
+        traded = {
+            rating for rating in ratings if not strict or self.verdict(rating, trades) is True
+        }
+        return View(self, ratings, traded, trades, self._due(Order, everything))
+
+    def verdict(self, rating, trades):
+        """True where the rating has its trade, a reason where it never will, and else None."""
+        named = [t for t in trades if t.id == rating.transaction and rating.ratee in t.parties]
+        delays = [rating.time - trade.time for trade in named if trade.parties == rating.parties]
+        deadline = self.settings.rating_deadline_us
+        if any(-self.settings.grace_us <= delay <= deadline for delay in delays):
+            return True
+        if delays:
+            return "past_deadline" if max(delays) > deadline else "no_transaction"
+        return "wrong_parties" if named else None
+
+    def order_of(self, rating):
+        return *rating[:3], self.key(rating.rater), self.key(rating.transaction)
+
+    def _fault(self, source, event):
+        if "time" not in event:
+            return "malformed"
+        anywhere = event["type"] == "watermark" or source.partition is None
+        if not anywhere and not source.name.endswith(_TOPICS.get(event["type"], "moderation")):
+            return "wrong_topic"
+        if event["type"] != "rating":
+            return None
+        if event["rater"] == event["ratee"]:
+            return "self_rating"
+        low, high = self.settings.scale
+        return None if low <= event["value"] <= high else "out_of_scale"
+
+    def _mention(self, seller, time):
+        self.mentions[seller] = max(time, self.mentions.get(seller, time))
+
+    def _due(self, kind, tick):
+        return [fact for fact, its_tick in self.ticks[kind].items() if its_tick <= tick]
+
+    def _erasures(self):
+        """The tick of each erasure, by user and time."""
+        found = {}
+        for order, tick in self.ticks[Order].items():
+            if order.type == "erase":
+                matter = order.subject, order.time
+                found[matter] = min(tick, found.get(matter, tick))
+        return found
+
+    def _erased(self, fact, tick, erasures=None):
+        return any(
+            user in fact.parties and fact.time <= time and due <= tick
+            for (user, time), due in (self._erasures() if erasures is None else erasures).items()
+        )
+
+    def _alive(self, kind, tick):
+        erasures = self._erasures()
+        return [fact for fact in self._due(kind, tick) if not self._erased(fact, tick, erasures)]
+
+    def _outranked(self, ratings):
+        earliest = {}
+        for rating in sorted(ratings, key=self.order_of):
+            earliest.setdefault((rating.ratee, rating.id), rating)
+        return set(ratings) - set(earliest.values())
+
+    def _close(self, tick):
+        for (user, _), due in self._erasures().items():
+            if due == tick:
+                for table in (self.partners, self.sporas, self.public):
+                    table.pop(user, None)
+        ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
+        new = [rating for rating in ratings if self.ticks[Rating][rating] == tick]
+        self.stamps.update({rating: self.standing(rating) for rating in new})
+        self._establish(new, [t for t in trades if self.ticks[Trade][t] == tick], tick)
+        for rating in self._outranked([each for each in ratings if each not in self.reused]):
+            self.reused.add(rating)
+            self.rejected.setdefault(rating, "id_reused")
+        if self.settings.require_transaction:
+            self._join([rating for rating in ratings if rating not in self.rejected], trades, tick)
+        self._move_public(tick)
+
+    def _establish(self, ratings, trades, tick):
+        for trade in trades:
+            for user in trade.parties:
+                self.partners[user] |= trade.parties - {user}
+        for rating in [] if self.settings.require_transaction else ratings:
+            self.partners[rating.ratee].add(rating.rater)
+            resets = [due for (user, _), due in self._erasures().items() if user == rating.rater]
+            if not any(rating.time // self.settings.tick_us < due <= tick for due in resets):
+                self.partners[rating.rater].add(rating.ratee)
+
+    def _join(self, ratings, trades, tick):
+        settings, waiting = self.settings, defaultdict(int)
+        self.joined = set()
+        for rating in sorted(ratings, key=self.order_of):
+            verdict = self.verdict(rating, trades)
+            if verdict is None:
+                waiting[rating.ratee] += 1
+                since = max(rating.time, self.ticks[Rating][rating] * settings.tick_us)
+                expired = since + settings.rating_deadline_us <= (tick + 1) * settings.tick_us
+                if expired or waiting[rating.ratee] > settings.max_waiting:
+                    self.rejected[rating] = "no_transaction"
+            elif verdict is True:
+                self.joined.add(rating)
+                self._mention(rating.ratee, rating.time)
+            else:
+                self.rejected[rating] = verdict
+
+    def _move_public(self, tick):
+        settings, view = self.settings, self.view(tick)
+        self.sporas = {}
+        for seller in self.mentions:
+            if not (votes := view.votes(seller)):
+                self.public.pop(seller, None)
+                continue
+            self.sporas[seller] = sporas(votes, settings)[0]
+            hidden, weight = hidden_scores(votes, settings, (tick + 1) * settings.tick_us)
+            u = draw(self._secret.draw_key, 0 if settings.shared_draw else self.key(seller), tick)
+            public = self.public.setdefault(seller, PublicScore(settings))
+            public.tick(hidden["score"], weight, len(votes), u)
+
+
+class View:
+    """Applies moderation to the ratings that have their trade."""
+
+    def __init__(self, model, ratings, traded, trades, orders):
+        self._model, self._trades = model, trades
+        self.traded = sorted((each for each in ratings if each in traded), key=model.order_of)
+        self.waiting = len(ratings) - len(self.traded)
+        self._orders = sorted(orders, key=lambda order: (order.time, model.key(order.id)))
+        links = {order.subject: order.other for order in self._orders if order.type == "link"}
+        self._groups = {}
+        for pair in links.items():
+            group = set(pair).union(*(self._groups.get(user, ()) for user in pair))
+            self._groups.update(dict.fromkeys(group, group))
+
+    def counting(self, seller):
+        latest = {
+            (rating.rater, rating.transaction): rating
+            for rating in self.traded
+            if rating.ratee == seller and not self._moderated(rating)
+        }
+        return sorted(latest.values(), key=self._model.order_of)
+
+    def votes(self, seller):
+        model = self._model
+        return [
+            Vote(
+                r.time, r.value, self._principal(r.rater), *model.stamps.get(r) or model.standing(r)
+            )
+            for r in self.counting(seller)
+        ]
+
+    def hidden(self, seller, as_of):
+        trades = len({(trade.id, trade.buyer) for trade in self._trades if trade.seller == seller})
+        if not self._model.settings.require_transaction:
+            known = [(trade.id, trade.parties) for trade in self._trades]
+            trades += sum((r.transaction, r.parties) not in known for r in self.counting(seller))
+        return hidden_scores(self.votes(seller), self._model.settings, as_of)[0] | {
+            "trades": trades
+        }
+
+    def _principal(self, user):
+        return min(self._groups.get(user, [user]))
+
+    def _moderated(self, rating):
+        retracted = banned = False
+        for order in self._orders:
+            if order.type in ("ban", "unban") and order.subject == rating.rater:
+                banned = order.type == "ban"
+            about_it = order.subject == rating.id and order.other in (None, rating.ratee)
+            if order.type in ("retraction", "restore") and about_it:
+                retracted = order.type == "retraction"
+        return retracted or banned or self._principal(rating.rater) == self._principal(rating.ratee)

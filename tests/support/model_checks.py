@@ -1,0 +1,95 @@
+"""Compares the engine with the model on one seeded marketplace."""
+
+from collections import Counter
+
+import pytest
+
+from repstream.engine.report import Report
+from repstream.engine.routing import Router, Span
+from repstream.engine.shard import Shard
+from repstream.events.decode import decode
+from repstream.times import parse_time
+from tests.support.markets import FILE, NOW_US, Market, interleaved, records_of, replayed
+from tests.support.model import NEWCOMER, SECOND, Model, Order, Rating, fact_of
+
+_NEED_STANDINGS = ("score", "guarded", "sporas", "deviation")
+
+
+def close_to(fields):
+    return {
+        name: None if value is None else pytest.approx(value, rel=1e-9, abs=1e-9)
+        for name, value in fields.items()
+    }
+
+
+def check_replay(seed):
+    """Odd seeds are a plain file, and even ones a partitioned log."""
+    market = Market(seed)
+    log = {FILE: market.events} if seed % 2 else market.finished(market.log())
+    replay, rejections = replayed(market.settings, log)
+    model = Model(market.settings)
+    for arrival in interleaved(market.rng, log):
+        model.add(*arrival)
+    last = max(event.get("time", 0) for event in max(log.values(), key=len)) * SECOND
+    ticks = [tick for facts in model.ticks.values() for tick in facts.values()]
+    model.close_through(max(ticks, default=0) if seed % 2 else last // model.settings.tick_us - 1)
+    found, wanted = list(replay.scores()), model.records()
+    assert [each["seller"] for each in found] == [each["seller"] for each in wanted]
+    for mine, theirs in zip(found, wanted, strict=True):
+        assert mine["as_of"] == theirs["as_of"]
+        assert mine["hidden"] == close_to(theirs["hidden"]), mine["seller"]
+        assert mine["public"] == close_to(theirs["public"]), mine["seller"]
+    assert replay.waiting == model.view(model.closed).waiting
+    places = [(each.reason.value, each.source, each.position) for each in rejections]
+    assert Counter(place for place in places if place in model.refused) == Counter(model.refused)
+    assert Counter(
+        (fact_of(log[source][position]), reason)
+        for reason, source, position in set(places) - set(model.refused)
+    ) == Counter(model.rejected.items())
+    return model
+
+
+def check_live(seed):
+    """After every event, or every few, with ticks closing as the clocks allow."""
+    market = Market(seed, shards=1)
+    settings, rng, log = market.settings, market.rng, market.finished(market.log(partitions=1))
+    shard, router, model = Shard(0, settings), Router(settings), Model(settings)
+    widths, known, shown = {source.name: 1 for source in log}, set(), {}
+    for source, offset, event in interleaved(rng, log):
+        records = records_of(source, [event], offset)
+        span = Span(offset, offset + 1, widths)
+        shard.take(router.route(records, decode(records, settings, NOW_US), span)[0])
+        model.add(source, offset, event)
+        before = shard.closed
+        while shard.advance():
+            pass
+        assert shard.closed == min(model.clocks[each] for each in log) // settings.tick_us - 1
+        if seed % 3 == 0 and rng.random() < 0.7 and shard.closed == before:
+            continue
+        model.close_through(shard.closed)
+        shard.preview()
+        _compare_live(Report(shard), model, known, shown, ticked=shard.closed != before)
+
+
+def _compare_live(report, model, known, shown, *, ticked):
+    view, sellers = model.live_view(), report.all_listed()
+    assert set(report.names(sellers)) == model.listed() | {each.ratee for each in view.traded}
+    assert report.waiting() == view.waiting
+    # A preview cannot take a standing back: newcomers are left out of it.
+    known |= {rating for rating in model.ticks[Rating] if model.standing(rating) != NEWCOMER}
+    erased = {order.subject for order in model.ticks[Order] if order.type == "erase"}
+    unsure = {
+        rating.ratee
+        for rating in known - model.stamps.keys()
+        if rating.rater in erased or model.standing(rating) == NEWCOMER
+    }
+    changed = set(report.take_changed().tolist())
+    for row, found in zip(sellers.tolist(), report.hidden(sellers), strict=True):
+        assert ticked or row in changed or shown.get(row) == found, "a change went unannounced"
+        shown[row] = found.copy()
+        seller, as_of = found.pop("seller"), parse_time(found.pop("as_of"))
+        assert all(rating.time < as_of for rating in view.counting(seller))
+        wanted = view.hidden(seller, as_of)
+        for name in _NEED_STANDINGS if seller in unsure else ():
+            del found[name], wanted[name]
+        assert found == close_to(wanted), seller
