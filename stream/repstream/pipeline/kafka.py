@@ -5,7 +5,7 @@ import contextlib
 import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
@@ -155,6 +155,13 @@ def partitions_of(widths: dict[str, int]) -> list[TopicPartition]:
     return [TopicPartition(name, at) for name, width in widths.items() for at in range(width)]
 
 
+class Receipt(NamedTuple):
+    """One batch of records on its way."""
+
+    answer: "asyncio.Future[Any]"  # its result has the first record's `offset`
+    records: int
+
+
 class Outlet:
     """An idempotent producer. Records for one partition arrive in the order they were sent."""
 
@@ -193,16 +200,17 @@ class Outlet:
         partition: int,
         values: Sequence[bytes | None],
         keys: Sequence[bytes] | None = None,
-    ) -> None:
+    ) -> list[Receipt]:
         """Returns once the records are queued. `confirm` says whether they arrived."""
-        batch = self._producer.create_batch()
+        batch, receipts = self._producer.create_batch(), []
         for key, value in zip(keys or [None] * len(values), values, strict=True):
             if batch.append(key=key, value=value, timestamp=None) is None:
-                await self._send_batch(batch, topic, partition)
+                receipts.append(await self._send_batch(batch, topic, partition))
                 batch = self._producer.create_batch()
                 batch.append(key=key, value=value, timestamp=None)
         if batch.record_count():
-            await self._send_batch(batch, topic, partition)
+            receipts.append(await self._send_batch(batch, topic, partition))
+        return receipts
 
     async def confirm(self) -> None:
         """Wait for everything sent so far. After one failure it always raises RepstreamError."""
@@ -212,13 +220,14 @@ class Outlet:
             if self._failure:
                 raise self._failure
 
-    async def _send_batch(self, batch: Any, topic: str, partition: int) -> None:
+    async def _send_batch(self, batch: Any, topic: str, partition: int) -> Receipt:
         async with talking_to(self._settings, self._patience_s):
             if self._failure:  # what follows a lost record must not overtake it
                 raise self._failure
             sent = await self._producer.send_batch(batch, topic, partition=partition)
         self._unconfirmed.add(sent)
         sent.add_done_callback(self._settle)
+        return Receipt(sent, batch.record_count())
 
     def _settle(self, sent: "asyncio.Future[Any]") -> None:
         self._unconfirmed.discard(sent)
