@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 ANSWERS: dict[str, str] = {
     "graph": "repstream.engine.graph:answer_graph",
     "insight": "repstream.insight.answers:answer",
+    "preview": "repstream.insight.preview:answer",
     "sellers": "repstream.engine.directory:answer_sellers",
 }
 

@@ -1,0 +1,46 @@
+"""A seller's scores without some raters, and the ratings that a retraction would have to name."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+
+from repstream.engine import layout, verdicts
+from repstream.engine.report import Report
+from repstream.engine.shard import Shard
+from repstream.insight.requests import MOST_ON_A_PAGE
+from repstream.insight.rescoring import hidden_fields
+
+
+def answer(report: Report, shard: Shard, request: dict[str, Any]) -> bytes:
+    """JSON. It is null where the seller is not on this shard."""
+    if (seller := report.find(request["seller"])) is None:
+        return b"null"
+    ledger = report.ledger(seller)
+    history = ledger.without(request["raters"])
+    preview = {
+        "now": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
+        "without": hidden_fields(ledger, history),
+        "removed": len(ledger.history) - len(history),
+        **_given(shard, seller, request["raters"]),
+    }
+    return orjson.dumps(preview, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
+    """Replaced ratings too: each would count again once its revision was retracted."""
+    facts = shard.facts
+    rows = verdicts.all_rows(facts.arrays, seller)
+    found = verdicts.judge(facts.arrays, shard.rules, rows, layout.LAST_TICK)
+    accounts = facts.find_users(shard.secret.keys_of(raters))
+    theirs = np.isin(facts.ratings.data["rater"][rows], accounts) & (found != verdicts.ABSENT)
+    shown = np.flatnonzero(theirs)[::-1][:MOST_ON_A_PAGE]
+    ratings = facts.ratings.data.take(rows[shown])
+    columns = facts.rating_ids(rows[shown]), facts.user_names(ratings["rater"]), found[shown]
+    return {
+        "total": int(theirs.sum()),
+        "ratings": [
+            {"id": name, "rater": rater, "left_out": verdicts.LEFT_OUT[verdict]}
+            for name, rater, verdict in zip(*columns, strict=True)
+        ],
+    }
