@@ -44,8 +44,8 @@ def synthetic(count: int) -> Rows:
 
 
 @contextmanager
-def loaded_system(rows: Rows) -> Iterator[str]:
-    """One worker with four shards that holds these ratings. Gives Redis's URL."""
+def loaded_system(rows: Rows) -> Iterator[tuple[str, int]]:
+    """One worker with four shards that holds these ratings. Gives Redis's URL and its pid."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         kafka = KafkaServer(folder / "kafka").start()
@@ -65,13 +65,13 @@ def loaded_system(rows: Rows) -> Iterator[str]:
         variables = {f"REPSTREAM_{name.upper()}": text for name, text in settings.items()}
         command, place = (
             [sys.executable, "-m", "repstream"],
-            {"cwd": folder, "env": os.environ | variables, "stdout": sys.stderr},
+            {"cwd": folder, "env": os.environ | variables, "stdout": subprocess.DEVNULL},
         )
         worker = stack.enter_context(subprocess.Popen([*command, "worker"], **place))
         stack.callback(worker.kill)
         subprocess.run([*command, "publish", "ratings.csv", "--watermarks"], check=True, **place)
         subprocess.run([*command, "status", "--wait"], check=True, **place)
-        yield cache.url
+        yield cache.url, worker.pid
 
 
 def peer_of(rows: Rows, cache: redis.Redis) -> Callable[[str, str], float | None]:
@@ -105,18 +105,35 @@ def peer_of(rows: Rows, cache: redis.Redis) -> Callable[[str, str], float | None
     return histos
 
 
+def cpu_seconds(worker: int) -> float:
+    """Of this process and the worker's main thread. NaN where Linux's counters are missing."""
+    counters = Path(f"/proc/{worker}/schedstat")
+    spent = int(counters.read_text().split()[0]) / 1e9 if counters.exists() else np.nan
+    return time.process_time() + spent
+
+
 def timed(
-    call: Callable[[str, str], object], pairs: list[tuple[str, str]], seconds: float = np.inf
+    worker: int,
+    call: Callable[[str, str], object],
+    pairs: list[tuple[str, str]],
+    seconds: float = np.inf,
 ) -> dict[str, float]:
-    took_ms: list[float] = []
+    """Elapsed time counts for the target. Processor time says more on a busy machine."""
+    elapsed, cpu = [], []
     for pair in pairs:
-        start = time.perf_counter()
+        cpu_before, start = cpu_seconds(worker), time.perf_counter()
         call(*pair)
-        took_ms.append(1000 * (time.perf_counter() - start))
-        if sum(took_ms) > 1000 * seconds:
+        elapsed.append(time.perf_counter() - start)
+        cpu.append(cpu_seconds(worker) - cpu_before)
+        if sum(elapsed) > seconds:
             break
-    p50, p99, worst = np.percentile(took_ms, [50, 99, 100]).tolist()
-    return {"requests": len(took_ms), "p50_ms": p50, "p99_ms": p99, "worst_ms": worst}
+    p50, p99 = (1000 * np.percentile(elapsed, [50, 99])).tolist()
+    return {
+        "requests": len(elapsed),
+        "p50_ms": p50,
+        "p99_ms": p99,
+        "p99_cpu_ms": 1000 * float(np.percentile(cpu, 99)),
+    }
 
 
 def ask(client: Client, method: str, viewer: str, seller: str) -> None:
@@ -139,18 +156,21 @@ def main() -> int:
     )
     rng = random.Random(1)
     pairs = [(rng.choice(rows)[0], rng.choice(rows)[1]) for _ in range(args.requests)]
-    with loaded_system(rows) as url, Client(redis=url) as client:
-        first = timed(partial(ask, client, "histos"), pairs[:1])
-        ours = {name: timed(partial(ask, client, name), pairs) for name in viewer_methods()}
+    with loaded_system(rows) as (url, worker), Client(redis=url) as client:
+        first = timed(worker, partial(ask, client, "histos"), pairs[:1])
+        ours = {name: timed(worker, partial(ask, client, name), pairs) for name in viewer_methods()}
         peer = timed(
-            peer_of(rows, redis.Redis.from_url(url, decode_responses=True)), pairs, PEER_SECONDS
+            worker,
+            peer_of(rows, redis.Redis.from_url(url, decode_responses=True)),
+            pairs,
+            PEER_SECONDS,
         )
     table = [
         {"method": name} | times | {"p99_to_peer": times["p99_ms"] / peer["p99_ms"]}
         for name, times in (ours | {"peer": peer}).items()
     ]
     print_rows(table, "table")
-    print(f"The first request builds the index: {first['worst_ms']:.0f} ms.")
+    print(f"The first request builds the index: {first['p50_ms']:.0f} ms.")
     print(f"Load average: {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores.")
     missed = [name for name, times in ours.items() if args.file and times["p99_ms"] > TARGET_MS]
     if missed:

@@ -53,6 +53,12 @@ def test_histos_rules(more, expected):
     assert seen_by("a", "histos", DIAMOND + more, **UNIT)["histos"] == near(expected)
 
 
+def test_histos_lets_nobody_whom_the_viewer_distrusts_back_in():
+    rows = [("a", "b", 1), ("b", "c", 1), ("c", "shop", 1)]
+    assert len(seen_by("a", "histos", rows, **UNIT)["histos_paths"]) == 3
+    assert not seen_by("a", "histos", [*rows, ("a", "c", 0.2)], **UNIT)["histos_paths"]
+
+
 def test_histos_falls_back_on_sporas():
     assert histos.CEILING == sporas.CEILING
     for viewer in ("nobody", "shop"):

@@ -130,7 +130,8 @@ class _Part:
         labels = groups[users]
         if not labels.any():
             return users
-        return np.concatenate((users, np.flatnonzero(np.isin(groups, labels[labels != 0]))))
+        accounts: Ints = np.append(users, np.flatnonzero(np.isin(groups, labels[labels != 0])))
+        return accounts
 
     def _voices(self, users: Array) -> Keys:
         groups = self._facts.groups.data[users, LIVE]
