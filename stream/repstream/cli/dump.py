@@ -1,0 +1,47 @@
+"""`repstream dump`: the input topics as a log."""
+
+import argparse
+import asyncio
+from typing import IO
+
+from repstream.cli import options
+from repstream.cli.progress import note, progress
+from repstream.cli.reading import counted, warn
+from repstream.files.dump import DumpWriter
+from repstream.loadtest.inputs import Inputs
+from repstream.loadtest.saving import whole_output
+from repstream.pipeline.kafka import Cluster
+from repstream.settings import Settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="compressed if it ends in .gz (default: standard output)",
+    )
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = options.settings_from(args)
+    with whole_output(args.file) as file:
+        count = asyncio.run(_dump(settings, file))
+    note(f"saved {counted(count, 'record')}")
+    return 0
+
+
+async def _dump(settings: Settings, file: IO[bytes]) -> int:
+    async with Cluster(settings) as cluster:
+        inputs = await Inputs.as_of_now(cluster)
+        if inputs.expired:
+            warn(f"Kafka has deleted {counted(inputs.expired, 'record')}, which the dump lacks")
+        writer, count = DumpWriter(file), 0
+        with progress("Saving") as report:
+            async for records in inputs.records():
+                writer.write(records)
+                count += len(records.values)
+                report(count, inputs.offsets)
+    return count

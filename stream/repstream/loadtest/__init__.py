@@ -1,0 +1,1 @@
+"""Load tests: save the input topics as a log, and replay a log into a running system."""

@@ -1,0 +1,60 @@
+"""Compares Redis with a replay of all that the input topics hold."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import orjson
+import redis.asyncio
+
+from repstream.errors import RepstreamError
+from repstream.loadtest.inputs import Inputs
+from repstream.pipeline import status
+from repstream.pipeline.cache import RedisKeys, talking_to_redis
+from repstream.pipeline.kafka import Cluster
+from repstream.replay import Replay
+from repstream.score_records import whole_record
+from repstream.times import LAST_TIME_US
+
+_SELLERS_PER_READ = 2000
+
+
+@dataclass
+class Comparison:
+    sellers: int = 0
+    different: list[str] = field(default_factory=list)  # also those that only one side has
+
+
+async def compare(cluster: Cluster, client: redis.asyncio.Redis) -> Comparison:
+    """The workers must have caught up. Raises RepstreamError where no verdict is possible."""
+    if status.summary(await status.Observer(cluster, client).read())["provisional"]:
+        raise RepstreamError("cannot check: the topics hold events of a tick that is still open")
+    inputs = await Inputs.as_of_now(cluster)
+    if inputs.expired:
+        raise RepstreamError("cannot check: Kafka has deleted some records of the input topics")
+    replay = Replay(cluster.settings, now_us=LAST_TIME_US)
+    async for records in inputs.records():
+        replay.feed(records)
+    replay.finish()
+    with talking_to_redis(cluster.settings):
+        comparison = await _compare(replay, client, RedisKeys(cluster.settings.prefix))
+    if comparison.different and (await Inputs.as_of_now(cluster)).ends != inputs.ends:
+        raise RepstreamError("cannot check: something else is writing to the input topics")
+    return comparison
+
+
+async def _compare(replay: Replay, client: Any, keys: RedisKeys) -> Comparison:
+    comparison, scores = Comparison(), replay.scores()
+    listed = {each async for each in client.sscan_iter(keys.sellers, count=10_000)}
+    while some := list(islice(scores, _SELLERS_PER_READ)):
+        names = [start + each["seller"] for each in some for start in (keys.public, keys.hidden)]
+        values = await client.mget(names)
+        for expected, public, hidden in zip(some, values[::2], values[1::2], strict=True):
+            found = hidden and whole_record(public and orjson.loads(public), orjson.loads(hidden))
+            if found != expected:
+                comparison.different.append(expected["seller"])
+            listed.discard(expected["seller"].encode())
+        comparison.sellers += len(some)
+    comparison.sellers += len(listed)
+    comparison.different += sorted(each.decode(errors="replace") for each in listed)
+    return comparison
