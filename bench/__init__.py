@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m bench`. README.md has each case's method."""

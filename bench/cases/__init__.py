@@ -1,0 +1,1 @@
+"""One module a case. Each has `run(rig)`, which yields figures."""

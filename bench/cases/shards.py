@@ -1,0 +1,18 @@
+"""What more shards cost one worker. Scaling out adds shards, so this is its overhead."""
+
+from collections.abc import Iterator
+
+from bench.figures import Figure
+from bench.rig import Rig
+from bench.system import System
+
+
+def run(rig: Rig) -> Iterator[Figure]:
+    workload = rig.standard(transactions=True)
+    for shards in (4, 16, 64):
+        with System(rig, rig.filled(workload), {"shards": str(shards)}) as system:
+            done = system.work_off(workload)
+            routed = system.workers[0].metric("repstream_routed_bytes_total")
+        yield Figure(f"{shards} shards", [workload.events / done.seconds], "events/s")
+        yield Figure(f"{shards} shards: CPU", [done.cpu_s / workload.events * 1e6], "us/event")
+        yield Figure(f"{shards} shards: routed", [routed / workload.events], "B/event")

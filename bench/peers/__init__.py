@@ -1,0 +1,1 @@
+"""Other stream processors, on a job that is much lighter than ours."""

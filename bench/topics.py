@@ -1,0 +1,57 @@
+"""Fills the input topics, and clears away what workers made of them."""
+
+import asyncio
+
+from aiokafka import TopicPartition
+
+from bench.workload import DAY_S, Workload
+from repstream.pipeline import topics
+from repstream.pipeline.kafka import Cluster, Outlet, partitions_of
+from repstream.pipeline.watermarks import watermark
+from repstream.settings import Settings
+from repstream.times import SECOND
+
+
+async def fill(settings: Settings, workload: Workload) -> None:
+    """Keyed by seller, as the peers need. A last watermark in each partition closes the ticks."""
+    async with Cluster(settings) as cluster:
+        widths = await topics.create_inputs(cluster)
+    transactions, ratings, _ = topics.inputs(settings)
+    async with Outlet(settings) as outlet:
+        for block in workload.blocks():
+            for partition in range(settings.partitions):
+                own = block.where(block.seller % settings.partitions == partition)
+                if workload.transactions:
+                    await outlet.send(transactions, partition, own.transactions(), own.keys())
+                await outlet.send(ratings, partition, own.ratings(), own.keys())
+        for each in partitions_of(widths):
+            await outlet.send(*each, [watermark((workload.last_tick + 1) * DAY_S * SECOND)])
+        await outlet.confirm()
+
+
+async def send_rating(settings: Settings, value: bytes) -> tuple[TopicPartition, int]:
+    """Gives its partition and offset."""
+    partition = TopicPartition(topics.inputs(settings)[1], 0)
+    async with Outlet(settings) as outlet:
+        (receipt,) = await outlet.send(*partition, [value])
+        await outlet.confirm()
+    return partition, receipt.answer.result().offset
+
+
+async def last_watermark_at(settings: Settings) -> float:
+    """The broker's clock when the moderation topic, which holds nothing else, got it."""
+    partition = TopicPartition(topics.inputs(settings)[2], 0)
+    async with Cluster(settings) as cluster:
+        end = (await cluster.ends([partition]))[partition]
+        found = [each async for some in cluster.read(partition, end - 1, end) for each in some]
+    return found[-1].timestamp / 1000
+
+
+async def delete_all_but_inputs(settings: Settings) -> None:
+    """Without the control topic, the next worker starts from nothing in a group of its own."""
+    async with Cluster(settings) as cluster:
+        ours = {name for name in await cluster.topics() if name.startswith(f"{settings.prefix}.")}
+        if made := ours - set(topics.inputs(settings)):
+            await cluster.admin.delete_topics(list(made), timeout_ms=60_000)
+        while made & await cluster.topics():
+            await asyncio.sleep(0.05)

@@ -1,0 +1,110 @@
+"""Seeded ratings of sellers with skewed popularity, as JSON. Whole columns are written at once."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+DAY_S = 86_400
+START_S = 1_704_067_200  # the start of 2024
+_BLOCK = 100_000
+_STARS, _STAR_SHARES = (5, 4, 3, 2, 1), (0.6, 0.2, 0.07, 0.04, 0.09)
+_RATING = (
+    '{"type":"rating","id":"r<number:8>","transaction":"t<number:8>","rater":"b<rater:7>",'
+    '"ratee":"s<seller:7>","value":<value:1>,"time":<time_s:10>}\n'
+)
+_TRANSACTION = (
+    '{"type":"transaction","id":"t<number:8>","buyer":"b<rater:7>","seller":"s<seller:7>",'
+    '"time":<time_s:10>}\n'
+)
+_SELLER = "s<seller:7>\n"
+_FIELD = re.compile(r"<(\w+):(\d+)>")
+
+
+class Block(NamedTuple):
+    """Some ratings in time order, as columns."""
+
+    number: np.ndarray
+    rater: np.ndarray
+    seller: np.ndarray
+    value: np.ndarray
+    time_s: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Block":
+        return Block(*(column[chosen] for column in self))
+
+    def ratings(self) -> list[bytes]:
+        return self.text(_RATING).splitlines()
+
+    def transactions(self) -> list[bytes]:
+        return self.text(_TRANSACTION).splitlines()
+
+    def keys(self) -> list[bytes]:
+        return self.text(_SELLER).splitlines()
+
+    def text(self, template: str) -> bytes:
+        """The template once for each rating, with digits in place of each <column:width>."""
+        pattern, columns = "", []
+        literal, *rest = _FIELD.split(template)
+        pattern += literal
+        for name, width, literal in zip(rest[::3], map(int, rest[1::3]), rest[2::3], strict=True):
+            columns.append((getattr(self, name), len(pattern), width))
+            pattern += "0" * width + literal
+        rows = np.tile(np.frombuffer(pattern.encode(), np.uint8), (len(self.number), 1))
+        for column, start, width in columns:
+            left = column.astype(np.uint32)
+            for place in reversed(range(start, start + width)):
+                left, digit = np.divmod(left, 10)
+                rows[:, place] += digit.astype(np.uint8)
+            if left.any():
+                raise ValueError("the workload is too large for the width of its ids")
+        return rows.tobytes()
+
+
+@dataclass(frozen=True)
+class Workload:
+    ratings: int
+    sellers: int
+    transactions: bool = False  # one for each rating, at the same time
+    days: float = 90
+    start_s: int = START_S
+    first_number: int = 0  # of the ids, so that one workload can follow another
+    skewed: bool = True  # otherwise sellers take turns
+    buyers: int | None = None  # by default, one for every five ratings
+
+    @property
+    def events(self) -> int:
+        return self.ratings * (2 if self.transactions else 1)
+
+    @property
+    def settings(self) -> dict[str, str]:
+        return {} if self.transactions else {"require_transaction": "false"}
+
+    @property
+    def last_tick(self) -> int:
+        return int(self._time_s(self.ratings - 1)) // DAY_S
+
+    def blocks(self) -> Iterator[Block]:
+        random = np.random.default_rng(1)
+        popularity = np.cumsum(random.lognormal(0, 1.5, self.sellers))
+        for first in range(0, self.ratings, _BLOCK):
+            places = np.arange(first, min(first + _BLOCK, self.ratings))
+            drawn = popularity.searchsorted(random.random(len(places)) * popularity[-1])
+            yield Block(
+                number=places + self.first_number,
+                rater=random.integers(0, self.buyers or self.ratings // 5 + 1, len(places)),
+                seller=drawn if self.skewed else places % self.sellers,
+                value=random.choice(_STARS, len(places), p=_STAR_SHARES),
+                time_s=self._time_s(places),
+            )
+
+    def save(self, path: Path) -> None:
+        template = (_TRANSACTION if self.transactions else "") + _RATING
+        with path.open("wb") as file:
+            file.writelines(block.text(template) for block in self.blocks())
+
+    def _time_s(self, places: np.ndarray | int) -> np.ndarray:
+        return self.start_s + np.asarray(places) * round(self.days * DAY_S) // self.ratings
