@@ -34,9 +34,9 @@ def _run(seed, brokers, chosen):
     folder, started = Path(tempfile.mkdtemp(prefix="repstream-chaos-")), time.monotonic()
     print(f"seed {seed}, {brokers} broker(s), logs in {folder}", flush=True)
     run = Run(folder, seed, brokers)
-    with (folder / "faults.log").open("w", buffering=1) as log:
-        with contextlib.redirect_stdout(io.StringIO()):
-            counts = run.go(chosen, lambda name: print(time.strftime("%T"), name, file=log))
+    quiet = contextlib.redirect_stdout(io.StringIO())  # the workers' logs are in the folder
+    with (folder / "faults.log").open("w", buffering=1) as log, quiet:
+        counts = run.go(chosen, lambda name: print(time.strftime("%T"), name, file=log))
     print(f"  exact after {len(chosen)} faults in {time.monotonic() - started:.0f} s", flush=True)
     for words in run.exits:
         print(f"  a worker exited and was restarted: {words}")

@@ -1,4 +1,4 @@
-"""Faults that other rating systems shipped, on one running worker. Each test has its own sellers."""
+"""Faults that other rating systems shipped, on one worker. Each test has its own sellers."""
 
 import itertools
 import math

@@ -14,7 +14,7 @@ from repstream.pipeline.status import Observer, Reading
 from repstream.settings import Settings
 from repstream.times import SECOND, parse_duration
 
-_NAMED_PARTITIONS = 12
+_NAMED_CLOCKS = 12
 _WAITING_HINT = "with require_transaction=false a rating stands for its own trade"
 
 
@@ -82,8 +82,12 @@ def _next_tick(holding: list[dict[str, Any]], follows_wall: bool) -> Iterator[tu
     elif follows_wall:
         cure = "real time"
     yield "next tick", f"waits for {cure}; held back by"
-    for each in holding[:_NAMED_PARTITIONS]:
+    alike: dict[tuple[str, str], list[str]] = {}
+    for each in holding:
+        topic, _, number = each["partition"].removesuffix("]").rpartition("[")
         clock = f"at {each['clock']}" if each["clock"] else "no clock yet"
-        yield "", f"  {each['partition']}: {clock}{', idle' if each['idle'] else ''}"
-    if len(holding) > _NAMED_PARTITIONS:
-        yield "", f"  and {len(holding) - _NAMED_PARTITIONS} more"
+        alike.setdefault((topic, clock + ", idle" * each["idle"]), []).append(number)
+    for (topic, state), numbers in list(alike.items())[:_NAMED_CLOCKS]:
+        yield "", f"  {topic}[{','.join(numbers)}]: {state}"
+    if len(alike) > _NAMED_CLOCKS:
+        yield "", "  and more: see --format jsonl"

@@ -6,6 +6,7 @@ Each reader tries the usual case in bulk, and goes event by event only when that
 import json
 import math
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -41,7 +42,7 @@ class Fields:
         try:
             return list(map(itemgetter(name), self._documents))
         except KeyError:
-            return [document.get(name) for document in self._documents]
+            return list(map(dict.get, self._documents, repeat(name)))
 
     def ids(self, name: str, *, optional: bool = False, hint: str = "") -> tuple[list[str], Texts]:
         """An absent optional id becomes the empty string."""

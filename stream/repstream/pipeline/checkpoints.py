@@ -91,7 +91,8 @@ class Checkpoints:
             shard.number, [*((key, None) for key in old), (b"end", _IN_SHARD)], whole=True
         )
         hosted.saved_offset = name.offset
-        await self._trim(name, first)
+        if self._app.holds(self._changelog(shard.number)):
+            await self._trim(name, first)  # a new owner may still need what this would remove
         self.busy = False
         self._saved_at[shard.number] = time.monotonic()
         self._last_duration_s = time.monotonic() - started

@@ -74,7 +74,7 @@ class _ReadOffsets(defaultdict[TP, int | None]):
         super().__setitem__(partition, None)
 
 
-class _Thread(driver.AIOKafkaConsumerThread):
+class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         app: Any = self.app
         session_ms = app.settings.session_timeout_us // 1000
@@ -100,7 +100,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         """The worker's own watch on progress takes the place of these log lines."""
 
 
-class _Consumer(driver.Consumer):
+class _Consumer(driver.Consumer):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._read_offset = _ReadOffsets(lambda: None)
@@ -155,7 +155,7 @@ class _Consumer(driver.Consumer):
             await app.seek(app.listener.positions(committed))
 
 
-class _Producer(driver.Producer):
+class _Producer(driver.Producer):  # type: ignore[misc]
     def _settings_auth(self) -> Mapping[str, Any]:
         app: Any = self.app
         return connection(app.settings)
@@ -164,7 +164,7 @@ class _Producer(driver.Producer):
         return {"acks": "all", "enable_idempotence": True}
 
 
-class _Transport(driver.Transport):
+class _Transport(driver.Transport):  # type: ignore[misc]
     Consumer = _Consumer
     Producer = _Producer
 
@@ -216,8 +216,12 @@ class App(faust.App):  # type: ignore[misc]
 
     def skip_in_recovery(self, changelog: TopicPartition, end: int) -> None:
         """Spare the next recovery from reading back what this worker wrote."""
-        if TP(*changelog) in self.tables.recovery.active_tps and not self.rebalancing:
+        if self.holds(changelog):
             self.tables.recovery.active_offsets[TP(*changelog)] = end - 1
+
+    def holds(self, changelog: TopicPartition) -> bool:
+        """False during a rebalance too, since that may take it away."""
+        return not self.rebalancing and TP(*changelog) in self.tables.recovery.active_tps
 
     def recovery_mark(self) -> int:
         return sum(filter(None, self.tables.recovery.active_offsets.values()))

@@ -38,7 +38,11 @@ class Feeder:
             places = np.flatnonzero(events & (chunk.topic == index))
             for turn, partition in enumerate(partitions, self.sent):
                 share = places[turn % len(partitions) :: len(partitions)]
-                await self._outlet.send(*partition, [chunk.values[at] for at in share.tolist()])
+                await self._outlet.send(
+                    partition.topic,
+                    partition.partition,
+                    [chunk.values[at] for at in share.tolist()],
+                )
                 times_us = chunk.time_us[share][chunk.time_us[share] >= 0]
                 self.late += int(np.sum(times_us // tick_us < self._clocks[partition] // tick_us))
         self.sent += int(events.sum())
@@ -62,7 +66,7 @@ class Feeder:
         tick_us = self._settings.tick_us
         for partition, clock_us in self._clocks.items():
             if clock_us // tick_us < time_us // tick_us:
-                await self._outlet.send(*partition, [watermark(time_us)])
+                await self._outlet.send(partition.topic, partition.partition, [watermark(time_us)])
                 self._clocks[partition] = time_us
 
 

@@ -126,7 +126,7 @@ async def propose(cluster: Cluster, generation: Generation) -> Generation:
     await topics.create_control(cluster)
     record = orjson.dumps({"version": FORMAT_VERSION, **asdict(generation)})
     async with Outlet(cluster.settings) as outlet:
-        await outlet.send(*control_partition(cluster.settings), [record])
+        await outlet.send(topics.topic(cluster.settings, topics.CONTROL), 0, [record])
         await outlet.confirm()
     winner = await current(cluster)
     if winner is None:

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -203,7 +204,7 @@ class Outlet:
     ) -> list[Receipt]:
         """Returns once the records are queued. `confirm` says whether they arrived."""
         batch, receipts = self._producer.create_batch(), []
-        for key, value in zip(keys or [None] * len(values), values, strict=True):
+        for key, value in zip(keys or repeat(None), values, strict=False):
             if batch.append(key=key, value=value, timestamp=None) is None:
                 receipts.append(await self._send_batch(batch, topic, partition))
                 batch = self._producer.create_batch()

@@ -5,11 +5,13 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import redis.asyncio
 
 from repstream.errors import RepstreamError
 from repstream.pipeline import metrics, topics
+from repstream.pipeline.alert_sender import AlertSender, AlertTopic
 from repstream.pipeline.announcer import Announcer
 from repstream.pipeline.cache import RedisKeys, talking_to_redis
 from repstream.pipeline.generations import Generation
@@ -31,6 +33,7 @@ _log = logging.getLogger(__name__)
 class _Outputs:
     redis: RedisWriter
     topic: Announcer
+    alerts: AlertSender
     current_at: float = field(default_factory=time.monotonic)  # when it was last caught up
     scores_at: float = field(default_factory=time.monotonic)
     status_at: float = 0.0
@@ -49,6 +52,7 @@ class Publisher:
         self._client, self._outlet, self._host = client, outlet, host
         self._settings, self._generation = settings, generation
         self._outputs: dict[int, _Outputs] = {}
+        self._alert_topic = AlertTopic(outlet, settings)
         self.scores_width = 1
         self.redis_trouble: str | None = None
 
@@ -70,6 +74,11 @@ class Publisher:
 
     async def remove_erased(self, hosted: Hosted) -> None:
         """Must come before a checkpoint: after it, nothing knows these names any more."""
+        await self._unlist_erased(hosted)
+        if not (outputs := self._outputs_of(hosted)).redis.fenced:
+            await outputs.alerts.flush()
+
+    async def _unlist_erased(self, hosted: Hosted) -> None:
         outputs = self._outputs_of(hosted)
         names, hosted.erased = hosted.erased, []
         outputs.redis.unlisted += names
@@ -94,6 +103,7 @@ class Publisher:
             outputs = self._outputs[hosted.shard.number] = _Outputs(
                 RedisWriter(self._client, self._generation, hosted),
                 Announcer(self._outlet, scores, self.scores_width, hosted),
+                AlertSender(self._alert_topic, hosted),
             )
         return outputs
 
@@ -105,11 +115,13 @@ class Publisher:
         new_tick = current or now - outputs.current_at > _TICK_WHEN_BEHIND_S
         if new_tick:
             outputs.current_at = now
-        await self.remove_erased(hosted)
+        await self._unlist_erased(hosted)
         # The first status write shows whether this worker is a stale one.
         trusted = outputs.status_at and not writer.fenced
         if trusted and (topic.is_under_way or (new_tick and topic.has_work)):
             await topic.step()
+        if trusted:
+            await outputs.alerts.step(look=new_tick, current=current)
         overdue = now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S or writer.is_unfinished
         scores = (current or overdue) and writer.has_work
         scores = scores or (new_tick and not writer.shows_last_tick)
@@ -121,7 +133,7 @@ class Publisher:
         return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
 
     async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:
-        outputs.redis.held_back = outputs.topic.has_work
+        outputs.redis.held_back = outputs.topic.has_work or outputs.alerts.has_work
         await outputs.redis.write(scores=scores, new_tick=new_tick, deliver=self._host.deliver)
         if self.redis_trouble and scores:
             _log.info("Redis takes writes again")
@@ -139,6 +151,7 @@ class Publisher:
         }
         cursor, key = 0, RedisKeys(self._settings.prefix).sellers
         while writers:
+            members: Any
             cursor, members = await self._client.sscan(key, cursor, count=5000)
             names = [member.decode(errors="replace") for member in members]
             for writer in writers.values():

@@ -64,4 +64,5 @@ class Change:
 def ranked(report: Report, shard: Shard, sellers: Ints) -> Bools:
     """Which of these published sellers belong in the ranking."""
     enough: Bools = report.public_ratings(sellers) >= shard.settings.ranking_minimum
-    return enough & ~np.isnan(shard.facts.sellers.data["public"][sellers])
+    scored: Bools = ~np.isnan(shard.facts.sellers.data["public"][sellers])
+    return enough & scored

@@ -121,14 +121,14 @@ class RedisWriter:
             self._make_due(sellers)
 
     def sweep(self, names: list[str]) -> None:
-        """Of these ids with keys in Redis, remove this shard's that it does not list."""
+        """Of these ids with keys in Redis, treat as erased this shard's that it does not list."""
         shard = self._shard
         report, keys = Report(shard), shard.secret.keys_of(names)
         ours = np.flatnonzero(keys % self._generation.shards == shard.number)
         users = shard.facts.find_users(keys[ours])
         sellers = np.where(users == NONE, NONE, shard.facts.users.data["seller"][users])
         gone = ours[(sellers == NONE) | ~report.listed(sellers)]
-        self.unlisted += [names[at] for at in gone.tolist()]
+        self.hosted.erased += [names[at] for at in gone.tolist()]
 
     def _may_write(self, system: bytes | None, stored: ShardStatus | None) -> bool:
         if stored is None or stored.writer != self._writer:

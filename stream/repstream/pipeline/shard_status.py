@@ -27,7 +27,7 @@ class ShardStatus:
     version: int = FORMAT_VERSION
 
     @classmethod
-    def parse(cls, data: bytes | None) -> Self | None:
+    def parse(cls, data: bytes | str | None) -> Self | None:
         if data is None:
             return None
         stored = orjson.loads(data)

@@ -23,5 +23,5 @@ class WallClock:
         for partition in partitions_of(widths):
             known_us = max(clock_in(clock, partition), self._written.get(partition, 0))
             if known_us // tick_us < time_us // tick_us:
-                await self._outlet.send(*partition, [watermark(time_us)])
+                await self._outlet.send(partition.topic, partition.partition, [watermark(time_us)])
                 self._written[partition] = time_us

@@ -1,0 +1,67 @@
+"""The manual's examples run, and what it lists exists."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from repstream.cli.main import COMMANDS
+from repstream.config import load_settings
+from repstream.settings import CORE_SETTINGS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_example(system, code):
+    for usual, ours in (
+        ("redis://127.0.0.1:6379", system.settings["redis"]),
+        ("127.0.0.1:9092", system.broker),
+        ('"repstream', f'"{system.prefix}'),
+    ):
+        code = code.replace(usual, ours)
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=system.environment(), text=True, timeout=120)
+
+
+@pytest.mark.servers
+def test_plain_clients_do_what_the_readme_says(system):
+    publish, read = blocks("README.md", "python")
+    assert "import repstream" not in publish + read
+    system.start_workers(clock="wall")
+    run_example(system, publish)
+    system.wait()
+    assert run_example(system, read) in (ROOT / "README.md").read_text()
+    (with_our_client,) = blocks("docs/reading-scores.md", "python")
+    assert "'score': 0.905" in run_example(system, with_our_client)
+
+
+def test_every_setting_is_listed_with_its_default(tmp_path):
+    page = (ROOT / "docs" / "settings.md").read_text()
+    listed = dict(re.findall(r"^\| `(\w+)` \| `?(.*?)`? \|", page, re.MULTILINE))
+    assert listed == {name: each.kind.show(each.default) for name, each in CORE_SETTINGS.items()}
+    (tmp_path / "sample.toml").write_text(*blocks("docs/settings.md", "toml"))
+    assert load_settings(config_file=tmp_path / "sample.toml").scores == ("ata", "weighted")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_commands_exist(page):
+    text = page.read_text()
+    for path, _, anchor in (
+        each.partition("#") for each in re.findall(r"\]\((?!http)(\S+?)\)", text)
+    ):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+    assert set(re.findall(r"(?:`|^ {4})repstream ([a-z]+)", text, re.MULTILINE)) <= set(COMMANDS)
+    assert page.name in PAGES[0].read_text() or page == PAGES[0]
