@@ -5,6 +5,7 @@ from dataclasses import replace
 import orjson
 
 from repstream.engine import checkpoint
+from repstream.engine.alerts.episodes import Tracker
 from repstream.engine.live import BIG_SELLER_ROWS
 from repstream.engine.messages import Standings
 from repstream.engine.shard import Shard
@@ -33,5 +34,8 @@ def warm_up(settings: Settings) -> None:
         events = events[-4:]
     if ledger := replay.ledger("s"):
         timeline(ledger)
+    tracker = Tracker(replay.shard, 0)
+    tracker.start()
+    tracker.look(open_ticks=True)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))

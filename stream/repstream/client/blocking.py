@@ -70,6 +70,7 @@ class Client:
     ranking = _blocking(AsyncClient.ranking)
     explain = _blocking(AsyncClient.explain)
     explain_to_seller = _blocking(AsyncClient.explain_to_seller)
+    alerts = _blocking(AsyncClient.alerts)
     timeline = _blocking(AsyncClient.timeline)
     retract = _blocking(AsyncClient.retract)
     restore = _blocking(AsyncClient.restore)

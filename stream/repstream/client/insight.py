@@ -29,6 +29,18 @@ class Insight:
         """The seller's scores over time, and the spread of their ratings. For the operator."""
         return await self._from_owner(requests.about("timeline", seller))
 
+    async def alerts(self, seller: Id | None = None, *, count: int | None = None) -> dict[str, Any]:
+        """The `total` of warnings that are up, and up to `count` of them as `alerts`."""
+        request = requests.alerts(count, seller)
+        found: list[dict[str, Any]] = []
+        while True:
+            parts = list(map(orjson.loads, await self._asker.ask("insight", request)))
+            found += [alert for part in parts for alert in part["alerts"]]
+            request["starts"] = [part["next"] for part in parts]
+            if set(request["starts"]) == {None} or (count is not None and len(found) >= count):
+                found.sort(key=requests.alert_order)
+                return {"total": sum(part["total"] for part in parts), "alerts": found[:count]}
+
     async def _from_owner(self, request: dict[str, Any]) -> dict[str, Any] | None:
         answers = await self._asker.ask("insight", request)
         return next(filter(None, map(orjson.loads, answers)), None)

@@ -53,3 +53,4 @@ class HiddenScore(TypedDict):
     raters: int
     sporas: float | None
     deviation: float | None
+    alerts: list[str]

@@ -8,8 +8,10 @@ import numpy as np
 
 from repstream.compiled import Bools, Floats, Ints
 from repstream.engine import layout, ticks
+from repstream.engine.alerts import signs, watch
 from repstream.engine.histories import Ledger, history_of
 from repstream.engine.layout import CLOSED, LAST_TICK, LIVE, NONE
+from repstream.engine.live import BIG_SELLER_ROWS
 from repstream.engine.shard import Shard
 from repstream.score_records import whole_record
 from repstream.scores.public import ratings_at_least
@@ -81,6 +83,9 @@ class Report:
             self._facts.sellers.data["sales"][sellers, LIVE] + folds["own_trades"][sellers, LIVE]
         )
         means, medians, raters = shard.live.window_scores(sellers, (at + 1) * shard.rules.tick_us)
+        # The window scores have just sorted the list of every seller whose tally is not kept.
+        small = self._facts.sellers.data["rows"][sellers] < BIG_SELLER_ROWS
+        raised = watch.current(shard, sellers, just_sorted=small)
         columns = zip(
             self.names(sellers),
             at.tolist(),
@@ -108,9 +113,12 @@ class Report:
                 "raters": kept,
                 "sporas": sporas,
                 "deviation": deviation,
+                "alerts": [],
             }
             for name, tick, count, sold, guarded, mean, median, kept, sporas, deviation in columns
         ]
+        for place in np.flatnonzero(raised).tolist():
+            records[place]["alerts"] = list(watch.NAMES_OF[raised[place] & signs.ALL])
         if shard.settings.scores or not shard.rules.follows_guarded:
             self._add_methods(records, sellers, at)
         return records

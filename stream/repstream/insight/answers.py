@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import orjson
 
+from repstream.engine.alerts import watch
 from repstream.engine.report import Report
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.insight import requests
 from repstream.insight.explanation import explain
 from repstream.insight.for_seller import explain_to_seller
+from repstream.insight.listing import list_alerts
 from repstream.insight.timeline import timeline
 
 
@@ -23,6 +25,8 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
     if request.get("version") != requests.VERSION:
         raise RepstreamError("the workers and this reader are of different releases")
     view = request["view"]
+    if view == "alerts":
+        return _alerts(report, shard, request)
     if (seller := report.find(request["seller"])) is None:
         return None
     if view == "rules":
@@ -32,6 +36,16 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
     start, count = request["start"], request["count"]
     requests.check_page(start, count)
     return explain(report.ledger(seller), without=request["without"], start=start, count=count)
+
+
+def _alerts(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any]:
+    if request["seller"] is None:
+        sellers = watch.warned(shard)
+    else:
+        row = report.find(request["seller"])
+        sellers = np.array([] if row is None else [row], np.int64)
+    start = request["starts"][shard.number] if request["starts"] else 0
+    return list_alerts(shard, sellers, start, request["count"])
 
 
 def _public(report: Report, seller: int) -> dict[str, Any]:

@@ -32,6 +32,18 @@ def explanation(
     return {**about("explanation", seller), "without": names, "start": start, "count": count}
 
 
+def alerts(count: int | None = None, seller: str | int | None = None) -> dict[str, Any]:
+    """To go on after an answer, set `starts` to the `next` of every shard."""
+    if count is not None and (type(count) is not int or not 0 <= count < 2**31):
+        raise UsageError(f"count must be a whole number from 0 to {2**31 - 1:,}")
+    name = None if seller is None else _checked_id(seller, "a seller")
+    return request("alerts", seller=name, count=count, starts=None)
+
+
+def alert_order(alert: dict[str, Any]) -> tuple[str, str]:
+    return alert["seller"], alert["alert"]
+
+
 def check_page(start: int, count: int) -> None:
     if type(start) is not int or not 0 <= start < 2**31:
         raise UsageError(f"start must be a whole number from 0 to {2**31 - 1:,}")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from repstream.engine.alerts import signs, watch
 from repstream.engine.histories import Ledger
 from repstream.engine.index import first_places
 from repstream.engine.rules import Rules
@@ -21,6 +22,7 @@ def hidden_fields(ledger: Ledger, history: History) -> dict[str, Any]:
     hidden = {name: None for name in ledger.hidden if name not in ("seller", "as_of")}
     fields: dict[str, Any] = {**hidden, "ratings": len(history), "trades": history.trades}
     fields.update(_window_scores(history, rules))
+    fields["alerts"] = _alerts(weights, history)
     if len(history):
         ends = np.array([len(history) - 1])
         found = sporas_after(weights.first, history.value, history.rater_score, rules, ends)
@@ -37,6 +39,15 @@ def guarded_score(weights: Weights, history: History) -> tuple[float, float]:
     fold = weights.fold[0]
     idle_days = last_day(history) - int(fold["day"])
     return guarded.score(float(fold["day_weight"]), float(fold["day_satisfied"]), idle_days)
+
+
+def _alerts(weights: Weights, history: History) -> list[str]:
+    if not len(history) or last_day(history) - weights.day[-1] >= signs.RECENT_DAYS:
+        return []
+    start = int(np.searchsorted(weights.day, weights.day[-1] - signs.RECENT_DAYS, "right"))
+    recent = slice(max(start, len(history) - signs.RECENT_RATINGS), None)
+    columns = weights.day[recent], history.rater[recent], history.origin[recent].astype(np.int64)
+    return list(watch.NAMES_OF[signs.signs_of(weights.fold[0], *columns, signs.ALL) & signs.ALL])
 
 
 def _window_scores(history: History, rules: Rules) -> dict[str, Any]:

@@ -1,0 +1,57 @@
+"""`repstream alerts`: the warnings that are up, with the raters involved."""
+
+import argparse
+from typing import Any
+
+from repstream.cli import options
+from repstream.cli.output import print_rows
+from repstream.cli.progress import note
+from repstream.cli.reading import add_file_options, replay_files
+from repstream.errors import UsageError
+from repstream.insight import requests
+
+_RATERS_IN_A_TABLE = 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser, required=False)
+    parser.add_argument(
+        "--until", type=options.time_argument, metavar="TIME", help="as for replay; needs files"
+    )
+    options.add_format(parser)
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.until is not None and not args.files:
+        raise UsageError("--until needs files")
+    alerts = _from_files(args) if args.files else _from_workers(args)
+    if not alerts:
+        note("no warning is up")
+    print_rows(map(_shortened, alerts) if args.format == "table" else alerts, args.format)
+    return 0
+
+
+def _from_files(args: argparse.Namespace) -> list[dict[str, Any]]:
+    from repstream.insight.answers import respond
+
+    replay = replay_files(args, options.settings_from(args))
+    report, request = replay.report(), requests.alerts()
+    alerts: list[dict[str, Any]] = []
+    while request["starts"] != [None] and (part := respond(report, replay.shard, request)):
+        alerts += part["alerts"]
+        request["starts"] = [part["next"]]
+    return sorted(alerts, key=requests.alert_order)
+
+
+def _from_workers(args: argparse.Namespace) -> list[dict[str, Any]]:
+    from repstream.client import Client
+
+    with Client(options.settings_from(args)) as client:
+        return list(client.alerts()["alerts"])
+
+
+def _shortened(alert: dict[str, Any]) -> dict[str, Any]:
+    shown = alert["raters"][:_RATERS_IN_A_TABLE]
+    more = ["..."] if alert["rater_count"] > len(shown) else []
+    return {**alert, "raters": ", ".join(shown + more)}

@@ -1,0 +1,1 @@
+"""Warnings about a seller: a function of the ratings that count, and of `as_of`."""

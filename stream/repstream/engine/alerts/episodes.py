@@ -1,0 +1,102 @@
+"""Finds the warnings that started since the last look, even those that have ended again."""
+
+from typing import Any
+
+import numpy as np
+
+from repstream.compiled import Ints
+from repstream.engine import layout
+from repstream.engine.alerts import signs, watch
+from repstream.engine.alerts.signs import ALL, NAMES, RECENT_DAYS, RECENT_RATINGS
+from repstream.engine.shard import Shard
+from repstream.engine.tables import Table
+from repstream.times import DAY
+
+_SEEN = np.dtype([("ratings", np.int32), ("day", np.int32), ("weight", np.float64), ("up", "u1")])
+_ROWS_PER_LOOK = 200_000  # bounds one look, so that a worker stays responsive
+_SELLERS_PER_LOOK = 5000
+
+
+class Episode:
+    """A run of days on which one warning was up, with no gap over RECENT_DAYS."""
+
+    def __init__(
+        self, shard: Shard, seller: str, alert: str, days: Ints, rows: Ints, raised: int
+    ) -> None:
+        self.seller, self.alert = seller, alert
+        self.first_day, self.last_day = int(days[0]), int(days[-1])
+        self._shard, self._rows, self._raised = shard, rows, raised
+
+    def involved(self) -> dict[str, Any]:
+        """As of the first day."""
+        times_us = self._shard.facts.ratings.data["time_us"][self._rows]
+        recent = self._rows[times_us // DAY > self.first_day - RECENT_DAYS]
+        return watch.involved(self._shard, recent, self.alert, self._raised)
+
+
+class Tracker:
+    """Gives an episode at least once. The live view must be fresh at every call."""
+
+    def __init__(self, shard: Shard, from_day: int) -> None:
+        self._shard, self._from_day = shard, from_day
+        self._seen = Table(_SEEN)
+        self._due: Ints = np.empty(0, np.int64)
+
+    @property
+    def is_under_way(self) -> bool:
+        return bool(len(self._due))
+
+    def start(self) -> None:
+        """Note the sellers whose ratings have changed, or whose latest day has closed."""
+        folds = self._shard.facts.folds.rows[:, layout.LIVE]
+        self._seen.grow_to(len(folds))
+        seen = self._seen.rows
+        changed = (folds["ratings"] != seen["ratings"]) | (folds["day_weight"] != seen["weight"])
+        settled = np.minimum(folds["day"], self._closed_day())
+        self._due = np.flatnonzero(changed | (settled > seen["day"]))
+
+    def look(self, *, open_ticks: bool) -> list[Episode]:
+        """At the next few of those sellers. In a backlog, open ticks are too patchy to judge."""
+        shard, seen, closed_day = self._shard, self._seen.data, self._closed_day()
+        rows = np.cumsum(shard.facts.sellers.data["rows"][self._due[:_SELLERS_PER_LOOK]])
+        sellers, self._due = np.split(self._due, [1 + np.searchsorted(rows[:-1], _ROWS_PER_LOOK)])
+        folds = shard.facts.folds.data[sellers, layout.LIVE]
+        # A late rating may lie before the day last seen.
+        from_days = np.maximum(seen["day"][sellers].astype(np.int64) - RECENT_DAYS, self._from_day)
+        up = watch.current(shard, sellers) & ALL if open_ticks else np.zeros_like(sellers)
+        news = up & ~seen["up"][sellers]
+        # The whole history is read only once a day, when the day has closed.
+        settled = np.minimum(folds["day"], closed_day)
+        turned = (settled > seen["day"][sellers]) & (folds["ratings"] >= signs.FEWEST_RATINGS)
+        news[turned] |= signs.past_signs(
+            shard.facts.arrays, shard.rules, sellers[turned], from_days[turned]
+        )
+        seen["day"][sellers] = np.maximum(settled, seen["day"][sellers])
+        if open_ticks:
+            seen["ratings"][sellers], seen["up"][sellers] = folds["ratings"], up
+            seen["weight"][sellers] = folds["day_weight"]
+        return [
+            episode
+            for at in np.flatnonzero(news).tolist()
+            for episode in episodes_of(shard, int(sellers[at]))
+            if episode.last_day >= from_days[at] and (open_ticks or episode.first_day <= closed_day)
+        ]
+
+    def _closed_day(self) -> int:
+        return (self._shard.closed + 1) * self._shard.rules.tick_us // DAY - 1
+
+
+def episodes_of(shard: Shard, seller: int) -> list[Episode]:
+    """Every one in a seller's history, by warning and then by time."""
+    facts, name = shard.facts, shard.facts.seller_names(np.array([seller]))[0]
+    rows = signs.counted_rows(facts.arrays, shard.rules, seller)
+    raised = signs.daily_signs(facts.arrays, shard.rules, rows, 0, ALL)
+    found = []
+    for bit, alert in enumerate(NAMES):
+        places = np.flatnonzero(raised >> bit & 1)
+        days = facts.ratings.data["time_us"][rows[places]] // DAY
+        starts = np.flatnonzero(np.diff(days, prepend=-2 * RECENT_DAYS) > RECENT_DAYS)
+        for place, run in zip(places[starts].tolist(), np.split(days, starts[1:]), strict=False):
+            recent = rows[max(0, place + 1 - RECENT_RATINGS) : place + 1]
+            found.append(Episode(shard, name, alert, run, recent, int(raised[place])))
+    return found
