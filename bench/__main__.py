@@ -87,7 +87,7 @@ def _arguments(words: list[str]) -> argparse.Namespace:
         metavar="CASE",
         help=f"{', '.join(DEFAULT_CASES)} (default: all of these); worker; or viewer, alone",
     )
-    add("--size", type=float, default=1.0, help="times the full workloads, 0.001 to 5 (default 1)")
+    add("--size", type=float, default=1.0, help="times the full workloads, 0.001 to 4 (default 1)")
     add("--repeat", type=int, default=3, help="rounds of peers, worker, replay and otc (default 3)")
     add(
         "--otc",
@@ -107,8 +107,8 @@ def _arguments(words: list[str]) -> argparse.Namespace:
     args = parser.parse_intermixed_args(words)
     if unknown := [name for name in args.cases if name not in CASES]:
         parser.error(f"no case {unknown[0]!r}: choose from {', '.join(CASES)}, or viewer alone")
-    if not (0.001 <= args.size <= 5 and args.repeat >= 1):
-        parser.error("--size goes from 0.001 to 5, and --repeat from 1 up")
+    if not (0.001 <= args.size <= 4 and args.repeat >= 1):
+        parser.error("--size goes from 0.001 to 4, and --repeat from 1 up")
     try:
         args.changes = setting_flags(args)
         make_settings(**args.changes)

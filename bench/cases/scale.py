@@ -49,7 +49,7 @@ def run(rig: Rig) -> Iterator[Figure]:
 def _cost(system: System, workload: Workload) -> _Cost:
     seconds = system.work_off(workload).seconds
     (worker,) = system.workers
-    written, since = -1.0, 0.0
+    written, since = -1.0, time.monotonic()
     while time.monotonic() - since < _SETTLE_S:
         worker.resident_bytes()
         if (now := worker.metric("repstream_checkpoint_bytes_total")) != written:

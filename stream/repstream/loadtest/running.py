@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import redis.asyncio
 from aiokafka import TopicPartition
@@ -50,7 +51,7 @@ class _Watcher:
     ) -> None:
         self._client, self._settings, self._epoch = client, settings, generation.epoch
         self._keys = list(map(RedisKeys(settings.prefix).shard, range(generation.shards)))
-        self._stored: list[bytes | None] = []
+        self._stored: list[Any] = []
         self._shards: list[ShardStatus | None] = []
         self._trouble: str | None = None
         self.started = 0.0

@@ -72,7 +72,10 @@ class Sender:
             if tick > self._ticks[partition]:
                 self._ticks[partition] = tick
                 values.append(watermark(watermark_us))
-            for answer, count in await self._outlet.send(*partition, values) if values else ():
+            if not values:
+                continue
+            receipts = await self._outlet.send(partition.topic, partition.partition, values)
+            for answer, count in receipts:
                 answer.add_done_callback(partial(self._note, partition, planned_s[:count]))
                 planned_s = planned_s[count:]
 
