@@ -105,6 +105,8 @@ class Probe:
 
     def _of_optional(self, sellers: Ints) -> dict[str, Floats]:
         columns = {name: np.full(len(sellers), np.nan) for name in self._optional}
+        if not columns:
+            return columns
         for at, history in enumerate(map(self.history, sellers.tolist())):
             for name, method in self._optional.items():
                 score = method.score(history, self.settings)

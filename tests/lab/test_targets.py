@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import pytest
+
+from repstream.config import make_settings
+from repstream.files import ReadOptions, sorted_records
+from repstream.lab.evaluation.foresight import foresee
+from repstream.lab.evaluation.study import FULL
+from repstream.lab.own_log import OwnLog
+from repstream.lab.scenarios.casting import Script
+
+BITCOIN_OTC = Path(__file__).parents[3] / "shared" / "data" / "bitcoin-otc.csv"
+
+
+@pytest.mark.skipif(not BITCOIN_OTC.exists(), reason="the Bitcoin OTC ratings are not here")
+def test_the_default_foretells_negative_ratings_on_bitcoin_otc(tmp_path):
+    settings = make_settings(scale="-10..10")
+    chunks = sorted_records([BITCOIN_OTC], settings, ReadOptions(columns="rater,ratee,value,time"))
+    with (tmp_path / "spool").open("w+b") as spool:
+        log = OwnLog(chunks, settings, spool).overlay(Script(), 1)
+        found = foresee(log, settings, ["guarded"], FULL.cases)
+    assert (found.sampled, found.condemned) == (False, 20)
+    assert found.auc[0] >= 0.83
+    assert found.highest_condemned[0] <= 0.3
