@@ -11,20 +11,23 @@ import uvicorn
 from repstream import setting_kinds
 from repstream.cli import options
 from repstream.cli.progress import note
-from repstream.console.app import create_app
+from repstream.console.app import Simulation, create_app
 from repstream.errors import UsageError
+from repstream.local.stack import DEMO_PREFIX
 from repstream.pipeline import logs
+from repstream.settings import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
     parser.add_argument("--port", type=_port, default=8080, help="default 8080; 0 takes any")
+    parser.add_argument("--demo", action="store_true", help=argparse.SUPPRESS)  # for `up --demo`
     options.add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     settings = options.settings_from(args)
-    app = create_app(settings)
+    app = create_app(settings, _demo(settings) if args.demo else None)
     logs.configure(settings)
     logging.getLogger("uvicorn").setLevel(logging.ERROR)
     with _listen(args.host, args.port) as listener:
@@ -45,6 +48,14 @@ def run(args: argparse.Namespace) -> int:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         uvicorn.Server(config).run([listener])
     return 0
+
+
+def _demo(settings: Settings) -> Simulation:
+    if settings.prefix != DEMO_PREFIX:
+        raise UsageError("simulated events must not mix with real ones; run `repstream up --demo`")
+    from repstream.lab.demo import Demo
+
+    return Demo(settings.scale)
 
 
 def _listen(host: str, port: int) -> socket.socket:

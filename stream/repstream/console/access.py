@@ -28,6 +28,7 @@ async def may_read(request: Request, credentials: _Credentials) -> bool:
             "the token is wrong" if given else "this route needs Authorization: Bearer TOKEN",
             {"www-authenticate": "Bearer"},
         )
+    request.state.trusted = True
     return writes
 
 

@@ -1,55 +1,71 @@
-"""Puts the routes together."""
+"""Puts the routes and the page together."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from importlib.metadata import version
-from typing import Any
+from typing import Protocol
 
-from fastapi import Depends, FastAPI, HTTPException
+from fastapi import FastAPI, HTTPException, Response
 
 from repstream.client import AsyncClient
-from repstream.console import access, problems
+from repstream.console import hidden_routes, problems, public_routes, write_routes
+from repstream.console.backend import Backend
 from repstream.console.gate import Gate
-from repstream.console.parameters import Connected, Seller
+from repstream.console.page import page_files
 from repstream.settings import Settings
 
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
-def create_app(settings: Settings) -> Gate:
+
+class Simulation(Protocol):
+    """A marketplace that runs beside the routes, in a time of its own."""
+
+    def now_us(self) -> int: ...
+
+    async def run(self, client: AsyncClient) -> None: ...
+
+
+def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate:
     """Connects to nothing until a request needs it."""
-    client = AsyncClient(settings)
+    backend = Backend(settings, simulation.now_us) if simulation else Backend(settings)
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with client:
+        async with contextlib.aclosing(backend), asyncio.TaskGroup() as group:
+            running = group.create_task(simulation.run(backend.client)) if simulation else None
             yield
+            if running:
+                running.cancel()
 
     app = FastAPI(
         title="repstream",
+        summary="Sellers' scores, the reasons behind them, and moderation.",
         version=version("repstream"),
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )
-    app.state.settings, app.state.client = settings, client
+    app.state.settings, app.state.backend = settings, backend
+    app.state.simulated = simulation is not None
     problems.install(app)
-
-    @app.get("/healthz")
-    async def health() -> dict[str, str]:
-        return {"status": "ok"}
-
-    @app.get("/v1/sellers/{seller}")
-    async def public_score(name: Seller, client: Connected) -> Any:
-        return _found((await client.scores([name]))[name])
-
-    @app.get("/v1/sellers/{seller}/hidden", dependencies=[Depends(access.may_read)])
-    async def hidden_score(name: Seller, client: Connected) -> Any:
-        return _found((await client.hidden_scores([name]))[name])
-
+    for routes in (public_routes, hidden_routes, write_routes):
+        app.include_router(routes.router)
+    _add_page(app)
     return Gate(app)
 
 
-def _found(score: Any) -> Any:
-    if score is None:
-        raise HTTPException(404, "this seller has no score yet")
-    return score
+def _add_page(app: FastAPI) -> None:
+    files = page_files()
+
+    @app.get("/page/{name}", include_in_schema=False)
+    async def page_file(name: str) -> Response:
+        if name not in files:
+            raise HTTPException(404)
+        return Response(files[name], media_type=_TYPES[name.rpartition(".")[2]])
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> Response:
+        return await page_file("index.html")

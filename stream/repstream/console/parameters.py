@@ -4,16 +4,13 @@ from typing import Annotated
 from urllib.parse import unquote_to_bytes
 
 from fastapi import Depends, Path, Query, Request
-from pydantic import StringConstraints
 
-from repstream.client import AsyncClient
+from repstream.console.backend import Backend
+from repstream.console.shapes import MAX_PAGE, Id
 from repstream.errors import UsageError
-from repstream.events.fields import MAX_ID_BYTES
 
-MAX_PAGE = 1000
-
-Id = Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES)]
 Count = Annotated[int, Query(ge=1, le=MAX_PAGE, description="How many to give.")]
+Start = Annotated[int, Query(ge=0, le=2**31 - 1, description="How many to skip.")]
 
 
 async def _seller(
@@ -29,10 +26,10 @@ async def _seller(
         raise UsageError("the seller's id is not UTF-8") from None
 
 
-async def _client(request: Request) -> AsyncClient:
-    client: AsyncClient = request.app.state.client
-    return client
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
 
 
 Seller = Annotated[str, Depends(_seller)]
-Connected = Annotated[AsyncClient, Depends(_client)]
+System = Annotated[Backend, Depends(_backend)]

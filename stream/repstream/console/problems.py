@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from repstream.errors import RepstreamError, UsageError
 
 _MEANINGS = {
-    400: "The body is not JSON.",
+    400: "The body cannot be read.",
     401: "The token is missing or wrong.",
     403: "The route is closed, or needs the write token.",
     404: "There is no such seller, or they have no such score yet.",
@@ -35,7 +35,7 @@ def install(app: FastAPI) -> None:
         app.add_exception_handler(kind, _answer)
 
 
-async def _answer(_: Request, error: Exception) -> JSONResponse:
+async def _answer(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, HTTPException):
         return _problem(error.status_code, error.detail, error.headers)
     if isinstance(error, RequestValidationError):
@@ -43,7 +43,9 @@ async def _answer(_: Request, error: Exception) -> JSONResponse:
         return _problem(422, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
     if isinstance(error, UsageError):
         return _problem(422, str(error))
-    return _problem(HTTPStatus.SERVICE_UNAVAILABLE, str(error), {"retry-after": "2"})
+    # The cause names servers, which is for those who hold a token.
+    cause = str(error) if getattr(request.state, "trusted", False) else "scores are unavailable"
+    return _problem(HTTPStatus.SERVICE_UNAVAILABLE, cause, {"retry-after": "2"})
 
 
 def _problem(status: int, message: str, headers: Any = None) -> JSONResponse:

@@ -10,6 +10,7 @@ from repstream.engine.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE
 from repstream.insight.rescoring import hidden_fields
+from repstream.times import format_time
 
 
 def answer(report: Report, shard: Shard, request: dict[str, Any]) -> bytes:
@@ -36,11 +37,12 @@ def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
     theirs = np.isin(facts.ratings.data["rater"][rows], accounts) & (found != verdicts.ABSENT)
     shown = np.flatnonzero(theirs)[::-1][:MOST_ON_A_PAGE]
     ratings = facts.ratings.data.take(rows[shown])
-    columns = facts.rating_ids(rows[shown]), facts.user_names(ratings["rater"]), found[shown]
-    return {
-        "total": int(theirs.sum()),
-        "ratings": [
-            {"id": name, "rater": rater, "left_out": verdicts.LEFT_OUT[verdict]}
-            for name, rater, verdict in zip(*columns, strict=True)
-        ],
+    columns = {
+        "id": facts.rating_ids(rows[shown]),
+        "rater": facts.user_names(ratings["rater"]),
+        "time": [format_time(each) for each in ratings["time_us"].tolist()],
+        "value": ratings["value"].tolist(),
+        "left_out": [verdicts.LEFT_OUT[each] for each in found[shown].tolist()],
     }
+    listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return {"total": int(theirs.sum()), "ratings": listed}

@@ -11,6 +11,8 @@ from repstream.local.ports import HOST, free_port, require_free
 from repstream.local.redis import RedisServer
 from repstream.settings import Settings
 
+DEMO_PREFIX = "repstream-demo"
+
 
 @dataclass(frozen=True)
 class Ports:
@@ -58,8 +60,8 @@ class Stack:
         worker.start_patience_s = math.inf
         return worker
 
-    def console(self, port: int) -> Command:
-        words = ["console", "--port", str(port)]
+    def console(self, port: int, *, demo: bool = False) -> Command:
+        words = ["console", "--port", str(port), *(["--demo"] if demo else [])]
         settings = replace(self.settings, metrics_address="")
         return Command("console", words, settings, self.logs, health=(f"{HOST}:{port}", "/healthz"))
 

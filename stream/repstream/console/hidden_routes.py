@@ -1,0 +1,103 @@
+"""What only the operator may read."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request
+
+from repstream.console import access, insight_shapes, shapes
+from repstream.console.listing import Listing, newest_alerts
+from repstream.console.parameters import Count, Seller, Start, System
+from repstream.console.problems import responses
+from repstream.console.public_routes import found
+
+router = APIRouter(
+    tags=["hidden"], dependencies=[Depends(access.may_read)], responses=responses(401, 403)
+)
+_OF_A_SELLER = responses(404, 422, 503)
+
+
+@router.get("/v1/session", response_model=shapes.Session)
+async def session(request: Request, writes: Annotated[bool, Depends(access.may_read)]) -> Any:
+    """What this token may do."""
+    return {"may_write": writes, "simulated": request.app.state.simulated}
+
+
+@router.get("/v1/status", response_model=shapes.Status, responses=responses(503))
+async def status(system: System) -> Any:
+    """What `repstream status` shows."""
+    return await system.status()
+
+
+@router.get("/v1/alerts", response_model=insight_shapes.Alerts, responses=responses(422, 503))
+async def alerts(system: System, start: Start = 0, count: Count = 100) -> Any:
+    """The warnings that are up, latest day first. Past 5,000 of them, some are left out."""
+    return newest_alerts(await system.alerts(), start, count)
+
+
+@router.get(
+    "/v1/sellers/{seller}/alerts", response_model=insight_shapes.Alerts, responses=_OF_A_SELLER
+)
+async def seller_alerts(name: Seller, system: System) -> Any:
+    """One seller's warnings, with the raters involved."""
+    return await system.client.alerts(name)
+
+
+@router.get("/v1/sellers", response_model=shapes.SellerPage, responses=responses(422, 503))
+async def sellers(listing: Annotated[Listing, Query()], system: System) -> Any:
+    """Search, filter and sort all sellers. Those without the sorted value come last."""
+    return await system.sellers(listing)
+
+
+@router.get(
+    "/v1/sellers/{seller}/hidden", response_model=shapes.HiddenScore, responses=_OF_A_SELLER
+)
+async def hidden_score(name: Seller, system: System) -> Any:
+    """One seller's hidden scores, which follow events within a second or two."""
+    async with system.reading:
+        return found((await system.client.hidden_scores([name]))[name])
+
+
+@router.get(
+    "/v1/sellers/{seller}/timeline", response_model=insight_shapes.Timeline, responses=_OF_A_SELLER
+)
+async def timeline(name: Seller, system: System) -> Any:
+    """The seller's scores over time, and the spread of their ratings."""
+    return found(await system.client.timeline(name))
+
+
+@router.get(
+    "/v1/sellers/{seller}/explanation",
+    response_model=insight_shapes.Explanation,
+    responses=_OF_A_SELLER,
+)
+async def explanation(name: Seller, system: System, start: Start = 0, count: Count = 100) -> Any:
+    """The seller's ratings, newest first, with the weight of each."""
+    return found(await system.client.explain(name, start=start, count=count))
+
+
+@router.post(
+    "/v1/sellers/{seller}/preview",
+    response_model=insight_shapes.Preview,
+    responses=_OF_A_SELLER | responses(400, 413),
+)
+async def preview(name: Seller, suspects: insight_shapes.Suspects, system: System) -> Any:
+    """The seller's scores without these raters, and the ratings they gave. Changes nothing."""
+    return found(await system.preview(name, list(map(str, suspects.raters))))
+
+
+@router.get("/v1/sellers/{seller}/paths", response_model=shapes.Paths, responses=_OF_A_SELLER)
+async def paths(name: Seller, viewer: Annotated[shapes.Id, Query()], system: System) -> Any:
+    """The seller's Histos score from one user's side, and the ratings that it rests on."""
+    seen = await system.client.viewer_scores([name], viewer=viewer, methods=["histos"])
+    return found(seen[name])
+
+
+@router.get(
+    "/v1/orders",
+    response_model=shapes.PastOrders,
+    response_model_exclude_unset=True,
+    responses=responses(422, 503),
+)
+async def recent_orders(system: System, count: Count = 100) -> Any:
+    """The newest orders in the moderation topic, newest first."""
+    return {"orders": await system.orders(count)}

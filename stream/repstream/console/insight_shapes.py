@@ -1,0 +1,88 @@
+"""The bodies of the routes that say why. docs/warnings.md gives the fields' meanings."""
+
+from pydantic import BaseModel, Field, StrictInt
+
+from repstream.console.shapes import Id, Open
+from repstream.insight.requests import MOST_LEFT_OUT
+
+
+class Scores(Open):
+    score: float | None
+    ratings: int
+    mean: float | None
+
+
+class Given(BaseModel):
+    id: str
+    rater: str
+    time: str
+    value: float
+    left_out: str | None
+
+
+class Weighed(Given, Open):
+    weight: float | None
+    adds: float | None
+
+
+class Explanation(Open):
+    seller: str
+    as_of: str
+    hidden: Scores
+    total: int
+    left_out: dict[str, int]
+    ratings: list[Weighed]
+
+
+class Tick(BaseModel):
+    time: str
+    public: float | None
+    hidden: float | None
+
+
+class Day(BaseModel):
+    time: str
+    ratings: int
+    guarded: float | None
+    sporas: float | None
+    deviation: float | None
+
+
+class Bin(BaseModel):
+    low: float
+    high: float
+    ratings: int
+
+
+class Timeline(Open):
+    seller: str
+    as_of: str
+    trail: list[Tick]
+    history: list[Day]
+    values: list[Bin]
+
+
+class Suspects(BaseModel):
+    raters: list[Id | StrictInt] = Field(min_length=1, max_length=MOST_LEFT_OUT)
+
+
+class Preview(BaseModel):
+    now: Scores
+    without: Scores
+    removed: int = Field(description="How many ratings would stop counting.")
+    total: int = Field(description="How many ratings these raters gave, counted or not.")
+    ratings: list[Given] = Field(description="The newest 1,000 of those.")
+
+
+class Alert(Open):
+    seller: str
+    alert: str
+    ratings: int
+    latest: str | None
+    rater_count: int
+    raters: list[str]
+
+
+class Alerts(BaseModel):
+    total: int
+    alerts: list[Alert]

@@ -1,0 +1,211 @@
+"""The bodies of requests and responses, from which the OpenAPI description is made."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints
+
+from repstream.events.fields import MAX_ID_BYTES
+
+MAX_PAGE = 1000
+MAX_NOTE = 500
+
+Id = Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES)]
+_Note = Annotated[str, StringConstraints(max_length=MAX_NOTE, pattern=r"[^ \t\r\n]")]
+
+
+class Open(BaseModel):
+    """May hold more fields than it names."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+class PublicScore(BaseModel):
+    seller: str
+    as_of: str
+    score: float | None
+    ratings_at_least: int
+
+
+class Wanted(BaseModel):
+    sellers: list[Id | StrictInt] = Field(max_length=MAX_PAGE)
+
+
+class PublicScores(BaseModel):
+    scores: list[PublicScore | None] = Field(description="In the order asked. Null for no score.")
+
+
+class Ranked(BaseModel):
+    seller: str
+    score: float
+
+
+class Ranking(BaseModel):
+    sellers: list[Ranked]
+
+
+class HiddenScore(Open):
+    seller: str
+    as_of: str
+    score: float | None
+    ratings: int
+    trades: int
+    guarded: float | None
+    mean: float | None
+    median: float | None
+    raters: int
+    sporas: float | None
+    deviation: float | None
+
+
+class Session(BaseModel):
+    may_write: bool
+    simulated: bool
+
+
+class Holdup(BaseModel):
+    partition: str
+    clock: str | None
+    idle: bool
+
+
+class Status(Open):
+    now: str
+    processed: int = Field(description="Input records that every shard has taken, in all.")
+    lag: int
+    closed: str | None = Field(description="The end of the last closed tick.")
+    provisional: bool
+    sellers: int
+    waiting: int
+    rejected: dict[str, int]
+    held_back_by: list[Holdup]
+    problems: list[str]
+
+
+class Listed(BaseModel):
+    seller: str
+    public: float | None
+    score: float | None = Field(description="The hidden score.")
+    gap: float | None = Field(description="The hidden score less the public one.")
+    sporas: float | None
+    ratings: int
+    trades: int
+    alerts: list[str]
+
+
+class SellerPage(BaseModel):
+    total: int
+    sellers: list[Listed]
+
+
+class Step(BaseModel):
+    rater: str
+    ratee: str
+    value: float
+    level: int
+    score: float
+
+
+class Paths(BaseModel):
+    histos: float | None
+    histos_paths: list[Step]
+
+
+class _Strict(BaseModel):
+    """A misspelt `ratee` would otherwise widen an order."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class _OfRating(_Strict):
+    rating: Id | StrictInt
+    ratee: Id | StrictInt | None = None
+
+
+class _OfUser(_Strict):
+    user: Id | StrictInt
+
+
+class Retraction(_OfRating):
+    type: Literal["retraction"]
+
+
+class Restore(_OfRating):
+    type: Literal["restore"]
+
+
+class Ban(_OfUser):
+    type: Literal["ban"]
+
+
+class Unban(_OfUser):
+    type: Literal["unban"]
+
+
+class Erase(_OfUser):
+    type: Literal["erase"]
+
+
+class Link(_OfUser):
+    type: Literal["link"]
+    principal: Id | StrictInt
+
+
+_Order = Annotated[Retraction | Restore | Ban | Unban | Erase | Link, Field(discriminator="type")]
+
+
+class _Signed(_Strict):
+    by: _Note = Field(description="Who sends this. It is written on each event.")
+    reason: _Note = Field(description="Why. It is written on each event.")
+
+
+class Orders(_Signed):
+    orders: list[_Order] = Field(min_length=1, max_length=MAX_PAGE)
+
+
+class OrdersSent(BaseModel):
+    batch: str = Field(description="Written on each of these orders.")
+    published: int
+
+
+class PastOrder(BaseModel):
+    type: str
+    id: str
+    time: str
+    sent: str = Field(description="When the broker took it.")
+    rating: str | None = None
+    ratee: str | None = None
+    user: str | None = None
+    principal: str | None = None
+    by: str | None
+    reason: str | None
+    batch: str | None
+    stands: bool = Field(description="False once a later order on the same matter overrules it.")
+
+
+class PastOrders(BaseModel):
+    orders: list[PastOrder]
+
+
+class Event(Open):
+    """/v1/schemas/event has the other fields."""
+
+    type: Literal["transaction", "rating"]
+
+
+class Events(_Signed):
+    events: list[Event] = Field(min_length=1, max_length=MAX_PAGE)
+
+
+class Refusal(BaseModel):
+    index: int
+    reason: str
+    message: str
+
+
+class EventsSent(BaseModel):
+    published: int
+    rejected: list[Refusal] = Field(description="Those that the workers will reject on sight.")

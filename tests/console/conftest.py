@@ -1,0 +1,71 @@
+import socket
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.console import END_S, READ, WRITE, marketplace, running_console
+from tests.support.servers import require_program
+from tests.support.system import System
+
+_QUIET_BROWSER = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture
+def dead():
+    """An address of our own at which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.fixture(scope="package")
+def market(kafka, redis_server, tmp_path_factory):
+    """A worker and the console over `marketplace()`. A test must undo its own orders."""
+    folder = tmp_path_factory.mktemp("console")
+    tokens = {"read_token": READ, "write_token": WRITE}
+    with (
+        System(kafka.address, redis_server.url, folder, "console-tests", **tokens) as system,
+        running_console(system.environment(), folder) as system.url,
+    ):
+        system.start_workers()
+        system.produce(marketplace(), partition=0)
+        system.watermark(END_S)
+        system.wait()
+        yield system
+
+
+@pytest.fixture
+def api(market):
+    """Sends the write token."""
+    headers = {"authorization": f"Bearer {WRITE}"}
+    with httpx.Client(base_url=market.url, headers=headers, timeout=60, trust_env=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")  # Playwright's event loop must be gone before any async test
+def browser():
+    program = require_program("chromium")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=_QUIET_BROWSER)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script error, a breach of the content policy or an alert box."""
+    faults = []
+    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
+        page.on("console", lambda line: "Content Security" in line.text and faults.append(line))
+        yield page
+    assert not faults

@@ -1,0 +1,32 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.console import WRITE
+
+pytestmark = pytest.mark.servers
+
+# Half the ids are a real seller's, so that full answers are checked too. A schema counts an id's
+# letters where the limit is in bytes, and cannot tell 1.0 from 1: such requests may get a 422.
+CONFIG = """
+[dictionaries.sellers]
+values = ["shop", "newcomer"]
+[parameters]
+"path.seller" = { dictionary = "sellers", probability = 0.5 }
+[checks]
+positive_data_acceptance.expected-statuses = ["2xx", "404", "422"]
+"""
+
+
+def test_the_api_keeps_to_its_own_description(market, tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    command = [
+        *(sys.executable, "-m", "schemathesis.cli", "run", f"{market.url}openapi.json"),
+        *("--header", f"Authorization: Bearer {WRITE}", "--checks=all", "--phases=fuzzing"),
+        *("--max-examples=12", "--seed=1", "--generation-database=none", "--no-color"),
+        *("--suppress-health-check=all", "--request-timeout=60"),
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Tested: 19" in done.stdout, done.stdout

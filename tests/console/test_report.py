@@ -1,0 +1,58 @@
+import orjson
+import pytest
+from playwright.sync_api import expect
+
+from repstream.cli.main import main
+from repstream.console import report
+from tests.support.console import MARKUP, marketplace
+
+
+@pytest.fixture
+def log(tmp_path):
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(b"\n".join(map(orjson.dumps, marketplace())))
+    return path
+
+
+def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
+    out, asked = log.with_name("out.html"), []
+    assert main(["replay", str(log), "--report", str(out), "--format=jsonl"]) == 0
+    records = {r["seller"]: r for r in map(orjson.loads, capfd.readouterr().out.splitlines())}
+    assert out.stat().st_mode & 0o077 == 0
+
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(out.as_uri())
+    expect(page.get_by_text("This file holds hidden scores")).to_be_visible()
+    expect(page.get_by_role("region", name="Rejections")).to_contain_text("Out of scale1")
+    page.get_by_role("region", name="Warnings").get_by_role("link", name="shop").click()
+    expect(page.locator(".tiles")).to_contain_text(f"{records['shop']['hidden']['score']:.3f}")
+    expect(page.locator(".plot polyline")).to_have_count(3)
+    expect(page.locator("tbody tr")).to_have_count(20)
+    page.get_by_role("link", name="Sellers").click()
+    page.get_by_label("Search").fill("<IMG")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name=MARKUP).click()
+    expect(page.locator("h1")).to_have_text(MARKUP)
+    assert [url for url in asked if not url.startswith("data:")] == [out.as_uri()]
+
+
+def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch):
+    monkeypatch.setattr(report, "MOST_LISTED", 10)
+    monkeypatch.setattr(report, "DETAIL_BYTES", 50_000)
+    out = log.with_name("out.html")
+    assert main(["replay", str(log), "--report", str(out)]) == 0
+    page.goto(f"{out.as_uri()}#/seller?id=shop")
+    expect(page.get_by_text("It lists 10 of 52 sellers")).to_be_visible()
+    expect(page.get_by_text("Crowded origin.")).to_be_visible()
+    page.get_by_role("link", name="Sellers").click()
+    expect(page.locator("tbody a")).to_have_count(10)
+    page.locator("tbody a").last.click()
+    expect(page.get_by_text("For any other, run repstream explain.")).to_be_visible()
+
+
+@pytest.mark.parametrize("name", ["events.jsonl", ".", "missing/out.html"])
+def test_a_bad_path_is_refused_before_the_work(log, capfd, name):
+    before = log.read_bytes()
+    assert main(["replay", str(log), "--report", str(log.parent / name)]) == 2
+    printed = capfd.readouterr()
+    assert (printed.out, printed.err.count("\n"), log.read_bytes()) == ("", 1, before)

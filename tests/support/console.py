@@ -1,0 +1,84 @@
+"""A small marketplace with awkward ids and one attack, and the console's process."""
+
+import contextlib
+import random
+import select
+import subprocess
+import sys
+
+from repstream.times import parse_time
+
+READ, WRITE = "token-to-read", "token-to-write"
+MARKUP = "</script><img src=x onerror=alert(1)>\"'&"
+ODD_IDS = [
+    "a",
+    "a/hidden",
+    "a%2Fhidden",
+    "..",
+    ".",
+    "-",
+    "50% off?#x",
+    MARKUP,
+    "متجر/店😀",
+    "w" * 256,
+]
+FAKES = [f"<b>fake</b>/{number}" for number in range(24)]
+DAYS, _DAY_S = 60, 86_400
+_START_S = parse_time("2024-01-01") // 10**6
+END_S = _START_S + DAYS * _DAY_S
+
+
+def trade(name, buyer, seller, value, day, origin=None):
+    shared = {"id": name, "time": _START_S + round(day * _DAY_S)}
+    rating = {"transaction": name, "rater": buyer, "ratee": seller, "value": value}
+    return [
+        {"type": "transaction", **shared, "buyer": buyer, "seller": seller},
+        {"type": "rating", **shared, **rating, "origin": origin},
+    ]
+
+
+def marketplace():
+    """`shop` is good, and FAKES bad-mouth it on the last day. ann reaches it through two others."""
+    draws, events = random.Random(1), []
+    for number in range(120):
+        events += trade(f"s{number}", f"buyer-{number}", "shop", 5 - number % 4 // 3, number / 2.1)
+    for number in range(600):
+        buyer, seller = f"buyer-{draws.randrange(120)}", f"stall-{draws.randrange(40)}"
+        events += trade(f"m{number}", buyer, seller, draws.choice([1, 3, 5, 5, 5]), number / 10.5)
+    for number, seller in enumerate(ODD_IDS):
+        for each in range(number + 1):
+            events += trade(f"o{number}-{each}", f"buyer-{each}", seller, 4, 10 + each)
+    for number, fake in enumerate(FAKES):
+        events += trade(f"f{number}", fake, "shop", 1, DAYS - 0.9 + number / 50, "198.18.0.7")
+    for number, friend in enumerate([MARKUP, "stall-1"]):
+        events += trade(f"p{number}", "ann", friend, 5 - number, 30)
+        events += trade(f"q{number}", friend, "shop", 5 - number, 31)
+    events += trade("unrated", "ann", "newcomer", 5, 40)[:1]
+    events += trade("too-high", "bob", "stall-2", 9, 40)
+    return sorted(events, key=lambda event: event["time"])
+
+
+@contextlib.contextmanager
+def running_console(environment, folder):
+    """Gives its address. It must stop cleanly, and have logged no traceback."""
+    log = folder / "console.log"
+    with log.open("w") as errors:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "repstream", "console", "--port=0"],
+            env=environment,
+            cwd=folder,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+        )
+    with process:
+        try:
+            assert select.select([process.stdout], [], [], 120)[0], log.read_text()
+            line = process.stdout.readline()
+            assert line.startswith("ready console=http://127.0.0.1:"), log.read_text()
+            yield line.strip().partition("=")[2]
+            process.terminate()
+            assert process.wait(30) == 0
+            assert "Traceback" not in log.read_text()
+        finally:
+            process.kill()
