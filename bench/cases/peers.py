@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from bench.figures import Figure, SkippedError, ratios
+from bench.figures import BenchError, Figure, SkippedError, ratios
 from bench.peers.programs import LIMIT, QUIX, STREAMS, Options, Peer
 from bench.rig import Rig, say
 from bench.system import Run, work_off
@@ -60,7 +60,12 @@ def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
     best = peer.options
     best_s = seconds(best) if peer.alternatives else 0.0
     for change in peer.alternatives:
-        if (trial_s := seconds({**best, **change})) < best_s:
+        try:
+            trial_s = seconds({**best, **change})
+        except BenchError as error:  # RocksDB, for one, does not load on every platform
+            say(f"{_described(change)} is left out: {error}")
+            continue
+        if trial_s < best_s:
             best, best_s = {**best, **change}, trial_s
     return best
 
