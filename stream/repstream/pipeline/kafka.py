@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import logging
 import ssl
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaConnectionError, KafkaError
+from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
@@ -169,6 +170,8 @@ class Outlet:
     def __init__(self, settings: Settings, patience_s: float | None = REQUEST_PATIENCE_S) -> None:
         self._settings, self._patience_s = settings, patience_s
         self._unconfirmed: set[asyncio.Future[Any]] = set()
+        # aiokafka lets a busy sender starve another on the same partition.
+        self._turns: defaultdict[tuple[str, int], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._failure: BaseException | None = None
         self.confirmed = 0  # sends, not records
 
@@ -222,10 +225,13 @@ class Outlet:
                 raise self._failure
 
     async def _send_batch(self, batch: Any, topic: str, partition: int) -> Receipt:
-        async with talking_to(self._settings, self._patience_s):
-            if self._failure:  # what follows a lost record must not overtake it
-                raise self._failure
-            sent = await self._producer.send_batch(batch, topic, partition=partition)
+        sent = None
+        async with talking_to(self._settings, self._patience_s), self._turns[topic, partition]:
+            while sent is None:
+                if self._failure:  # what follows a lost record must not overtake it
+                    raise self._failure
+                with contextlib.suppress(KafkaTimeoutError):  # it found no room, and queued nothing
+                    sent = await self._producer.send_batch(batch, topic, partition=partition)
         self._unconfirmed.add(sent)
         sent.add_done_callback(self._settle)
         return Receipt(sent, batch.record_count())
