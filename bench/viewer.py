@@ -25,6 +25,7 @@ import numpy as np
 import redis
 
 from repstream.cli.output import print_rows
+from repstream.cli.progress import note
 from repstream.client import Client
 from repstream.local.kafka import KafkaServer
 from repstream.local.redis import RedisServer
@@ -157,6 +158,7 @@ def main() -> int:
     rng = random.Random(1)
     pairs = [(rng.choice(rows)[0], rng.choice(rows)[1]) for _ in range(args.requests)]
     with loaded_system(rows) as (url, worker), Client(redis=url) as client:
+        note("Loaded. Asking.")
         first = timed(worker, partial(ask, client, "histos"), pairs[:1])
         ours = {name: timed(worker, partial(ask, client, name), pairs) for name in viewer_methods()}
         peer = timed(
