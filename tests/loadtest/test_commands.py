@@ -1,0 +1,122 @@
+"""`load` and `dump` against real Kafka, Redis and a worker."""
+
+import threading
+
+import orjson
+import pytest
+from confluent_kafka import Producer
+
+from repstream.cli.main import main
+from repstream.loadtest.sightings import shown_by_all
+from repstream.pipeline.shard_status import ShardStatus
+
+pytestmark = pytest.mark.servers
+START = 1_704_067_200
+
+
+@pytest.fixture
+def command(system, monkeypatch, capfd):
+    """Runs in this process, which spares each command its start-up."""
+    for name, value in system.settings.items():
+        monkeypatch.setenv(f"REPSTREAM_{name.upper()}", str(value))
+
+    def run(*words, status=0):
+        found, printed = main(list(map(str, words))), capfd.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run
+
+
+def ratings(count, step_s):
+    return [
+        {"type": "rating", "id": at, "transaction": at, "rater": f"b{at}", "ratee": f"s{at % 3}"}
+        | {"value": 1 + at % 5, "time": START + at * step_s}
+        for at in range(count)
+    ]
+
+
+def watch_claims(system, stop, claims):
+    """Notes how many ratings the statuses vouch for, and how many the sellers' keys count."""
+    keys = [f"{system.prefix}:hidden:shard:{number}" for number in range(4)]
+    keys += [f"{system.prefix}:hidden:seller:s{number}" for number in range(3)]
+    while not stop.wait(0.005):
+        values = system.redis.mget(keys)
+        shown = shown_by_all([ShardStatus.parse(each) for each in values[:4]])
+        counted = sum(orjson.loads(each)["ratings"] for each in values[4:] if each)
+        claims.append((shown, counted))
+
+
+def test_a_load_is_measured_checked_and_saved(system, command, tmp_path):
+    system.settings["require_transaction"] = "false"
+    system.start_workers()
+    log, stop, claims = system.save(ratings(300, 900)), threading.Event(), []
+    watcher = threading.Thread(target=watch_claims, args=(system, stop, claims))
+    watcher.start()
+    try:
+        flags = "--rate=200", "--processes=2", "--check", "--max-p99=2m", "--format=jsonl"
+        printed = command("load", log, *flags)
+    finally:
+        stop.set()
+        watcher.join()
+    figures = orjson.loads(printed.out)
+    assert (figures["events"], figures["late"]) == (300, 0)
+    assert (figures["sellers_checked"], figures["sellers_different"]) == (3, 0)
+    assert figures["seconds"] >= 299 / 200
+    assert 0 < figures["delay_median_s"] <= figures["delay_p99_s"] <= figures["delay_worst_s"]
+
+    command("dump", tmp_path / "dump.jsonl")
+    records = list(map(orjson.loads, (tmp_path / "dump.jsonl").read_bytes().splitlines()[1:]))
+    places = [
+        ((each["topic"], each["partition"]), each["offset"])
+        for each in records
+        if '"rating"' in each["value"]
+    ]
+    vouched = [sum(at < shown.get(each, 0) for each, at in places) for shown, _ in claims]
+    assert max(vouched) == 300
+    assert all(claim <= counted for claim, (_, counted) in zip(vouched, claims, strict=True))
+
+    scores = command("export", "--format=jsonl").out
+    for source in (log, tmp_path / "dump.jsonl"):
+        replayed = command("replay", source, "--format=jsonl", "--set=require_transaction=false")
+        assert replayed.out == scores
+
+    system.redis.set(f"{system.prefix}:public:seller:s1", b'{"score":0.5,"ratings_at_least":1}')
+    limits = "--max-p99=0s", "--min-throughput=1e9", "--check"
+    printed = command("load", system.save(ratings(1, 1)), *limits, status=1)
+    assert "2 of 3 sellers are as replay says" in printed.out
+    for words in ("1 event will be late", "over --max-p99", "under --min-throughput", "first s1"):
+        assert words in printed.err
+
+    assert "REPSTREAM_SECRET" in command("load", log, "--check", "--set=secret=x", status=2).err
+    system.stop_worker(system.workers[0])
+    assert "is a worker running?" in command("load", log, "--timeout=0.5s", status=1).err
+
+
+def test_a_dump_holds_committed_records_only(system, command, tmp_path):
+    assert "no input topics" in command("dump", tmp_path / "none.jsonl", status=1).err
+    assert not list(tmp_path.iterdir())
+    log = system.save(ratings(1, 1))
+    assert "no worker has run" in command("load", log, status=1).err
+    command("publish", log)
+    producer = Producer({"bootstrap.servers": system.broker, "transactional.id": system.prefix})
+    producer.init_transactions(60)
+    for value, end in (
+        (b"aborted", producer.abort_transaction),
+        (b"\xffcommitted", producer.commit_transaction),
+    ):
+        producer.begin_transaction()
+        producer.produce(f"{system.prefix}.ratings", value, partition=1)
+        producer.flush(60)
+        end(60)
+    producer.begin_transaction()
+    producer.produce(f"{system.prefix}.ratings", b"undecided", partition=1)
+    producer.flush(60)
+    header, *records = map(orjson.loads, command("dump").out.splitlines())
+    producer.abort_transaction(60)
+    assert header == {"format": "repstream-dump", "version": 1}
+    kept = [each for each in records if "watermark" not in each.get("value", "")]
+    assert [each.get("base64") or each["value"] for each in kept] == [
+        log.read_text().strip(),
+        "/2NvbW1pdHRlZA==",
+    ]
