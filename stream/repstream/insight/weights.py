@@ -9,7 +9,7 @@ import numpy as np
 
 from repstream.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.engine import layout
-from repstream.engine.index import first_places
+from repstream.engine.index import first_places, wide
 from repstream.engine.rules import Rules
 from repstream.scores import guarded, sporas
 from repstream.scores.history import History
@@ -50,7 +50,11 @@ def weigh(history: History, rules: Rules) -> Weights:
         np.empty(size, np.int64),
         first,
         np.empty(size, np.int64),
-        *(np.ones(size) for _ in range(5)),  # type: ignore[arg-type]
+        standing=np.ones(size),
+        repeat=np.ones(size),
+        surge=np.ones(size),
+        fading=np.ones(size),
+        fade_after=np.ones(size),
         fold=np.zeros(1, layout.FOLD),
     )
     _weigh(weights, history.value, history.established, rules, last_day(history))
@@ -70,13 +74,13 @@ def _weigh(out: Weights, value: Floats, established: Bools, rules: Rules, today:
     day_start = 0
     for at in range(size):
         out.latest[at] = out.latest[out.first[at]]
-        group, last_side = np.int64(established[at]), out.side[out.latest[at]]
+        group, last_side = wide(established[at]), out.side[out.latest[at]]
         guarded.add_rating(fold, out.day[at], group, out.side[at], out.repeat[at], last_side)
         out.standing[at] = guarded.standing_of(group)
         if at + 1 < size and out.day[at + 1] == out.day[at]:
             continue
         for each in range(day_start, at + 1):
-            out.surge[each] = guarded.surge(fold, np.int64(established[each]), out.side[each])
+            out.surge[each] = guarded.surge(fold, wide(established[each]), out.side[each])
         fold.day_weight, fold.day_satisfied = guarded.sums(fold)
         gap = (out.day[at + 1] if at + 1 < size else today) - out.day[at]
         out.fade_after[at], day_start = guarded.fade(fold.day_weight, gap), at + 1

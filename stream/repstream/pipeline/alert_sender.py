@@ -91,7 +91,7 @@ class AlertSender:
         closed_day = (shard.closed + 1) * shard.rules.tick_us // DAY
         self._tracker = Tracker(shard, closed_day - RECENT_DAYS if hosted.saved_offset else 0)
         self._sent: _Memory = {}
-        self._looked_at, self._scrubs = (NONE, False), NONE
+        self._looked_at = self._scrubs = NONE
         self._version, self._current = NONE, False
         self._rest_until = self._pruned_at = 0.0
         self._in_order = asyncio.Lock()  # a warning must not overtake the erasure of its raters
@@ -99,7 +99,7 @@ class AlertSender:
 
     @property
     def has_work(self) -> bool:
-        return self._looked_at != self._state() or self._tracker.is_under_way
+        return self._looked_at != self._hosted.version or self._tracker.is_under_way
 
     def remember(self, memory: _Memory) -> None:
         shard, sellers = self._hosted.shard, list(memory)
@@ -111,6 +111,8 @@ class AlertSender:
 
     async def step(self, *, look: bool, current: bool) -> None:
         """Carry out erasures and, with `look`, send some of the news unless it is time to rest."""
+        if current and not self._current:
+            self._looked_at = NONE  # the open ticks were passed over
         self._current = current
         await self._topic.recall()
         async with self._in_order:
@@ -133,12 +135,9 @@ class AlertSender:
                 await self._send(self._news())
                 await asyncio.sleep(0)
 
-    def _state(self) -> tuple[int, bool]:
-        return self._hosted.version, self._current
-
     def _start(self) -> None:
         Report(self._hosted.shard)  # which brings the live view up to date
-        self._looked_at = self._state()
+        self._looked_at = self._hosted.version
         self._tracker.start()
         self._prune()
 

@@ -11,7 +11,7 @@ import numpy as np
 from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
 from repstream.engine import layout, verdicts
 from repstream.engine.admission import Arrays, precedes
-from repstream.engine.index import first_places
+from repstream.engine.index import first_places, wide
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
 from repstream.scores import guarded
@@ -182,22 +182,22 @@ def signs_of(fold: Row, days: Ints, raters: Ints, origins: Ints, wanted: int) ->
 def _put_in_order(facts: Arrays, seller: int, new: int) -> None:
     """Sort a seller's list, of which all but the first `new` rows are in order already."""
     record, ratings = facts.sellers[seller], facts.ratings
-    row, oldest = np.int64(record.newest), np.int64(record.newest)
+    row, oldest = wide(record.newest), wide(record.newest)
     for _ in range(new):
         if precedes(facts.users, ratings, facts.ids, row, oldest):
             oldest = row
-        row = np.int64(ratings[row].previous)
+        row = wide(ratings[row].previous)
     # An erased row keeps its place and loses its time.
     while row != NONE and (
         ratings[row].flags & DEAD or precedes(facts.users, ratings, facts.ids, oldest, row)
     ):
-        row, new = np.int64(ratings[row].previous), new + 1
-    rows, row = np.empty(new, np.int64), np.int64(record.newest)
+        row, new = wide(ratings[row].previous), new + 1
+    rows, row = np.empty(new, np.int64), wide(record.newest)
     for at in range(new - 1, -1, -1):
-        rows[at], row = row, np.int64(ratings[row].previous)
+        rows[at], row = row, wide(ratings[row].previous)
     verdicts.sort_rows(facts, rows)
     for each in rows:
-        ratings[each].previous, row = row, each
+        ratings[each].previous, row = row, wide(each)
     record.newest = row
 
 
@@ -206,7 +206,7 @@ def recent_rows(facts: Arrays, rules: Rules, seller: int, from_day: int) -> Ints
     """The latest ratings that count, from a list that is in order."""
     reach = RECENT_RATINGS
     while True:
-        rows, at, row = np.empty(reach, np.int64), reach, np.int64(facts.sellers[seller].newest)
+        rows, at, row = np.empty(reach, np.int64), reach, wide(facts.sellers[seller].newest)
         while at and row != NONE:
             rating = facts.ratings[row]
             if not rating.flags & DEAD:
@@ -214,7 +214,7 @@ def recent_rows(facts: Arrays, rules: Rules, seller: int, from_day: int) -> Ints
                     break
                 at -= 1
                 rows[at] = row
-            row = np.int64(rating.previous)
+            row = wide(rating.previous)
         kept = verdicts.counted(rows[at:], verdicts.judge(facts, rules, rows[at:], LAST_TICK))
         if at or len(kept) >= RECENT_RATINGS:
             return kept[max(0, len(kept) - RECENT_RATINGS) :]
@@ -255,7 +255,7 @@ def _suspected(facts: Arrays, fold: Row, seller: int, buckets: Array) -> int:
             counts[bucket] += 1
             suspected |= FLOOD * (counts[bucket] >= FLOOD_IN_DAY)
         row = rating.previous
-    return CROWDED | FLOOD * repeats
+    return CROWDED | FLOOD if repeats else CROWDED
 
 
 @kernel
@@ -268,7 +268,7 @@ def current_signs(
         seller, fold = sellers[at], folds[sellers[at], LIVE]
         if fold.ratings < FEWEST_RATINGS or today[at] - fold.day >= RECENT_DAYS:
             continue
-        new = np.int64(facts.sellers[seller].rows - in_order[seller])
+        new = wide(facts.sellers[seller].rows - in_order[seller])
         if new:
             _put_in_order(facts, seller, new)
             in_order[seller] += new
@@ -323,6 +323,6 @@ def past_signs(facts: Arrays, rules: Rules, sellers: Ints, from_days: Ints) -> I
     signs = np.zeros(len(sellers), np.int64)
     for at in range(len(sellers)):
         rows = counted_rows(facts, rules, sellers[at])
-        for each in daily_signs(facts, rules, rows, from_days[at], np.int64(0)):
+        for each in daily_signs(facts, rules, rows, from_days[at], wide(0)):
             signs[at] |= each
     return signs
