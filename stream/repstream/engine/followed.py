@@ -19,9 +19,11 @@ class Followed:
         self._facts, self._rules, self._settings = facts, rules, settings
         self._method = None if settings.hidden in BUILT_IN else methods()[settings.hidden]
         self._windowed = settings.hidden in ("mean", "median")
-        self.moves_with_time = self._method.moves_with_time if self._method else self._windowed
+        window_of = self._method.window_us if self._method else None
+        self.moves_with_time = self._windowed or window_of is not None
+        window_us = window_of(settings) if window_of else rules.window_us
         self._by_leaving_tick = Lookup(
-            facts.ratings, lambda rows: (rows["time_us"] + rules.window_us) // rules.tick_us
+            facts.ratings, lambda rows: (rows["time_us"] + window_us) // rules.tick_us
         )
 
     def update(self, touched: Ints, trade_rows: Ints, tick: int) -> None:
@@ -49,8 +51,6 @@ class Followed:
 
     def _aged(self, tick: int) -> Ints:
         facts = self._facts
-        if self._method:
-            return np.flatnonzero(facts.folds.rows["ratings"][:, CLOSED])
         return facts.sellers_rated_in(self._by_leaving_tick.rows(np.array([tick])))
 
     def _scores(self, sellers: Ints, tick: int) -> Floats | np.float64:

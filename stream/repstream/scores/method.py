@@ -22,7 +22,8 @@ class Method:
     # Maps a score onto 0..1. Without it the method cannot be the `hidden` one.
     to_unit: Callable[[Any, Settings], float] | None = None
     settings: tuple[Setting[Any], ...] = ()
-    moves_with_time: bool = False  # it can change in a tick with no event for the seller
+    # As `hidden`, it is worked out again when a rating grows older than this.
+    window_us: Callable[[Settings], int] | None = None
 
 
 @dataclass(frozen=True)

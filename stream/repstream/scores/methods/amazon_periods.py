@@ -20,5 +20,4 @@ METHOD = Method(
     "Positives as a percentage of all ratings, over 30, 90 and 365 days and all time.",
     "Amazon's help pages",
     score,
-    moves_with_time=True,
 )

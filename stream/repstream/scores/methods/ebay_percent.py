@@ -18,5 +18,5 @@ METHOD = Method(
     "eBay's help pages",
     score,
     percent_to_unit,
-    moves_with_time=True,
+    window_us=lambda settings: 365 * DAY,
 )

@@ -35,5 +35,5 @@ METHOD = Method(
     sources.surveyed("Dellarocas"),
     score,
     scale_to_unit,
-    moves_with_time=True,
+    window_us=lambda settings: settings.window_us,
 )
