@@ -13,6 +13,7 @@ from repstream.engine.routing import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
+from repstream.events.packed import Packed
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
 from repstream.settings import Settings
@@ -43,12 +44,13 @@ class Replay:
 
     def feed(self, records: Records) -> None:
         """Records of one partition must come in offset order."""
+        records = replace(records, values=Packed.of(records.values))
         decoded = decode(records, self.settings, self._now_us)
         for rejection in decoded.rejections:
             self._on_rejection(rejection)
         self.accepted += len(records.values) - len(decoded.rejections)
         if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
-            records = _only(records, np.flatnonzero(decoded.time_us < self._until_us).tolist())
+            records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
             decoded = decode(records, self.settings, self._now_us)
         if not len(records.values):
             return
@@ -109,13 +111,3 @@ class Replay:
         by_clock = min(clocks) // self.settings.tick_us - 1
         self.close_through(max(self._last_tick, by_clock))
         return self.report().last_news_tick()
-
-
-def _only(records: Records, places: list[int]) -> Records:
-    appended = records.appended_us
-    return Records(
-        records.source,
-        [records.values[at] for at in places],
-        [records.positions[at] for at in places],
-        None if appended is None else [appended[at] for at in places],
-    )

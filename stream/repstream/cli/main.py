@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
+from repstream.cli.progress import note
 from repstream.config import suggestion
 from repstream.errors import RepstreamError, UsageError
 
@@ -40,6 +41,7 @@ COMMANDS = {
     "load": ("load", "replay a log into a running system and measure it"),
     "dump": ("dump", "save the input topics as a log"),
 }
+_COMPILING = "compiling, which can take a minute; later runs start at once"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -82,6 +84,8 @@ def _dispatch(words: list[str]) -> int:
     parser = _Parser(prog=f"repstream {name}", description=summary, allow_abbrev=False)
     parser.set_defaults(command=name)
     command.configure(parser)
+    if sys.stderr.isatty() and (compiled := sys.modules.get("repstream.compiled")):
+        compiled.before_compiling.append(lambda: note(_COMPILING))
     return int(
         command.run(
             parser.parse_intermixed_args(rest) if _flat(parser) else parser.parse_args(rest)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repstream.compiled import Array, Bytes, Ints, Keys, kernel, leaf
+from repstream.compiled import Array, Bytes, Ints, Keys, inlined, kernel, leaf
 from repstream.engine import layout
 from repstream.engine.index import first_probe, insert, mix, probe, put, wide
 from repstream.engine.layout import CONFLICT, DEAD, NONE, OUTRANKED, RETURNING, REUSED
@@ -42,7 +42,7 @@ def find_user(users: Array, index: Array, key: int) -> tuple[int, int]:
     return slot, user
 
 
-@leaf
+@inlined
 def intern(facts: Arrays, key: int) -> int:
     slot, user = find_user(facts.users, facts.user_index, key)
     if user == NONE:
@@ -53,7 +53,7 @@ def intern(facts: Arrays, key: int) -> int:
     return user
 
 
-@leaf
+@inlined
 def name_user(facts: Arrays, user: int, texts: Bytes, start: int, size: int) -> None:
     record = facts.users[user]
     if record.name_size == 0:
@@ -62,7 +62,7 @@ def name_user(facts: Arrays, user: int, texts: Bytes, start: int, size: int) -> 
         facts.sizes[NAMES] += size
 
 
-@leaf
+@inlined
 def seller_of(facts: Arrays, user: int) -> int:
     if facts.users[user].seller == NONE:
         facts.users[user].seller = facts.sizes[SELLERS]
@@ -119,7 +119,7 @@ def precedes(users: Array, ratings: Array, ids: Bytes, left: int, right: int) ->
     return bool(a.origin < b.origin)
 
 
-@leaf
+@inlined
 def _same_id(facts: Arrays, left: int, right: int) -> bool:
     a, b = facts.ratings[left], facts.ratings[right]
     alike = a.id_tag == b.id_tag and a.ratee == b.ratee and not a.flags & DEAD
@@ -145,7 +145,7 @@ def _content_hash(ratings: Array, row: int) -> int:
     return mix(mix(parties, rating.transaction), mix(rating.time_us, wide(rating.id_tag)))
 
 
-@leaf
+@inlined
 def _file_id(facts: Arrays, row: int) -> int:
     """Index a rating by its id, unless it repeats an earlier row: then return that row.
 
@@ -183,7 +183,7 @@ def _file_id(facts: Arrays, row: int) -> int:
     return row
 
 
-@leaf
+@inlined
 def find_pair(facts: Arrays, ratee: int, rater: int) -> tuple[int, int]:
     """The slot and row of one rating of `ratee` by `rater`."""
     hashed = mix(ratee, rater)
@@ -193,7 +193,7 @@ def find_pair(facts: Arrays, ratee: int, rater: int) -> tuple[int, int]:
     return slot, row
 
 
-@leaf
+@inlined
 def _file_pair(facts: Arrays, row: int) -> None:
     ratee, rater = wide(facts.ratings[row].ratee), wide(facts.ratings[row].rater)
     slot, holder = find_pair(facts, ratee, rater)

@@ -6,9 +6,9 @@ they agree to the bit.
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
+from repstream.compiled import Array, Bools, Ints, Row, inlined, kernel
 from repstream.engine import layout, verdicts
-from repstream.engine.admission import SELLERS, Arrays, precedes
+from repstream.engine.admission import SELLERS, TRADES, Arrays, precedes
 from repstream.engine.index import first_places, wide
 from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
 from repstream.engine.rules import Rules
@@ -18,12 +18,12 @@ from repstream.times import DAY
 _EMPTY = np.zeros(1, layout.FOLD)
 
 
-@leaf
+@inlined
 def _side(facts: Arrays, rules: Rules, row: int) -> int:
     return guarded.side_of(facts.ratings[row].value, (rules.low + rules.high) / 2)
 
 
-@leaf
+@inlined
 def _add(
     facts: Arrays, rules: Rules, fold: Row, row: int, repeat: float, latest: int, horizon: int
 ) -> None:
@@ -34,7 +34,8 @@ def _add(
     fold.ratings += 1
     fold.last = row
     if not rules.require_transaction:
-        fold.own_trades += verdicts.trade_of(facts, rules, row, horizon) < 0
+        no_trades = facts.sizes[TRADES] == 0
+        fold.own_trades += no_trades or verdicts.trade_of(facts, rules, row, horizon) < 0
     if row == latest:
         strength = sporas.strength(rating.value, rules.low, rules.high)
         fold.sporas, fold.deviation = sporas.update(
@@ -45,7 +46,7 @@ def _add(
     guarded.add_rating(fold, rating.time_us // DAY, group, side, repeat, last_side)
 
 
-@leaf
+@inlined
 def _count_join(rules: Rules, fold: Row, rating: Row, verdict: int, closed: int) -> None:
     fold.joined += verdict < verdicts.WAITING
     fold.waiting += verdict == verdicts.WAITING

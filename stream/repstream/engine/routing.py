@@ -13,8 +13,9 @@ from repstream.engine.keys import Secret
 from repstream.engine.messages import Batch
 from repstream.engine.rules import keeps_terms
 from repstream.engine.texts import compress, pick
-from repstream.events.columns import Decoded, EventKind, Order, Texts, pack_bytes
+from repstream.events.columns import Decoded, EventKind, Order, Texts
 from repstream.events.origins import network_of
+from repstream.events.packed import Packed
 from repstream.events.records import Records
 from repstream.settings import Settings
 from repstream.times import DAY
@@ -77,8 +78,8 @@ class Router:
             rows["origin"] = self._origins(ratings.origin)
         data, starts, sizes = _side_by_side(ratings.id, ratings.rater, ratings.ratee)
         rows["id_size"], rows["rater_size"], rows["ratee_size"] = sizes.T
-        raw = pack_bytes(records.values)
-        raw_starts, raw_sizes = raw.bounds[ratings.at], np.diff(raw.bounds)[ratings.at]
+        raw = Packed.of(records.values)
+        raw_starts, raw_sizes = raw.starts[ratings.at], raw.sizes[ratings.at]
         rows["original_size"] = raw_sizes
         for shard, mine in self._by_shard(ratees):
             parts[shard].update(

@@ -6,7 +6,7 @@ ordered by time, so that a producer stuck on one id costs a logarithm and not a 
 
 import numpy as np
 
-from repstream.compiled import Array, Bytes, Ints, kernel, leaf
+from repstream.compiled import Array, Bytes, Ints, inlined, kernel, leaf
 from repstream.engine import layout
 from repstream.engine.admission import TRADES, Arrays, intern, mention, name_user, seller_of
 from repstream.engine.index import first_probe, mix, probe, put, wide
@@ -18,7 +18,7 @@ def _hash(owner: int, other: int, transaction: int) -> int:
     return mix(mix(owner, other), transaction)
 
 
-@leaf
+@inlined
 def find_trade(facts: Arrays, owner: int, other: int, transaction: int) -> tuple[int, int]:
     """The slot and the root of the versions with this id between these two."""
     hashed = _hash(owner, other, transaction)
@@ -48,7 +48,7 @@ def _compare(facts: Arrays, left: int, right: int) -> int:
     return 0
 
 
-@leaf
+@inlined
 def _child(facts: Arrays, row: int, later: bool) -> int:
     """Most trades have one version, and their part of `branches` is never touched."""
     if not facts.trades[row].flags & VERSIONED:
@@ -56,7 +56,7 @@ def _child(facts: Arrays, row: int, later: bool) -> int:
     return wide(facts.branches[row, int(later)]) - 1
 
 
-@leaf
+@inlined
 def version_from(facts: Arrays, root: int, time_us: int) -> int:
     """The first version at or after this time, or NONE."""
     found, row = NONE, root
@@ -90,7 +90,7 @@ def _hang(facts: Arrays, row: int, below: int) -> None:
     facts.branches[high, high_side] = 0
 
 
-@leaf
+@inlined
 def _file(facts: Arrays, row: int) -> tuple[int, int]:
     """Index a trade unless it repeats a row. Gives its row or the repeated one, and the root."""
     trade = facts.trades[row]

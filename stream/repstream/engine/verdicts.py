@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repstream.compiled import Bytes, Ints, Keys, kernel, leaf
+from repstream.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
 from repstream.engine import layout
 from repstream.engine.admission import Arrays, precedes
 from repstream.engine.index import first_places, mix, wide
@@ -17,7 +17,7 @@ NO_TRADE, TOO_LATE, TOO_EARLY = -1, -2, -3
 _SHORT_RUN = 12
 
 
-@leaf
+@inlined
 def _first_known(facts: Arrays, rules: Rules, root: int, from_us: int, horizon: int) -> int:
     """A trade's first version from this time on, among ticks up to `horizon`, or NONE."""
     version = version_from(facts, root, from_us)
@@ -59,7 +59,7 @@ def view_of(horizon: int) -> int:
     return LIVE if horizon == LAST_TICK else layout.CLOSED
 
 
-@leaf
+@inlined
 def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     """Everything but REPLACED, which depends on the seller's other ratings."""
     rating, view = facts.ratings[row], view_of(horizon)

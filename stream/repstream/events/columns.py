@@ -1,9 +1,9 @@
 """Decoded events, held as columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -87,3 +87,32 @@ class Decoded:
     ratings: Ratings
     orders: list[Order]
     rejections: list[Rejection]
+
+    def with_part(self, part: "Decoded", places: Ints) -> "Decoded":
+        """Take in the decoding of the records at `places`, which this one had left out."""
+        self.kind[places], self.time_us[places] = part.kind, part.time_us
+        return Decoded(
+            self.kind,
+            self.time_us,
+            _together(self.transactions, part.transactions, places),
+            _together(self.ratings, part.ratings, places),
+            [replace(order, at=int(places[order.at])) for order in part.orders],
+            part.rejections,
+        )
+
+
+_Events = TypeVar("_Events", Transactions, Ratings)
+
+
+def _together(first: _Events, second: _Events, places: Ints) -> _Events:
+    if not len(second.at):
+        return first
+    columns: dict[str, Any] = {}
+    for name, mine in vars(first).items():
+        theirs: Any = places[second.at] if name == "at" else getattr(second, name)
+        if isinstance(mine, Texts):
+            data = np.frombuffer(mine.data.tobytes() + theirs.data.tobytes(), np.uint8)
+            columns[name] = Texts(data, np.append(mine.bounds, theirs.bounds[1:] + len(mine.data)))
+        else:
+            columns[name] = np.concatenate((mine, theirs))
+    return replace(first, **columns)

@@ -11,6 +11,7 @@ import orjson
 from repstream.compiled import Ints
 from repstream.events.columns import Decoded, EventKind, Order, Ratings, Transactions
 from repstream.events.fields import Faults, Fields
+from repstream.events.packed import Packed
 from repstream.events.records import RATING_ORDERS, TOPIC_OF_TYPE, USER_ORDERS, Records
 from repstream.events.rejections import Reason, Rejection
 from repstream.settings import Settings
@@ -25,6 +26,26 @@ _Part = TypeVar("_Part")
 
 def decode(records: Records, settings: Settings, now_us: int) -> Decoded:
     """`now_us` stands in for the broker's clock where the records have no append time."""
+    if not isinstance(records.values, Packed):
+        return _decode_fully(records, settings, now_us)
+    from repstream.events.scanning import scan  # only those who pack records wait for Numba
+
+    clock_us = _clock_of(records, now_us)
+    topic = records.source.input_topic
+    plain = scan(records.values, topic, clock_us + FUTURE_ALLOWANCE_US, settings)
+    left = np.flatnonzero(plain.kind == EventKind.REJECTED)
+    if not len(left):
+        return plain
+    return plain.with_part(_decode_fully(records.only(left), settings, now_us), left)
+
+
+def _clock_of(records: Records, now_us: int) -> Ints:
+    if records.appended_us is None:
+        return np.full(len(records.values), now_us, np.int64)
+    return np.asarray(records.appended_us, np.int64)
+
+
+def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     run = _Run(records, settings, now_us)
     transactions = run.read("transaction", EventKind.TRANSACTION, _transactions)
     ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
@@ -49,9 +70,7 @@ class _Run:
         self.time_us = np.zeros(count, np.int64)
         self._documents = _parse(records.values, settings.max_event_bytes, self.faults)
         self._codes = _type_codes(self._documents, self.faults)
-        self._clock_us = np.full(count, now_us, np.int64)
-        if records.appended_us is not None:
-            self._clock_us[:] = records.appended_us
+        self._clock_us = _clock_of(records, now_us)
 
     def present(self, names: Sequence[str]) -> list[str]:
         codes = set(np.unique(self._codes).tolist())

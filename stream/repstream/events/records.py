@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from repstream.compiled import Ints
+from repstream.events.packed import Packed
+
 TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
 RATING_ORDERS = ("retraction", "restore", "check")
 USER_ORDERS = ("ban", "unban", "link", "erase")
@@ -42,3 +45,17 @@ class Records:
     values: Sequence[bytes]  # one JSON object each, if all is well
     positions: Sequence[int]  # offsets, or line numbers (a table's row gives two events)
     appended_us: Sequence[int] | None = None  # the broker's clock; None for a plain file
+
+    def only(self, places: Ints) -> "Records":
+        chosen, appended = places.tolist(), self.appended_us
+        values = self.values
+        if isinstance(values, Packed):
+            values = list(Packed(values.buffer, values.starts[places], values.sizes[places]))
+        else:
+            values = [values[at] for at in chosen]
+        return Records(
+            self.source,
+            values,
+            [self.positions[at] for at in chosen],
+            None if appended is None else [appended[at] for at in chosen],
+        )

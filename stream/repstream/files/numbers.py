@@ -24,12 +24,12 @@ _COUNTS = {
 }
 _SHARES_OF_SCALE = {
     1.0: "positive,positiv,pos,+,up,thumbs up,thumb up,thumbsup,👍,like,liked,yes,true,"
-    "recommended,excellent",
-    0.75: "good,very good,great",
+    "recommended,excellent,great",
+    0.75: "good,very good",
     0.5: "neutral,average,fair,ok,okay",
-    0.25: "poor,bad",
+    0.25: "poor,bad,difficult",
     0.0: "negative,negativ,neg,down,thumbs down,thumb down,thumbsdown,👎,dislike,disliked,no,"
-    "false,not recommended,terrible",
+    "false,not recommended,terrible,horrible",
 }
 _WORDS = {word: share for share, words in _SHARES_OF_SCALE.items() for word in words.split(",")}
 _EMOJI_STYLES = dict.fromkeys([0xFE0F, *range(0x1F3FB, 0x1F400)])

@@ -16,12 +16,14 @@ import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer import fetcher
 from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.record.memory_records import MemoryRecords
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from repstream.pipeline.fetches import Fetch
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import MAX_RECORD_BYTES, connection
+from repstream.pipeline.record_batches import read_batches
 from repstream.settings import Settings
 from repstream.times import SECOND
 
@@ -51,20 +53,34 @@ class _WholeFetches:
 
 
 class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
+    next_fetch_offset: int
+
     def _unpack_records(self) -> Iterator[Any]:
         marker = self._value_deserializer
         if not (isinstance(marker, _WholeFetches) and self._tp.topic in marker.topics):
             yield from super()._unpack_records()
             return
-        # Building a ConsumerRecord for each event would cost more than decoding it.
-        self._consumer_record = lambda partition, record: record
-        start = self.next_fetch_offset
-        records = list(super()._unpack_records())
-        del self._consumer_record
-        yield Fetch(self._tp, start, self.next_fetch_offset, records)
+        start, fetch = self.next_fetch_offset, None
+        if not self._aborted_transactions:
+            fetch = read_batches(self._tp, start, self._records.raw)
+        if fetch is None:
+            records = list(super()._unpack_records())
+            fetch = Fetch.of(self._tp, start, self.next_fetch_offset, records)
+        self.next_fetch_offset = fetch.end
+        yield fetch
 
 
-fetcher.PartitionRecords = _PartitionRecords
+class _MemoryRecords:
+    """aiokafka's reader of a fetch, with the bytes kept in reach."""
+
+    def __init__(self, raw: bytes) -> None:
+        self.raw, self._reader = raw, MemoryRecords(raw)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._reader, name)
+
+
+fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
 
 
 class _ReadOffsets(defaultdict[TP, int | None]):

@@ -1,9 +1,14 @@
 """A whole fetch from one partition, which is what the agents work on."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from aiokafka import TopicPartition
+
+from repstream.compiled import Ints
+from repstream.events.packed import Packed
+from repstream.pipeline.watermarks import append_times
 
 
 @dataclass(frozen=True)
@@ -13,9 +18,16 @@ class Fetch:
     partition: TopicPartition
     start: int
     end: int
-    records: list[Any]  # with `offset`, `timestamp` and `value`
+    values: Packed
+    offsets: Ints
+    appended_us: Ints
 
-    def records_from(self, offset: int) -> list[Any]:
-        if offset <= self.start:
-            return self.records
-        return [record for record in self.records if record.offset >= offset]
+    @classmethod
+    def of(cls, partition: TopicPartition, start: int, end: int, records: list[Any]) -> Self:
+        values = Packed.of([record.value or b"" for record in records])
+        offsets = np.array([record.offset for record in records], np.int64)
+        return cls(partition, start, end, values, offsets, append_times(records))
+
+    def place_of(self, offset: int) -> int:
+        """Of the first record at or after this offset."""
+        return int(np.searchsorted(self.offsets, offset))

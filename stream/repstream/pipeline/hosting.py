@@ -44,9 +44,9 @@ class Host:
     def take(self, fetch: Fetch) -> None:
         """`fetch` must not start after the shard's offset."""
         hosted = self.shards[fetch.partition.partition]
-        for record in fetch.records_from(hosted.offset):
-            hosted.shard.take(unpack(record.value))
-            hosted.work += len(record.value) + _WORK_PER_RECORD
+        for message in fetch.values[fetch.place_of(hosted.offset) :]:
+            hosted.shard.take(unpack(message))
+            hosted.work += len(message) + _WORK_PER_RECORD
             hosted.version += 1
         hosted.offset = max(hosted.offset, fetch.end)
         self._collect(hosted)

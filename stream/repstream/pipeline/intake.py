@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from repstream.pipeline import metrics, topics
 from repstream.pipeline.fetches import Fetch
 from repstream.pipeline.kafka import Outlet
 from repstream.pipeline.pacing import Pacing
-from repstream.pipeline.watermarks import append_times
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 
@@ -46,7 +44,7 @@ class Intake:
                 self.widths[partition.topic], partition.partition + 1
             )
             start = max(position, fetch.start)
-            for run, end in _runs(Source(*partition), fetch.records_from(start), fetch.end):
+            for run, end in _runs(fetch, fetch.place_of(start)):
                 await self._send(run, Span(start, end, dict(self.widths)))
                 start = end
             if partition in self.positions:
@@ -81,22 +79,20 @@ async def send_rejections(
         metrics.REJECTIONS.labels(each.reason.value).inc()
 
 
-def _runs(source: Source, records: list[Any], end: int) -> Iterator[tuple[Records, int]]:
+def _runs(fetch: Fetch, first: int) -> Iterator[tuple[Records, int]]:
     """Each run, and the offset up to which it accounts. There is always at least one."""
-    count = len(records)
-    values = list(map(attrgetter("value"), records))
-    if None in values:
-        values = [value or b"" for value in values]
-    offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, count)
-    appended_us = append_times(records)
-    sizes = np.cumsum(np.fromiter(map(len, values), np.int64, count))
-    first = 0
+    count, sizes = len(fetch.values), np.cumsum(fetch.values.sizes)
+    offsets: Any = fetch.offsets
+    appended_us: Any = fetch.appended_us
     while True:
-        fitting = int(np.searchsorted(sizes, sizes[first] + _RUN_BYTES, "right")) if count else 0
-        last = min(fitting, first + _RUN_EVENTS)
-        positions: Any = offsets[first:last]
-        run = Records(source, values[first:last], positions, appended_us[first:last])
-        yield run, end if last == count else int(offsets[last])
+        fitting = (
+            np.searchsorted(sizes, sizes[first] + _RUN_BYTES, "right") if first < count else count
+        )
+        part = slice(first, last := min(int(fitting), first + _RUN_EVENTS))
+        run = Records(
+            Source(*fetch.partition), fetch.values[part], offsets[part], appended_us[part]
+        )
+        yield run, fetch.end if last == count else int(offsets[last])
         if last == count:
             return
         first = last

@@ -102,5 +102,5 @@ class Places:
             )
         if first > position:
             _log.error("%s[%d] lost offsets %d to %d unread", *partition, position, first - 1)
-            await self._intake.take(Fetch(partition, first, first, []))
+            await self._intake.take(Fetch.of(partition, first, first, []))
         await self._app.seek({partition: max(first, position)})

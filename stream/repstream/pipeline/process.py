@@ -18,6 +18,7 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.pipeline import cache, generations, health, logs
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import Cluster, Outlet
+from repstream.pipeline.record_batches import warm_up_reader
 from repstream.pipeline.worker import Worker
 from repstream.settings import Settings
 from repstream.times import SECOND
@@ -86,6 +87,7 @@ async def running(
     if settings.metrics_address:
         health.serve(settings.metrics_address, watch)
     warm_up(settings)  # compiling in the middle of a session would look like a freeze
+    warm_up_reader()
     watch.review({})
     threading.Thread(target=_watchdog, args=(settings, watch), daemon=True).start()
     # The consumer's thread needs the interpreter only briefly, but should not wait long for it.

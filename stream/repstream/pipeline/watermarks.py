@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from repstream.compiled import Array, Ints
 from repstream.times import LAST_TIME_US, format_time
 
 
@@ -14,7 +15,10 @@ def watermark(time_us: int) -> bytes:
 
 
 def append_times(records: list[Any]) -> Any:
-    """In microseconds. A record with no timestamp is neither from the future nor live."""
-    stamps_ms = np.array(list(map(attrgetter("timestamp"), records)), np.float64)
+    return stamps_as_microseconds(np.array(list(map(attrgetter("timestamp"), records)), np.float64))
+
+
+def stamps_as_microseconds(stamps_ms: Array) -> Ints:
+    """A record with no timestamp is neither from the future nor live."""
     known = (stamps_ms >= 0) & (stamps_ms < LAST_TIME_US // 1000)
     return np.where(known, stamps_ms, LAST_TIME_US // 1000).astype(np.int64) * 1000
