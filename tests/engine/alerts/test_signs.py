@@ -114,10 +114,13 @@ def test_floods_and_crowds(added, alerts):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("size", [400, BIG_SELLER_ROWS + 400])
 def test_the_order_of_arrival_decides_nothing(seed, size):
-    """Whether the crowd is among the latest 256 ratings hangs on the list's order."""
+    """Whether the crowd is among the latest 256 ratings hangs on the order of the list.
+
+    All fall on one day, since a new day has the window scores sort it.
+    """
     rng, crowded = random.Random(seed), range(size - 256, size - 243)
     sales = [
-        sale(n, f"u{n}", 5, 40 * n / size, **({"origin": "den"} if n in crowded else {}))
+        sale(n, f"u{n}", 5, 0.9 * n / size, **({"origin": "den"} if n in crowded else {}))
         for n in range(size)
     ]
     replay, arrived = replayed([e for each in sales[: size - 300] for e in each], finish=False), []
@@ -127,9 +130,9 @@ def test_the_order_of_arrival_decides_nothing(seed, size):
         feed(replay, [each for events in arrived for each in events])
         hidden_of(replay)
     assert hidden_of(replay)["alerts"] == ["crowded_origin"]
-    feed(replay, sale("last", "last", 5, 40))
+    feed(replay, sale("last", "last", 5, 0.95))
     assert hidden_of(replay)["alerts"] == []
-    feed(replay, [order("erase", 40, user=f"u{size - 9}")])
+    feed(replay, [order("erase", 0.99, user=f"u{size - 9}")])
     replay.finish()
     assert hidden_of(replay)["alerts"] == ["crowded_origin"]
 
