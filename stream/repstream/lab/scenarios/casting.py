@@ -90,7 +90,7 @@ def shareable(stage: Stage, names: Sequence[str], each_kind: int) -> list[Script
     One seller is always left as a bystander.
     """
     quality = stage.quality[active(stage)]
-    supply = np.array([np.sum(quality >= _GOOD_FROM) - 1, np.sum(quality < _GOOD_FROM)])
+    supply: Ints = np.array([np.sum(quality >= _GOOD_FROM) - 1, np.sum(quality < _GOOD_FROM)])
     groups: list[tuple[list[str], Ints]] = []
     for name in names:
         sellers = SCENARIOS[name].sellers
