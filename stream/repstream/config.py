@@ -110,10 +110,12 @@ def _finish(chosen: dict[str, Any], defaults: dict[str, Any]) -> Settings:
 
 
 def _check_methods(settings: Settings) -> None:
-    from repstream.scores.registry import BUILT_IN, methods
+    from repstream.scores.registry import BUILT_IN, methods, viewer_methods
 
     known = [*BUILT_IN, *methods()]
     for name in (settings.hidden, *settings.scores):
+        if name not in known and name in viewer_methods():
+            raise UsageError(f"{name} is worked out on request: use --method {name}")
         if name not in known:
             raise UsageError(f"unknown method {name!r}{suggestion(name, known)}")
     if settings.hidden not in BUILT_IN and methods()[settings.hidden].to_unit is None:

@@ -40,7 +40,9 @@ class Run:
             self._start(stack)
             with Traffic(self.system, self._seed) as traffic:
                 for fault in faults:
-                    self.pause(1, 4)
+                    if self.random.random() < 0.75:  # else it may hit a worker that is starting
+                        self._until_working()
+                    self.pause(0.5, 3)
                     say(fault.__name__)
                     fault(self)
                 self.pause(1, 2)
@@ -68,6 +70,12 @@ class Run:
     def state_topic(self, ending):
         (name,) = [name for name in self.system.topics() if name.endswith(ending)]
         return f"{self.system.prefix}.{name}"
+
+    def _until_working(self):
+        deadline = time.monotonic() + 240
+        while not all("working on" in each.log.read_text() for each in self.workers):
+            assert time.monotonic() < deadline, "a worker never got its partitions"
+            self.pause(0.1, 0.1)
 
     def _start(self, stack):
         if self._size == 1:

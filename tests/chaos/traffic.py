@@ -13,6 +13,7 @@ DAY = 86_400
 PARTITIONS = 4
 _TRADES_PER_DAY = 300
 _PAUSE_S = 0.2
+_QUEUED = 20_000
 
 
 class Traffic:
@@ -95,6 +96,8 @@ class Traffic:
 
     def _send(self, topic, partition, value):
         name = f"{self._prefix}.{topic}"
+        while len(self._producer) > _QUEUED and not self._stopping.is_set():
+            self._producer.poll(0.1)  # the broker is away
         self._producer.produce(name, value, partition=partition, on_delivery=self._delivered)
         self.sent += 1
 

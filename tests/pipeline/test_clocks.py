@@ -1,3 +1,4 @@
+import asyncio
 import time
 
 import orjson
@@ -5,6 +6,8 @@ import pytest
 from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions
 
+from repstream.config import make_settings
+from repstream.pipeline.topics import ensure_inputs
 from tests.support.events import DAY, MARCH_1, rated
 from tests.support.servers import wait_for
 
@@ -37,7 +40,7 @@ def test_a_history_is_published_first_and_carries_on_live(system):
     first = system.public("s0")["as_of"]
     wait_for(lambda: system.public("s0")["as_of"] > first)
     assert system.hidden("s0")["ratings"] == 3
-    system.wait()
+    wait_for(lambda: not system.wait()["provisional"])
     assert system.stop_worker(system.workers[0]) == 0
     log = system.folder / "log.jsonl"
     log.write_text(system.run("dump").stdout)
@@ -47,9 +50,10 @@ def test_a_history_is_published_first_and_carries_on_live(system):
 
 def test_idle_added_and_expired_partitions_are_named_and_handled(system):
     ratings, admin = f"{system.prefix}.ratings", AdminClient({"bootstrap.servers": system.broker})
-    system.run("publish", system.save(history(1)))
+    asyncio.run(ensure_inputs(make_settings(**system.settings)))
     system.produce(rated("gone", "s0", 1)[1:] * 3, partition=3)
-    admin.delete_records([TopicPartition(ratings, 3, -1)]).popitem()[1].result(30)
+    admin.list_topics(ratings, timeout=30)
+    admin.delete_records([TopicPartition(ratings, 3, 3)]).popitem()[1].result(30)
     system.produce(history(1))
     system.start_workers()
     status = system.wait()

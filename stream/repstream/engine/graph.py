@@ -123,7 +123,8 @@ class _Part:
 
     def _users(self, keys: list[int]) -> Ints:
         users = self._facts.find_users(np.array(keys, np.int64))
-        return users[users != NONE]
+        known: Ints = users[users != NONE]
+        return known
 
     def _accounts(self, voices: list[int]) -> Ints:
         users, groups = self._users(voices), self._facts.groups.rows[:, LIVE]

@@ -40,7 +40,7 @@ class Report:
 
     def listed(self, sellers: Ints) -> Bools:
         """Who has hidden scores: everyone who has sold or been rated, and not since erased."""
-        joined = self._facts.folds.data["joined"][sellers, LIVE] > 0
+        joined: Bools = self._facts.folds.data["joined"][sellers, LIVE] > 0
         return self._mentioned(sellers) | joined
 
     def published(self, sellers: Ints) -> Bools:
@@ -62,7 +62,8 @@ class Report:
         return int(sellers[0]) if len(sellers) and self.listed(sellers)[0] else None
 
     def public_ratings(self, sellers: Ints) -> Ints:
-        return self._facts.folds.data["ratings"][sellers, CLOSED].astype(np.int64)
+        ratings: Ints = self._facts.folds.data["ratings"][sellers, CLOSED].astype(np.int64)
+        return ratings
 
     def public(self, sellers: Ints) -> list[Fields]:
         """`seller`, `as_of` and the public fields, as of the last closed tick."""

@@ -52,6 +52,11 @@ def configure(settings: Settings) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Json() if settings.log_format == "json" else text)
     handler.addFilter(_Libraries())
-    logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
+    # Until the worker runs, a failure is reported as one line, and libraries say nothing.
+    logging.basicConfig(level=logging.CRITICAL, handlers=[handler], force=True)
     logging.getLogger("repstream").setLevel(logging.INFO)
     logging.captureWarnings(True)
+
+
+def hear_libraries() -> None:
+    logging.getLogger().setLevel(logging.ERROR)

@@ -96,6 +96,7 @@ async def running(
     worker = Worker(settings, generation, watch, (cluster, outlet, cache.connect_async(settings)))
     worker.publishing = publishing
     await worker.start()
+    logs.hear_libraries()
     gc.freeze()
     gc.set_threshold(100_000)
     try:

@@ -10,6 +10,7 @@ import importlib
 import logging
 import secrets
 import struct
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,7 @@ async def serve(
 ) -> None:
     """Answer for `shards()` until cancelled, through any outage of Redis."""
     channel = RedisKeys(settings.prefix).questions
+    answered: deque[tuple[str, int]] = deque(maxlen=4096)  # a slow question is asked again
     while True:
         with contextlib.suppress(redis.RedisError):
             async with client.pubsub() as subscription:
@@ -117,8 +119,10 @@ async def serve(
                     if message and (question := _question(message["data"], epoch, channel)):
                         reply_to, token, name, arguments = question
                         for shard in list(shards().values()):
-                            answer = token.encode() + _answer(shard, name, arguments)
-                            await client.publish(reply_to, answer)
+                            if (token, shard.number) not in answered:
+                                answer = token.encode() + _answer(shard, name, arguments)
+                                await client.publish(reply_to, answer)
+                                answered.append((token, shard.number))
         await asyncio.sleep(1.0)
 
 

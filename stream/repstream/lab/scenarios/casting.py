@@ -94,7 +94,7 @@ def shareable(stage: Stage, names: Sequence[str], each_kind: int) -> list[Script
     groups: list[tuple[list[str], Ints]] = []
     for name in names:
         sellers = SCENARIOS[name].sellers
-        need = each_kind * np.array([sellers != "poor", sellers != "good"], np.int64)
+        need: Ints = each_kind * np.array([sellers != "poor", sellers != "good"], np.int64)
         group = next((each for each in groups if np.all(each[1] + need <= supply)), None)
         if group is None:
             groups.append(group := ([], np.zeros(2, np.int64)))
