@@ -23,7 +23,7 @@ from repstream.times import DAY, format_time, parse_time
 
 Event = dict[str, Any]
 
-HISTORY_DAYS = 300  # published at once
+HISTORY_DAYS = 200  # published at once
 _DAYS = 36_500
 _MARKET = Market(
     sellers=48, buyers=6_000, ratings=100 * _DAYS, days=_DAYS, start_us=parse_time("2016-01-01")
@@ -62,6 +62,8 @@ class Demo:
             await _publish(client, unsent)
             if end_us % DAY == 0:
                 await _publish(client, [{"type": "watermark", "time": format_time(end_us)}])
+                while await self._reached_us(client) < end_us - DAY:  # never outrun the workers
+                    await asyncio.sleep(_STEP_S)
             unsent = []
             await asyncio.sleep(_STEP_S)
 
@@ -103,10 +105,10 @@ class Demo:
 
     async def _reached_us(self, client: AsyncClient) -> int:
         try:
-            score = (await client.scores(self._good[:1]))[self._good[0]]
+            scores = (await client.scores(self._good)).values()
         except RepstreamError:
             return 0
-        return parse_time(score["as_of"]) if score else 0
+        return max((parse_time(each["as_of"]) for each in scores if each), default=0)
 
 
 def _step_of(event: Event) -> int:

@@ -18,7 +18,7 @@ const wouldDisturb = (element) =>
   (matchMedia("(hover: hover)").matches && element.querySelector("a:hover, label:hover"));
 
 /** `signal` ends it. Gives the element, with `reload()` and `redraw()`. */
-export function panel({ load, draw, signal, everyMs, missing }) {
+export function panel({ load, draw, signal, everyMs, missing, wayOut }) {
   const problem = h("div", { class: "stack" });
   const loading = h("div", { class: "loading", role: "status", "aria-label": "Loading" });
   const body = h("div", { class: "stack" }, loading);
@@ -58,7 +58,7 @@ export function panel({ load, draw, signal, everyMs, missing }) {
     loading.remove();
     body.classList.add("stale");
     if (problem.textContent.includes(error.message)) return;
-    fill(problem, failure(error.message, h("button", { onclick: () => reload() }, "Try again")));
+    fill(problem, failure(error.message, [h("button", { onclick: () => reload() }, "Try again"), wayOut]));
   }
 
   element.reload = () => reload();

@@ -7,7 +7,7 @@ import { card, empty, field, id } from "./parts.js";
 import { source } from "./source.js";
 import { short, whole } from "./words.js";
 
-const NODE_WIDTH = 104, NODE_HEIGHT = 40, COLUMN = 184, ROW = 52, LETTERS = 13;
+const NODE_WIDTH = 104, NODE_HEIGHT = 40, COLUMN = 240, ROW = 52, LETTERS = 13;
 
 export function paths(seller, viewer, signal) {
   const result = h("div", {}, empty("Name a user to see how this seller looks from their side."));
@@ -59,10 +59,13 @@ function graph(steps, viewer) {
 
 function edge(from, to, value) {
   const start = from.x + NODE_WIDTH, middle = (start + to.x) / 2;
+  // The value sits toward the end where the curves lie further apart.
+  const t = from.level ? 0.28 : 0.72, bend = t * t * (3 - 2 * t);
+  const spot = { x: start + (to.x - start) * (1.5 * t * (1 - t) + t ** 3), y: from.y + (to.y - from.y) * bend + 4 };
   return svg("g", { class: "soft" },
     svg("path", { class: "edge", d: `M${start} ${from.y}C${middle} ${from.y} ${middle} ${to.y} ${to.x - 6} ${to.y}` }),
     svg("path", { class: "dot", d: `M${to.x} ${to.y}l-7 -4v8z` }),
-    svg("text", { class: "value", x: middle, y: (from.y + to.y) / 2 + 4, "text-anchor": "middle" }, short(value)));
+    svg("text", { class: "value", ...spot, "text-anchor": "middle" }, short(value)));
 }
 
 function box({ name, score, x, y }, atEnd) {

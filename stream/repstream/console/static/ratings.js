@@ -7,7 +7,13 @@ import { source } from "./source.js";
 import { counted, day, label, moment, score, short, whole } from "./words.js";
 
 const PAGE = 20;
-const FACTORS = { standing: "new rater", repeat: "rated before", surge: "in a surge", fading: "faded" };
+const FACTORS = { standing: "new", repeat: "repeat", surge: "surge", fading: "faded" };
+const MEANINGS = {
+  standing: "The rater was not yet established.",
+  repeat: "The rater had rated this seller not long before.",
+  surge: "It came among more such ratings than usual.",
+  fading: "Older ratings count for less.",
+};
 
 export function ratings(seller, chosen, signal) {
   let start = 0;
@@ -46,7 +52,7 @@ function columns(chosen) {
     { title: "Rater", cell: source.live ? chosen.picker : ({ rater }) => id(rater) },
     { title: "Day", kind: "nowrap wide-only", cell: ({ time }) => h("time", { title: moment(time) }, day(time)) },
     { title: "Value", kind: "number", cell: ({ value }) => h("strong", {}, short(value)) },
-    { title: "Weight", cell: ({ weight }) => weight !== null && h("span", { class: "metered" }, score(weight), meter(weight)) },
+    { title: "Weight", kind: "nowrap", cell: ({ weight }) => weight !== null && h("span", { class: "metered" }, score(weight), meter(weight)) },
     { title: "Why", cell: reasons },
     { title: "Rating", kind: "wide-only soft", cell: (rating) => id(rating.id) },
   ];
@@ -56,7 +62,8 @@ function reasons(rating) {
   if (rating.left_out) return pill(label(rating.left_out), "bad");
   const cuts = Object.entries(FACTORS)
     .filter(([factor]) => rating[factor] < 0.95)
-    .map(([factor, words]) => pill(`${words} ×${short(rating[factor])}`, factor === "surge" ? "warn" : ""));
+    .map(([factor, words]) => h("span", { class: `pill ${factor === "surge" ? "warn" : ""}`, title: MEANINGS[factor] },
+      `${words} ×${short(rating[factor])}`));
   if (rating.speaks_with !== rating.id) cuts.push(pill("takes their later value"));
   return cuts.length ? h("div", { class: "row" }, cuts) : h("span", { class: "soft" }, "in full");
 }

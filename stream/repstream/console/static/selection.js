@@ -46,7 +46,8 @@ export function selection(seller, signal, { changed, redraw }) {
     } else {
       showing = new AbortController();
       const load = async (asked = raters) => ({ asked, found: await source.preview(seller, asked) });
-      preview = panel({ signal: AbortSignal.any([signal, showing.signal]), everyMs: 4000, load, draw });
+      const wayOut = h("button", { onclick: clear }, "Clear");
+      preview = panel({ signal: AbortSignal.any([signal, showing.signal]), everyMs: 4000, load, draw, wayOut });
       fill(tray, preview);
     }
     tray.hidden = !raters.length;
