@@ -11,7 +11,12 @@ from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
+from aiokafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+    KafkaTimeoutError,
+    UnknownTopicOrPartitionError,
+)
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
@@ -196,7 +201,7 @@ class Outlet:
 
     @property
     def busy(self) -> bool:
-        return bool(self._unconfirmed)
+        return bool(self._unconfirmed) or any(turn.locked() for turn in self._turns.values())
 
     async def send(
         self,
@@ -230,7 +235,8 @@ class Outlet:
             while sent is None:
                 if self._failure:  # what follows a lost record must not overtake it
                     raise self._failure
-                with contextlib.suppress(KafkaTimeoutError):  # it found no room, and queued nothing
+                # No room, or a restarted broker that does not know the topic yet.
+                with contextlib.suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
                     sent = await self._producer.send_batch(batch, topic, partition=partition)
         self._unconfirmed.add(sent)
         sent.add_done_callback(self._settle)

@@ -14,6 +14,7 @@ from repstream.pipeline.intake import Intake
 from repstream.pipeline.lookout import Lookout, clock_in, offset_in
 
 _STUCK_AFTER_S = 2.0
+_REBALANCE_DUE_S = 5.0
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ class Places:
     def __init__(self, app: App, intake: Intake, host: Host, lookout: Lookout) -> None:
         self._app, self._intake, self._host, self._lookout = app, intake, host, lookout
         self._committed: dict[TopicPartition, int] = {}
+        self._holes: dict[TopicPartition, float] = {}  # when each was first seen
         self._stuck: dict[TopicPartition, tuple[int, float]] = {}
 
     def positions(self) -> dict[TopicPartition, int]:
@@ -31,7 +33,7 @@ class Places:
     def resume(self, committed: Mapping[TopicPartition, int]) -> None:
         """Take up these partitions after a rebalance. A shard's place comes with its state."""
         held = self._intake.positions
-        self._committed = dict(committed)
+        self._committed, self._holes = dict(committed), {}
         self._intake.positions = {
             each: max(offset, held.get(each, 0))
             for each, offset in committed.items()
@@ -96,6 +98,10 @@ class Places:
             return  # `unstick` comes back to it
         position = self.positions().get(partition, first)
         if first > position and partition.topic == self._host.routed:
+            # After a freeze this is the new owner's trimming, and a rebalance is about to say so.
+            noticed = self._holes.setdefault(partition, time.monotonic())
+            if time.monotonic() - noticed < _REBALANCE_DUE_S or self._app.rebalancing:
+                return
             raise RepstreamError(
                 f"shard {partition.partition} is at offset {position}, but its log now starts at "
                 f"{first}; start again to load the newer checkpoint, or run `repstream rebuild`"

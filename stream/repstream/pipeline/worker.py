@@ -179,6 +179,8 @@ class Worker:
         waits: dict[str, Hashable] = {
             f"Kafka at {self._settings.broker} does not answer": lookout.polls
         }
+        if lookout.trouble:  # everything else waits for that reason too
+            return waits
         if self._outlet.busy:
             waits["Kafka does not confirm writes"] = self._outlet.confirmed
         if self._checkpoints.busy:
