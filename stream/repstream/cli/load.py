@@ -17,7 +17,6 @@ from repstream.cli.output import print_rows, print_text, terminal_safe
 from repstream.cli.progress import note, progress
 from repstream.cli.running import inherited_settings
 from repstream.errors import RepstreamError, UsageError
-from repstream.files import sorted_records
 from repstream.loadtest.checking import Comparison, compare
 from repstream.loadtest.figures import Figures
 from repstream.loadtest.plan import Pace, Plan
@@ -117,14 +116,7 @@ def _plan(
         settings, asyncio.run(clocks()), Pace(args.rate, args.speed), time.time_ns() // 1000
     )
     with progress("Reading") as report:
-        chunks = sorted_records(
-            args.files,
-            settings,
-            reading.read_options(args),
-            on_rejection=log,
-            report=report,
-            warn=reading.warn,
-        )
+        chunks = reading.sorted_files(args, settings, log, report)
         plan.write(chunks, folder, args.processes, close=args.watermarks or args.check)
     return plan
 

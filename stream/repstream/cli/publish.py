@@ -10,7 +10,7 @@ from repstream.cli import options, reading
 from repstream.cli.progress import note, progress
 from repstream.cli.running import inherited_settings
 from repstream.errors import UsageError
-from repstream.files import SortedChunk, sorted_records
+from repstream.files import SortedChunk
 from repstream.pipeline.feeding import Feeder, input_clocks
 from repstream.pipeline.kafka import Cluster, Outlet
 from repstream.settings import Settings
@@ -40,14 +40,7 @@ def run(args: argparse.Namespace) -> int:
         reading.warn(f"the workers use {name}={theirs}, not {ours}, and theirs decides")
     with reading.rejection_log(args) as log:
         with progress("Reading") as report:
-            chunks = sorted_records(
-                args.files,
-                settings,
-                reading.read_options(args),
-                on_rejection=log,
-                report=report,
-                warn=reading.warn,
-            )
+            chunks = reading.sorted_files(args, settings, log, report)
             first = next(chunks)
         asyncio.run(_publish(chain([first], chunks), settings, args.watermarks))
     return log.exit_status

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from repstream.cli.output import terminal_safe
-from repstream.cli.progress import note, progress
+from repstream.cli.progress import Report, note, progress
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.decode import decode
 from repstream.events.rejections import Reason, Rejection
-from repstream.files import ReadOptions, read_records
+from repstream.files import ReadOptions, SortedChunk, read_records, sorted_records
 from repstream.files.options import DATE_ORDERS
 from repstream.files.sorting import UsableFiles
 from repstream.files.table import reworded
@@ -155,6 +155,14 @@ def replay_files(
         replay.finish(report)
     _note_outcome(replay, settings)
     return replay
+
+
+def sorted_files(
+    args: argparse.Namespace, settings: Settings, log: RejectionLog, report: Report
+) -> Iterator[SortedChunk]:
+    """The events of `args.files` in time order. All are read before the first chunk comes."""
+    options = read_options(args)
+    return sorted_records(args.files, settings, options, on_rejection=log, report=report, warn=warn)
 
 
 def counted(count: int, noun: str) -> str:
