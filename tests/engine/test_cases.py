@@ -50,10 +50,11 @@ def test_a_first_time_seller_has_nulls_and_then_numbers(market):
         "ratings": 0,
         "trades": 1,
         "raters": 0,
+        "alerts": [],
     }
-    assert all(
-        0 < value < 3000 for value in market.send(rating("a", "A", "S", 4)).hidden("S").values()
-    )
+    rated = market.send(rating("a", "A", "S", 4)).hidden("S")
+    assert rated.pop("alerts") == []
+    assert all(0 < value < 3000 for value in rated.values())
 
 
 def test_no_score_leaves_its_range(market):

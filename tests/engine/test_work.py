@@ -80,6 +80,7 @@ def test_a_big_sellers_live_scores_agree_with_the_model():
         for event in events:
             model.add(FILE, 0, event)
         hidden = market.send(*events).hidden("S")
+        del hidden["alerts"]  # tests/engine/alerts has its own model
         view = model.live_view()
         as_of = (
             view.counting("S")[-1].time // market.settings.tick_us + 1
