@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -6,8 +7,11 @@ from repstream.config import make_settings
 from repstream.files import ReadOptions, sorted_records
 from repstream.lab.evaluation.foresight import foresee
 from repstream.lab.evaluation.study import FULL
+from repstream.lab.evaluation.trials import Trials
+from repstream.lab.market import Market
 from repstream.lab.own_log import OwnLog
 from repstream.lab.scenarios.casting import Script
+from repstream.lab.simulation import Simulated
 
 BITCOIN_OTC = Path(__file__).parents[3] / "shared" / "data" / "bitcoin-otc.csv"
 
@@ -22,3 +26,10 @@ def test_the_default_foretells_negative_ratings_on_bitcoin_otc(tmp_path):
     assert (found.sampled, found.condemned) == (False, 20)
     assert found.auc[0] >= 0.83
     assert found.highest_condemned[0] <= 0.3
+
+
+def test_an_exit_scam_with_rising_sales_costs_a_fifth_within_35_days():
+    settings, market = make_settings(), Market(seed=4, sellers=30, days=425, ratings=17_000)
+    trials = Trials(partial(Simulated, market, scale=settings.scale), settings, ["guarded"], 8)
+    [script] = trials.scripts(["exit-scam-rising"])
+    assert trials.falls(script)["exit-scam-rising"][:, 35, 0].mean() <= -0.2

@@ -2,10 +2,16 @@ import numpy as np
 import pytest
 
 from repstream.config import make_settings
+from repstream.engine import keys
 from repstream.scores import public
 from tests.support.markets import deal, replayed, time_of
 
-DRAWS = (np.arange(1000) + 0.5) / 1000
+SHARES = (np.arange(1000) + 0.5) / 1000
+
+
+def draws(low_bits):
+    """Evenly spread draws whose low bits are this share of their range."""
+    return (np.floor(SHARES * 2**26) + low_bits) / 2**26
 
 
 @pytest.mark.parametrize(
@@ -26,13 +32,35 @@ def test_hipers_worked_paths(rule, path):
 
 
 @pytest.mark.parametrize(
-    ("weight", "rate"), [(0.7, 0.05), (15.9, 0.05), (24.0, 0.15), (999.0, 0.5)]
+    ("weight", "rate"), [(0.7, 0.05), (12.0, 0.05), (15.0, 0.0625), (36.0, 0.15), (999.0, 0.5)]
 )
 @pytest.mark.parametrize("hidden", [0.0, 0.37, 1.0])
 def test_a_step_moves_toward_the_hidden_score_on_average(hidden, weight, rate):
-    moved = np.array([public.step(0.9, hidden, weight, draw) for draw in DRAWS])
-    assert moved.mean() == pytest.approx(0.9 + rate * (hidden - 0.9), abs=1e-4)
-    assert len(set(moved)) <= 2
+    means = []
+    for low_bits in (0.125, 0.375, 0.625, 0.875):
+        moved = [public.step(0.9, hidden, weight, u) for u in draws(low_bits)]
+        assert len(set(moved)) <= 2
+        means.append(np.mean(moved))
+    assert np.mean(means) == pytest.approx(0.9 + rate * (hidden - 0.9), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("weight", "coarse_rate", "finer"),
+    [
+        (12.0, 0.05, 0),
+        (15.0, 0.05, 0.25),
+        (23.9, 0.05, 0.99),
+        (24.1, 0.1, 0.004),
+        (84.0, 0.2, 0.75),
+    ],
+)
+def test_the_grid_is_drawn_at_random(weight, coarse_rate, finer):
+    key = keys.Secret("seed").draw_key
+    rates = np.array(
+        [public.step(0.0, 1.0, weight, keys.draw(key, 7, tick)) for tick in range(4000)]
+    )
+    assert set(rates) <= {coarse_rate, 2 * coarse_rate}
+    assert np.mean(rates > coarse_rate) == pytest.approx(finer, abs=0.025)
 
 
 def test_a_step_stays_in_range_at_the_smallest_draw():

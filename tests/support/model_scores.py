@@ -45,15 +45,24 @@ def guarded(votes, scale, today):
 
 def _surge(repeats, group, side, today, days):
     a = 0.5 ** (1 / 14)
-    total, recent = Counter(), Counter()
-    for day, its_group, its_side, repeat in repeats:
-        if its_group == group:
-            total[its_side] += repeat
-            recent[its_side] += repeat * a ** (today - day)
     usual = (1 - a**days) / (1 - a) / days
-    others = sum(recent.values()) - recent[side]
-    room = max(total[side] * usual, sum(total.values()) * usual + 2 - others)
-    return (room / recent[side]) ** 2 if recent[side] > room else 1
+
+    def expected(groups, sides=(0, 0.5, 1)):
+        return usual * sum(r for _, g, x, r in repeats if g in groups and x in sides)
+
+    def recent(groups, sides=(0, 0.5, 1)):
+        return sum(r * a ** (today - d) for d, g, x, r in repeats if g in groups and x in sides)
+
+    own, load, both = expected([group], [side]), recent([group], [side]), (False, True)
+    left = expected([group]) + 2 - (recent([group]) - load)
+    if group:
+        room = max(own + math.sqrt(own / 2), left)
+    else:
+        room = max(own, min(left, max(2, left + expected([True]) - recent([True]))))
+    praise = expected(both, [1])
+    lost = praise - recent(both, [1]) - 1.5 * math.sqrt(praise / 2)
+    relief = min(1, 4 * lost / praise) if side < 1 and lost > 0 else 0
+    return (room / load) ** ((2.3 if group else 2) * (1 - relief)) if load > room else 1
 
 
 def sporas(votes, settings):
@@ -106,7 +115,9 @@ class PublicScore:
         self.draws.append((bit, pace))
         if rule == "step":
             score = 0.9 if self.score is None else self.score
-            w = 1 / max(1, math.floor(weight / 8))
+            wanted = max(1, weight / 12)
+            lines = 2 ** math.floor(math.log2(wanted))
+            w = 1 / (2 * lines if u * 2**26 % 1 < wanted / lines - 1 else lines)
             self.score = score + min(0.5, 0.05 / w) * (w * math.floor(hidden / w + 1 - u) - score)
         elif rule == "iterative":
             score = self.settings.public_start if self.score is None else self.score

@@ -58,6 +58,7 @@ def _guarded_rules(settings: Settings) -> list[str]:
         "A buyer who rates you again soon adds little weight, and all of a buyer's weight goes "
         "to their latest rating. Putting things right with a buyer pays.",
         "A rush of ratings far beyond your usual number weighs less, whether good or bad.",
+        "But if your usual good ratings dry up, a rush of other ratings can count in full.",
         f"Old ratings fade: their weight halves every {guarded.HALF_LIFE_DAYS:g} days. Waiting "
         "alone does not clear a bad record.",
     ]

@@ -15,6 +15,9 @@ HALF_LIFE_DAYS = 90.0
 FADE_FLOOR = 2.0
 RECENT_HALF_LIFE_DAYS = 14.0
 SURGE_SLACK = 2.0
+NEWCOMER_POWER, ESTABLISHED_POWER = 2.0, 2.3  # how steeply a surge is damped
+CHANCE_SPREADS = 1.5  # praise may fall this far by chance
+FULL_LOSS = 0.25  # once this share more of it is gone, complaints are not damped at all
 NEGATIVE, NEUTRAL, POSITIVE = 0, 1, 2  # the sides; x is half the side
 NEWCOMER, ESTABLISHED = 0, 1  # the groups
 
@@ -57,15 +60,49 @@ def fade(weight: float, days: int) -> float:
 @leaf
 def surge(state: Row, group: int, side: int) -> float:
     """The damping of one group and side on the latest day."""
-    if state.recent[group, 0] + state.recent[group, 1] + state.recent[group, 2] <= SURGE_SLACK:
+    if _of_group(state.recent, group) <= SURGE_SLACK:
         return 1.0  # there is always this much room, so the powers below can be spared
     decay = 0.5 ** (1.0 / RECENT_HALF_LIFE_DAYS)
     usual = (1.0 - 0.5 ** (state.days / RECENT_HALF_LIFE_DAYS)) / (1.0 - decay) / state.days
-    group_total = state.total[group, 0] + state.total[group, 1] + state.total[group, 2]
+    room, recent = _room(state, group, side, usual), state.recent[group, side]
+    if recent <= room:
+        return 1.0
+    power = ESTABLISHED_POWER if group == ESTABLISHED else NEWCOMER_POWER
+    if side != POSITIVE:
+        power *= 1.0 - _lost_praise(state, usual)
+    return float((room / recent) ** power)
+
+
+@leaf
+def _of_group(sides: Row, group: int) -> float:
+    return float(sides[group, 0] + sides[group, 1] + sides[group, 2])
+
+
+@leaf
+def _room(state: Row, group: int, side: int, usual: float) -> float:
     others = state.recent[group, (side + 1) % 3] + state.recent[group, (side + 2) % 3]
-    room = max(state.total[group, side] * usual, group_total * usual + SURGE_SLACK - others)
-    recent = state.recent[group, side]
-    return float((room / recent) ** 2) if recent > room else 1.0
+    own = state.total[group, side] * usual
+    left = _of_group(state.total, group) * usual + SURGE_SLACK - others
+    if group == ESTABLISHED:
+        return float(max(own + _spread(own), left))
+    # Buyers who have since become established leave no room behind for fresh accounts.
+    taken = _of_group(state.recent, ESTABLISHED) - _of_group(state.total, ESTABLISHED) * usual
+    return float(max(own, min(left, max(SURGE_SLACK, left - taken))))
+
+
+@leaf
+def _lost_praise(state: Row, usual: float) -> float:
+    """From 0 to 1. A rival can add complaints, but cannot stop real buyers' praise."""
+    expected = (state.total[NEWCOMER, POSITIVE] + state.total[ESTABLISHED, POSITIVE]) * usual
+    recent = state.recent[NEWCOMER, POSITIVE] + state.recent[ESTABLISHED, POSITIVE]
+    lost = expected - recent - CHANCE_SPREADS * _spread(expected)
+    return float(min(1.0, lost / (FULL_LOSS * expected))) if lost > 0.0 else 0.0
+
+
+@leaf
+def _spread(expected: float) -> float:
+    """The standard deviation of a fading count of ratings that come at random."""
+    return float(np.sqrt(expected / 2.0))
 
 
 @leaf

@@ -13,7 +13,8 @@ RULES = {
     "accumulation": ACCUMULATION,
     "exact": EXACT,
 }
-_WEIGHT_PER_GRID_LINE = 8.0
+_WEIGHT_PER_GRID_LINE = 12.0
+ROUNDING_DRAWS = 2.0**26  # the high bits of a draw round the score, and the low ones pick the grid
 _STEP_RATE = 0.05
 _LARGEST_STEP = 0.5
 
@@ -23,9 +24,23 @@ def starting_score(rule: int, iterative_start: float) -> float:
 
 
 @leaf
+def grid(denominator: float) -> tuple[float, float]:
+    """The grid's lines, and the chance of twice as many.
+
+    The size of a step shows its grid. Were that certain, it would date the rating that tipped it.
+    """
+    wanted, lines = max(1.0, denominator / _WEIGHT_PER_GRID_LINE), 1.0
+    while 2.0 * lines <= wanted:
+        lines *= 2.0
+    return lines, wanted / lines - 1.0
+
+
+@leaf
 def step(public: float, hidden: float, denominator: float, draw: float) -> float:
     """Move toward `hidden` rounded at random, on a grid that gets finer with more weight."""
-    lines = max(1.0, math.floor(denominator / _WEIGHT_PER_GRID_LINE))
+    lines, finer = grid(denominator)
+    if draw * ROUNDING_DRAWS % 1.0 < finer:
+        lines *= 2.0
     target = min(1.0, math.floor(hidden * lines + 1.0 - draw) / lines)
     return public + min(_LARGEST_STEP, _STEP_RATE * lines) * (target - public)
 

@@ -124,12 +124,19 @@ def public_path(terms: _Terms, path: Floats, key: Array, seller_key: int) -> Flo
 
 
 @leaf
-def _chance_of_up(terms: _Terms, path: Floats, day: int) -> float:
-    """Every rule has two outcomes at most, the higher for low draws. Find where they meet."""
-    low, high, down = 0.0, 1.0, _move(terms, 0.5, path, day, 1.0, 1.0)
+def _draw_on(coarse: int, share: float) -> float:
+    """A draw about `share` of the way up that picks the coarser grid, or else the finer."""
+    high = min(np.floor(share * public.ROUNDING_DRAWS), public.ROUNDING_DRAWS - 1.0)
+    return float((high + (1.0 - 2.0**-26 if coarse else 2.0**-26)) / public.ROUNDING_DRAWS)
+
+
+@leaf
+def _chance_of_up(terms: _Terms, path: Floats, day: int, coarse: int) -> float:
+    """On one grid a rule has two outcomes at most, the higher for low draws. Find the border."""
+    low, high, down = 0.0, 1.0, _move(terms, 0.5, path, day, 1.0, _draw_on(coarse, 1.0))
     for _ in range(24):
         middle = (low + high) / 2
-        if _move(terms, 0.5, path, day, 1.0, middle) > down:
+        if _move(terms, 0.5, path, day, 1.0, _draw_on(coarse, middle)) > down:
             low = middle
         else:
             high = middle
@@ -141,11 +148,14 @@ def _likelihood(terms: _Terms, path: Floats, ups: Floats, seen: Floats) -> float
     likelihood, paces = 1.0, 0.0
     for day in range(len(path)):
         if day >= DAYS_BEFORE:
-            up = _move(terms, seen[day], path, day, paces, 1e-12)
-            down = _move(terms, seen[day], path, day, paces, 1.0)
-            near = _SAME * max(1.0, abs(seen[day + 1]))
-            chance = ups[day] * (abs(up - seen[day + 1]) <= near)
-            likelihood *= chance + (1.0 - ups[day]) * (abs(down - seen[day + 1]) <= near)
+            finer = public.grid(path[day, 1])[1] if terms[0] == public.STEP else 0.0
+            chance, near = 0.0, _SAME * max(1.0, abs(seen[day + 1]))
+            for coarse in range(2):
+                for down in range(2):
+                    outcome = _move(terms, seen[day], path, day, paces, _draw_on(coarse, down))
+                    if abs(outcome - seen[day + 1]) <= near:
+                        chance += abs(coarse - finer) * abs(down - ups[day, coarse])
+            likelihood *= chance
         paces += path[day, 2]
     return likelihood
 
@@ -165,11 +175,12 @@ def _hit(terms: _Terms, twins: Floats, ups: Floats, seen: Floats, true_twin: int
 @kernel
 def _guesses(terms: _Terms, paths: Floats, key: Array, runs: int) -> tuple[float, float]:
     """The mean gap to the hidden score, and the share of right guesses."""
-    gap, hits, trials, ups = 0.0, 0.0, 0, np.empty((SUSPECTS, _DAYS))
+    gap, hits, trials, ups = 0.0, 0.0, 0, np.empty((SUSPECTS, _DAYS, 2))
     for twins in paths:
         for twin in range(SUSPECTS):
             for day in range(DAYS_BEFORE, _DAYS):
-                ups[twin, day] = _chance_of_up(terms, twins[twin], day)
+                for coarse in range(2):
+                    ups[twin, day, coarse] = _chance_of_up(terms, twins[twin], day, coarse)
         for run in range(runs * SUSPECTS):
             twin, trials = run % SUSPECTS, trials + 1
             seen = public_path(terms, twins[twin], key, trials)
