@@ -12,7 +12,8 @@ START = 1_500_000_000
 DAY = 86_400
 PARTITIONS = 4
 _TRADES_PER_DAY = 300
-_PAUSE_S = 0.2
+_NEW_USERS_A_DAY = 3
+_PAUSE_S = 0.4
 _QUEUED = 20_000
 
 
@@ -62,7 +63,7 @@ class Traffic:
         draw, self.trades = self._random, self.trades + 1
         days_late = draw.randrange(2, 6) if draw.random() < 0.02 else 0
         time = START + (self.day - days_late) * DAY + draw.randrange(DAY // 2)
-        buyer, seller = self._user(3000), self._user(300)
+        buyer, seller = self._user(1000), self._user(300)
         trade = {"type": "transaction", "id": f"t{self.trades}", "buyer": buyer, "seller": seller}
         if draw.random() > 0.01:
             yield trade | {"time": time}
@@ -70,7 +71,7 @@ class Traffic:
             "type": "rating",
             "id": f"r{self.trades - (draw.random() < 0.01)}",
             "transaction": trade["id"],
-            "rater": buyer if draw.random() > 0.01 else self._user(3000),
+            "rater": buyer if draw.random() > 0.01 else self._user(1000),
             "ratee": seller,
             "value": draw.choices([1, 2, 3, 4, 5, 6], [10, 5, 10, 25, 50, 1])[0],
             "time": time + draw.randrange(3600),
@@ -86,7 +87,8 @@ class Traffic:
         return {"type": kind, "rating": rating, "user": user, "principal": principal}
 
     def _user(self, count):
-        return f"u{int(count * self._random.random() ** 2)}"
+        # The crowd moves on, or returning raters would make each tick slower than the last.
+        return f"u{self.day * _NEW_USERS_A_DAY + int(count * self._random.random() ** 2)}"
 
     def _watermarks(self, day):
         value = orjson.dumps({"type": "watermark", "time": (START // DAY + day + 1) * DAY})
