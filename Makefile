@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOCK := requirements.lock
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# uv is many times quicker. pip takes over where only its own settings reach a package index.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(PIP) $(1)
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
 
@@ -34,20 +36,22 @@ chaos: .venv/has-all ## run the long fault tests
 bench: .venv/has-all ## run the benchmarks
 	$(BIN)/python -m bench $(ARGS)
 
-lock: | $(BIN)/pip ## pin the dependencies after a change to pyproject.toml; ARGS=--upgrade renews all
-	$(PIP) uv
+lock: | $(BIN)/uv ## pin the dependencies after a change to pyproject.toml; ARGS=--upgrade renews all
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras \
 		--no-header --no-annotate --output-file $(LOCK) $(ARGS) pyproject.toml
 
-$(BIN)/pip:
+$(BIN)/uv:
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
 		sys.exit('repstream needs Python 3.11 or later: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
+	$(PIP) --constraint $(LOCK) uv
 
-.venv/has-local: pyproject.toml $(LOCK) | $(BIN)/pip
-	$(PIP) --constraint $(LOCK) --editable '.[local]'
+.venv/has-local: pyproject.toml $(LOCK) | $(BIN)/uv
+	@echo 'installing into .venv'
+	@$(call install,--constraint $(LOCK) --editable '.[local]')
 	@touch $@
 
-.venv/has-all: pyproject.toml $(LOCK) | $(BIN)/pip
-	$(PIP) --constraint $(LOCK) --editable '.[$(EXTRAS)]'
+.venv/has-all: pyproject.toml $(LOCK) | $(BIN)/uv
+	@echo 'installing into .venv'
+	@$(call install,--constraint $(LOCK) --editable '.[$(EXTRAS)]')
 	@touch $@ .venv/has-local
