@@ -1,5 +1,6 @@
 """Real worker processes and commands, against the servers that a test gives."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -13,6 +14,9 @@ from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from repstream.events.records import TOPIC_OF_TYPE
+from repstream.pipeline.record_batches import warm_up_reader
+from repstream.settings import Settings
+from repstream.warm_up import warm_up
 from tests.support.servers import wait_for
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -23,6 +27,13 @@ def data_file(name):
     if not (DATA / name).exists():
         pytest.skip(f"{name} is public data that this repository does not hold")
     return DATA / name
+
+
+@functools.cache
+def _compile_once():
+    """Or each worker of the first test would compile the same kernels beside the others."""
+    warm_up(Settings())
+    warm_up_reader()
 
 
 class System:
@@ -71,6 +82,7 @@ class System:
 
     def start_worker(self, *words, **settings):
         """Returns at once. The process has its log's path in `log`."""
+        _compile_once()
         log = self.folder / f"worker-{len(self.workers) + 1}.log"
         with log.open("w") as output:
             worker = subprocess.Popen(
