@@ -23,7 +23,7 @@ from repstream.settings import Settings
 _LEAST_PAUSE_S = 0.05
 _HEARTBEAT_S = 1.0
 # While a shard works off a backlog, anything it writes is soon outdated.
-_HIDDEN_WHEN_BEHIND_S = 5.0
+_HIDDEN_WHEN_BEHIND_S = 10.0
 _TICK_WHEN_BEHIND_S = 30.0
 
 _log = logging.getLogger(__name__)
