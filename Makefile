@@ -4,7 +4,9 @@ BIN := .venv/bin
 LOCK := requirements.lock
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # uv is many times quicker. pip takes over where only its own settings reach a package index.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(PIP) $(1)
+# Bytecode is written now, for where Python may not write it later: it halves each start-up.
+install = ($(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) \
+	|| $(PIP) $(1)) && $(BIN)/python -m compileall -q stream
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
 

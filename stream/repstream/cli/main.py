@@ -1,6 +1,7 @@
 """Picks the command, and turns its errors into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -50,6 +51,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(100_000)  # by default, a sixth of a short command's time goes on collecting
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()

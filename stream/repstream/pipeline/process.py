@@ -98,7 +98,6 @@ async def running(
     await worker.start()
     logs.hear_libraries()
     gc.freeze()
-    gc.set_threshold(100_000)
     try:
         yield worker
     finally:
