@@ -1,3 +1,3 @@
-from repstream.cli.main import main
+from repstream.cli.main import run
 
-raise SystemExit(main())
+raise SystemExit(run())

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -46,15 +46,41 @@ def _compile(function: _Function, **options: bool) -> _Function:
     import numba
 
     _watch_compiler()
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        jit = numba.njit(
-            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
-        return cast(_Function, jit(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = jit(function)
+    compiled._cache = _DiskCache(function)
+    return cast(_Function, compiled)
+
+
+class _DiskCache:
+    """Numba's own, opened when it is first needed, and read without setting up the compiler.
+
+    Most kernels are only called by others, and that set-up takes longer than all the reading.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with self._opened._guard_against_spurious_io_errors():
+            return self._opened._load_overload(signature, context)
+
+    @cached_property
+    def _opened(self) -> Any:
+        from numba.core import caching, config
+
+        folder = _cache_folder(Path(self._function.__code__.co_filename).parent)
+        usual, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            return caching.FunctionCache(self._function)
+        finally:
+            config.CACHE_DIR = usual
 
 
 @cache
@@ -75,7 +101,7 @@ def _watch_compiler() -> None:
 @cache
 def _cache_folder(home: Path) -> str:
     """Named for all the source that a kernel may call: Numba alone misses a change in a callee."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256((_PACKAGE / "intrinsics.py").read_bytes())
     for folder in sorted({_PACKAGE / "engine", _PACKAGE / "scores", home}):
         for path in sorted(folder.glob("*.py")):
             source = path.read_bytes()

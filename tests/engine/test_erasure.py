@@ -41,7 +41,7 @@ def test_an_erased_user_is_nowhere_before_the_tick_closes(shards, strict):
     assert traces(market) == [NAME, RATING_ID, ORIGIN]
     market.send(order("erase", 1.5, user="leaver"))
     assert traces(market) == []
-    assert not any(np.any(shard.facts.ratings.rows["origin"]) for shard in market.shards)
+    assert not any(np.any(shard.facts.origins.data) for shard in market.shards)
     assert market.erased_sellers == ["leaver"]
     assert list(market.records()) == ["shop"]
     assert market.hidden("shop", "ratings", "trades", "mean") == [1, 1, 5]

@@ -72,6 +72,15 @@ def test_returning_raters_revisions_and_late_ratings_share_one_fold(market):
     assert market.reach(2).shards[0].refolded_rows == rows
 
 
+def test_a_first_rating_folds_nothing_again_though_its_raters_next_has_arrived():
+    first, second = deal("x", "x", "S", 4, 1.5), deal("y", "x", "S", 2, 2.5)
+    shard = (market := Running().send(*big_history(), *second, *first)).shards[0]
+    market.reach(2)
+    assert shard.refolded_rows == 0
+    market.reach(3)
+    assert shard.refolded_rows == SIZE + 2
+
+
 def test_a_big_sellers_live_scores_agree_with_the_model():
     market, rng = Running(require_transaction=False, window="2d"), random.Random(1)
     model = Model(market.settings)

@@ -6,7 +6,6 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
 from repstream.cli.progress import note
@@ -50,8 +49,16 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
+def run() -> int:
+    """`main`, in a process of its own. Each line here saves a tenth of a short command's time."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
+    gc.set_threshold(500_000)  # importing Numba makes nearly that many objects, and no garbage
+    status = main()
+    gc.freeze()  # or Python collects once more as it exits
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    gc.set_threshold(100_000)  # by default, a sixth of a short command's time goes on collecting
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -77,6 +84,8 @@ def _dispatch(words: list[str]) -> int:
         return UsageError.exit_status
     name, *rest = words
     if name in ("-h", "--help", "help", "--version"):
+        from importlib.metadata import version
+
         print(f"repstream {version('repstream')}" if name == "--version" else _overview())
         return 0
     if name not in COMMANDS:

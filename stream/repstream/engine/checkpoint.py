@@ -15,7 +15,7 @@ from repstream.engine import erasure, layout, originals
 from repstream.engine.clock import Progress
 from repstream.engine.messages import Standings, pack, unpack
 from repstream.engine.shard import Shard
-from repstream.engine.tables import Table, TickQueue, as_bytes
+from repstream.engine.tables import Table, TickQueue, as_bytes, is_blank
 from repstream.engine.texts import bounds_of, compress, decompress
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
@@ -149,7 +149,7 @@ def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> dict[str, 
 
 def _fill(table: Table, section: Array) -> None:
     table.grow_to(len(section) // table.data[:1].nbytes)
-    if section.any():  # zeroed pages that are never written take no memory
+    if not is_blank(section):  # zeroed pages that are never written take no memory
         as_bytes(table.data)[: len(section)] = section
 
 

@@ -143,10 +143,10 @@ class Erasures:
         facts.flag_sellers(facts.sellers_rated_in(rows[gone["tick"] <= closed]), layout.REFOLD)
         _zero(facts.ids.data, gone["id_at"], gone["id_size"])
         stubs = np.zeros(len(rows), layout.RATING)
-        for name in ("ratee", "previous", "tick"):
+        for name in ("ratee", "tick"):
             stubs[name] = gone[name]
         stubs["rater"], stubs["flags"] = NONE, DEAD
-        ratings[rows] = stubs
+        ratings[rows], facts.origins.data[rows] = stubs, 0
         self._join.waiting = _alive(ratings, self._join.waiting)
 
     def _purge_trades(self, rows: Ints, closed: int) -> None:

@@ -8,15 +8,17 @@ import numpy as np
 from repstream.compiled import Array, Ints, Keys
 from repstream.engine import admission, layout
 from repstream.engine.admission import Arrays
-from repstream.engine.index import MAX_ROWS, has_room, new_index
+from repstream.engine.index import MAX_ROWS, has_room, slots_for
+from repstream.engine.lists import BLOCK
 from repstream.engine.lookup import Lookup
 from repstream.engine.messages import Batch
-from repstream.engine.tables import Table
+from repstream.engine.tables import Table, blank
 from repstream.engine.texts import frozen, strings
 from repstream.engine.trades import admit_trades, index_trades
 from repstream.errors import RepstreamError
 
 _MAX_TEXT_BYTES = 2**32 - 1
+_MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
 
 
 class Facts:
@@ -24,6 +26,8 @@ class Facts:
         self.users = Table(layout.USER)
         self.sellers = Table(layout.SELLER)
         self.ratings = Table(layout.RATING)
+        self.lists = Table(np.int32)
+        self.origins = Table(np.uint32)  # by rating: the low bits of its network's key, or 0
         self.trades = Table(layout.TRADE)
         self.names = Table(np.uint8)
         self.ids = Table(np.uint8)
@@ -33,8 +37,9 @@ class Facts:
         self.trails = Table((np.uint16, (layout.TRAIL_TICKS, 2)))  # recent public and hidden scores
         self.domain_names: dict[int, str] = {}
         self.keeps_terms = keeps_terms
-        self._counted = self.users, self.sellers, self.ratings, self.trades, self.names, self.ids
-        self._indexes = {name: new_index(0) for name in ("user", "id", "pair", "trade")}
+        texts = self.names, self.ids
+        self._counted = self.users, self.sellers, self.ratings, self.trades, *texts, self.lists
+        self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade")}
         self._branches = _new_branches(self._indexes["trade"])
         self.arrays = self._arrays()
         self.by_rater = Lookup(self.ratings, itemgetter("rater"))
@@ -63,6 +68,8 @@ class Facts:
         # A repeat is written into the spare row before it is recognised.
         self._take_sizes()
         self.ratings.data[self.ratings.size] = 0
+        if self.origins.data[self.ratings.size]:
+            self.origins.data[self.ratings.size] = 0
         self.ids.data[self.ids.size : self.ids.size + 256] = 0
         return rating_rows, trade_rows
 
@@ -70,7 +77,10 @@ class Facts:
         return admission.look_up_users(self.arrays, np.array(keys, np.int64), False)
 
     def intern_users(self, keys: Keys) -> Ints:
-        self._reserve(len(keys), 0, 0)
+        self.users.reserve(len(keys))
+        self.groups.reserve(len(keys))
+        self.arrays = self._arrays()
+        self.reindex(users=len(keys))
         users = admission.look_up_users(self.arrays, np.array(keys, np.int64), True)
         self._take_sizes()
         return users
@@ -97,10 +107,12 @@ class Facts:
         table = self.ratings.data
         return strings(self.ids.data, table["id_at"][rows], table["id_size"][rows])
 
-    def reindex(self, *, force: Container[str] = (), ratings: int = 0, trades: int = 0) -> None:
+    def reindex(
+        self, *, force: Container[str] = (), users: int = 0, ratings: int = 0, trades: int = 0
+    ) -> None:
         """Make room in the indexes for this many more rows, and rebuild those in `force`."""
         needs = (
-            ("users", ("user",), self.users.size + 2 * (ratings + trades), admission.index_users),
+            ("users", ("user",), self.users.size + users, admission.index_users),
             ("ratings", ("id", "pair"), self.ratings.size + ratings, admission.index_ratings),
             ("trades", ("trade",), self.trades.size + trades, index_trades),
         )
@@ -108,7 +120,7 @@ class Facts:
             if table in force or not has_room(self._indexes[names[0]], entries):
                 if entries > MAX_ROWS:
                     raise _full(f"{MAX_ROWS:,} ratings, trades or users")
-                self._indexes.update({name: new_index(entries) for name in names})
+                self._indexes.update({name: _new_index(entries) for name in names})
                 if table == "trades":
                     self._branches = _new_branches(self._indexes["trade"])
                 self.arrays = self._arrays()
@@ -117,19 +129,23 @@ class Facts:
     def _reserve(self, ratings: int, trades: int, text_bytes: int) -> None:
         if max(self.names.size, self.ids.size) + text_bytes > _MAX_TEXT_BYTES:
             raise _full("4 GB of ids")
+        if self.sellers.size + ratings + trades > _MAX_SELLERS:
+            raise _full(f"{_MAX_SELLERS:,} sellers")
         events = ratings + trades
-        extras = 2 * events, events, ratings + 1, trades, text_bytes, text_bytes
+        extras = 2 * events, events, ratings + 1, trades, text_bytes, text_bytes, BLOCK * ratings
         for table, extra in zip(self._counted, extras, strict=True):
             table.reserve(extra)
+        self.origins.reserve(ratings + 1)
         self.groups.reserve(2 * events)
         if self.keeps_terms:
             self.terms.reserve(trades)
         self.arrays = self._arrays()
-        self.reindex(ratings=ratings, trades=trades)
+        self.reindex(users=2 * events, ratings=ratings, trades=trades)
 
     def _take_sizes(self) -> None:
         for table, size in zip(self._counted, self.arrays.sizes.tolist(), strict=True):
             table.size = size
+        self.origins.size = self.ratings.size
         self.groups.size = self.users.size
         self.terms.size = self.trades.size if self.keeps_terms else 0
         self.folds.grow_to(self.sellers.size)
@@ -140,11 +156,16 @@ class Facts:
         terms = self.terms.data if self.keeps_terms else self.terms.data[:0]
         sizes = np.array([table.size for table in self._counted], np.int64)
         indexes = [*self._indexes.values(), self._branches]
-        return Arrays._make([*tables, terms, self.groups.data, *indexes, sizes])
+        beside = self.origins.data, terms, self.groups.data
+        return Arrays._make([*tables, *beside, *indexes, sizes])
+
+
+def _new_index(entries: int) -> Array:
+    return blank(slots_for(entries), np.uint32)
 
 
 def _new_branches(trade_index: Array) -> Array:
-    return np.zeros((len(trade_index), 2), np.int32)
+    return blank(len(trade_index), (np.int32, 2))
 
 
 def _full(limit: str) -> RepstreamError:

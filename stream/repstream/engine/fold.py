@@ -6,12 +6,13 @@ they agree to the bit.
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints, Row, inlined, kernel
+from repstream.compiled import Array, Bools, Ints, Row, inlined, kernel, leaf
 from repstream.engine import layout, verdicts
-from repstream.engine.admission import SELLERS, TRADES, Arrays, precedes
+from repstream.engine.admission import SELLERS, TRADES, Arrays, find_pair, precedes
 from repstream.engine.index import first_places, wide
 from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
 from repstream.engine.rules import Rules
+from repstream.intrinsics import AHEAD, prefetch
 from repstream.scores import guarded, sporas
 from repstream.times import DAY
 
@@ -54,10 +55,21 @@ def _count_join(rules: Rules, fold: Row, rating: Row, verdict: int, closed: int)
         fold.waiting -= not rating.flags & (layout.JOINED | layout.REJECTED | layout.DEAD)
 
 
-@kernel
+@inlined
+def _is_new_rater(facts: Arrays, row: int, horizon: int) -> bool:
+    """Or a rater whose other ratings lie in this tick or later ones, and so are yet to come."""
+    rating = facts.ratings[row]
+    if facts.groups[rating.rater, verdicts.view_of(horizon)]:
+        return False
+    if not rating.flags & layout.RETURNING:
+        return True
+    earliest = find_pair(facts, wide(rating.ratee), wide(rating.rater))[1]
+    return bool(row == earliest and rating.tick == horizon)
+
+
+@leaf
 def _extend(facts: Arrays, rules: Rules, fold: Row, rows: Ints, closed: int, horizon: int) -> bool:
     """False, with the fold half done, unless all that count are new raters' and come last."""
-    verdicts.sort_rows(facts, rows)
     for row in rows:
         rating = facts.ratings[row]
         verdict = wide(verdicts.verdict_of(facts, rules, row, horizon))
@@ -66,9 +78,9 @@ def _extend(facts: Arrays, rules: Rules, fold: Row, rows: Ints, closed: int, hor
             return False
         if verdict != verdicts.COUNTS:
             continue
-        if rating.flags & layout.RETURNING or facts.groups[rating.rater, verdicts.view_of(horizon)]:
+        if not _is_new_rater(facts, row, horizon):
             return False
-        if fold.ratings and not precedes(facts.users, facts.ratings, facts.ids, fold.last, row):
+        if fold.ratings and not precedes(facts, fold.last, row):
             return False
         _add(facts, rules, fold, row, 1.0, row, horizon)
     return True
@@ -120,6 +132,13 @@ def _by_seller(facts: Arrays, rows: Ints, again: Ints) -> tuple[Ints, Ints, Ints
     return owners[:count], grouped, bounds
 
 
+@inlined
+def _expect(facts: Arrays, fold: Row, rows: Ints) -> None:
+    prefetch(facts.ratings, fold.last)
+    for row in rows:
+        prefetch(facts.users, facts.ratings[row].rater)
+
+
 @kernel
 def _fold_sellers(
     facts: Arrays,
@@ -134,15 +153,22 @@ def _fold_sellers(
     view = verdicts.view_of(horizon)
     sellers, grouped, bounds = _by_seller(facts, rows, again)
     started_over, refolded_rows = np.zeros(len(sellers), np.bool_), 0
+    spare, own_folds = np.empty(len(rows), np.int64), folds[:, view]
     for at in range(len(sellers)):
+        if at + AHEAD < len(sellers):
+            prefetch(own_folds, sellers[at + AHEAD])
+            prefetch(facts.sellers, sellers[at + AHEAD])
+            _expect(facts, own_folds[sellers[at + 2]], grouped[bounds[at + 2] : bounds[at + 3]])
         seller, fold = sellers[at], folds[sellers[at], view]
-        flags = facts.sellers[seller].flags
-        done = not flags & (STALE if view == LIVE else REFOLD) and _extend(
-            facts, rules, fold, grouped[bounds[at] : bounds[at + 1]], closed, horizon
-        )
+        flags, new = facts.sellers[seller].flags, grouped[bounds[at] : bounds[at + 1]]
+        done = not flags & (STALE if view == LIVE else REFOLD)
+        if done:
+            verdicts.sort_with(facts, new, spare)
+            done = _extend(facts, rules, fold, new, closed, horizon)
         if not done and view == LIVE and not flags & (DIVERGED | REFOLD):
             folds[seller, LIVE] = folds[seller, CLOSED]
             pending = verdicts.open_rows(facts, seller, closed)
+            verdicts.sort_rows(facts, pending)
             done = _extend(facts, rules, fold, pending, closed, horizon)
             refolded_rows += len(pending) if done else 0
         if not done:

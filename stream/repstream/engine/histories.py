@@ -119,7 +119,7 @@ def _history(
         price=price,
         domain=domain,
         domain_names=facts.domain_names,
-        origin=ratings["origin"].copy(),
+        origin=facts.origins.data[rows],
         check=(passed * CHECK_PASSED + failed * CHECK_FAILED).astype(np.uint8),
     )
 

@@ -1,6 +1,7 @@
 """Hash indexes of four bytes a slot. They hold row numbers; the caller compares the rows.
 
-A slot keeps four bits of the hash beside the row, which spares most of those comparisons.
+A row number is smaller than the index, and the bits above it hold more of the hash. They spare
+nearly all of those comparisons.
 """
 
 from collections.abc import Callable
@@ -8,22 +9,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from repstream.compiled import Array, Ints, Keys, kernel, leaf
+from repstream.compiled import Array, Ints, Keys, inlined, kernel, leaf
 from repstream.engine.layout import NONE
+from repstream.intrinsics import prefetch
 
-_ROW_BITS = 28
-_ROW_MASK = 2**_ROW_BITS - 1
-MAX_ROWS = _ROW_MASK - 1
+MAX_ROWS = 2**28 - 2
 # A kernel is compiled anew for each width of integer it is given, and for each literal.
 wide = cast(Callable[[Any], int], np.int64)
 
 
-@kernel
-def new_index(entries: int) -> Array:
+@leaf
+def slots_for(entries: int) -> int:
     size = 16
     while size * 3 < entries * 4:
         size *= 2
-    return np.zeros(size, np.uint32)
+    return size
 
 
 def has_room(index: Array, entries: int) -> bool:
@@ -37,24 +37,35 @@ def mix(first: int, second: int) -> int:
     return int(np.int64(word ^ (word >> np.uint64(32))))
 
 
-@leaf
+@inlined
+def _tag(index: Array, hashed: int) -> int:
+    return (hashed >> 32) & (2**32 - len(index))
+
+
+@inlined
 def probe(index: Array, hashed: int, after: int) -> tuple[int, int]:
     """The next slot and row that may match. At a free slot the row is NONE."""
-    mask = len(index) - 1
+    mask, tag = len(index) - 1, _tag(index, hashed)
     slot = (after + 1) & mask
-    while index[slot] != 0 and index[slot] >> _ROW_BITS != hashed & 15:
+    while index[slot] != 0 and wide(index[slot]) & ~mask != tag:
         slot = (slot + 1) & mask
-    return slot, int(np.int64(index[slot] & _ROW_MASK)) - 1
+    return slot, (wide(index[slot]) & mask) - 1
 
 
-@leaf
+@inlined
 def first_probe(index: Array, hashed: int) -> tuple[int, int]:
-    return probe(index, hashed, hashed >> 4)
+    return probe(index, hashed, hashed - 1)
 
 
-@leaf
+@inlined
+def expect(index: Array, hashed: int) -> None:
+    """Start loading the slot of a probe that is soon to come."""
+    prefetch(index, hashed & (len(index) - 1))
+
+
+@inlined
 def put(index: Array, slot: int, hashed: int, row: int) -> None:
-    index[slot] = ((hashed & 15) << _ROW_BITS) | (row + 1)
+    index[slot] = _tag(index, hashed) | (row + 1)
 
 
 @leaf
@@ -68,7 +79,7 @@ def insert(index: Array, hashed: int, row: int) -> None:
 @kernel
 def first_places(keys: Keys) -> Ints:
     """For each key, the place where it first occurs."""
-    index = new_index(2 * len(keys))
+    index = np.zeros(slots_for(2 * len(keys)), np.uint32)
     places = np.empty(len(keys), np.int64)
     for at in range(len(keys)):
         hashed = mix(keys[at], keys[at])
@@ -79,6 +90,22 @@ def first_places(keys: Keys) -> Ints:
             put(index, slot, hashed, at)
         places[at] = at if found == NONE else found
     return places
+
+
+@kernel
+def by_shard(keys: Keys, shards: int) -> tuple[Ints, Ints]:
+    """The places of these users, grouped by the shard that owns them, and each group's bounds."""
+    bounds, owners = np.zeros(shards + 2, np.int64), np.empty(len(keys), np.int64)
+    for at in range(len(keys)):
+        owners[at] = keys[at] % shards
+        bounds[owners[at] + 2] += 1
+    for shard in range(shards):
+        bounds[shard + 2] += bounds[shard + 1]
+    places = np.empty(len(keys), np.int64)
+    for at in range(len(keys)):
+        places[bounds[owners[at] + 1]] = at
+        bounds[owners[at] + 1] += 1
+    return places, bounds[:-1]
 
 
 def places_in(keys: Keys, wanted: Keys) -> Ints:

@@ -35,7 +35,7 @@ CHANGED = 8  # not yet reported
 SELLER = np.dtype(
     [
         ("user", np.int32),
-        ("newest", np.int32),  # the head of the list of their ratings
+        ("newest", np.int32),  # the place where the list of their ratings ends, or NONE
         ("rows", np.int32),
         ("open_rows", np.int32),  # of those, in ticks that have not closed
         ("sales", np.int32, (2,)),  # by view
@@ -79,7 +79,7 @@ RETRACTED = 512
 PASSED = 2048
 FAILED = 8192
 UNASKED = 32768  # it came from an added partition after its tick had closed, and gets no standing
-RATING = np.dtype(
+RATING = np.dtype(  # one cache line; a rating's origin is in a table of its own
     [
         ("time_us", np.int64),
         ("value", np.float64),
@@ -88,9 +88,7 @@ RATING = np.dtype(
         ("source", np.int64),
         ("ratee", np.int32),
         ("rater", np.int32),
-        ("previous", np.int32),
         ("tick", np.uint32),  # from which it reaches standings and public scores
-        ("origin", np.uint32),
         ("id_tag", np.uint32),  # the low bits of the id's key
         ("id_at", np.uint32),
         ("id_size", np.uint16),

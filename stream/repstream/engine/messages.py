@@ -10,6 +10,7 @@ import orjson
 
 from repstream.compiled import Array
 from repstream.engine import layout
+from repstream.engine.tables import as_bytes
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
 
@@ -75,7 +76,7 @@ def pack(message: Message) -> bytes:
     plain = [getattr(message, name) for name in _PLAIN[kind]]
     header = orjson.dumps([plain, [len(column) for column in columns]])
     prefix = _PREFIX.pack(FORMAT_VERSION, kind, len(header))
-    return b"".join([prefix, header, *(column.tobytes() for column in columns)])
+    return b"".join([prefix, header, *(as_bytes(column).data for column in columns if len(column))])
 
 
 def unpack(data: bytes) -> Message:

@@ -1,18 +1,19 @@
 """Splits a run of decoded records into one batch for each shard. It keeps no state."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from repstream.compiled import Array, Ints, Keys
 from repstream.engine import layout
+from repstream.engine.index import by_shard
 from repstream.engine.keys import Secret
 from repstream.engine.messages import Batch
 from repstream.engine.rules import keeps_terms
-from repstream.engine.texts import compress, pick
+from repstream.engine.texts import bounds_of, compress, pick
 from repstream.events.columns import Decoded, EventKind, Order, Texts
 from repstream.events.origins import network_of
 from repstream.events.packed import Packed
@@ -81,18 +82,23 @@ class Router:
         raw = Packed.of(records.values)
         raw_starts, raw_sizes = raw.starts[ratings.at], raw.sizes[ratings.at]
         rows["original_size"] = raw_sizes
-        for shard, mine in self._by_shard(ratees):
+        places, groups = self._by_shard(ratees)
+        rows, texts = rows.take(places), pick(data, starts[places].ravel(), sizes[places].ravel())
+        originals = pick(raw.data, raw_starts[places], raw_sizes[places])
+        text_bounds = bounds_of(sizes.sum(axis=1)[places])
+        original_bounds = bounds_of(raw_sizes[places])
+        for shard, start, end in groups:
+            blob = compress(originals[original_bounds[start] : original_bounds[end]])
             parts[shard].update(
-                ratings=rows.take(mine),
-                rating_texts=pick(data, starts[mine].ravel(), sizes[mine].ravel()),
-                originals=np.frombuffer(
-                    compress(pick(raw.data, raw_starts[mine], raw_sizes[mine])), np.uint8
-                ),
+                ratings=rows[start:end],
+                rating_texts=texts[text_bounds[start] : text_bounds[end]],
+                originals=np.frombuffer(blob, np.uint8),
             )
-        notes = arrivals.rows(layout.NOTE, ratings.at)
-        notes["rater"], notes["ratee"] = raters, ratees
-        for shard, mine in self._by_shard(raters):
-            parts[shard]["notes"] = notes.take(mine)
+        places, groups = self._by_shard(raters)
+        notes = arrivals.rows(layout.NOTE, ratings.at[places])
+        notes["rater"], notes["ratee"] = raters[places], ratees[places]
+        for shard, start, end in groups:
+            parts[shard]["notes"] = notes[start:end]
 
     def _origins(self, origins: Texts) -> Array:
         networks = [network_of(origins.at(index)) for index in range(len(origins.bounds) - 1)]
@@ -112,10 +118,13 @@ class Router:
         if self._keeps_terms:
             terms["price"] = np.nan_to_num(trades.price, nan=layout.NO_PRICE)
             terms["domain"] = keys(trades.domain)
-        for shard, mine in self._by_shard(owners):
-            events = mine % count
-            names = pick(trades.seller.data, trades.seller.bounds[events], name_sizes[mine])
-            parts[shard].update(trades=rows.take(mine), trade_names=names)
+        order, groups = self._by_shard(owners)
+        rows, of_events, name_sizes = rows.take(order), order % count, name_sizes[order]
+        names = pick(trades.seller.data, trades.seller.bounds[of_events], name_sizes)
+        name_bounds = bounds_of(name_sizes)
+        for shard, start, end in groups:
+            own_names, events = names[name_bounds[start] : name_bounds[end]], of_events[start:end]
+            parts[shard].update(trades=rows[start:end], trade_names=own_names)
             if self._keeps_terms:
                 domains, places = np.unique(terms["domain"][events], return_index=True)
                 pairs = zip(domains.tolist(), events[places].tolist(), strict=True)
@@ -135,22 +144,11 @@ class Router:
             names = parts[int(rows["subject"][at] % shards)].setdefault("erased_names", [])
             names.append((int(rows["position"][at]), orders[at].subject))
 
-    def _by_shard(self, keys: Keys) -> Iterator[tuple[int, Ints]]:
-        return by_shard(keys, self._settings.shards)
-
-
-def by_shard(keys: Keys, shards: int) -> Iterator[tuple[int, Ints]]:
-    """Each shard that owns some of these users, and their places."""
-    if shards == 1:
-        if len(keys):
-            yield 0, np.arange(len(keys))
-        return
-    owners = (keys % shards).astype(np.uint16)
-    order, start = np.argsort(owners, kind="stable"), 0
-    for shard, count in enumerate(np.bincount(owners).tolist()):
-        if count:
-            yield shard, order[start : start + count]
-            start += count
+    def _by_shard(self, keys: Keys) -> tuple[Ints, list[tuple[int, int, int]]]:
+        """The users' places in order of shard, and each shard that has some, with its bounds."""
+        places, bounds = by_shard(keys, self._settings.shards)
+        groups = enumerate(pairwise(bounds.tolist()))
+        return places, [(shard, start, end) for shard, (start, end) in groups if start < end]
 
 
 class _Arrivals:

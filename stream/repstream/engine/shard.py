@@ -17,7 +17,7 @@ from repstream.engine.fold import fold_sellers
 from repstream.engine.followed import Followed
 from repstream.engine.join import Join
 from repstream.engine.keys import Secret
-from repstream.engine.layout import CLOSED, DEAD, NONE
+from repstream.engine.layout import CLOSED, NONE
 from repstream.engine.live import LiveView
 from repstream.engine.messages import Batch, Message, Standings
 from repstream.engine.moderation import Moderation
@@ -83,10 +83,9 @@ class Shard:
             return True
         self.exchange.answer(tick)
         self._deliver_own()
-        rows = _still_due(self.facts.ratings.data, self.rating_queue.peek(tick), tick)
-        if self.exchange.awaited(rows, tick):
+        if self.exchange.awaits_any(self.rating_queue.peek(tick), tick):
             return False
-        self._close(tick, rows)
+        self._close(tick)
         return True
 
     def preview(self) -> None:
@@ -156,13 +155,12 @@ class Shard:
             self.followed.update(nothing, nothing, last)
         self._finish(first, last)
 
-    def _close(self, tick: int, rows: Ints) -> None:
+    def _close(self, tick: int) -> None:
         facts, rules = self.facts, self.rules
-        self.rating_queue.pop(tick)
+        rows = ticks.close_ratings(facts.arrays, self.rating_queue.pop(tick), tick)
         notes = self.exchange.notes.pop(tick)
-        trades = _still_due(facts.trades.data, self.trade_queue.pop(tick), tick)
-        ticks.close_ratings(facts.arrays, rows)
-        rows = rows[facts.ratings.data["flags"][rows] & DEAD == 0]
+        trades = self.trade_queue.pop(tick).astype(np.int64)
+        trades = trades[facts.trades.data["tick"][trades] == tick]  # see `close_ratings`
         if len(rows):
             self.exchange.stamp(rows, tick)
         self.orders.close(tick)
@@ -187,9 +185,7 @@ class Shard:
             notes = notes[~erased & (notes["time_us"] >= reset_us)]
         raters = facts.intern_users(notes["rater"])
         ticks.meet(facts.arrays, raters, notes["ratee"].copy())
-        ratings, keys = facts.ratings.data, facts.users.data["key"]
-        ratees = ratings["ratee"][rows].astype(np.int64)
-        ticks.meet(facts.arrays, ratees, keys[ratings["rater"][rows]])
+        ticks.meet_raters(facts.arrays, rows)
 
     def _finish(self, first: int, last: int) -> None:
         facts, key = self.facts, self.secret.draw_key
@@ -203,8 +199,3 @@ class Shard:
         self.rejected.update(each.reason.value for each in self.join.rejections)
         self._output.rejections += self.join.rejections
         self.join.rejections = []
-
-
-def _still_due(table: Array, queued: Array, tick: int) -> Ints:
-    """A row is queued again when a copy of it turns up for an earlier tick."""
-    return np.asarray(queued[table["tick"][queued] == tick], np.int64)

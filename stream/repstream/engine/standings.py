@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from repstream.compiled import Array, Ints
-from repstream.engine import layout, ticks
+from repstream.compiled import Array, Bools, Ints, kernel
+from repstream.engine import layout
+from repstream.engine.admission import Arrays, look_up_users
 from repstream.engine.facts import Facts
-from repstream.engine.index import pair_keys, places_in
+from repstream.engine.index import by_shard, first_places, mix, wide
 from repstream.engine.layout import NONE
 from repstream.engine.messages import Standings
-from repstream.engine.routing import by_shard
 from repstream.engine.tables import TickQueue, joined
+from repstream.engine.texts import frozen
+from repstream.intrinsics import AHEAD, prefetch
 
 _ROWS_PER_MESSAGE = 32_768
 
@@ -25,10 +27,12 @@ class Exchange:
         self.outbox: list[tuple[int, Standings]] = []
 
     def note(self, notes: Array, due: Ints, closed: int) -> None:
-        notes, due = notes.take(np.flatnonzero(due != NONE)), due[due != NONE]
-        # Only an added partition brings notes for a tick already answered. Someone may wait.
-        for tick in np.unique(due[due <= self.answered]).tolist():
-            self.send(notes[due == tick], tick)
+        notes = joined([notes], layout.NOTE)  # a view would keep its whole message in memory
+        if due.min() <= self.answered:
+            notes, due = notes.take(np.flatnonzero(due != NONE)), due[due != NONE]
+            # Only an added partition brings notes for a tick already answered. Someone may wait.
+            for tick in np.unique(due[due <= self.answered]).tolist():
+                self.send(notes[due == tick], tick)
         self.notes.add(np.maximum(due, closed + 1), notes)
         if self._previewed_at == closed:
             self._unpreviewed.append(notes)
@@ -47,12 +51,12 @@ class Exchange:
     def send(self, notes: Array, tick: int | None) -> None:
         if not len(notes):
             return
-        rows = np.zeros(len(notes), layout.STANDING)
-        rows["rater"], rows["ratee"] = notes["rater"], notes["ratee"]
-        ticks.fill_standings(self._facts.arrays, self._facts.folds.data, rows)
-        known = rows["established"] | (rows["score"] > 0)
-        for shard, places in by_shard(rows["ratee"], self._shards):
-            theirs = rows.take(places[known[places]])
+        facts = self._facts
+        rows, bounds, asked = _standings(
+            facts.arrays, facts.folds.data, frozen(notes), self._shards
+        )
+        for shard in asked.nonzero()[0].tolist():
+            theirs = rows[bounds[shard] : bounds[shard + 1]]
             # A tick waits for an answer even if it is empty. A preview does not.
             for start in range(0, max(len(theirs), tick is not None), _ROWS_PER_MESSAGE):
                 end = start + _ROWS_PER_MESSAGE
@@ -63,28 +67,75 @@ class Exchange:
         if message.tick is not None and message.tick > closed:
             self.told.setdefault(message.tick, []).append(message)
 
-    def awaited(self, rows: Ints, tick: int) -> set[int]:
-        """The shards that have yet to answer for these ratings."""
-        ratings = self._facts.ratings.data
-        asked = rows[ratings["flags"][rows] & (layout.DEAD | layout.UNASKED) == 0]
-        keys = self._facts.users.data["key"][ratings["rater"][asked]]
-        needed = set(np.flatnonzero(np.bincount(keys % self._shards)).tolist())
-        return needed - {each.sender for each in self.told.get(tick, ()) if each.complete}
+    def awaits_any(self, queued: Array, tick: int) -> bool:
+        """Whether a shard has yet to answer for one of these ratings."""
+        answered = np.zeros(self._shards, np.bool_)
+        answered[[each.sender for each in self.told.get(tick, ()) if each.complete]] = True
+        return not answered.all() and _awaits(self._facts.arrays, frozen(queued), tick, answered)
 
     def stamp(self, rows: Ints, tick: int) -> None:
-        ratings, keys = self._facts.ratings.data, self._facts.users.data["key"]
-        # The spare row at the end is the newcomer's standing, found at place NONE.
-        parts = [each.rows for each in self.told.get(tick, ())] + [np.zeros(1, layout.STANDING)]
-        told = joined(parts, layout.STANDING)
-        wanted = pair_keys(keys[ratings["rater"][rows]], keys[ratings["ratee"][rows]])
-        places = places_in(pair_keys(told["rater"], told["ratee"]), wanted)
-        ratings["rater_score"][rows] = told["score"][places]
-        cleared = ratings["flags"][rows] & ~np.uint16(layout.ESTABLISHED)
-        ratings["flags"][rows] = cleared | told["established"][places] * np.uint16(
-            layout.ESTABLISHED
-        )
+        told = joined([each.rows for each in self.told.get(tick, ())], layout.STANDING)
+        _stamp(self._facts.arrays, rows, told)
 
     def forget(self, closed: int) -> None:
         self.answered = max(self.answered, closed)
         for tick in [tick for tick in self.told if tick <= closed]:
             del self.told[tick]
+
+
+@kernel
+def _standings(facts: Arrays, folds: Array, notes: Array, shards: int) -> tuple[Array, Ints, Bools]:
+    """Those of the notes' raters as of the last closed tick, without the newcomers'.
+
+    They are grouped by the ratee's shard. Also gives each group's bounds, and which shards asked.
+    """
+    keys = np.empty(len(notes), np.int64)
+    for at in range(len(notes)):
+        keys[at] = notes[at].ratee
+    places, bounds = by_shard(keys, shards)
+    for at in range(len(notes)):
+        keys[at] = notes[places[at]].rater
+    users = look_up_users(facts, keys, np.bool_(False))
+    rows, asked = np.empty(len(notes), layout.STANDING), np.empty(shards, np.bool_)
+    count = start = 0
+    for shard in range(shards):
+        asked[shard] = start < bounds[shard + 1]
+        for at in range(start, bounds[shard + 1]):
+            if users[at] == NONE:
+                continue
+            rater, row = facts.users[users[at]], rows[count]
+            row.rater, row.ratee = rater.key, notes[places[at]].ratee
+            row.established = rater.partner not in (wide(layout.NO_PARTNER), row.ratee)
+            row.score = 0.0 if rater.seller == NONE else folds[rater.seller, layout.CLOSED].sporas
+            count += row.established or row.score > 0
+        start, bounds[shard + 1] = bounds[shard + 1], count
+    return rows, bounds, asked
+
+
+@kernel
+def _awaits(facts: Arrays, queued: Array, tick: int, answered: Bools) -> bool:
+    for row in queued:
+        rating = facts.ratings[row]
+        asked = rating.tick == tick and not rating.flags & (layout.DEAD | layout.UNASKED)
+        if asked and not answered[facts.users[rating.rater].key % len(answered)]:
+            return True
+    return False
+
+
+@kernel
+def _stamp(facts: Arrays, rows: Ints, told: Array) -> None:
+    pairs = np.empty(len(told) + len(rows), np.int64)
+    for at in range(len(told)):
+        pairs[at] = mix(told[at].rater, told[at].ratee)
+    for at in range(len(rows)):
+        prefetch(facts.users, facts.ratings[rows[min(at + 2 * AHEAD, len(rows) - 1)]].rater)
+        rating = facts.ratings[rows[at]]
+        pairs[len(told) + at] = mix(facts.users[rating.rater].key, facts.users[rating.ratee].key)
+    places = first_places(pairs)
+    for at in range(len(rows)):
+        rating, place = facts.ratings[rows[at]], places[len(told) + at]
+        known = place < len(told)
+        rating.rater_score = told[place].score if known else 0.0
+        rating.flags &= ~layout.ESTABLISHED
+        if known and told[place].established:
+            rating.flags |= layout.ESTABLISHED

@@ -1,6 +1,8 @@
 """Arrays that grow, and queues of rows by tick."""
 
 import heapq
+import mmap
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +11,17 @@ from numpy.typing import DTypeLike
 from repstream.compiled import Array
 from repstream.engine.layout import LAST_TICK
 
+_MAPPED_FROM = 2**18
+_HUGE_PAGES_FROM = 2**22
+_DOUBLING_FROM = 2**28  # bytes; smaller tables grow fourfold, to be copied less often
+
 
 class Table:
     """`data` has spare zeroed rows after the first `size`; untouched pages take no memory."""
 
     def __init__(self, dtype: DTypeLike) -> None:
-        self.data: Array = np.zeros(16, dtype)
+        self._row = np.dtype(dtype)
+        self.data: Array = blank(16, self._row)
         self.size = 0
 
     @property
@@ -23,8 +30,10 @@ class Table:
 
     def reserve(self, extra: int) -> None:
         if self.size + extra > len(self.data):
-            grown = np.zeros((2 * (self.size + extra), *self.data.shape[1:]), self.data.dtype)
-            if (used := as_bytes(self.rows)).any():
+            factor = 2 if self.data.nbytes >= _DOUBLING_FROM else 4
+            rows = max(factor * self.size, 2 * (self.size + extra))
+            grown = blank(rows, self._row)
+            if not is_blank(used := as_bytes(self.rows)):
                 as_bytes(grown)[: len(used)] = used
             self.data = grown
 
@@ -38,13 +47,29 @@ class Table:
         self.data[start : self.size] = rows
 
 
+def blank(rows: int, dtype: DTypeLike) -> Array:
+    """Zeros. A large array is mapped apart from the heap, so that freeing it frees its memory."""
+    size = rows * np.dtype(dtype).itemsize
+    if size < _MAPPED_FROM:
+        return np.zeros(rows, dtype)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    if size >= _HUGE_PAGES_FROM:
+        with suppress(AttributeError, OSError):  # only Linux has them, and may have them off
+            memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, dtype)
+
+
+def is_blank(data: Array) -> bool:
+    return not (data[:4096].any() or data.any())
+
+
 def as_bytes(array: Array) -> Array:
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
 
 
 def joined(parts: list[Array], dtype: DTypeLike) -> Array:
     """Like np.concatenate, which is slow to compare structured types."""
-    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), dtype)
+    return np.frombuffer(bytearray().join([as_bytes(part).data for part in parts]), dtype)
 
 
 class TickQueue:

@@ -5,14 +5,8 @@ from itertools import pairwise
 import cramjam
 import numpy as np
 
-from repstream.compiled import Array, Bytes, Ints, kernel, leaf
-
-
-@leaf
-def copy_bytes(source: Bytes, start: int, size: int, target: Bytes, at: int) -> None:
-    origin, destination = source[start : start + size], target[at : at + size]
-    for step in range(len(origin)):
-        destination[step] = origin[step]
+from repstream.compiled import Array, Bytes, Ints, kernel
+from repstream.intrinsics import copy_bytes
 
 
 @kernel

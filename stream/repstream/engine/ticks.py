@@ -3,7 +3,7 @@
 import numpy as np
 
 from repstream.compiled import Array, Floats, Ints, Keys, Row, kernel, leaf
-from repstream.engine import layout
+from repstream.engine import layout, lists
 from repstream.engine.admission import SELLERS, Arrays, find_pair, find_user, mention
 from repstream.engine.index import wide
 from repstream.engine.keys import draw
@@ -11,6 +11,7 @@ from repstream.engine.layout import CLOSED, DEAD, LIVE, NONE, SALE
 from repstream.engine.rules import Rules
 from repstream.engine.trades import is_first_sale
 from repstream.engine.verdicts import trades_of, view_of
+from repstream.intrinsics import AHEAD, prefetch
 from repstream.scores import guarded, public
 from repstream.times import DAY
 
@@ -27,7 +28,16 @@ def _meet(user: Row, partner: int) -> None:
 def meet(facts: Arrays, users: Ints, partners: Keys) -> None:
     """Record who traded with whom, as far as being established needs it."""
     for at in range(len(users)):
+        prefetch(facts.users, users[min(at + AHEAD, len(users) - 1)])
         _meet(facts.users[users[at]], partners[at])
+
+
+@kernel
+def meet_raters(facts: Arrays, rows: Ints) -> None:
+    """The same for the ratees of ratings that stand for their own trade."""
+    for row in rows:
+        rating = facts.ratings[row]
+        _meet(facts.users[rating.ratee], facts.users[rating.rater].key)
 
 
 @kernel
@@ -44,8 +54,10 @@ def count_sales(facts: Arrays, rows: Ints, horizon: int) -> None:
 
 @kernel
 def close_trades(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> None:
-    for row in rows:
-        trade = facts.trades[row]
+    for at in range(len(rows)):
+        trade, soon = facts.trades[rows[at]], facts.trades[rows[min(at + AHEAD, len(rows) - 1)]]
+        prefetch(facts.users, soon.owner)
+        prefetch(facts.users, soon.other)
         if trade.flags & DEAD:
             continue
         owner = facts.users[trade.owner]
@@ -61,9 +73,21 @@ def close_trades(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> None:
 
 
 @kernel
-def close_ratings(facts: Arrays, rows: Ints) -> None:
-    for row in rows:
-        facts.sellers[facts.users[facts.ratings[row].ratee].seller].open_rows -= 1
+def close_ratings(facts: Arrays, queued: Array, tick: int) -> Ints:
+    """Gives the rows that this tick must decide on.
+
+    A row is queued again when a copy of it turns up for an earlier tick.
+    """
+    rows, count = np.empty(len(queued), np.int64), 0
+    for at in range(len(queued)):
+        prefetch(facts.ratings, queued[min(at + 2 * AHEAD, len(queued) - 1)])
+        prefetch(facts.users, facts.ratings[queued[min(at + AHEAD, len(queued) - 1)]].ratee)
+        rating = facts.ratings[queued[at]]
+        if rating.tick == tick:
+            facts.sellers[facts.users[rating.ratee].seller].open_rows -= 1
+            rows[count] = queued[at]
+            count += not rating.flags & DEAD
+    return rows[:count]
 
 
 @kernel
@@ -76,21 +100,6 @@ def join_ratings(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> Ints:
             rating.flags |= layout.JOINED
             mention(facts.sellers, wide(facts.users[rating.ratee].seller), tick, rating.time_us)
     return trades
-
-
-@kernel
-def fill_standings(facts: Arrays, folds: Array, standings: Array) -> None:
-    """Fill in the raters' standings as of the last closed tick."""
-    for standing in standings:
-        user = find_user(facts.users, facts.user_index, standing.rater)[1]
-        if user != NONE:
-            rater = facts.users[user]
-            standing.established = rater.partner not in (
-                wide(layout.NO_PARTNER),
-                standing.ratee,
-            )
-            if rater.seller != NONE:
-                standing.score = folds[rater.seller, CLOSED].sporas
 
 
 @leaf
@@ -136,7 +145,13 @@ def move_public(
     facts: Arrays, rules: Rules, folds: Array, trails: Array, key: Array, first: int, last: int
 ) -> None:
     """Move every seller's public score through the ticks from `first` to `last`."""
+    closed_folds, marks = folds[:, CLOSED], trails[:, first % layout.TRAIL_TICKS, 0]
     for index in range(facts.sizes[SELLERS]):
+        soon = min(index + AHEAD, facts.sizes[SELLERS] - 1)
+        prefetch(closed_folds["ratings"], soon)
+        prefetch(closed_folds["day"], soon)
+        prefetch(marks, soon)
+        prefetch(facts.users, facts.sellers[soon].user)
         seller, fold = facts.sellers[index], folds[index, CLOSED]
         if fold.ratings == 0:
             seller.public, seller.pace_sum, seller.public_ticks = np.nan, 0.0, 0
@@ -188,6 +203,16 @@ def notice_trades(facts: Arrays, rows: Ints, closed: int, folded_rows: int) -> N
             seller.top = max(seller.top, trade.tick + 1)
 
 
+@leaf
+def _restamp(rating: Row, standing: Row, closed: int) -> bool:
+    """True if the rating is open and had another standing."""
+    flags = rating.flags & ~layout.ESTABLISHED | layout.ESTABLISHED * standing.established
+    if rating.tick <= closed or (flags == rating.flags and standing.score == rating.rater_score):
+        return False
+    rating.flags, rating.rater_score = flags, standing.score
+    return True
+
+
 @kernel
 def preview_standings(
     facts: Arrays, standings: Array, closed: int, reach: int, folded_rows: int
@@ -200,18 +225,16 @@ def preview_standings(
         row = NONE if rater == NONE or ratee == NONE else find_pair(facts, ratee, rater)[1]
         if row == NONE:
             continue
-        seller, steps, stamped = facts.users[ratee].seller, 1, False
-        if facts.ratings[row].flags & layout.RETURNING:
-            row, steps = facts.sellers[seller].newest, reach
-        established = layout.ESTABLISHED if standing.established else 0
-        while row != NONE and steps:
-            rating = facts.ratings[row]
-            if rating.rater == rater and rating.tick > closed:
-                flags = rating.flags & ~layout.ESTABLISHED | established
-                differs = flags != rating.flags or standing.score != rating.rater_score
-                stamped = stamped or (differs and row < folded_rows)
-                rating.flags, rating.rater_score = flags, standing.score
-            row, steps = rating.previous, steps - 1
+        seller = facts.users[ratee].seller
+        stamped = _restamp(facts.ratings[row], standing, closed) and row < folded_rows
+        place = wide(facts.sellers[seller].newest)
+        for _ in range(reach if facts.ratings[row].flags & layout.RETURNING else 0):
+            if place == NONE:
+                break
+            other = facts.lists[place]
+            if facts.ratings[other].rater == rater:
+                stamped |= _restamp(facts.ratings[other], standing, closed) and other < folded_rows
+            place = lists.earlier(facts.lists, place)
         if stamped:
             changed[count] = seller
             count += 1

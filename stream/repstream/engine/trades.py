@@ -8,9 +8,17 @@ import numpy as np
 
 from repstream.compiled import Array, Bytes, Ints, inlined, kernel, leaf
 from repstream.engine import layout
-from repstream.engine.admission import TRADES, Arrays, intern, mention, name_user, seller_of
-from repstream.engine.index import first_probe, mix, probe, put, wide
+from repstream.engine.admission import (
+    TRADES,
+    Arrays,
+    intern_parties,
+    mention,
+    name_user,
+    seller_of,
+)
+from repstream.engine.index import expect, first_probe, mix, probe, put, wide
 from repstream.engine.layout import DEAD, ERASING, NONE, SALE, VERSIONED
+from repstream.intrinsics import AHEAD, prefetch
 
 
 @leaf
@@ -29,6 +37,16 @@ def find_trade(facts: Arrays, owner: int, other: int, transaction: int) -> tuple
             break
         slot, row = probe(facts.trade_index, hashed, slot)
     return slot, row
+
+
+@inlined
+def expect_trades(facts: Arrays, far: int, near: int) -> None:
+    """Start loading what `find_trade` needs for two ratings: a slot, and then a row."""
+    rating = facts.ratings[far]
+    expect(facts.trade_index, _hash(wide(rating.ratee), wide(rating.rater), rating.transaction))
+    rating = facts.ratings[near]
+    hashed = _hash(wide(rating.ratee), wide(rating.rater), rating.transaction)
+    prefetch(facts.trades, first_probe(facts.trade_index, hashed)[1])
 
 
 @leaf
@@ -148,12 +166,18 @@ def is_first_sale(facts: Arrays, row: int, hidden: int) -> bool:
 def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, terms: Array) -> Ints:
     """As `admit_ratings`. One id at several times is one trade, and any time serves a rating."""
     rows, end = np.full(len(arrivals), NONE, np.int64), 0
+    users = intern_parties(facts, arrivals["owner"], arrivals["other"], ticks)
+    taken = 0
     for at in range(len(arrivals)):
         arrival, name_at = arrivals[at], end
         end += arrival.name_size
         if ticks[at] == NONE:
             continue
-        owner, other = intern(facts, arrival.owner), intern(facts, arrival.other)
+        owner, other, soon = users[taken], users[taken + 1], taken + 2 * AHEAD
+        taken += 2
+        if soon < len(users):
+            hashed = _hash(users[soon], users[soon + 1], arrivals[at + AHEAD].transaction)
+            expect(facts.trade_index, hashed)
         spare, sale = facts.sizes[TRADES], arrival.name_size > 0
         trade = facts.trades[spare]
         trade.owner, trade.other, trade.transaction = owner, other, arrival.transaction
@@ -214,6 +238,8 @@ def unfile_trades(facts: Arrays, rows: Ints) -> None:
 @kernel
 def index_trades(facts: Arrays) -> None:
     for row in range(facts.sizes[TRADES]):
+        soon = facts.trades[min(row + AHEAD, facts.sizes[TRADES] - 1)]
+        expect(facts.trade_index, _hash(wide(soon.owner), wide(soon.other), soon.transaction))
         if not facts.trades[row].flags & DEAD:
             facts.trades[row].flags &= ~VERSIONED
             _file(facts, row)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from repstream.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
-from repstream.engine import layout
+from repstream.engine import layout, lists
 from repstream.engine.admission import Arrays, precedes
 from repstream.engine.index import first_places, mix, wide
 from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
-from repstream.engine.trades import find_trade, version_after, version_from
+from repstream.engine.trades import expect_trades, find_trade, version_after, version_from
+from repstream.intrinsics import AHEAD, prefetch
 
 # The first five have their trade.
 COUNTS, REPLACED, RETRACTED, BANNED, LINKED, WAITING, REJECTED, ABSENT = range(8)
@@ -49,6 +50,8 @@ def trade_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
 def trades_of(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Ints:
     trades = np.empty(len(rows), np.int64)
     for at in range(len(rows)):
+        if at + 2 * AHEAD < len(rows):
+            expect_trades(facts, rows[at + 2 * AHEAD], rows[at + AHEAD])
         trades[at] = trade_of(facts, rules, rows[at], horizon)
     return trades
 
@@ -87,7 +90,11 @@ def judge(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Bytes:
     """A verdict for each of one seller's sorted rows."""
     verdicts = np.empty(len(rows), np.uint8)
     places, trades, count = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
+    for at in range(len(rows) - 1, max(len(rows) - 2 * AHEAD, 0) - 1, -1):
+        prefetch(facts.users, facts.ratings[rows[at]].rater)
     for at in range(len(rows) - 1, -1, -1):
+        if at >= 2 * AHEAD:
+            prefetch(facts.users, facts.ratings[rows[at - 2 * AHEAD]].rater)
         verdicts[at] = verdict_of(facts, rules, rows[at], horizon)
         rating = facts.ratings[rows[at]]
         if verdicts[at] == COUNTS and rating.flags & layout.RETURNING:
@@ -128,9 +135,7 @@ def _merge(facts: Arrays, rows: Ints, spare: Ints, start: int, middle: int, end:
         spare[at] = rows[at]
     left, right, at = start, middle, start
     while left < middle:
-        if right < end and precedes(
-            facts.users, facts.ratings, facts.ids, rows[right], spare[left]
-        ):
+        if right < end and precedes(facts, rows[right], spare[left]):
             rows[at] = rows[right]
             right += 1
         else:
@@ -141,46 +146,51 @@ def _merge(facts: Arrays, rows: Ints, spare: Ints, start: int, middle: int, end:
 
 @kernel
 def sort_rows(facts: Arrays, rows: Ints) -> None:
+    sort_with(facts, rows, np.empty(len(rows), np.int64))
+
+
+@leaf
+def sort_with(facts: Arrays, rows: Ints, spare: Ints) -> None:
     """A merge sort that takes linear time on rows that are nearly in order, as is usual."""
-    users, ratings, ids = facts.users, facts.ratings, facts.ids
     for at in range(1, len(rows)):
         row, place = rows[at], at
-        while place % _SHORT_RUN and precedes(users, ratings, ids, row, rows[place - 1]):
+        while place % _SHORT_RUN and precedes(facts, row, rows[place - 1]):
             rows[place] = rows[place - 1]
             place -= 1
         rows[place] = row
-    if len(rows) <= _SHORT_RUN:
-        return
-    spare, width = np.empty(len(rows), np.int64), _SHORT_RUN
+    width = _SHORT_RUN
     while width < len(rows):
         for middle in range(width, len(rows), 2 * width):
-            if precedes(users, ratings, ids, rows[middle], rows[middle - 1]):
+            if precedes(facts, rows[middle], rows[middle - 1]):
                 _merge(facts, rows, spare, middle - width, middle, min(middle + width, len(rows)))
         width *= 2
 
 
 @kernel
-def all_rows(facts: Arrays, seller: int) -> Ints:
-    """A seller's ratings in order. Their list is relinked in that order, for next time."""
-    record = facts.sellers[seller]
-    rows, row = np.empty(record.rows, np.int64), record.newest
-    for at in range(len(rows) - 1, -1, -1):
-        rows[at], row = row, facts.ratings[row].previous
+def newest_rows(facts: Arrays, seller: int, count: int) -> Ints:
+    """The last entries of a seller's list, in order. They are put back so, for next time."""
+    rows, newest = np.empty(count, np.int64), wide(facts.sellers[seller].newest)
+    lists.read(facts.lists, newest, rows, facts.ratings)
     sort_rows(facts, rows)
-    record.newest = NONE
-    for row in rows:
-        facts.ratings[row].previous, record.newest = record.newest, row
+    lists.write(facts.lists, newest, rows)
     return rows
 
 
 @kernel
+def all_rows(facts: Arrays, seller: int) -> Ints:
+    """A seller's ratings in order."""
+    return newest_rows(facts, seller, wide(facts.sellers[seller].rows))
+
+
+@kernel
 def open_rows(facts: Arrays, seller: int, closed: int) -> Ints:
-    """A seller's ratings in ticks after `closed`, unsorted. They lie near the head of the list."""
-    at, row = facts.sellers[seller].open_rows, facts.sellers[seller].newest
+    """A seller's ratings in ticks after `closed`, unsorted. They lie near the end of the list."""
+    at = wide(facts.sellers[seller].open_rows)
+    place = wide(facts.sellers[seller].newest)
     rows = np.empty(at, np.int64)
     while at:
-        if facts.ratings[row].tick > closed:
+        if facts.ratings[facts.lists[place]].tick > closed:
             at -= 1
-            rows[at] = row
-        row = facts.ratings[row].previous
+            rows[at] = facts.lists[place]
+        place = lists.earlier(facts.lists, place)
     return rows

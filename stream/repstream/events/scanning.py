@@ -14,6 +14,7 @@ from repstream.events.fields import MAX_ID_BYTES, MAX_PRICE
 from repstream.events.packed import Packed
 from repstream.events.records import RATINGS, TRANSACTIONS
 from repstream.events.tokens import COLON, QUOTE, UNSURE, is_digit, skip_space, string_end
+from repstream.intrinsics import copy_bytes
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM
 
@@ -22,6 +23,10 @@ _WORDS = (*_TEXTS, "time", "value", "price", "rating", "null", "true", "false")
 _ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN, _BUYER, _SELLER, _DOMAIN, _TYPE = range(9)
 _TIME, _VALUE, _PRICE, _RATING, _NULL, _TRUE, _FALSE = range(9, 16)
 _SPELLINGS = np.array([[len(word), *word.encode().ljust(11)] for word in _WORDS], np.uint8)
+# Three of its letters tell each word from the others.
+_CANDIDATES = np.full(64, UNSURE)
+_CANDIDATES[[(w[0] + 2 * w[1] + w[-1]) % 64 for w in map(str.encode, _WORDS)]] = range(len(_WORDS))
+_MOST_BYTES = 2**31 - 1  # of a buffer, since places in it are kept in 32 bits
 _OPEN, _CLOSE, _COMMA = b"{},"
 _IS_TRANSACTION, _IS_RATING = int(EventKind.TRANSACTION), int(EventKind.RATING)
 
@@ -47,7 +52,7 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
     )
     data, count = values.data, len(values)
     kind, time_us = np.zeros(count, np.uint8), np.zeros(count, np.int64)
-    spans, numbers = np.zeros((count, len(_TEXTS), 2), np.int64), np.full((count, 2), np.nan)
+    spans, numbers = np.zeros((count, len(_TEXTS), 2), np.int32), np.full((count, 2), np.nan)
     _scan(data, values.starts, values.sizes, latest_us, limits, kind, time_us, spans, numbers)
 
     def texts(at: Ints, *fields: int) -> list[Texts]:
@@ -68,14 +73,15 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
 @inlined
 def _word(data: Bytes, start: int, size: int) -> int:
     """Which of _WORDS these bytes spell, or UNSURE."""
-    for word in range(len(_SPELLINGS)):
-        if _SPELLINGS[word, 0] == size:
-            at = 0
-            while at < size and data[np.uint64(start + at)] == _SPELLINGS[word, at + 1]:
-                at += 1
-            if at == size:
-                return word
-    return UNSURE
+    if size < 2:
+        return UNSURE
+    word = _CANDIDATES[(data[start] + 2 * data[start + 1] + data[start + size - 1]) % 64]
+    if word == UNSURE or _SPELLINGS[word, 0] != size:
+        return UNSURE
+    for at in range(size):
+        if data[np.uint64(start + at)] != _SPELLINGS[word, at + 1]:
+            return UNSURE
+    return int(word)
 
 
 @inlined
@@ -164,7 +170,9 @@ def _rates_another(data: Bytes, spans: Array) -> bool:
 
 @inlined
 def _kind_of(data: Bytes, spans: Array, numbers: Floats, limits: _Limits) -> int:
-    word = _word(data, spans[_TYPE, 0], spans[_TYPE, 1]) if spans[_ID, 1] else UNSURE
+    word = _word(data, int(spans[_TYPE, 0]), int(spans[_TYPE, 1]))
+    if not spans[_ID, 1]:
+        return 0
     if word == _TRANSACTION and limits.takes_transactions:
         priced = not (numbers[1] < 0 or numbers[1] > MAX_PRICE)
         return _IS_TRANSACTION if priced and spans[_BUYER, 1] and spans[_SELLER, 1] else 0
@@ -187,8 +195,8 @@ def _scan(
     numbers: Floats,
 ) -> None:
     for at in range(len(starts)):
-        if sizes[at] <= limits.max_bytes:
-            end = starts[at] + sizes[at]
+        end = starts[at] + sizes[at]
+        if sizes[at] <= limits.max_bytes and end <= _MOST_BYTES:
             time_us = _read_object(data, starts[at], end, spans[at], numbers[at])
             if 0 <= time_us <= latest_us[at]:
                 kinds[at] = _kind_of(data, spans[at], numbers[at], limits)
@@ -202,7 +210,6 @@ def _gather(data: Bytes, spans: Array, events: Ints, field: int) -> tuple[Bytes,
         bounds[at + 1] = bounds[at] + spans[events[at], field, 1]
     text = np.empty(bounds[-1], np.uint8)
     for at in range(len(events)):
-        start = spans[events[at], field, 0]
-        for step in range(bounds[at + 1] - bounds[at]):
-            text[np.uint64(bounds[at] + step)] = data[np.uint64(start + step)]
+        start, size = spans[events[at], field, 0], spans[events[at], field, 1]
+        copy_bytes(data, start, size, text, bounds[at])
     return text, bounds

@@ -25,6 +25,7 @@ from repstream.times import SECOND
 from repstream.warm_up import warm_up
 
 _STOP_PATIENCE_S = 8.0
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 _log = logging.getLogger(__name__)
 
@@ -98,6 +99,7 @@ async def running(
     await worker.start()
     logs.hear_libraries()
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield worker
     finally:

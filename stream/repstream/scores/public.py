@@ -39,7 +39,7 @@ def grid(denominator: float) -> tuple[float, float]:
 def step(public: float, hidden: float, denominator: float, draw: float) -> float:
     """Move toward `hidden` rounded at random, on a grid that gets finer with more weight."""
     lines, finer = grid(denominator)
-    if draw * ROUNDING_DRAWS % 1.0 < finer:
+    if draw * ROUNDING_DRAWS - math.floor(draw * ROUNDING_DRAWS) < finer:
         lines *= 2.0
     target = min(1.0, math.floor(hidden * lines + 1.0 - draw) / lines)
     return public + min(_LARGEST_STEP, _STEP_RATE * lines) * (target - public)

@@ -1,7 +1,7 @@
 """Kernels that decide which warnings are up. docs/warnings.md has the rules in words.
 
 They are judged on the day of the seller's latest rating, from the guarded state and a bounded
-number of recent ratings. The kernels share one file: Numba notices a change only in a kernel's own.
+number of recent ratings.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
-from repstream.engine import layout, verdicts
+from repstream.engine import layout, lists, verdicts
 from repstream.engine.admission import Arrays, precedes
 from repstream.engine.index import first_places, wide
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
@@ -181,24 +181,20 @@ def signs_of(fold: Row, days: Ints, raters: Ints, origins: Ints, wanted: int) ->
 @kernel
 def _put_in_order(facts: Arrays, seller: int, new: int) -> None:
     """Sort a seller's list, of which all but the first `new` rows are in order already."""
-    record, ratings = facts.sellers[seller], facts.ratings
-    row, oldest = wide(record.newest), wide(record.newest)
+    place = wide(facts.sellers[seller].newest)
+    oldest = wide(facts.lists[place])
     for _ in range(new):
-        if precedes(facts.users, ratings, facts.ids, row, oldest):
-            oldest = row
-        row = wide(ratings[row].previous)
-    # An erased row keeps its place and loses its time.
-    while row != NONE and (
-        ratings[row].flags & DEAD or precedes(facts.users, ratings, facts.ids, oldest, row)
-    ):
-        row, new = wide(ratings[row].previous), new + 1
-    rows, row = np.empty(new, np.int64), wide(record.newest)
-    for at in range(new - 1, -1, -1):
-        rows[at], row = row, wide(ratings[row].previous)
-    verdicts.sort_rows(facts, rows)
-    for each in rows:
-        ratings[each].previous, row = row, wide(each)
-    record.newest = row
+        if precedes(facts, wide(facts.lists[place]), oldest):
+            oldest = wide(facts.lists[place])
+        place = lists.earlier(facts.lists, place)
+    while place != NONE:
+        row = wide(facts.lists[place])
+        # An erased row keeps its place and loses its time.
+        if not (facts.ratings[row].flags & DEAD or precedes(facts, oldest, row)):
+            break
+        new += 1
+        place = lists.earlier(facts.lists, place)
+    verdicts.newest_rows(facts, seller, new)
 
 
 @kernel
@@ -206,15 +202,15 @@ def recent_rows(facts: Arrays, rules: Rules, seller: int, from_day: int) -> Ints
     """The latest ratings that count, from a list that is in order."""
     reach = RECENT_RATINGS
     while True:
-        rows, at, row = np.empty(reach, np.int64), reach, wide(facts.sellers[seller].newest)
-        while at and row != NONE:
-            rating = facts.ratings[row]
+        rows, at, place = np.empty(reach, np.int64), reach, wide(facts.sellers[seller].newest)
+        while at and place != NONE:
+            rating = facts.ratings[facts.lists[place]]
             if not rating.flags & DEAD:
                 if rating.time_us < from_day * DAY:
                     break
                 at -= 1
-                rows[at] = row
-            row = wide(rating.previous)
+                rows[at] = facts.lists[place]
+            place = lists.earlier(facts.lists, place)
         kept = verdicts.counted(rows[at:], verdicts.judge(facts, rules, rows[at:], LAST_TICK))
         if at or len(kept) >= RECENT_RATINGS:
             return kept[max(0, len(kept) - RECENT_RATINGS) :]
@@ -226,8 +222,7 @@ def columns_of(facts: Arrays, rows: Ints) -> tuple[Ints, Ints, Ints]:
     """Each rating's day, rater and origin."""
     days, origins = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
     for at in range(len(rows)):
-        rating = facts.ratings[rows[at]]
-        days[at], origins[at] = rating.time_us // DAY, rating.origin
+        days[at], origins[at] = facts.ratings[rows[at]].time_us // DAY, facts.origins[rows[at]]
     return days, verdicts.principals(facts, rows, LAST_TICK), origins
 
 
@@ -236,25 +231,28 @@ def _suspected(facts: Arrays, fold: Row, seller: int, buckets: Array) -> int:
     """A cheap look that clears most sellers of FLOOD and CROWDED, and never a guilty one."""
     # A flood's ratings after the first add under a quarter each to T.
     repeats = fold.ratings - _of_all(fold.total) >= 0.75 * (FLOOD_IN_DAY - 1)
-    from_us, row = (fold.day - RECENT_DAYS + 1) * DAY, facts.sellers[seller].newest
+    from_us = (fold.day - RECENT_DAYS + 1) * DAY
+    place = wide(facts.sellers[seller].newest)
     for at in range(len(buckets)):
         buckets[at] = 0
     counts, suspected = buckets.view(np.uint8), 0
     for _ in range(RECENT_RATINGS):
-        if row == NONE:
+        if place == NONE:
             return suspected
+        row = facts.lists[place]
         rating = facts.ratings[row]
         if rating.time_us < from_us and not rating.flags & DEAD:
             return suspected
-        if rating.origin:
-            counts[rating.origin % _BUCKETS] += 1
-            suspected |= CROWDED * (counts[rating.origin % _BUCKETS] >= CROWD_RATERS)
+        origin = facts.origins[row]
+        if origin:
+            counts[origin % _BUCKETS] += 1
+            suspected |= CROWDED * (counts[origin % _BUCKETS] >= CROWD_RATERS)
         if repeats and not rating.flags & DEAD:
             group = facts.groups[rating.rater, LIVE]
             bucket = _BUCKETS + (group - 1 if group else rating.rater) % _BUCKETS
             counts[bucket] += 1
             suspected |= FLOOD * (counts[bucket] >= FLOOD_IN_DAY)
-        row = rating.previous
+        place = lists.earlier(facts.lists, place)
     return CROWDED | FLOOD if repeats else CROWDED
 
 
