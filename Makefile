@@ -20,7 +20,7 @@ demo: .venv/has-local ## score a simulated marketplace under attack, on real Kaf
 	@$(BIN)/python scripts/demo.py
 
 test: lint ## run every check and test; ARGS go to pytest
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/has-all ## check style, types and import rules
 	$(BIN)/ruff check
