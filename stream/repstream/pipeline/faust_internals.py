@@ -30,6 +30,7 @@ from repstream.times import SECOND
 _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.
 _FETCH_WAIT_MS = 50
+_FETCH_BYTES = 2 * 2**20
 _FETCHES_QUEUED = 4
 _PATIENCE_S = 5.0
 
@@ -104,6 +105,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             isolation_level="read_committed",
             value_deserializer=_WholeFetches(app.whole_topics),
             fetch_max_wait_ms=_FETCH_WAIT_MS,
+            max_partition_fetch_bytes=_FETCH_BYTES,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
             rebalance_timeout_ms=2 * session_ms,

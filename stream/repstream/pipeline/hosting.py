@@ -41,6 +41,10 @@ class Host:
         self._rejections: list[Rejection] = []
         self._sending = asyncio.Lock()
 
+    @property
+    def changes(self) -> int:
+        return sum(hosted.version for hosted in self.shards.values())
+
     def take(self, fetch: Fetch) -> None:
         """`fetch` must not start after the shard's offset."""
         hosted = self.shards[fetch.partition.partition]

@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import Iterator, Sequence
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -21,6 +22,13 @@ from repstream.times import LAST_TIME_US
 
 _RUN_BYTES = 2 * 2**20  # a compressed fetch can be far larger than a routed record may be
 _RUN_EVENTS = 32_768
+_THREAD_FROM_EVENTS = 2000  # for fewer, the hand-over costs more than it gains
+
+
+class _Routed(NamedTuple):
+    rejections: list[Rejection]
+    messages: list[bytes]  # by shard
+    clock_us: int
 
 
 class Intake:
@@ -30,6 +38,7 @@ class Intake:
         self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
         self._sending = asyncio.Lock()
+        self._thread = ThreadPoolExecutor(1, "intake")
         self.widths: dict[str, int] = {}  # of the input topics
         self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
 
@@ -51,18 +60,27 @@ class Intake:
                 self.positions[partition] = max(self.positions[partition], fetch.end)
 
     async def _send(self, records: Records, span: Span) -> None:
-        decoded = decode(records, self._settings, LAST_TIME_US)
-        if decoded.rejections:
+        if len(records.values) < _THREAD_FROM_EVENTS:
+            routed = self._route(records, span)
+        else:
+            loop = asyncio.get_running_loop()
+            routed = await loop.run_in_executor(self._thread, self._route, records, span)
+        if routed.rejections:
             # Confirmed first: once a shard has seen an offset, nobody reads it again.
-            await send_rejections(self._outlet, self._settings, decoded.rejections)
+            await send_rejections(self._outlet, self._settings, routed.rejections)
             await self._outlet.confirm()
-        batches = self._router.route(records, decoded, span)
-        for shard, message in enumerate(map(pack, batches)):
+        for shard, message in enumerate(routed.messages):
             await self._outlet.send(self._routed, shard, [message])
             metrics.ROUTED_BYTES.inc(len(message))
         partition = TopicPartition(records.source.name, records.source.partition)
-        self.pacing.note(partition, batches[0].clock_us, len(records.values))
+        self.pacing.note(partition, routed.clock_us, len(records.values))
         metrics.EVENTS.labels(records.source.input_topic).inc(len(records.values))
+
+    def _route(self, records: Records, span: Span) -> _Routed:
+        """It touches no state, and its kernels leave the interpreter to the shards meanwhile."""
+        decoded = decode(records, self._settings, LAST_TIME_US)
+        batches = self._router.route(records, decoded, span)
+        return _Routed(decoded.rejections, list(map(pack, batches)), batches[0].clock_us)
 
 
 async def send_rejections(

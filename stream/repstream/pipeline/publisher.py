@@ -20,7 +20,7 @@ from repstream.pipeline.kafka import Outlet
 from repstream.pipeline.redis_writer import RedisWriter
 from repstream.settings import Settings
 
-_LEAST_PAUSE_S = 0.05
+_LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
 _HEARTBEAT_S = 1.0
 # While a shard works off a backlog, anything it writes is soon outdated.
 _HIDDEN_WHEN_BEHIND_S = 10.0
@@ -59,7 +59,7 @@ class Publisher:
     async def run(self, is_open: Callable[[], bool], is_current: Callable[[Hosted], bool]) -> None:
         """`is_open` is false while nothing may go out. `is_current` is false in a backlog."""
         while True:
-            started, more = time.process_time(), False
+            started, more = time.thread_time(), False
             if is_open():
                 for hosted in list(self._host.shards.values()):
                     if hosted.shard.closed >= hosted.shard.clock.sealed and is_current(hosted):
@@ -68,9 +68,17 @@ class Publisher:
                     if is_open() and self._host.shards.get(number) is hosted:
                         more |= await self._publish(hosted, is_current(hosted))
                 await self._try_redis(self._sweep)
-            # Resting as long as the round took keeps a huge seller's refolds from stalling intake.
-            rest_s = max(_LEAST_PAUSE_S, min(time.process_time() - started, _HEARTBEAT_S))
-            await asyncio.sleep(_HEARTBEAT_S if self.redis_trouble else 0 if more else rest_s)
+            if self.redis_trouble or more:
+                await asyncio.sleep(_HEARTBEAT_S if self.redis_trouble else 0)
+            else:
+                await self._rest(time.thread_time() - started)
+
+    async def _rest(self, worked_s: float) -> None:
+        """While events flow, leave them as much time as the round took."""
+        before = self._host.changes
+        await asyncio.sleep(_LEAST_PAUSE_S)
+        if self._host.changes != before:
+            await asyncio.sleep(min(worked_s, _LONGEST_PAUSE_S) - _LEAST_PAUSE_S)
 
     async def remove_erased(self, hosted: Hosted) -> None:
         """Must come before a checkpoint: after it, nothing knows these names any more."""
