@@ -26,6 +26,7 @@ from repstream.times import DAY, format_time, parse_time
 
 FORMAT_VERSION = 1
 _REST_PER_WORK = 9  # so that warnings take little of a busy worker's time
+_BETWEEN_LOOKS_S = 0.5  # while events flow, since each look starts by reading every seller
 _READ_AGAIN_S = 60.0
 _KEPT_S = 35 * 86_400  # a little longer than the topic keeps a record
 
@@ -94,6 +95,8 @@ class AlertSender:
         self._looked_at = self._scrubs = NONE
         self._version, self._current = NONE, False
         self._rest_until = self._pruned_at = 0.0
+        self._looking_at = NONE, NONE
+        self.sent_to = NONE, NONE  # the offset and tick up to which every warning is on its way
         self._in_order = asyncio.Lock()  # a warning must not overtake the erasure of its raters
         topic.waiting.append(self)
 
@@ -112,7 +115,7 @@ class AlertSender:
     async def step(self, *, look: bool, current: bool) -> None:
         """Carry out erasures and, with `look`, send some of the news unless it is time to rest."""
         if current and not self._current:
-            self._looked_at = NONE  # the open ticks were passed over
+            self._looked_at, self._looking_at = NONE, self.sent_to  # open ticks were passed over
         self._current = current
         await self._topic.recall()
         async with self._in_order:
@@ -120,11 +123,14 @@ class AlertSender:
             busy, self._version = self._version != self._hosted.version, self._hosted.version
             resting = busy and time.monotonic() < self._rest_until
             if (self._tracker.is_under_way or (look and self.has_work)) and not resting:
-                started = time.process_time()
+                started = time.thread_time()
                 records = self._news()
-                rest_s = _REST_PER_WORK * (time.process_time() - started)
-                self._rest_until = time.monotonic() + min(rest_s, 1.0)
+                rest_s = _REST_PER_WORK * (time.thread_time() - started)
+                least_s = 0.0 if self._tracker.is_under_way else _BETWEEN_LOOKS_S
+                self._rest_until = time.monotonic() + min(max(rest_s, least_s), 1.0)
                 await self._send(records)
+                if current and not self._tracker.is_under_way:
+                    self.sent_to = self._looking_at
 
     async def flush(self) -> None:
         """Send all there is. It must come before a checkpoint."""
@@ -138,6 +144,8 @@ class AlertSender:
     def _start(self) -> None:
         Report(self._hosted.shard)  # which brings the live view up to date
         self._looked_at = self._hosted.version
+        if self._current:
+            self._looking_at = self._hosted.offset, self._hosted.shard.closed
         self._tracker.start()
         self._prune()
 

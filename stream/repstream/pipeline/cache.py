@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
+import hiredis
 import redis
 import redis.asyncio
 from redis.asyncio.retry import Retry as AsyncRetry
@@ -46,6 +47,21 @@ def connect_async(settings: Settings) -> redis.asyncio.Redis:
             settings.redis, retry=AsyncRetry(NoBackoff(), 1), **_arguments(settings)
         )
     return client
+
+
+def connect_writer(settings: Settings) -> redis.asyncio.Redis:
+    """For commands with thousands of arguments."""
+    client = connect_async(settings)
+    pool = client.connection_pool
+    pool.connection_class = type("Connection", (_QuickPacking, pool.connection_class), {})
+    return client
+
+
+class _QuickPacking:
+    """redis-py looks at each argument in Python first, which costs more than scoring a seller."""
+
+    def pack_command(self, name: str, *arguments: Any) -> list[bytes]:
+        return [hiredis.pack_command((*name.split(), *arguments))]
 
 
 def address(settings: Settings) -> str:

@@ -69,12 +69,12 @@ class Host:
                 if time.monotonic() > deadline:
                     self.wake.set()
                     break
-            await self._send()
+            await self._send(copies=False)
             await asyncio.sleep(0)
 
     async def deliver(self) -> None:
         """Returns once the broker has every standing and rejection produced so far."""
-        await self._send()
+        await self._send(copies=True)
         await self._outlet.confirm()
 
     def _advance(self, hosted: Hosted) -> bool:
@@ -104,9 +104,11 @@ class Host:
         hosted.erased += output.erased_sellers
         return told
 
-    async def _send(self) -> None:
+    async def _send(self, *, copies: bool) -> None:
+        """Nobody waits for the copies of what a neighbour has heard, so they go many at a time."""
         async with self._sending:
-            standings, self._standings = self._standings, defaultdict(list)
+            due = [number for number in self._standings if copies or number not in self.shards]
+            standings = {number: self._standings.pop(number) for number in due}
             rejections, self._rejections = self._rejections, []
             for number, messages in standings.items():
                 await self._outlet.send(self.routed, number, messages)

@@ -94,7 +94,7 @@ async def running(
     # The consumer's thread needs the interpreter only briefly, but should not wait long for it.
     sys.setswitchinterval(0.001)
     outlet = await Outlet(settings, patience_s=None).__aenter__()  # the watchdog sets the limit
-    worker = Worker(settings, generation, watch, (cluster, outlet, cache.connect_async(settings)))
+    worker = Worker(settings, generation, watch, (cluster, outlet, cache.connect_writer(settings)))
     worker.publishing = publishing
     await worker.start()
     logs.hear_libraries()

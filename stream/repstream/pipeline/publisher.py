@@ -9,6 +9,7 @@ from typing import Any
 
 import redis.asyncio
 
+from repstream.engine.layout import NONE
 from repstream.errors import RepstreamError
 from repstream.pipeline import metrics, topics
 from repstream.pipeline.alert_sender import AlertSender, AlertTopic
@@ -22,6 +23,7 @@ from repstream.settings import Settings
 
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
 _HEARTBEAT_S = 1.0
+_SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries out another's
 # While a shard works off a backlog, anything it writes is soon outdated.
 _HIDDEN_WHEN_BEHIND_S = 10.0
 _TICK_WHEN_BEHIND_S = 30.0
@@ -38,6 +40,12 @@ class _Outputs:
     scores_at: float = field(default_factory=time.monotonic)
     status_at: float = 0.0
     audit_at: float = 0.0
+
+    def topics_lag_at(self) -> tuple[int, int] | None:
+        """Under a steady flow the warnings are always a little behind."""
+        if self.topic.has_work:
+            return NONE, NONE
+        return self.alerts.sent_to if self.alerts.has_work else None
 
 
 class Publisher:
@@ -58,15 +66,20 @@ class Publisher:
 
     async def run(self, is_open: Callable[[], bool], is_current: Callable[[Hosted], bool]) -> None:
         """`is_open` is false while nothing may go out. `is_current` is false in a backlog."""
+        turns = asyncio.Semaphore(_SHARDS_AT_ONCE)
+
+        async def publish(hosted: Hosted) -> bool:
+            async with turns:
+                ours = is_open() and self._host.shards.get(hosted.shard.number) is hosted
+                return ours and await self._publish(hosted, is_current(hosted))
+
         while True:
             started, more = time.thread_time(), False
             if is_open():
                 for hosted in list(self._host.shards.values()):
                     if hosted.shard.closed >= hosted.shard.clock.sealed and is_current(hosted):
                         self._host.preview(hosted)
-                for number, hosted in list(self._host.shards.items()):
-                    if is_open() and self._host.shards.get(number) is hosted:
-                        more |= await self._publish(hosted, is_current(hosted))
+                more = any(await asyncio.gather(*map(publish, self._host.shards.values())))
                 await self._try_redis(self._sweep)
             if self.redis_trouble or more:
                 await asyncio.sleep(_HEARTBEAT_S if self.redis_trouble else 0)
@@ -141,7 +154,7 @@ class Publisher:
         return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
 
     async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:
-        outputs.redis.held_back = outputs.topic.has_work or outputs.alerts.has_work
+        outputs.redis.held_back_to = outputs.topics_lag_at()
         await outputs.redis.write(scores=scores, new_tick=new_tick, deliver=self._host.deliver)
         if self.redis_trouble and scores:
             _log.info("Redis takes writes again")

@@ -22,6 +22,7 @@ from repstream.pipeline.shard_status import FORMAT_VERSION, ShardStatus
 
 SELLERS_PER_WRITE = 5000
 _AUDIT_SELLERS = 500
+_COUNT_EVERY_S = 2.0  # while a large tick goes out, since counting reads every seller
 _NOBODY: Ints = np.empty(0, np.int64)
 
 
@@ -35,7 +36,8 @@ class RedisWriter:
         self.hosted, self._shard = hosted, hosted.shard
         self.fenced = False  # Redis holds something newer than this shard does
         self.needs_sweep = True  # Redis may hold keys of sellers who are gone
-        self.held_back = False  # the scores topic has yet to get this tick
+        # The offset and tick that the scores and alerts topics have, while they lag behind.
+        self.held_back_to: tuple[int, int] | None = None
         self.unlisted: list[str] = []
         self.sellers = self.waiting = 0  # as of the last write
         self._news = NONE
@@ -47,6 +49,7 @@ class RedisWriter:
         self._changed = _NOBODY  # sellers who need their hidden key
         self._due = np.zeros(0, np.bool_)  # by seller: who needs all their keys
         self._audit_at = 0
+        self._counted_at = 0.0
         self._version = NONE
 
     @property
@@ -159,15 +162,18 @@ class RedisWriter:
         due, self._due[sellers] = sellers[self._due[sellers]], False
         change.add_hidden(report, sellers)
         change.add_public(report, shard, due[report.listed(due)])
-        self._news, self.waiting = report.last_news_tick(), report.waiting()
-        self.sellers = len(report.all_listed())
+        if not self.is_unfinished or time.monotonic() - self._counted_at > _COUNT_EVERY_S:
+            self._news, self.waiting = report.last_news_tick(), report.waiting()
+            self.sellers, self._counted_at = len(report.all_listed()), time.monotonic()
         if not len(self._changed) and (self._shown or not self._due.any()):
             self._shown = self._showing
-        unsettled = self.is_unfinished or self.needs_sweep or self.held_back or hosted.erased
+        unsettled = self.is_unfinished or self.needs_sweep or hosted.erased
+        self._version = NONE
         if is_fresh and self.shows_last_tick and not unsettled:
-            self._written, self._version = (hosted.offset, shard.closed), hosted.version
-        else:
-            self._version = NONE
+            if self.held_back_to is None:
+                self._written, self._version = (hosted.offset, shard.closed), hosted.version
+            elif self.held_back_to > (self._written or (NONE, NONE)):
+                self._written = self.held_back_to
         return change
 
     def _system(self) -> bytes:
