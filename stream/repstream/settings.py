@@ -128,7 +128,7 @@ class Settings:
         1_000_000, kinds.whole(1), "Events a worker holds for open ticks before it paces intake."
     )
     checkpoint_bytes: int = _running(
-        64_000_000, kinds.whole(1), "Routed input that makes a checkpoint due before 10 s pass."
+        16_000_000, kinds.whole(1), "Routed input that makes a checkpoint due before 10 s pass."
     )
     metrics_address: str = _running(
         "",

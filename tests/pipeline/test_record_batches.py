@@ -4,7 +4,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from repstream.pipeline.record_batches import read_batches
+from repstream.pipeline.record_batches import read_batches, write_batch
 from tests.support.events import rated
 
 PARTITION = TopicPartition("ratings", 0)
@@ -35,6 +35,15 @@ def test_damage_anywhere_under_the_checksum_is_left_to_the_library():
     raw = batch(0, [(1, None, b"one"), (2, b"k", b"two")])
     for at in range(16, len(raw)):
         assert read_batches(PARTITION, 0, raw[:at] + bytes([raw[at] ^ 1]) + raw[at + 1 :]) is None
+
+
+@pytest.mark.parametrize("size", [0, 1, 56, 57, 58, 63, 64, 8191, 8192, 2**20])
+def test_a_written_batch_is_the_librarys_to_the_byte(size):
+    value = random.Random(size).randbytes(size)
+    written = write_batch(value, 2**40, 3, 77)
+    builder = DefaultRecordBatchBuilder(2, 0, 0, 2**40, 3, 77, 2**22)
+    builder.append(0, int.from_bytes(written[27:35]), None, value, [])
+    assert written == builder.build()
 
 
 @pytest.mark.servers

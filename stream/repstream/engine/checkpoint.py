@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from repstream.compiled import Array
+from repstream.cores import side_by_side
 from repstream.engine import erasure, layout, originals
 from repstream.engine.clock import Progress
 from repstream.engine.messages import Standings, pack, unpack
@@ -29,15 +30,25 @@ def save(shard: Shard) -> Iterator[bytes]:
     sections = _sections(shard)
     sizes = {name: section.nbytes for name, section in sections.items()}
     yield orjson.dumps({"version": FORMAT_VERSION, "layout": _layout(sections), "sections": sizes})
-    pending = bytearray()
-    for section in sections.values():
-        data = as_bytes(section)
-        for start in range(0, len(data), CHUNK_BYTES):
-            pending += data[start : start + CHUNK_BYTES].data
-            if len(pending) >= CHUNK_BYTES:
-                yield compress(np.frombuffer(pending[:CHUNK_BYTES], np.uint8))
-                del pending[:CHUNK_BYTES]
-    yield compress(np.frombuffer(pending, np.uint8))
+    yield from side_by_side(_compress_joined, _pieces(sections.values()))
+
+
+def _pieces(sections: Iterable[Array]) -> list[list[Array]]:
+    """The parts of each chunk. They are not copied yet."""
+    pieces: list[list[Array]] = [[]]
+    room = CHUNK_BYTES
+    for data in map(as_bytes, sections):
+        while len(data):
+            part, data = data[:room], data[room:]
+            pieces[-1].append(part)
+            if not (room := room - len(part)):
+                pieces.append([np.empty(0, np.uint8)])
+                room = CHUNK_BYTES
+    return pieces
+
+
+def _compress_joined(parts: list[Array]) -> bytes:
+    return compress(np.concatenate(parts))
 
 
 def load(shard: Shard, chunks: Iterable[bytes]) -> None:

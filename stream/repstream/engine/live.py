@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from repstream.compiled import Array, Floats, Ints
+from repstream.cores import in_parts
 from repstream.engine import ticks, verdicts
 from repstream.engine.facts import Facts
 from repstream.engine.fold import fold_sellers
@@ -17,6 +18,7 @@ from repstream.engine.window import condense, tally_of, window_scores
 from repstream.scores.rolling import TALLY, mean_and_median
 
 BIG_SELLER_ROWS = 1024  # from here on a seller's tally is kept between flushes
+_ROWS_PER_SELLER = 10  # what a tally costs before its first row
 _PREVIEW_REACH = 4096  # how far back a returning rater's open ratings are looked for
 
 
@@ -84,9 +86,15 @@ class LiveView:
         big = facts.sellers.data["rows"][sellers] >= BIG_SELLER_ROWS
         means, medians = np.empty(len(sellers)), np.empty(len(sellers))
         raters = np.empty(len(sellers), np.int64)
-        means[~big], medians[~big], raters[~big] = window_scores(
-            facts.arrays, rules, sellers[~big], as_of_us[~big], LAST_TICK
-        )
+        small = np.flatnonzero(~big)
+
+        def score(part: slice) -> None:
+            at = small[part]
+            means[at], medians[at], raters[at] = window_scores(
+                facts.arrays, rules, sellers[at], as_of_us[at], LAST_TICK
+            )
+
+        in_parts(score, facts.sellers.data["rows"][sellers[small]] + _ROWS_PER_SELLER)
         for at in np.flatnonzero(big).tolist():
             tally = self._tally(int(sellers[at]), int(as_of_us[at]))
             means[at], medians[at], raters[at] = mean_and_median(

@@ -79,7 +79,7 @@ def pack(message: Message) -> bytes:
     return b"".join([prefix, header, *(as_bytes(column).data for column in columns if len(column))])
 
 
-def unpack(data: bytes) -> Message:
+def unpack(data: bytes | memoryview) -> Message:
     if data[:1] == bytes([FORMAT_VERSION]):
         with suppress(struct.error, ValueError, TypeError, IndexError):
             return _read(data)
@@ -89,7 +89,7 @@ def unpack(data: bytes) -> Message:
     )
 
 
-def _read(data: bytes) -> Message:
+def _read(data: bytes | memoryview) -> Message:
     _, kind, header_size = _PREFIX.unpack_from(data)
     at = _PREFIX.size + header_size
     plain, sizes = orjson.loads(data[_PREFIX.size : at])

@@ -100,6 +100,9 @@ class TickQueue:
             self._parts.setdefault(tick, []).append(items[start:end])
         self.size += len(items)
 
+    def count(self, tick: int) -> int:
+        return sum(map(len, self._parts.get(tick, ())))
+
     def peek(self, tick: int) -> Array:
         parts = self._parts.get(tick, [self._nothing])
         if len(parts) > 1:

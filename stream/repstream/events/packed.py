@@ -39,6 +39,12 @@ class Packed(Sequence[bytes]):
             return Packed(self.buffer, self.starts[at], self.sizes[at])
         return self.buffer[self.starts[at] : self.starts[at] + self.sizes[at]]
 
+    def views(self) -> Iterator[memoryview]:
+        """The values, not copied. Each keeps the whole buffer in memory."""
+        return map(memoryview(self.buffer).__getitem__, self._slices())
+
     def __iter__(self) -> Iterator[bytes]:
-        ends = (self.starts + self.sizes).tolist()
-        return map(self.buffer.__getitem__, map(slice, self.starts.tolist(), ends))
+        return map(self.buffer.__getitem__, self._slices())
+
+    def _slices(self) -> Iterator[slice]:
+        return map(slice, self.starts.tolist(), (self.starts + self.sizes).tolist())

@@ -45,9 +45,10 @@ def outdated(keys: Iterable[bytes], written: Checkpoint) -> list[bytes]:
     return [key for key in keys if (other := checkpoint_of(key)) and written.replaces(other)]
 
 
-def is_due(work: int, last_bytes: int, least_bytes: int) -> bool:
+def is_due(work: int, last_bytes: int, least_bytes: int, *, behind: bool) -> bool:
     """Checkpoints are whole, so they come ever more rarely, and their total size stays linear.
 
-    `work` is what a recovery would have to redo, in bytes of the routed topic.
+    `work` is what a recovery would have to redo, in bytes of the routed topic. A shard that is
+    `behind` lets more of it build up, since its next checkpoint would soon be outdated.
     """
-    return work >= max(2 * last_bytes, least_bytes)
+    return work >= max((8 if behind else 2) * last_bytes, least_bytes)

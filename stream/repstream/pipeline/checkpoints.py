@@ -62,14 +62,14 @@ class Checkpoints:
         for key in self._keys(number):
             del self.table.data[key]
 
-    def is_due(self, hosted: Hosted) -> bool:
+    def is_due(self, hosted: Hosted, *, behind: bool) -> bool:
         number = hosted.shard.number
         age_s = time.monotonic() - self._saved_at[number]
         erased = hosted.shard.erasures.scrubs != self._scrubs[number]
         if erased and age_s > _ERASURE_PAUSE * self._last_duration_s:
             return True
         least = 1 if age_s > _SMALL_AFTER_S else self._settings.checkpoint_bytes
-        return checkpoint_keys.is_due(hosted.work, hosted.saved_bytes, least)
+        return checkpoint_keys.is_due(hosted.work, hosted.saved_bytes, least, behind=behind)
 
     async def save(self, hosted: Hosted, deliver: Callable[[], Awaitable[None]]) -> None:
         """`deliver` must get all of the shard's output so far confirmed."""

@@ -13,7 +13,8 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from typing import Any, Protocol, TypeVar
 
 import faust
-from aiokafka import AIOKafkaConsumer, TopicPartition
+import uvloop
+from aiokafka import AIOKafkaConsumer, TopicPartition, conn
 from aiokafka.consumer import fetcher
 from aiokafka.errors import IllegalStateError, KafkaError
 from aiokafka.record.memory_records import MemoryRecords
@@ -23,7 +24,7 @@ from faust.types import TP, ConsumerMessage
 from repstream.pipeline.fetches import Fetch
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import MAX_RECORD_BYTES, connection
-from repstream.pipeline.record_batches import read_batches
+from repstream.pipeline.record_batches import read_batches, write_batch
 from repstream.settings import Settings
 from repstream.times import SECOND
 
@@ -82,6 +83,27 @@ class _MemoryRecords:
 
 
 fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
+conn.READER_LIMIT = 4 * _FETCH_BYTES  # or the socket is paused and resumed every 128 KB
+
+
+class LoneBatch:
+    """Stands in for aiokafka's BatchBuilder, closed, with one large record."""
+
+    def __init__(self, value: bytes) -> None:
+        self._bytes = value
+
+    def _set_producer_state(self, producer: int, epoch: int, sequence: int) -> None:
+        """Comes once, before the first `_build`."""
+        self._bytes = write_batch(self._bytes, producer, epoch, sequence)
+
+    def _build(self) -> bytes:
+        return self._bytes
+
+    def record_count(self) -> int:
+        return 1
+
+    def closed(self) -> bool:
+        return True
 
 
 class _ReadOffsets(defaultdict[TP, int | None]):
@@ -124,7 +146,7 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         self._read_offset = _ReadOffsets(lambda: None)
 
     def _new_consumer_thread(self) -> _Thread:
-        return _Thread(self, loop=self.loop, beacon=self.beacon)
+        return _Thread(self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon)
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
         if not isinstance(record, Fetch):

@@ -5,6 +5,8 @@ import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from repstream.cores import side_by_side
+from repstream.engine.layout import NONE
 from repstream.engine.messages import pack, unpack
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Rejection
@@ -15,6 +17,7 @@ from repstream.pipeline.kafka import Outlet
 from repstream.settings import Settings
 
 _SLICE_S = 0.02
+_SIDE_BY_SIDE_FROM_ROWS = 1000
 # What replaying costs beside a record's bytes, in the same unit.
 _WORK_PER_RECORD = 2000
 _WORK_PER_SELLER_TICK = 4
@@ -48,7 +51,7 @@ class Host:
     def take(self, fetch: Fetch) -> None:
         """`fetch` must not start after the shard's offset."""
         hosted = self.shards[fetch.partition.partition]
-        for message in fetch.values[fetch.place_of(hosted.offset) :]:
+        for message in fetch.values[fetch.place_of(hosted.offset) :].views():
             hosted.shard.take(unpack(message))
             hosted.work += len(message) + _WORK_PER_RECORD
             hosted.version += 1
@@ -65,7 +68,7 @@ class Host:
             await self.wake.wait()
             self.wake.clear()
             deadline = time.monotonic() + _SLICE_S
-            while sum(self._advance(hosted) for hosted in self.shards.values()):
+            while self._advance():
                 if time.monotonic() > deadline:
                     self.wake.set()
                     break
@@ -77,17 +80,13 @@ class Host:
         await self._send(copies=True)
         await self._outlet.confirm()
 
-    def _advance(self, hosted: Hosted) -> bool:
-        shard, before = hosted.shard, hosted.shard.closed
-        if before >= shard.clock.sealed:
-            return False
-        moved = shard.advance()
-        if moved:
-            ticks = shard.closed - before if shard.facts.ratings.size else 0
-            hosted.work += ticks * shard.facts.sellers.size * _WORK_PER_SELLER_TICK
-            hosted.version += 1
-            metrics.TICKS.inc(ticks)
-        return self._collect(hosted) or moved
+    def _advance(self) -> bool:
+        """True if there may be more to do."""
+        due = [each for each in self.shards.values() if each.shard.closed < each.shard.clock.sealed]
+        if any(map(_has_large_tick, due)):
+            moves = side_by_side(_close_and_answer, due)
+            return any([*moves, *map(self._collect, due)])
+        return bool(sum(_close_tick(each) | self._collect(each) for each in due))
 
     def _collect(self, hosted: Hosted) -> bool:
         """True if a shard here was told something."""
@@ -114,3 +113,29 @@ class Host:
                 await self._outlet.send(self.routed, number, messages)
                 metrics.ROUTED_BYTES.inc(sum(map(len, messages)))
             await send_rejections(self._outlet, self._settings, rejections)
+
+
+def _has_large_tick(hosted: Hosted) -> bool:
+    shard = hosted.shard
+    rows = shard.rating_queue.count(shard.closed + 1) + shard.facts.sellers.size // 8
+    # Other scores to follow are Python's work, and a plugin need not be safe among threads.
+    return rows >= _SIDE_BY_SIDE_FROM_ROWS and shard.rules.follows_guarded
+
+
+def _close_and_answer(hosted: Hosted) -> bool:
+    moved = _close_tick(hosted)
+    if moved:
+        _close_tick(hosted)  # as a rule, this only sends the standings for the next one
+    return moved
+
+
+def _close_tick(hosted: Hosted) -> bool:
+    shard, before = hosted.shard, hosted.shard.closed
+    moved = shard.advance()
+    if moved:
+        # The ticks before a shard's first events take no work.
+        ticks = shard.closed - before if before != NONE and shard.facts.ratings.size else 0
+        hosted.work += ticks * shard.facts.sellers.size * _WORK_PER_SELLER_TICK
+        hosted.version += 1
+        metrics.TICKS.inc(ticks)
+    return moved

@@ -14,6 +14,7 @@ from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Rejection
 from repstream.pipeline import metrics, topics
+from repstream.pipeline.faust_internals import LoneBatch
 from repstream.pipeline.fetches import Fetch
 from repstream.pipeline.kafka import Outlet
 from repstream.pipeline.pacing import Pacing
@@ -70,7 +71,7 @@ class Intake:
             await send_rejections(self._outlet, self._settings, routed.rejections)
             await self._outlet.confirm()
         for shard, message in enumerate(routed.messages):
-            await self._outlet.send(self._routed, shard, [message])
+            await self._outlet.send_batch(LoneBatch(message), self._routed, shard)
             metrics.ROUTED_BYTES.inc(len(message))
         partition = TopicPartition(records.source.name, records.source.partition)
         self.pacing.note(partition, routed.clock_us, len(records.values))

@@ -214,11 +214,11 @@ class Outlet:
         batch, receipts = self._producer.create_batch(), []
         for key, value in zip(keys or repeat(None), values, strict=False):
             if batch.append(key=key, value=value, timestamp=None) is None:
-                receipts.append(await self._send_batch(batch, topic, partition))
+                receipts.append(await self.send_batch(batch, topic, partition))
                 batch = self._producer.create_batch()
                 batch.append(key=key, value=value, timestamp=None)
         if batch.record_count():
-            receipts.append(await self._send_batch(batch, topic, partition))
+            receipts.append(await self.send_batch(batch, topic, partition))
         return receipts
 
     async def confirm(self) -> None:
@@ -229,7 +229,7 @@ class Outlet:
             if self._failure:
                 raise self._failure
 
-    async def _send_batch(self, batch: Any, topic: str, partition: int) -> Receipt:
+    async def send_batch(self, batch: Any, topic: str, partition: int) -> Receipt:
         sent = None
         async with talking_to(self._settings, self._patience_s), self._turns[topic, partition]:
             while sent is None:

@@ -15,7 +15,7 @@ from typing import NoReturn
 import uvloop
 
 from repstream.errors import RepstreamError, UsageError
-from repstream.pipeline import cache, generations, health, logs
+from repstream.pipeline import cache, generations, health, heap, logs
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import Cluster, Outlet
 from repstream.pipeline.record_batches import warm_up_reader
@@ -93,6 +93,7 @@ async def running(
     threading.Thread(target=_watchdog, args=(settings, watch), daemon=True).start()
     # The consumer's thread needs the interpreter only briefly, but should not wait long for it.
     sys.setswitchinterval(0.001)
+    heap.keep_freed_memory()
     outlet = await Outlet(settings, patience_s=None).__aenter__()  # the watchdog sets the limit
     worker = Worker(settings, generation, watch, (cluster, outlet, cache.connect_writer(settings)))
     worker.publishing = publishing

@@ -27,6 +27,7 @@ _SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries ou
 # While a shard works off a backlog, anything it writes is soon outdated.
 _HIDDEN_WHEN_BEHIND_S = 10.0
 _TICK_WHEN_BEHIND_S = 30.0
+_REST_PER_WORK_WHEN_BEHIND, _LONGEST_REST_WHEN_BEHIND_S = 10, 120.0
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +41,8 @@ class _Outputs:
     scores_at: float = field(default_factory=time.monotonic)
     status_at: float = 0.0
     audit_at: float = 0.0
+    behind_s: float = 0.0  # how long the latest pass over the sellers in a backlog took
+    began_at: float = 0.0
 
     def topics_lag_at(self) -> tuple[int, int] | None:
         """Under a steady flow the warnings are always a little behind."""
@@ -110,6 +113,12 @@ class Publisher:
         writer = self._outputs_of(hosted).redis
         return writer.sellers, writer.waiting
 
+    def is_mid_tick(self, hosted: Hosted) -> bool:
+        """Whether a tick has yet to close, or to reach Redis."""
+        writer = self._outputs_of(hosted).redis
+        owed = writer.is_unfinished or not writer.shows_last_tick
+        return hosted.shard.closed < hosted.shard.clock.sealed or (owed and not writer.fenced)
+
     def forget_others(self) -> None:
         self._outputs = {
             number: outputs
@@ -133,7 +142,9 @@ class Publisher:
         outputs, now = self._outputs_of(hosted), time.monotonic()
         writer, topic = outputs.redis, outputs.topic
         current = current and hosted.shard.closed >= hosted.shard.clock.sealed
-        new_tick = current or now - outputs.current_at > _TICK_WHEN_BEHIND_S
+        rest_s = min(_REST_PER_WORK_WHEN_BEHIND * outputs.behind_s, _LONGEST_REST_WHEN_BEHIND_S)
+        rested = now - outputs.scores_at > rest_s
+        new_tick = current or (rested and now - outputs.current_at > _TICK_WHEN_BEHIND_S)
         if new_tick:
             outputs.current_at = now
         await self._unlist_erased(hosted)
@@ -143,14 +154,17 @@ class Publisher:
             await topic.step()
         if trusted:
             await outputs.alerts.step(look=new_tick, current=current)
-        overdue = now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S or writer.is_unfinished
-        scores = (current or overdue) and writer.has_work
+        overdue = rested and now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S
+        scores = (current or overdue or writer.is_unfinished) and writer.has_work
+        if current or not writer.is_unfinished:
+            outputs.began_at = now
         scores = scores or (new_tick and not writer.shows_last_tick)
         if scores or now - outputs.status_at > _HEARTBEAT_S:
             await self._try_redis(self._write, outputs, scores, new_tick)
             outputs.status_at = now
         if current or scores:
             outputs.scores_at = time.monotonic()
+            outputs.behind_s = 0.0 if current else outputs.scores_at - outputs.began_at
         return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
 
     async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:

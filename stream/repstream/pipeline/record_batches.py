@@ -1,15 +1,18 @@
-"""Reads Kafka's record batches (magic 2) straight into columns.
+"""Reads Kafka's record batches (magic 2) straight into columns, and writes large ones.
 
 aiokafka makes an object for each record, which costs more than scoring it. Anything unusual is
 left to aiokafka all the same: older formats, aborted transactions, damage.
 """
 
+import functools
 import struct
+import time
 from collections.abc import Callable
 
 import google_crc32c
 import numpy as np
 from aiokafka import TopicPartition, codec
+from aiokafka.record.util import encode_varint
 
 from repstream.compiled import Bytes, Ints, inlined, leaf
 from repstream.events.packed import Packed
@@ -19,9 +22,11 @@ from repstream.pipeline.watermarks import stamps_as_microseconds
 # Base offset, size, magic, checksum, attributes, last offset delta, first and last time, count.
 _HEADER = struct.Struct(">qi4xbIhiqq14xi")
 _BEFORE_SIZE_COUNTS, _BEFORE_CHECKSUM_COUNTS = 12, 21
+_UNCHECKED = struct.Struct(">qiibI")  # base offset, size, leader's epoch, magic, checksum
+_CHECKED = struct.Struct(">hiqqqhii")  # the rest of _HEADER, with the producer before the count
 _CODEC_BITS, _APPEND_TIME, _CONTROL = 0x07, 0x08, 0x20
-_CODECS: dict[int, Callable[[bytes], bytes]] = {
-    0: bytes,
+_CODECS: dict[int, Callable[[bytes], bytes] | None] = {
+    0: None,  # read in place
     1: codec.gzip_decode,
     2: codec.snappy_decode,
     3: codec.lz4_decode,
@@ -31,7 +36,8 @@ _CODECS: dict[int, Callable[[bytes], bytes]] = {
 
 def read_batches(partition: TopicPartition, start: int, raw: bytes) -> Fetch | None:
     """The whole batches of a fetch from `start`. None where aiokafka must read them."""
-    at, end, bodies, heads = 0, start, [], []
+    at, end, unpacked, heads = 0, start, [raw], []
+    data, filled = np.frombuffer(raw, np.uint8), len(raw)
     while at + _HEADER.size <= len(raw):
         base, size, magic, checksum, flags, last, first_ms, last_ms, count = _HEADER.unpack_from(
             raw, at
@@ -41,16 +47,21 @@ def read_batches(partition: TopicPartition, start: int, raw: bytes) -> Fetch | N
             return None
         if after > len(raw):  # the broker cuts the last batch at the fetch's size
             break
-        if google_crc32c.value(raw[at + _BEFORE_CHECKSUM_COUNTS : after]) != checksum:
+        if google_crc32c.value(data[at + _BEFORE_CHECKSUM_COUNTS : after]) != checksum:
             return None
         if not flags & _CONTROL:
-            bodies.append(body := _CODECS[flags & _CODEC_BITS](raw[at + _HEADER.size : after]))
+            body_at, size = at + _HEADER.size, after - at - _HEADER.size
+            if unpack := _CODECS[flags & _CODEC_BITS]:
+                unpacked.append(unpack(raw[body_at:after]))
+                body_at, size = filled, len(unpacked[-1])
+                filled += size
             appended = bool(flags & _APPEND_TIME)
-            heads.append((len(body), count, base, last_ms if appended else first_ms, not appended))
-            if not 0 <= count <= len(body):
+            stamp_ms = last_ms if appended else first_ms
+            heads.append((size, count, base, stamp_ms, not appended, body_at))
+            if not 0 <= count <= size:
                 return None
         at, end = after, max(end, base + last + 1)
-    buffer, table = b"".join(bodies), np.array(heads, np.int64).reshape(-1, 5)
+    buffer, table = b"".join(unpacked), np.array(heads, np.int64).reshape(-1, 6)
     columns = np.empty((4, table[:, 1].sum()), np.int64)
     if at == 0 or not _read_records(np.frombuffer(buffer, np.uint8), table, columns):
         return None
@@ -59,9 +70,22 @@ def read_batches(partition: TopicPartition, start: int, raw: bytes) -> Fetch | N
     return Fetch(partition, start, end, values, offsets, stamps_as_microseconds(stamps_ms))
 
 
+def write_batch(value: bytes, producer: int, epoch: int, sequence: int) -> bytes:
+    """A batch of one record with no key. aiokafka's own checksum is ten times slower."""
+    fields = bytearray(b"\0\0\0\1")  # no attributes, two deltas of 0, and a key size of -1
+    encode_varint(len(value), fields.append)
+    now_ms = time.time_ns() // 1_000_000
+    head = bytearray(_CHECKED.pack(0, 0, now_ms, now_ms, producer, epoch, sequence, 1))
+    encode_varint(len(fields) + len(value) + 1, head.append)
+    parts = bytes(head + fields), value, b"\0"  # the last says that there are no headers
+    checksum = functools.reduce(google_crc32c.extend, parts, 0)
+    size = _UNCHECKED.size - _BEFORE_SIZE_COUNTS + sum(map(len, parts))
+    return b"".join((_UNCHECKED.pack(0, size, -1, 2, checksum), *parts))
+
+
 def warm_up_reader() -> None:
     _read_records(
-        np.frombuffer(b"", np.uint8), np.empty((0, 5), np.int64), np.empty((4, 0), np.int64)
+        np.frombuffer(b"", np.uint8), np.empty((0, 6), np.int64), np.empty((4, 0), np.int64)
     )
 
 
@@ -80,8 +104,9 @@ def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
 @leaf
 def _read_records(data: Bytes, batches: Ints, columns: Ints) -> bool:
     """Fill in each value's start and size, and its record's offset and time."""
-    at = row = 0
+    row = 0
     for batch in range(len(batches)):
+        at = batches[batch, 5]
         end = at + batches[batch, 0]
         for _ in range(batches[batch, 1]):
             size, at = _varint(data, at, end)

@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
-from repstream.pipeline import metrics, questions, topics
+from repstream.pipeline import heap, metrics, questions, topics
 from repstream.pipeline.checkpoints import Checkpoints
 from repstream.pipeline.faust_internals import App
 from repstream.pipeline.fetches import Fetch
@@ -76,6 +76,7 @@ class Worker:
             _every(0.25, self._tend_partitions),
             _every(0.25, self._save_due),
             _every(1.0, self._places.commit),
+            _every(1.0, self._release_memory),
         ):
             self._tasks.append(asyncio.create_task(self._guarded(work)))
 
@@ -163,8 +164,15 @@ class Worker:
 
     async def _save_due(self) -> None:
         for hosted in list(self.host.shards.values()):
-            if self.is_working and self._checkpoints.is_due(hosted):
+            if self.is_working and self._checkpoints.is_due(hosted, behind=self._is_behind(hosted)):
                 await self.save(hosted)
+
+    async def _release_memory(self) -> None:
+        if not self._checkpoints.busy and not any(map(self._is_behind, self.host.shards.values())):
+            await asyncio.to_thread(heap.release_freed_memory)
+
+    def _is_behind(self, hosted: Hosted) -> bool:
+        return not self.is_current(hosted) or self._publisher.is_mid_tick(hosted)
 
     async def _review(self) -> None:
         if self._app.failure is not None:

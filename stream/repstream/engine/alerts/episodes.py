@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from repstream.compiled import Ints
+from repstream.cores import in_parts
 from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
 from repstream.engine.alerts.signs import ALL, NAMES, RECENT_DAYS, RECENT_RATINGS
@@ -68,9 +69,7 @@ class Tracker:
         # The whole history is read only once a day, when the day has closed.
         settled = np.minimum(folds["day"], closed_day)
         turned = (settled > seen["day"][sellers]) & (folds["ratings"] >= signs.FEWEST_RATINGS)
-        news[turned] |= signs.past_signs(
-            shard.facts.arrays, shard.rules, sellers[turned], from_days[turned]
-        )
+        news[turned] |= _past_signs(shard, sellers[turned], from_days[turned])
         seen["day"][sellers] = np.maximum(settled, seen["day"][sellers])
         if open_ticks:
             seen["ratings"][sellers], seen["up"][sellers] = folds["ratings"], up
@@ -84,6 +83,13 @@ class Tracker:
 
     def _closed_day(self) -> int:
         return (self._shard.closed + 1) * self._shard.rules.tick_us // DAY - 1
+
+
+def _past_signs(shard: Shard, sellers: Ints, from_days: Ints) -> Ints:
+    def of(part: slice) -> Ints:
+        return signs.past_signs(shard.facts.arrays, shard.rules, sellers[part], from_days[part])
+
+    return np.concatenate(in_parts(of, shard.facts.sellers.data["rows"][sellers]))
 
 
 def episodes_of(shard: Shard, seller: int) -> list[Episode]:
