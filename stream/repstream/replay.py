@@ -1,13 +1,17 @@
 """Scores records in one process, through the same engine as the workers."""
 
-from collections.abc import Callable, Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from repstream.cores import side_by_side
 from repstream.engine.histories import Ledger
 from repstream.engine.layout import NONE
+from repstream.engine.messages import Batch
 from repstream.engine.report import Report
 from repstream.engine.routing import Router, Span
 from repstream.engine.shard import Shard
@@ -44,19 +48,20 @@ class Replay:
 
     def feed(self, records: Records) -> None:
         """Records of one partition must come in offset order."""
-        records = replace(records, values=Packed.of(records.values))
-        decoded = decode(records, self.settings, self._now_us)
-        for rejection in decoded.rejections:
-            self._on_rejection(rejection)
-        self.accepted += len(records.values) - len(decoded.rejections)
-        if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
-            records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
-            decoded = decode(records, self.settings, self._now_us)
-        if not len(records.values):
-            return
-        self._note_times(records, decoded)
-        span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
-        self.shard.take(self._router.route(records, decoded, span)[0])
+        self.feed_all([records])
+
+    def feed_all(self, runs: Iterable[Records]) -> None:
+        """The same for many runs. Each is routed while the shard takes the one before."""
+        batch: Batch | None = None
+        for records in runs:
+            steps: list[Callable[[], Any]] = [partial(self._route, records)]
+            if batch:
+                steps.append(partial(self.shard.take, batch))
+            batch, rejections = side_by_side(operator.call, steps)[0]
+            for rejection in rejections:
+                self._on_rejection(rejection)
+        if batch:
+            self.shard.take(batch)
 
     def close_through(
         self, tick: int, report: Callable[[float, float], None] | None = None
@@ -88,6 +93,20 @@ class Replay:
     @property
     def waiting(self) -> int:
         return self.report().waiting()
+
+    def _route(self, records: Records) -> tuple[Batch | None, list[Rejection]]:
+        records = replace(records, values=Packed.of(records.values))
+        decoded = decode(records, self.settings, self._now_us)
+        rejections = decoded.rejections
+        self.accepted += len(records.values) - len(rejections)
+        if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
+            records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
+            decoded = decode(records, self.settings, self._now_us)
+        if not len(records.values):
+            return None, rejections
+        self._note_times(records, decoded)
+        span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
+        return self._router.route(records, decoded, span)[0], rejections
 
     def _note_times(self, records: Records, decoded: Decoded) -> None:
         ticks = decoded.time_us // self.settings.tick_us

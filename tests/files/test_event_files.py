@@ -1,15 +1,18 @@
 import gzip
 import io
 import json
+import random
 import tracemalloc
 
 import pytest
 
 from repstream.config import load_settings, make_settings
 from repstream.errors import UsageError
+from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
 from repstream.files import opening, read_records
 from repstream.files.dump import DumpWriter
+from repstream.files.text import Text
 from tests.support.exports import save
 
 EVENTS = [
@@ -39,6 +42,19 @@ def test_lines_come_as_they_are(tmp_path, monkeypatch, block_bytes, end, encodin
         (2, LINES[0].encode()),
         (5, LINES[1].encode()),
     ]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_packed_runs_hold_the_lines_that_plain_ones_do(tmp_path, monkeypatch, seed):
+    rng = random.Random(seed)
+    monkeypatch.setattr(opening, "_BLOCK_BYTES", rng.randrange(20, 200))
+    odd = [b"", b" ", b"x", b"{\r", b"{\r{", b"{" * 31, b"{" * 500, b"{\xff", b"\xef\xbb\xbf{"]
+    lines = [rng.choice(odd) if rng.random() < 0.05 else b"{" * (1 + n % 30) for n in range(500)]
+    with opening.open_input(save(tmp_path, b"\n".join(lines))) as file:
+        text = Text(file, None, print)
+        plain, packed = (list(text.line_batches(30, packing=each)) for each in (False, True))
+    assert [(first, list(run)) for first, run in packed] == plain
+    assert {type(run) for _, run in packed} == {list, Packed}
 
 
 @pytest.mark.parametrize("first", ["[1, 2]", "[]", '[{"a": 1}]', '{"type": "rat', "null"])

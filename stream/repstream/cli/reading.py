@@ -13,6 +13,7 @@ from repstream.cli.output import terminal_safe
 from repstream.cli.progress import Report, note, progress
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.decode import decode
+from repstream.events.records import Records
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ReadOptions, SortedChunk, read_records, sorted_records
 from repstream.files.options import DATE_ORDERS
@@ -138,8 +139,14 @@ def replay_files(
         settings, now_us=now_us, until_us=getattr(args, "until", None), on_rejection=log
     )
     usable = UsableFiles()
+
+    def checked(records: Records) -> Records:
+        if not usable.found:  # as a rule, only a file's first chunk is decoded twice
+            usable.see(decode(records, settings, now_us))
+        return records
+
     with progress("Reading") as report:
-        for records in read_records(
+        runs = read_records(
             args.files,
             settings,
             read_options(args),
@@ -147,10 +154,8 @@ def replay_files(
             warn=warn,
             now_us=now_us,
             after_file=usable.check,
-        ):
-            if not usable.found:  # as a rule, only a file's first chunk is decoded twice
-                usable.see(decode(records, settings, now_us))
-            replay.feed(records)
+        )
+        replay.feed_all(map(checked, runs))
     with progress("Scoring") as report:
         replay.finish(report)
     _note_outcome(replay, settings)

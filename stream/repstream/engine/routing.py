@@ -156,7 +156,7 @@ class _Arrivals:
 
     def __init__(self, records: Records, decoded: Decoded, settings: Settings) -> None:
         self._time_us = time_us = decoded.time_us
-        self._positions = np.asarray(records.positions, np.int64)
+        self._positions = records.position_array
         watermark = decoded.kind == EventKind.WATERMARK
         clocks = np.maximum.accumulate(np.where(watermark, time_us, time_us - settings.grace_us))
         self.clock_us = int(clocks.max(initial=0))

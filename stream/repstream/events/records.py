@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from repstream.compiled import Ints
 from repstream.events.packed import Packed
 
@@ -45,6 +47,13 @@ class Records:
     values: Sequence[bytes]  # one JSON object each, if all is well
     positions: Sequence[int]  # offsets, or line numbers (a table's row gives two events)
     appended_us: Sequence[int] | None = None  # the broker's clock; None for a plain file
+
+    @property
+    def position_array(self) -> Ints:
+        at = self.positions
+        if isinstance(at, range):  # NumPy would take its numbers one by one
+            return np.arange(at.start, at.stop, at.step, dtype=np.int64)
+        return np.asarray(at, np.int64)
 
     def only(self, places: Ints) -> "Records":
         chosen, appended = places.tolist(), self.appended_us

@@ -4,7 +4,7 @@ JSON Lines. The first line names the format and its version, and each other line
 """
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import IO, Any, NamedTuple
 
@@ -67,7 +67,7 @@ def read_dump(text: Text) -> Iterator[Records]:
 
 
 def _entries(
-    name: str, first: int, lines: list[bytes], last_offsets: dict[tuple[str, int], int]
+    name: str, first: int, lines: Sequence[bytes], last_offsets: dict[tuple[str, int], int]
 ) -> Iterator[_Entry]:
     for number, line in enumerate(lines, first):
         if not line.strip():

@@ -70,7 +70,7 @@ def sorted_records(
             usable.see(decoded)
             time_us = np.where(decoded.kind == EventKind.REJECTED, REJECTED_TIME, decoded.time_us)
             keys = time_us << _KIND_BITS | decoded.kind
-            sorter.add(Batch(keys, _topics(records, decoded), records.values))
+            sorter.add(Batch(keys, _topics(records, decoded), list(records.values)))
         yield from _chunks(sorter)
 
 

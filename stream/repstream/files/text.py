@@ -1,10 +1,13 @@
 """Turns a file's bytes into UTF-8 lines of bounded length."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from repstream.encoding import decode_mixed, decode_text, marked_encoding
 from repstream.errors import UsageError
+from repstream.events.packed import Packed
 from repstream.files.opening import Input
 from repstream.files.options import Warn
 
@@ -28,8 +31,13 @@ class Text:
         yield next(blocks, b"").removeprefix(codecs.BOM_UTF8)
         yield from blocks
 
-    def line_batches(self, max_bytes: int) -> Iterator[tuple[int, list[bytes]]]:
-        """Runs of lines, with the number of the first. A long line is cut to `max_bytes` + 1."""
+    def line_batches(
+        self, max_bytes: int, *, packing: bool = False
+    ) -> Iterator[tuple[int, Sequence[bytes]]]:
+        """Runs of lines, with the number of the first. A long line is cut to `max_bytes` + 1.
+
+        With `packing`, a run after the first is `Packed` if each of its lines opens an object.
+        """
         number, rest, after_return = 1, b"", False
         for block in self.blocks():
             if after_return:
@@ -40,10 +48,8 @@ class Text:
             data = rest + block
             if not data.isascii():  # joined files keep their marks
                 data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-            lines = data.splitlines()
-            if lines and max(map(len, lines)) > max_bytes:
-                lines = [line[: max_bytes + 1] for line in lines]
-            rest = lines.pop() if lines and not data.endswith((b"\n", b"\r")) else b""
+            packed = _packed_objects(data, max_bytes) if packing and number > 1 else None
+            lines, rest = packed or _split(data, max_bytes)
             if lines:
                 yield number, lines
                 number += len(lines)
@@ -92,6 +98,25 @@ class Text:
             raise UsageError(
                 f"{self.name} is not valid {self.encoding}: {getattr(error, 'reason', error)}"
             ) from None
+
+
+def _split(data: bytes, max_bytes: int) -> tuple[Sequence[bytes], bytes]:
+    """The whole lines, and the unfinished one."""
+    lines = data.splitlines()
+    if lines and max(map(len, lines)) > max_bytes:
+        lines = [line[: max_bytes + 1] for line in lines]
+    return lines, lines.pop() if lines and not data.endswith((b"\n", b"\r")) else b""
+
+
+def _packed_objects(data: bytes, max_bytes: int) -> tuple[Sequence[bytes], bytes] | None:
+    array = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(array == ord("\n"))
+    if not len(ends) or b"\r" in data:
+        return None
+    starts = np.concatenate(([0], ends[:-1] + 1))
+    lines, rest = Packed(data, starts, ends - starts), data[ends[-1] + 1 :]
+    plain = max(lines.sizes.max(), len(rest)) <= max_bytes and np.all(array[starts] == ord("{"))
+    return (lines, rest) if plain else None
 
 
 def _known(encoding: str | None) -> str | None:

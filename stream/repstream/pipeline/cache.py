@@ -61,7 +61,8 @@ class _QuickPacking:
     """redis-py looks at each argument in Python first, which costs more than scoring a seller."""
 
     def pack_command(self, name: str, *arguments: Any) -> list[bytes]:
-        return [hiredis.pack_command((*name.split(), *arguments))]
+        words: Any = (*name.split(), *arguments)
+        return [hiredis.pack_command(words)]
 
 
 def address(settings: Settings) -> str:

@@ -146,7 +146,9 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         self._read_offset = _ReadOffsets(lambda: None)
 
     def _new_consumer_thread(self) -> _Thread:
-        return _Thread(self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon)
+        return _Thread(
+            self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon
+        )
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
         if not isinstance(record, Fetch):
