@@ -88,7 +88,7 @@ def _arguments(words: list[str]) -> argparse.Namespace:
         help=f"{', '.join(DEFAULT_CASES)} (default: all of these); worker; or viewer, alone",
     )
     add("--size", type=float, default=1.0, help="times the full workloads, 0.001 to 4 (default 1)")
-    add("--repeat", type=int, default=3, help="rounds of peers, worker, replay and otc (default 3)")
+    add("--repeat", type=int, default=3, help="rounds of the shorter runs (default 3)")
     add(
         "--otc",
         type=Path,

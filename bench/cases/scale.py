@@ -32,8 +32,11 @@ def run(rig: Rig) -> Iterator[Figure]:
         system.start_idle()
         idle_bytes = system.workers[0].resident_bytes()
     yield Figure("an idle worker's memory", [idle_bytes / 1e6], "MB")
-    with System(rig, rig.filled(few), few.settings) as system:
-        small = _cost(system, few)
+    costs = []
+    for _ in range(rig.repeat):  # a short run swings more, and would carry the ratio with it
+        with System(rig, rig.filled(few), few.settings) as system:
+            costs.append(_cost(system, few))
+    small = sorted(costs, key=lambda cost: cost.seconds)[(len(costs) - 1) // 2]
     yield from _figures(few, small, idle_bytes, None)
     with System(rig, rig.fill(many), many.settings) as system:
         large = _cost(system, many)

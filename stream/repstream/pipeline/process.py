@@ -38,6 +38,7 @@ def run_to_exit(settings: Settings, main: Callable[[], Awaitable[None]]) -> NoRe
             "needs the same one (make one with `openssl rand -hex 32`)"
         )
     logs.configure(settings)
+    heap.keep_freed_memory()
 
     async def guarded() -> NoReturn:
         try:
@@ -93,7 +94,6 @@ async def running(
     threading.Thread(target=_watchdog, args=(settings, watch), daemon=True).start()
     # The consumer's thread needs the interpreter only briefly, but should not wait long for it.
     sys.setswitchinterval(0.001)
-    heap.keep_freed_memory()
     outlet = await Outlet(settings, patience_s=None).__aenter__()  # the watchdog sets the limit
     worker = Worker(settings, generation, watch, (cluster, outlet, cache.connect_writer(settings)))
     worker.publishing = publishing
