@@ -69,6 +69,7 @@ class Worker:
 class Run:
     seconds: float  # from the first fetch until Redis was current
     cpu_s: float
+    checkpoints: float | None = None  # finished within that time; a peer has none
 
 
 class System:
@@ -120,7 +121,8 @@ class System:
         started = self.until(worker.assignments, "the worker's start")[0][0]
         cpu_s = worker.cpu_s()
         self.until(lambda: self.shows(workload.last_tick), "the last tick")
-        run = Run(time.time() - started, worker.cpu_s() - cpu_s)
+        seconds, cpu_s = time.time() - started, worker.cpu_s() - cpu_s
+        run = Run(seconds, cpu_s, worker.metric("repstream_checkpoints_total"))
         self.require_ratings(workload.ratings)
         return run
 

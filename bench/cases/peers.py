@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 from bench.figures import BenchError, Figure, SkippedError, ratios
 from bench.peers.programs import LIMIT, QUIX, STREAMS, Options, Peer
@@ -10,6 +11,7 @@ from bench.system import Run, work_off
 from bench.workload import Workload
 
 _PEERS = ((STREAMS, 1.0, "the aim is 2"), (QUIX, 4.0, ""), (LIMIT, None, ""))
+_MOST_TRIALS = 3  # of each setting; one slow run must not rule out a peer's best
 
 
 def run(rig: Rig) -> Iterator[Figure]:
@@ -54,8 +56,9 @@ def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
     """Tries each alternative in turn, and keeps those that help on this machine."""
 
     def seconds(options: Options) -> float:
-        trial = peer.run(rig, workload, options, peer.trial_share)
-        return _told(f"trial of {peer.name}, {_described(options)}", trial).seconds
+        name = f"trial of {peer.name}, {_described(options)}"
+        trials = (peer.run(rig, workload, options, peer.trial_share) for _ in range(rig.repeat))
+        return min(_told(name, trial).seconds for trial in islice(trials, _MOST_TRIALS))
 
     best = peer.options
     best_s = seconds(best) if peer.alternatives else 0.0
@@ -73,6 +76,8 @@ def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
 def _figures(name: str, events: int, runs: list[Run], remark: str = "") -> Iterator[Figure]:
     yield Figure(name, [events / each.seconds for each in runs], "events/s", remark=remark)
     yield Figure(f"{name}: CPU", [each.cpu_s / events * 1e6 for each in runs], "us/event")
+    if counts := [each.checkpoints for each in runs if each.checkpoints is not None]:
+        yield Figure(f"{name}: written meanwhile", counts, "checkpoints")
 
 
 def _described(options: Options) -> str:
