@@ -23,7 +23,7 @@ from repstream.pipeline.shard_status import ShardStatus
 from repstream.times import SECOND, parse_time
 
 _Found = TypeVar("_Found")
-_POLL_S = 0.02
+_POLL_S = 0.04  # polling takes CPU from the worker
 _AT_WORK = re.compile(rb'^\{"time":"([^"]+)".*working on shards \[([\d, ]*)\]', re.M)
 _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

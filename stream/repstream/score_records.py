@@ -1,6 +1,8 @@
-"""Joins a seller's public and hidden JSON into the record that `replay` and `export` print."""
+"""A seller's public and hidden JSON, and the whole record that `replay` and `export` print."""
 
 from typing import Any
+
+import orjson
 
 _HEAD = ("seller", "as_of")
 _UNPUBLISHED = {"score": None, "ratings_at_least": 0}
@@ -15,6 +17,13 @@ def whole_record(public: dict[str, Any] | None, hidden: dict[str, Any] | None) -
     if hidden is not None:
         record["hidden"] = _body(hidden)
     return record
+
+
+def as_json(parts: list[dict[str, Any]]) -> list[bytes]:
+    """In one call, as each result takes kilobytes. A string cannot hold the seam's bare quotes."""
+    values = orjson.dumps(parts)[1:-1].replace(b'},{"seller":', b'}\n{"seller":').split(b"\n")
+    # A method's own fields might nest the seam.
+    return values if len(values) == len(parts) > 0 else list(map(orjson.dumps, parts))
 
 
 def _body(part: dict[str, Any]) -> dict[str, Any]:

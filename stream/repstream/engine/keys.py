@@ -72,6 +72,15 @@ def _finish(state: _State, tail: np.uint64, size: np.uint64) -> np.uint64:
     return a ^ b ^ c ^ d
 
 
+@leaf
+def _word_at(data: Bytes, at: int) -> np.uint64:
+    """Little-endian. The compiler makes one load of it."""
+    word = np.uint64(0)
+    for step in range(8):
+        word |= np.uint64(data[np.uint64(at + step)]) << np.uint64(8 * step)
+    return word
+
+
 @kernel
 def hash_texts(key: Array, data: Bytes, bounds: Ints) -> Keys:
     keys = np.zeros(len(bounds) - 1, np.int64)
@@ -79,11 +88,11 @@ def hash_texts(key: Array, data: Bytes, bounds: Ints) -> Keys:
         start, size = bounds[index], bounds[index + 1] - bounds[index]
         if size == 0:
             continue
-        state, word = _begin(key), np.uint64(0)
-        for at in range(size):
-            word |= np.uint64(data[start + at]) << np.uint64(8 * (at & 7))
-            if at & 7 == 7:
-                state, word = _absorb(state, word), np.uint64(0)
+        state, word, tail = _begin(key), np.uint64(0), start + size - size % 8
+        for at in range(start, tail, 8):
+            state = _absorb(state, _word_at(data, at))
+        for at in range(start + size - 1, tail - 1, -1):
+            word = word << np.uint64(8) | np.uint64(data[np.uint64(at)])
         keys[index] = np.int64(_finish(state, word, np.uint64(size)))
     return keys
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from repstream.compiled import Array, Ints, Keys
-from repstream.engine import layout
+from repstream.engine import layout, rating_rows
 from repstream.engine.index import by_shard
 from repstream.engine.keys import Secret
 from repstream.engine.messages import Batch
@@ -69,24 +69,22 @@ class Router:
         self, records: Records, decoded: Decoded, arrivals: "_Arrivals", parts: _Parts
     ) -> None:
         ratings, keys = decoded.ratings, self._secret.keys
-        rows = arrivals.rows(layout.RATING_IN, ratings.at)
-        ids, transactions = keys(ratings.id), keys(ratings.transaction)
-        raters, ratees = keys(ratings.rater), keys(ratings.ratee)
-        rows["transaction"] = np.where(transactions != 0, transactions, ids)
-        rows["id_tag"], rows["value"] = ids.astype(np.uint32), ratings.value
-        rows["rater"], rows["ratee"] = raters, ratees
+        raters, ratees, raw = keys(ratings.rater), keys(ratings.ratee), Packed.of(records.values)
+        origins = np.zeros(len(raters), np.uint32)
         if len(ratings.origin.data):
-            rows["origin"] = self._origins(ratings.origin)
-        data, starts, sizes = _side_by_side(ratings.id, ratings.rater, ratings.ratee)
-        rows["id_size"], rows["rater_size"], rows["ratee_size"] = sizes.T
-        raw = Packed.of(records.values)
-        raw_starts, raw_sizes = raw.starts[ratings.at], raw.sizes[ratings.at]
-        rows["original_size"] = raw_sizes
+            origins = self._origins(ratings.origin)
+        named = keys(ratings.id), keys(ratings.transaction), raters, ratees
         places, groups = self._by_shard(ratees)
-        rows, texts = rows.take(places), pick(data, starts[places].ravel(), sizes[places].ravel())
-        originals = pick(raw.data, raw_starts[places], raw_sizes[places])
-        text_bounds = bounds_of(sizes.sum(axis=1)[places])
-        original_bounds = bounds_of(raw_sizes[places])
+        rows = np.empty(len(places), layout.RATING_IN)
+        rating_rows.fill_ratings(
+            rows, places, ratings.at, arrivals.columns, named, ratings.value, origins
+        )
+        texts, text_bounds = rating_rows.join_texts(
+            rows, places, ratings.id, ratings.rater, ratings.ratee
+        )
+        at = ratings.at[places]
+        rows["original_size"] = sizes = raw.sizes[at]
+        originals, original_bounds = pick(raw.data, raw.starts[at], sizes), bounds_of(sizes)
         for shard, start, end in groups:
             blob = compress(originals[original_bounds[start] : original_bounds[end]])
             parts[shard].update(
@@ -95,8 +93,8 @@ class Router:
                 originals=np.frombuffer(blob, np.uint8),
             )
         places, groups = self._by_shard(raters)
-        notes = arrivals.rows(layout.NOTE, ratings.at[places])
-        notes["rater"], notes["ratee"] = raters[places], ratees[places]
+        notes = np.empty(len(places), layout.NOTE)
+        rating_rows.fill_notes(notes, places, ratings.at, arrivals.columns, raters, ratees)
         for shard, start, end in groups:
             parts[shard]["notes"] = notes[start:end]
 
@@ -167,19 +165,13 @@ class _Arrivals:
             fresh = np.asarray(records.appended_us, np.int64) - self._time_us <= DAY
             self.live = bool(np.any(fresh & ~watermark & (decoded.kind != EventKind.REJECTED)))
         self._ticks = time_us // settings.tick_us
+        self.columns = np.ascontiguousarray(self._positions), self._time_us, self._ticks
 
     def rows(self, dtype: np.dtype[Any], at: Ints) -> Array:
         rows = np.zeros(len(at), dtype)
         rows["position"], rows["time_us"] = self._positions[at], self._time_us[at]
         rows["tick"] = self._ticks[at]
         return rows
-
-
-def _side_by_side(*columns: Texts) -> tuple[Array, Array, Array]:
-    """The columns' bytes in one array, with starts and sizes by event and column."""
-    offsets = np.cumsum([0, *(len(column.data) for column in columns[:-1])])
-    bounds = np.stack([column.bounds for column in columns], axis=1) + offsets
-    return np.concatenate([column.data for column in columns]), bounds[:-1], np.diff(bounds, axis=0)
 
 
 def _order_type(order: Order) -> int:

@@ -40,6 +40,8 @@ def _sorted(tally: Array) -> Array:
 @kernel
 def condense(tally: Array) -> Array:
     """Merge equal entries, drop empty ones and sort by value. `tally` is used up."""
+    if len(tally) == 1 and tally[0].raters:
+        return tally
     keys = np.empty(len(tally), np.int64)
     for at in range(len(tally)):
         bits = wide(np.float64(tally[at].value).view(np.int64))

@@ -26,7 +26,7 @@ from repstream.times import DAY, format_time, parse_time
 
 FORMAT_VERSION = 1
 _REST_PER_WORK = 9  # so that warnings take little of a busy worker's time
-_BETWEEN_LOOKS_S = 0.5  # while events flow, since each look starts by reading every seller
+_BETWEEN_LOOKS_S, _SELLERS_PER_SECOND_OF_REST = 0.5, 100_000
 _READ_AGAIN_S = 60.0
 _KEPT_S = 35 * 86_400  # a little longer than the topic keeps a record
 
@@ -126,8 +126,7 @@ class AlertSender:
                 started = time.thread_time()
                 records = self._news()
                 rest_s = _REST_PER_WORK * (time.thread_time() - started)
-                least_s = 0.0 if self._tracker.is_under_way else _BETWEEN_LOOKS_S
-                self._rest_until = time.monotonic() + min(max(rest_s, least_s), 1.0)
+                self._rest_until = time.monotonic() + max(min(rest_s, 1.0), self._least_rest_s())
                 await self._send(records)
                 if current and not self._tracker.is_under_way:
                     self.sent_to = self._looking_at
@@ -140,6 +139,11 @@ class AlertSender:
             while self._tracker.is_under_way:
                 await self._send(self._news())
                 await asyncio.sleep(0)
+
+    def _least_rest_s(self) -> float:
+        """Each look starts by reading every seller."""
+        by_size = self._hosted.shard.facts.sellers.size / _SELLERS_PER_SECOND_OF_REST
+        return 0.0 if self._tracker.is_under_way else max(_BETWEEN_LOOKS_S, by_size)
 
     def _start(self) -> None:
         Report(self._hosted.shard)  # which brings the live view up to date

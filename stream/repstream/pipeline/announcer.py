@@ -4,13 +4,14 @@ import asyncio
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
+from operator import itemgetter
 
 import numpy as np
-import orjson
 
 from repstream.engine.report import Report
 from repstream.pipeline.hosting import Hosted
 from repstream.pipeline.kafka import Outlet
+from repstream.score_records import as_json
 
 _SELLERS_PER_STEP = 5000
 
@@ -38,7 +39,7 @@ class Announcer:
             sellers, self._due = np.split(self._due, [_SELLERS_PER_STEP])
             report = Report(shard)
             records = report.public(sellers[report.published(sellers)])
-            await self._send((each["seller"], orjson.dumps(each)) for each in records)
+            await self._send(zip(map(itemgetter("seller"), records), as_json(records), strict=True))
 
     async def remove(self, names: list[str]) -> None:
         async with self._in_order:

@@ -23,7 +23,7 @@ from repstream.settings import Settings
 
 # In the table in place of a chunk that the shard already holds, to keep one copy in memory.
 _IN_SHARD = b"."
-_CHUNKS_IN_FLIGHT = 4
+_CHUNKS_IN_FLIGHT = 12
 _SMALL_AFTER_S = 10.0  # from then on, a checkpoint need not wait for `checkpoint_bytes`
 _ERASURE_PAUSE = 50  # times the last checkpoint's duration, so that erasures cannot hog a worker
 

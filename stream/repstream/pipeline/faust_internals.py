@@ -22,6 +22,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from repstream.pipeline.fetches import Fetch
+from repstream.pipeline.frames import FrameReader
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import MAX_RECORD_BYTES, connection
 from repstream.pipeline.record_batches import read_batches, write_batch
@@ -82,8 +83,14 @@ class _MemoryRecords:
         return getattr(self._reader, name)
 
 
+class _Protocol(conn.AIOKafkaProtocol):  # type: ignore[misc]
+    def __init__(self, closed: Any, reader: asyncio.StreamReader, **options: Any) -> None:
+        reader.__class__ = FrameReader  # the connection makes it, and has no hook
+        super().__init__(closed, reader, **options)
+
+
 fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
-conn.READER_LIMIT = 4 * _FETCH_BYTES  # or the socket is paused and resumed every 128 KB
+conn.AIOKafkaProtocol = _Protocol
 
 
 class LoneBatch:

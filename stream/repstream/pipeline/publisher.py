@@ -116,8 +116,7 @@ class Publisher:
     def is_mid_tick(self, hosted: Hosted) -> bool:
         """Whether a tick has yet to close, or to reach Redis."""
         writer = self._outputs_of(hosted).redis
-        owed = writer.is_unfinished or not writer.shows_last_tick
-        return hosted.shard.closed < hosted.shard.clock.sealed or (owed and not writer.fenced)
+        return writer.written_tick < hosted.shard.clock.sealed and not writer.fenced
 
     def forget_others(self) -> None:
         self._outputs = {

@@ -1,15 +1,19 @@
 """What one write changes in Redis, built from a shard's report."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
-import orjson
 
-from repstream.compiled import Bools, Ints
+from repstream.compiled import Array, Bools, Ints
 from repstream.engine.report import Report
 from repstream.engine.shard import Shard
 from repstream.pipeline.cache import RedisKeys
+from repstream.score_records import as_json
+
+# What earlier writes have left in the two sets, by seller. It spares a third of a tick's arguments.
+KNOWN = np.dtype([("listed", np.bool_), ("unranked", np.bool_)])
 
 
 @dataclass
@@ -22,22 +26,23 @@ class Change:
     unpublished: list[str] = field(default_factory=list)
     unranked: list[str] = field(default_factory=list)
 
-    def add_hidden(self, report: Report, sellers: Ints) -> None:
+    def add_hidden(self, report: Report, sellers: Ints, known: Array) -> None:
         listed = report.listed(sellers)
         self.unlisted += filter(None, report.names(sellers[~listed]))
-        self.listed += self._add_values(self.keys.hidden, report.hidden(sellers[listed]))
+        names = self._add_values(self.keys.hidden, report.hidden(sellers[listed]))
+        self.listed += compress(names, (~known["listed"][sellers[listed]]).tolist())
+        known["listed"][sellers] = listed
 
-    def add_public(self, report: Report, shard: Shard, sellers: Ints) -> None:
+    def add_public(self, report: Report, shard: Shard, sellers: Ints, known: Array) -> None:
         published = report.published(sellers)
         self.unpublished += report.names(sellers[~published])
-        records = report.public(sellers[published])
-        self._add_values(self.keys.public, records)
-        in_ranking = ranked(report, shard, sellers[published]).tolist()
-        for record, is_ranked in zip(records, in_ranking, strict=True):
-            if is_ranked:
-                self.ranks += record["score"], record["seller"]
-            else:
-                self.unranked.append(record["seller"])
+        sellers = sellers[published]
+        records, in_ranking = report.public(sellers), ranked(report, shard, sellers)
+        names = self._add_values(self.keys.public, records)
+        for record in compress(records, in_ranking.tolist()):
+            self.ranks += record["score"], record["seller"]
+        self.unranked += compress(names, (~in_ranking & ~known["unranked"][sellers]).tolist())
+        known["unranked"][sellers] = ~in_ranking
 
     def commands(self) -> list[list[Any]]:
         """Removals come first, so that someone erased who has come back keeps their keys."""
@@ -56,7 +61,7 @@ class Change:
     def _add_values(self, key_start: str, records: list[dict[str, Any]]) -> list[str]:
         names = [record["seller"] for record in records]
         pairs: list[Any] = [None] * (2 * len(names))
-        pairs[::2], pairs[1::2] = map(key_start.__add__, names), map(orjson.dumps, records)
+        pairs[::2], pairs[1::2] = map(key_start.__add__, names), as_json(records)
         self.values += pairs
         return names
 

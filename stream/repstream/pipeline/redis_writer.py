@@ -13,16 +13,17 @@ import redis.asyncio
 from repstream.compiled import Ints
 from repstream.engine.layout import NONE
 from repstream.engine.report import Report
+from repstream.engine.tables import Table
 from repstream.pipeline import metrics
 from repstream.pipeline.cache import RedisKeys
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.hosting import Hosted
-from repstream.pipeline.redis_change import Change, ranked
+from repstream.pipeline.redis_change import KNOWN, Change, ranked
 from repstream.pipeline.shard_status import FORMAT_VERSION, ShardStatus
 
 SELLERS_PER_WRITE = 5000
 _AUDIT_SELLERS = 500
-_COUNT_EVERY_S = 2.0  # while a large tick goes out, since counting reads every seller
+_COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
 _NOBODY: Ints = np.empty(0, np.int64)
 
 
@@ -48,6 +49,7 @@ class RedisWriter:
         self._tick: int | None = None  # whose public scores are in Redis or due
         self._changed = _NOBODY  # sellers who need their hidden key
         self._due = np.zeros(0, np.bool_)  # by seller: who needs all their keys
+        self._known = Table(KNOWN)
         self._audit_at = 0
         self._counted_at = 0.0
         self._version = NONE
@@ -64,10 +66,14 @@ class RedisWriter:
     def shows_last_tick(self) -> bool:
         return self._tick == self._shard.closed
 
+    @property
+    def written_tick(self) -> int:
+        return self._written[1] if self._written else NONE
+
     def start_over(self) -> None:
         """After this, every key is written again."""
         self._tick, self._written, self._version = None, None, NONE
-        self._shown, self.needs_sweep = [], True
+        self._shown, self.needs_sweep, self._known = [], True, Table(KNOWN)
 
     async def write(
         self, *, scores: bool, new_tick: bool, deliver: Callable[[], Awaitable[None]]
@@ -144,6 +150,8 @@ class RedisWriter:
         missing = self._shard.facts.sellers.size - len(self._due)
         self._due = np.concatenate((self._due, np.zeros(missing, np.bool_)))
         self._due[sellers] = True
+        self._known.grow_to(len(self._due))
+        self._known.data[sellers] = False, False
 
     def _next_change(self, new_tick: bool) -> Change:
         hosted, shard, report = self.hosted, self._shard, Report(self._shard)
@@ -160,8 +168,8 @@ class RedisWriter:
         room = max(SELLERS_PER_WRITE - len(changed), SELLERS_PER_WRITE // 2)
         sellers = np.union1d(changed, np.flatnonzero(self._due)[:room])
         due, self._due[sellers] = sellers[self._due[sellers]], False
-        change.add_hidden(report, sellers)
-        change.add_public(report, shard, due[report.listed(due)])
+        change.add_hidden(report, sellers, self._known.data)
+        change.add_public(report, shard, due[report.listed(due)], self._known.data)
         if not self.is_unfinished or time.monotonic() - self._counted_at > _COUNT_EVERY_S:
             self._news, self.waiting = report.last_news_tick(), report.waiting()
             self.sellers, self._counted_at = len(report.all_listed()), time.monotonic()

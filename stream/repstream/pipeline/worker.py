@@ -27,6 +27,8 @@ from repstream.pipeline.wall_clock import WallClock
 from repstream.settings import Settings
 from repstream.times import SECOND
 
+_RELEASE_EVERY_S = 60.0
+
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +53,7 @@ class Worker:
         self._places = Places(app, self._intake, self.host, self.lookout)
         self._saving = asyncio.Lock()
         self._assigned = False
+        self._changes, self._released_at = 0, time.monotonic()
         self._tasks: list[asyncio.Task[None]] = []
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._agent("intake", topics.inputs(settings), self._route)
@@ -164,15 +167,22 @@ class Worker:
 
     async def _save_due(self) -> None:
         for hosted in list(self.host.shards.values()):
-            if self.is_working and self._checkpoints.is_due(hosted, behind=self._is_behind(hosted)):
+            if self.is_working and self._checkpoints.is_due(hosted, behind=self._is_behind()):
                 await self.save(hosted)
 
     async def _release_memory(self) -> None:
-        if not self._checkpoints.busy and not any(map(self._is_behind, self.host.shards.values())):
+        """In a quiet second. While events flow it would soon be taken again, so only rarely."""
+        quiet, self._changes = self._changes == self.host.changes, self.host.changes
+        overdue = time.monotonic() - self._released_at > _RELEASE_EVERY_S
+        if overdue or (quiet and not self._checkpoints.busy):
+            self._released_at = time.monotonic()
             await asyncio.to_thread(heap.release_freed_memory)
 
-    def _is_behind(self, hosted: Hosted) -> bool:
-        return not self.is_current(hosted) or self._publisher.is_mid_tick(hosted)
+    def _is_behind(self) -> bool:
+        shards = self.host.shards.values()
+        return not all(map(self.is_current, shards)) or any(
+            map(self._publisher.is_mid_tick, shards)
+        )
 
     async def _review(self) -> None:
         if self._app.failure is not None:

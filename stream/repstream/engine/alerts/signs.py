@@ -69,16 +69,19 @@ def _of_all(table: Array) -> float:
 
 
 @leaf
+def _unhappy(table: Array) -> float:
+    return _of_side(table, NEGATIVE) + _of_side(table, NEUTRAL) / 2
+
+
+@leaf
 def _has_fallen(fold: Row) -> bool:
-    count = _of_all(fold.recent)
-    unhappy = _of_side(fold.recent, NEGATIVE) + _of_side(fold.recent, NEUTRAL) / 2
+    count, unhappy = _of_all(fold.recent), _unhappy(fold.recent)
     if unhappy < FALL_FEWEST:
         return False
     # Once the score has come down to the recent ratings, the fall is no news.
     if count - unhappy >= count * (fold.day_satisfied / fold.day_weight - FALL_UNSHOWN):
         return False
-    ever = _of_side(fold.total, NEGATIVE) + _of_side(fold.total, NEUTRAL) / 2
-    earlier = _of_all(fold.total) - count
+    ever, earlier = _unhappy(fold.total), _of_all(fold.total) - count
     return _evidence(unhappy, count, ever - unhappy, earlier, FALL_DROP) >= FALL_EVIDENCE
 
 
@@ -299,7 +302,9 @@ def daily_signs(facts: Arrays, rules: Rules, rows: Ints, from_day: int, wanted: 
         side = guarded.side_of(rating.value, midpoint)
         last_side = guarded.side_of(facts.ratings[latest[rater]].value, midpoint)
         guarded.add_rating(fold, days[at], group, side, repeat, last_side)
-        if days[at] >= from_day and (end == size or days[end] != days[at]):
+        if days[at] < from_day or (end < size and days[end] == days[at]):
+            continue
+        if wanted or _unhappy(fold.recent) >= FALL_FEWEST or _damped_cells(fold):
             fold.day_weight, fold.day_satisfied = guarded.sums(fold)
             start = max(start, end - RECENT_RATINGS)
             while days[start] <= days[at] - RECENT_DAYS:
