@@ -176,6 +176,19 @@ def test_a_worker_rides_out_redis(running, cache, now):
     assert running.workers[-1].poll() is None
 
 
+def test_a_seller_who_returns_after_an_erasure_is_listed_again(running, now):
+    def is_listed():
+        return running.redis.sismember("cases:hidden:sellers", "returner")
+
+    running.produce([trade("a", "returner", now)])
+    wait_for(is_listed)
+    running.produce([order("erase", now + 1, user="returner")])
+    wait_for(lambda: not is_listed())
+    running.produce([trade("b", "returner", now + 2)])
+    running.wait_for_hidden("returner", trades=1)
+    assert is_listed()
+
+
 def test_state_survives_a_crash_and_the_erased_stay_gone(running, now):
     first = [each for buyer in "abc" for each in rated(buyer, "s13", 5, now)]
     erased = rated("forget-me", "s13", 2, now) + rated("a", "forget-me", 3, now)

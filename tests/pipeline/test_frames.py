@@ -2,8 +2,10 @@ import asyncio
 import random
 
 import pytest
+from aiokafka.protocol.produce import ProduceRequest_v7
+from aiokafka.protocol.types import Schema
 
-from repstream.pipeline.frames import FrameReader
+from repstream.pipeline.frames import FrameReader, encode_produce
 
 
 async def fed(reader, data, rng):
@@ -26,3 +28,10 @@ async def test_frames_come_whole_however_the_stream_is_cut_until_it_ends_early(s
     with pytest.raises(asyncio.IncompleteReadError):
         await reader.readexactly(10**6)
     await feeding
+
+
+@pytest.mark.parametrize("transaction", [None, "é"])
+def test_a_produce_request_is_the_librarys_to_the_byte(transaction):
+    topics = [("a", [(0, b"one"), (7, bytearray(b"two"))]), ("b.c", [(2, b"")])]
+    fields = [transaction, -1, 30_000, topics]
+    assert encode_produce(fields) == Schema.encode(ProduceRequest_v7.SCHEMA, fields)

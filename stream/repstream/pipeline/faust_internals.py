@@ -1,4 +1,4 @@
-"""Every use of the private parts of Faust and aiokafka, both of which are pinned.
+"""Every use of the private parts of Faust, which is pinned.
 
 Faust runs the consumer group, the agents and the table's recovery. Its offset handling is
 switched off, because a rebalance can drop fetched records and an exception acknowledges them.
@@ -9,23 +9,20 @@ import asyncio
 import contextlib
 import secrets
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import Any, Protocol, TypeVar
 
 import faust
 import uvloop
-from aiokafka import AIOKafkaConsumer, TopicPartition, conn
-from aiokafka.consumer import fetcher
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
-from aiokafka.record.memory_records import MemoryRecords
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
+from repstream.pipeline.aiokafka_internals import WholeFetches
 from repstream.pipeline.fetches import Fetch
-from repstream.pipeline.frames import FrameReader
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.kafka import MAX_RECORD_BYTES, connection
-from repstream.pipeline.record_batches import read_batches, write_batch
 from repstream.settings import Settings
 from repstream.times import SECOND
 
@@ -43,74 +40,6 @@ class Listener(Protocol):
 
     def positions(self, committed: Mapping[TopicPartition, int]) -> Mapping[TopicPartition, int]:
         """A rebalance has ended and the table is recovered. Gives where to read each partition."""
-
-
-class _WholeFetches:
-    """Stands in as a consumer's deserializer, to name the topics whose fetches stay whole."""
-
-    def __init__(self, topics: set[str]) -> None:
-        self.topics = topics
-
-    def __call__(self, value: bytes | None) -> bytes | None:
-        return value
-
-
-class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
-    next_fetch_offset: int
-
-    def _unpack_records(self) -> Iterator[Any]:
-        marker = self._value_deserializer
-        if not (isinstance(marker, _WholeFetches) and self._tp.topic in marker.topics):
-            yield from super()._unpack_records()
-            return
-        start, fetch = self.next_fetch_offset, None
-        if not self._aborted_transactions:
-            fetch = read_batches(self._tp, start, self._records.raw)
-        if fetch is None:
-            records = list(super()._unpack_records())
-            fetch = Fetch.of(self._tp, start, self.next_fetch_offset, records)
-        self.next_fetch_offset = fetch.end
-        yield fetch
-
-
-class _MemoryRecords:
-    """aiokafka's reader of a fetch, with the bytes kept in reach."""
-
-    def __init__(self, raw: bytes) -> None:
-        self.raw, self._reader = raw, MemoryRecords(raw)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._reader, name)
-
-
-class _Protocol(conn.AIOKafkaProtocol):  # type: ignore[misc]
-    def __init__(self, closed: Any, reader: asyncio.StreamReader, **options: Any) -> None:
-        reader.__class__ = FrameReader  # the connection makes it, and has no hook
-        super().__init__(closed, reader, **options)
-
-
-fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
-conn.AIOKafkaProtocol = _Protocol
-
-
-class LoneBatch:
-    """Stands in for aiokafka's BatchBuilder, closed, with one large record."""
-
-    def __init__(self, value: bytes) -> None:
-        self._bytes = value
-
-    def _set_producer_state(self, producer: int, epoch: int, sequence: int) -> None:
-        """Comes once, before the first `_build`."""
-        self._bytes = write_batch(self._bytes, producer, epoch, sequence)
-
-    def _build(self) -> bytes:
-        return self._bytes
-
-    def record_count(self) -> int:
-        return 1
-
-    def closed(self) -> bool:
-        return True
 
 
 class _ReadOffsets(defaultdict[TP, int | None]):
@@ -132,7 +61,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
-            value_deserializer=_WholeFetches(app.whole_topics),
+            value_deserializer=WholeFetches(app.whole_topics),
             fetch_max_wait_ms=_FETCH_WAIT_MS,
             max_partition_fetch_bytes=_FETCH_BYTES,
             session_timeout_ms=session_ms,

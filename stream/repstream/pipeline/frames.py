@@ -1,10 +1,14 @@
-"""Reads Kafka's large responses with one copy."""
+"""Kafka's large requests and responses, each with one copy."""
 
 import asyncio
-from collections.abc import Iterable
-from typing import SupportsIndex
+import struct
+from collections.abc import Iterable, Sequence
+from typing import Any, SupportsIndex
+
+from aiokafka.protocol.types import String
 
 _LARGE_BYTES = 2**18
+_STRING = String("utf-8")
 
 
 class FrameReader(asyncio.StreamReader):
@@ -32,3 +36,14 @@ class FrameReader(asyncio.StreamReader):
             chunks.append(await super().readexactly(n - sum(map(len, chunks))))
         self._chunks = []
         return b"".join(chunks)
+
+
+def encode_produce(fields: Sequence[Any]) -> bytes:
+    """A Produce request of version 3 to 8. aiokafka copies the batches again at every level."""
+    transaction, acks, timeout_ms, topics = fields
+    parts = [_STRING.encode(transaction), struct.pack(">hii", acks, timeout_ms, len(topics))]
+    for topic, partitions in topics:
+        parts += _STRING.encode(topic), struct.pack(">i", len(partitions))
+        for partition, batch in partitions:
+            parts += struct.pack(">ii", partition, len(batch)), batch
+    return b"".join(parts)

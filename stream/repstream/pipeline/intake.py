@@ -14,7 +14,7 @@ from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Rejection
 from repstream.pipeline import metrics, topics
-from repstream.pipeline.faust_internals import LoneBatch
+from repstream.pipeline.aiokafka_internals import LoneBatch
 from repstream.pipeline.fetches import Fetch
 from repstream.pipeline.kafka import Outlet
 from repstream.pipeline.pacing import Pacing

@@ -158,6 +158,8 @@ class RedisWriter:
         change, self.unlisted = Change(self._keys, unlisted=self.unlisted), []
         back = [row for row in map(report.find, change.unlisted) if row is not None]
         self._make_due(np.array(back, np.int64))
+        if change.unlisted:  # by name, so any row's note may be wrong now
+            self._known.rows["listed"] = False
         if new_tick and not self.shows_last_tick:
             self._tick, self._due[:] = shard.closed, True
         if is_fresh := not len(self._changed):
