@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
 
 from bench.figures import BenchError, Figure, SkippedError, ratios
 from bench.peers.programs import LIMIT, QUIX, STREAMS, Options, Peer
@@ -11,7 +10,7 @@ from bench.system import Run, work_off
 from bench.workload import Workload
 
 _PEERS = ((STREAMS, 1.0, "the aim is 2"), (QUIX, 4.0, ""), (LIMIT, None, ""))
-_MOST_TRIALS = 3  # of each setting; one slow run must not rule out a peer's best
+_DUELS_TO_WIN = 3
 
 
 def run(rig: Rig) -> Iterator[Figure]:
@@ -56,20 +55,20 @@ def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
     """Tries each alternative in turn, and keeps those that help on this machine."""
 
     def seconds(options: Options) -> float:
-        name = f"trial of {peer.name}, {_described(options)}"
-        trials = (peer.run(rig, workload, options, peer.trial_share) for _ in range(rig.repeat))
-        return min(_told(name, trial).seconds for trial in islice(trials, _MOST_TRIALS))
+        trial = peer.run(rig, workload, options, peer.trial_share)
+        return _told(f"trial of {peer.name}, {_described(options)}", trial).seconds
+
+    def wins(challenger: Options, holder: Options) -> bool:
+        """Back to back, because a shared machine's speed drifts by more than a setting gains."""
+        duels = min(rig.repeat, _DUELS_TO_WIN)
+        return all(seconds(challenger) < seconds(holder) for _ in range(duels))
 
     best = peer.options
-    best_s = seconds(best) if peer.alternatives else 0.0
     for change in peer.alternatives:
         try:
-            trial_s = seconds({**best, **change})
+            best = {**best, **change} if wins({**best, **change}, best) else best
         except BenchError as error:  # RocksDB, for one, does not load on every platform
             say(f"{_described(change)} is left out: {error}")
-            continue
-        if trial_s < best_s:
-            best, best_s = {**best, **change}, trial_s
     return best
 
 

@@ -72,18 +72,17 @@ STREAMS = Peer(
     options={
         "store": "memory",
         "collector": "Parallel",
-        "num.stream.threads": "1",
+        "num.stream.threads": "2",
         "statestore.cache.max.bytes": str(256 << 20),
         "commit.interval.ms": "30000",
+        "max.poll.records": "10000",
+        "max.partition.fetch.bytes": str(8 << 20),
+        "receive.buffer.bytes": str(1 << 20),
     },
     alternatives=[
-        {"num.stream.threads": "2"},
+        {"num.stream.threads": "1"},
         {"collector": "Serial"},
-        {
-            "max.poll.records": "10000",
-            "max.partition.fetch.bytes": str(8 << 20),
-            "receive.buffer.bytes": str(1 << 20),
-        },
+        {"max.poll.records": "1000", "max.partition.fetch.bytes": str(1 << 20)},
         {"store": "rocksdb"},
     ],
 )
