@@ -166,9 +166,11 @@ class Worker:
             await self._wall_clock.advance(first.shard.clock, self.lookout.widths, now_us)
 
     async def _save_due(self) -> None:
+        behind = self._is_behind()  # it looks at every shard, and only a wait can change it
         for hosted in list(self.host.shards.values()):
-            if self.is_working and self._checkpoints.is_due(hosted, behind=self._is_behind()):
+            if self.is_working and self._checkpoints.is_due(hosted, behind=behind):
                 await self.save(hosted)
+                behind = self._is_behind()
 
     async def _release_memory(self) -> None:
         """In a quiet second. While events flow it would soon be taken again, so only rarely."""
