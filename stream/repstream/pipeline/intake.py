@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +38,6 @@ class Intake:
         self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
         self._sending = asyncio.Lock()
-        self._thread = ThreadPoolExecutor(1, "intake")
         self.widths: dict[str, int] = {}  # of the input topics
         self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
 
@@ -64,8 +62,7 @@ class Intake:
         if len(records.values) < _THREAD_FROM_EVENTS:
             routed = self._route(records, span)
         else:
-            loop = asyncio.get_running_loop()
-            routed = await loop.run_in_executor(self._thread, self._route, records, span)
+            routed = await asyncio.to_thread(self._route, records, span)
         if routed.rejections:
             # Confirmed first: once a shard has seen an offset, nobody reads it again.
             await send_rejections(self._outlet, self._settings, routed.rejections)
