@@ -210,12 +210,14 @@ def test_state_survives_a_crash_and_the_erased_stay_gone(running, now):
 def stored_state(system):
     """All that the routed topic and the changelog still hold, decompressed."""
     topics = {name.rpartition("-")[2]: name for name in system.topics()}
+    # A checkpoint moves state from the routed topic to the changelog, so read in that order.
+    routed = [value for _, value in system.records(topics["routed"])]
     chunks = [
         decompress(value).tobytes()
         for key, value in system.records(topics["changelog"])
         if value and key != b"end" and not key.endswith(b":0")
     ]
-    state = b"".join(chunks + [value for _, value in system.records(topics["routed"])])
+    state = b"".join(routed + chunks)
     assert b"s13" in state
     return state
 

@@ -155,9 +155,15 @@ class System:
 
     def records(self, topic):
         """Every key and value on a topic, in order within each partition."""
-        config = {"group.id": "tests", "enable.auto.commit": False, "enable.partition.eof": True}
-        quick = {"bootstrap.servers": self.broker, "fetch.wait.max.ms": 10}
-        consumer, width, found = Consumer(config | quick), self.topics()[topic], []
+        config = {
+            "bootstrap.servers": self.broker,
+            "group.id": "tests",
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "fetch.wait.max.ms": 10,
+            "auto.offset.reset": "earliest",  # or a trim during the read would skip to the end
+        }
+        consumer, width, found = Consumer(config), self.topics()[topic], []
         consumer.assign([TopicPartition(f"{self.prefix}.{topic}", at, -2) for at in range(width)])
         ended = set()
         while len(ended) < width:
