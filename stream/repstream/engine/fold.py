@@ -9,7 +9,7 @@ import numpy as np
 from repstream.compiled import Array, Bools, Ints, Row, inlined, kernel, leaf
 from repstream.engine import layout, verdicts
 from repstream.engine.admission import SELLERS, TRADES, Arrays, find_pair, precedes
-from repstream.engine.index import first_places, wide
+from repstream.engine.index import by_group, first_places, wide
 from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
 from repstream.engine.rules import Rules
 from repstream.intrinsics import AHEAD, prefetch
@@ -115,20 +115,15 @@ def _by_seller(facts: Arrays, rows: Ints, again: Ints) -> tuple[Ints, Ints, Ints
         else:
             owners[at] = again[at - len(rows)]
     group, count = first_places(owners), 0
-    bounds = np.zeros(len(owners) + 2, np.int64)
     for at in range(len(owners)):
         if group[at] == at:
             owners[count], group[at] = owners[at], count
             count += 1
         else:
             group[at] = group[group[at]]
-        bounds[group[at] + 2] += at < len(rows)
-    for at in range(count):
-        bounds[at + 2] += bounds[at + 1]
-    grouped = np.empty(len(rows), np.int64)
+    grouped, bounds = by_group(group[: len(rows)], count)
     for at in range(len(rows)):
-        grouped[bounds[group[at] + 1]] = rows[at]
-        bounds[group[at] + 1] += 1
+        grouped[at] = rows[grouped[at]]
     return owners[:count], grouped, bounds
 
 

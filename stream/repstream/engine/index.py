@@ -93,19 +93,27 @@ def first_places(keys: Keys) -> Ints:
 
 
 @kernel
+def by_group(groups: Ints, count: int) -> tuple[Ints, Ints]:
+    """A stable counting sort: the places in order of group, and each group's bounds."""
+    bounds = np.zeros(count + 2, np.int64)
+    for group in groups:
+        bounds[group + 2] += 1
+    for group in range(count):
+        bounds[group + 2] += bounds[group + 1]
+    places = np.empty(len(groups), np.int64)
+    for at in range(len(groups)):
+        places[bounds[groups[at] + 1]] = at
+        bounds[groups[at] + 1] += 1
+    return places, bounds[:-1]
+
+
+@kernel
 def by_shard(keys: Keys, shards: int) -> tuple[Ints, Ints]:
     """The places of these users, grouped by the shard that owns them, and each group's bounds."""
-    bounds, owners = np.zeros(shards + 2, np.int64), np.empty(len(keys), np.int64)
+    owners = np.empty(len(keys), np.int64)
     for at in range(len(keys)):
         owners[at] = keys[at] % shards
-        bounds[owners[at] + 2] += 1
-    for shard in range(shards):
-        bounds[shard + 2] += bounds[shard + 1]
-    places = np.empty(len(keys), np.int64)
-    for at in range(len(keys)):
-        places[bounds[owners[at] + 1]] = at
-        bounds[owners[at] + 1] += 1
-    return places, bounds[:-1]
+    return by_group(owners, shards)
 
 
 def places_in(keys: Keys, wanted: Keys) -> Ints:

@@ -153,24 +153,21 @@ class _Arrivals:
     """Each record's position, time and tick, as far as this run's own clock makes it late."""
 
     def __init__(self, records: Records, decoded: Decoded, settings: Settings) -> None:
-        self._time_us = time_us = decoded.time_us
-        self._positions = records.position_array
+        time_us = decoded.time_us
         watermark = decoded.kind == EventKind.WATERMARK
         clocks = np.maximum.accumulate(np.where(watermark, time_us, time_us - settings.grace_us))
         self.clock_us = int(clocks.max(initial=0))
         self.live = False
-        if records.source.partition is not None:
-            time_us = np.maximum(time_us, clocks)
         if records.appended_us is not None:
-            fresh = np.asarray(records.appended_us, np.int64) - self._time_us <= DAY
+            fresh = np.asarray(records.appended_us, np.int64) - time_us <= DAY
             self.live = bool(np.any(fresh & ~watermark & (decoded.kind != EventKind.REJECTED)))
-        self._ticks = time_us // settings.tick_us
-        self.columns = np.ascontiguousarray(self._positions), self._time_us, self._ticks
+        counts_from = time_us if records.source.partition is None else np.maximum(time_us, clocks)
+        positions = np.ascontiguousarray(records.position_array)
+        self.columns = positions, time_us, counts_from // settings.tick_us
 
     def rows(self, dtype: np.dtype[Any], at: Ints) -> Array:
         rows = np.zeros(len(at), dtype)
-        rows["position"], rows["time_us"] = self._positions[at], self._time_us[at]
-        rows["tick"] = self._ticks[at]
+        rows["position"], rows["time_us"], rows["tick"] = (column[at] for column in self.columns)
         return rows
 
 
