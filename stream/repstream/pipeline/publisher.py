@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import redis.asyncio
@@ -14,6 +14,7 @@ from repstream.errors import RepstreamError
 from repstream.pipeline import metrics, topics
 from repstream.pipeline.alert_sender import AlertSender, AlertTopic
 from repstream.pipeline.announcer import Announcer
+from repstream.pipeline.backlog import BacklogPace
 from repstream.pipeline.cache import RedisKeys, talking_to_redis
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.hosting import Host, Hosted
@@ -24,10 +25,6 @@ from repstream.settings import Settings
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
 _HEARTBEAT_S = 1.0
 _SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries out another's
-# While a shard works off a backlog, anything it writes is soon outdated.
-_HIDDEN_WHEN_BEHIND_S = 10.0
-_TICK_WHEN_BEHIND_S = 30.0
-_REST_PER_WORK_WHEN_BEHIND, _LONGEST_REST_WHEN_BEHIND_S = 10, 120.0
 
 _log = logging.getLogger(__name__)
 
@@ -37,12 +34,9 @@ class _Outputs:
     redis: RedisWriter
     topic: Announcer
     alerts: AlertSender
-    current_at: float = field(default_factory=time.monotonic)  # when it was last caught up
-    scores_at: float = field(default_factory=time.monotonic)
+    backlog: BacklogPace
     status_at: float = 0.0
     audit_at: float = 0.0
-    behind_s: float = 0.0  # how long the latest pass over the sellers in a backlog took
-    began_at: float = 0.0
 
     def topics_lag_at(self) -> tuple[int, int] | None:
         """Under a steady flow the warnings are always a little behind."""
@@ -133,19 +127,18 @@ class Publisher:
                 RedisWriter(self._client, self._generation, hosted),
                 Announcer(self._outlet, scores, self.scores_width, hosted),
                 AlertSender(self._alert_topic, hosted),
+                BacklogPace(time.monotonic()),
             )
         return outputs
 
     async def _publish(self, hosted: Hosted, current: bool) -> bool:
         """True if there is more to do at once."""
         outputs, now = self._outputs_of(hosted), time.monotonic()
-        writer, topic = outputs.redis, outputs.topic
+        writer, topic, backlog = outputs.redis, outputs.topic, outputs.backlog
         current = current and hosted.shard.closed >= hosted.shard.clock.sealed
-        rest_s = min(_REST_PER_WORK_WHEN_BEHIND * outputs.behind_s, _LONGEST_REST_WHEN_BEHIND_S)
-        rested = now - outputs.scores_at > rest_s
-        new_tick = current or (rested and now - outputs.current_at > _TICK_WHEN_BEHIND_S)
+        new_tick = current or backlog.tick_is_due(now)
         if new_tick:
-            outputs.current_at = now
+            backlog.took_tick(now)
         await self._unlist_erased(hosted)
         # The first status write shows whether this worker is a stale one.
         trusted = outputs.status_at and not writer.fenced
@@ -153,17 +146,17 @@ class Publisher:
             await topic.step()
         if trusted:
             await outputs.alerts.step(look=new_tick, current=current)
-        overdue = rested and now - outputs.scores_at > _HIDDEN_WHEN_BEHIND_S
-        scores = (current or overdue or writer.is_unfinished) and writer.has_work
-        if current or not writer.is_unfinished:
-            outputs.began_at = now
+        scores = (current or backlog.hidden_is_due(now) or writer.is_unfinished) and writer.has_work
+        if not writer.is_unfinished or current:
+            backlog.began_pass(now)
         scores = scores or (new_tick and not writer.shows_last_tick)
         if scores or now - outputs.status_at > _HEARTBEAT_S:
             await self._try_redis(self._write, outputs, scores, new_tick)
             outputs.status_at = now
-        if current or scores:
-            outputs.scores_at = time.monotonic()
-            outputs.behind_s = 0.0 if current else outputs.scores_at - outputs.began_at
+        if current:
+            backlog.caught_up(time.monotonic())
+        elif scores:
+            backlog.wrote(time.monotonic())
         return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
 
     async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:
