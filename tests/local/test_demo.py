@@ -10,9 +10,10 @@ DEMO = Path(__file__).parents[2] / "scripts" / "demo.py"
 
 
 @pytest.mark.servers
-def test_the_demo_makes_its_point_whatever_the_users_settings(tmp_path):
+def test_the_demo_makes_its_point_on_a_bare_machine_whatever_the_users_settings(tmp_path):
     (tmp_path / "repstream.toml").write_text('scale = "0..1"\n')
-    environment = os.environ | {"TMPDIR": str(tmp_path), "REPSTREAM_PREFIX": "mine"}
+    bare = {"TMPDIR": str(tmp_path), "PATH": str(tmp_path)}  # no Java and no Redis of its own
+    environment = os.environ | bare | {"REPSTREAM_PREFIX": "mine"}
     done = subprocess.run(
         [sys.executable, DEMO], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

@@ -1,1 +1,1 @@
-"""Real Kafka and Redis servers from pip packages, and the supervisor behind `repstream up`."""
+"""Real Kafka and Redis servers on loopback, and the supervisor behind `repstream up`."""
