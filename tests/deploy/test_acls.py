@@ -126,3 +126,10 @@ async def test_a_reader_of_kafka_follows_scores_and_sees_no_other_topic(as_role)
         batches = await consumer.getmany(timeout_ms=30_000)
         assert {record.key for batch in batches.values() for record in batch} == {b"shop"}
         assert await consumer.topics() == {"repstream.scores"}
+
+
+def test_the_worker_role_can_rebuild(as_role, tmp_path):
+    """Last, because it changes a setting of the running system."""
+    operator = environment_for(as_role("worker"))
+    repstream("rebuild", "--set=scores=net", cwd=tmp_path, env=operator)
+    assert '"net":1' in repstream("export", "--format=jsonl", cwd=tmp_path, env=operator).stdout
