@@ -129,9 +129,9 @@ def test_a_ban_reaches_every_shard_and_can_be_undone(running, now):
 
 
 def test_an_older_vote_no_longer_speaks_for_its_rater(running, now):
-    running.produce(rated("a", "s8", 5, now) + rated("a", "s8", 1, now + 60))
+    running.produce(rated("first-timer", "s8", 5, now) + rated("first-timer", "s8", 1, now + 60))
     hidden = running.wait_for_hidden("s8", ratings=2, mean=1.0, raters=1)
-    assert hidden["guarded"] < 0.5
+    assert hidden["guarded"] == pytest.approx(0.9 * 0.5 / (0.2 + 0.5))
 
 
 def test_any_partitioner_joins(running, now):

@@ -1,13 +1,14 @@
 """How far each source has come, in offsets and in event time."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
 from repstream.compiled import Array, Ints
 from repstream.engine.layout import LAST_TICK, NONE
 from repstream.engine.messages import Batch
-from repstream.events.records import Source
+from repstream.events.records import RATINGS, Source
 
 
 @dataclass
@@ -34,6 +35,19 @@ class Clock:
 
     def is_new(self, source: Source, position: int) -> bool:
         return position >= self.progress(source).offset
+
+    def rating_offsets(self) -> list[int]:
+        """The next offset expected from each partition of the ratings topic."""
+        offsets = {
+            source.partition: progress.offset
+            for source, progress in self.sources.items()
+            if source.partition is not None and source.input_topic == RATINGS
+        }
+        return [offsets.get(partition, 0) for partition in range(max(offsets, default=-1) + 1)]
+
+    def has_read_ratings(self, offsets: list[int]) -> bool:
+        pairs = zip_longest(self.rating_offsets(), offsets, fillvalue=0)
+        return all(ours >= theirs for ours, theirs in pairs)
 
     def ticks(self, source: Source, arrivals: Array) -> Ints:
         """The tick from which each arrival takes effect, or NONE if its offset was seen before."""

@@ -58,6 +58,7 @@ class Standings:
     sender: int
     tick: int | None  # the tick to stamp, or None for a preview of open ticks
     complete: bool  # the sender's last message for this tick
+    read_to: list[int] | None = None  # of a preview: the sender's offsets in the ratings topic
     rows: Array = _column(layout.STANDING)
 
 
@@ -74,6 +75,8 @@ def pack(message: Message) -> bytes:
     kind = _KINDS.index(type(message))
     columns = [getattr(message, name) for name, _ in _COLUMNS[kind]]
     plain = [getattr(message, name) for name in _PLAIN[kind]]
+    if isinstance(message, Standings) and message.read_to is None:
+        plain.pop()
     header = orjson.dumps([plain, [len(column) for column in columns]])
     prefix = _PREFIX.pack(FORMAT_VERSION, kind, len(header))
     return b"".join([prefix, header, *(as_bytes(column).data for column in columns if len(column))])

@@ -51,7 +51,7 @@ class Shard:
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
         self.join = Join(facts, self.clock, self.rules, settings)
-        self.exchange = Exchange(facts, number, settings.shards)
+        self.exchange = Exchange(facts, self.clock, number, settings.shards)
         self.erasures = Erasures(facts, self.join)
         self._moderation = Moderation(facts, self.secret)
         self.orders = Orders(facts, self._moderation, self.erasures)
@@ -62,10 +62,10 @@ class Shard:
     def take(self, message: Message) -> None:
         if isinstance(message, Batch):
             self._take_batch(message)
-        elif message.tick is None:
-            self.live.preview(message.rows, self.closed)
         else:
             self.exchange.receive(message, self.closed)
+        for standings in self.exchange.due_previews():
+            self.live.preview(standings, self.closed)
 
     def seal(self, tick: int) -> None:
         """Declare that all events up to `tick` have arrived. Files have no clock to say so."""

@@ -1,10 +1,14 @@
 """Carries raters' standings from their own shard to the shards of those they rate."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 
 from repstream.compiled import Array, Bools, Ints, kernel
 from repstream.engine import layout
 from repstream.engine.admission import Arrays, look_up_users
+from repstream.engine.clock import Clock
 from repstream.engine.facts import Facts
 from repstream.engine.index import by_shard, first_places, mix, wide
 from repstream.engine.layout import NONE
@@ -17,13 +21,14 @@ _ROWS_PER_MESSAGE = 32_768
 
 
 class Exchange:
-    def __init__(self, facts: Facts, number: int, shards: int) -> None:
-        self._facts, self._number, self._shards = facts, number, shards
+    def __init__(self, facts: Facts, clock: Clock, number: int, shards: int) -> None:
+        self._facts, self._clock, self._number, self._shards = facts, clock, number, shards
         self.notes = TickQueue(layout.NOTE)  # who among our users rated whom
         self.answered = NONE
         self.told: dict[int, list[Standings]] = {}  # by tick
         self._previewed_at: int | None = None  # the closed tick at the last preview
         self._unpreviewed: list[Array] = []
+        self._held_previews: deque[Standings] = deque()
         self.outbox: list[tuple[int, Standings]] = []
 
     def note(self, notes: Array, due: Ints, closed: int) -> None:
@@ -42,6 +47,10 @@ class Exchange:
         self._previewed_at, self._unpreviewed = closed, []
         self.send(joined(parts, layout.NOTE), None)
 
+    def preview_afresh(self) -> None:
+        """The next preview covers every open rating, for shards that have lost the earlier ones."""
+        self._previewed_at, self._unpreviewed = None, []
+
     def answer(self, tick: int) -> None:
         """Send the standings that `tick` needs. The tick before it has closed."""
         if tick > self.answered:
@@ -55,17 +64,27 @@ class Exchange:
         rows, bounds, asked = _standings(
             facts.arrays, facts.folds.data, frozen(notes), self._shards
         )
+        read_to = self._clock.rating_offsets() if tick is None else None
         for shard in asked.nonzero()[0].tolist():
             theirs = rows[bounds[shard] : bounds[shard + 1]]
             # A tick waits for an answer even if it is empty. A preview does not.
             for start in range(0, max(len(theirs), tick is not None), _ROWS_PER_MESSAGE):
                 end = start + _ROWS_PER_MESSAGE
-                message = Standings(self._number, tick, end >= len(theirs), theirs[start:end])
+                complete = end >= len(theirs)
+                message = Standings(self._number, tick, complete, read_to, theirs[start:end])
                 self.outbox.append((shard, message))
 
     def receive(self, message: Standings, closed: int) -> None:
-        if message.tick is not None and message.tick > closed:
+        if message.tick is None:
+            self._held_previews.append(message)
+        elif message.tick > closed:
             self.told.setdefault(message.tick, []).append(message)
+
+    def due_previews(self) -> Iterator[Array]:
+        """A preview can overtake its ratings, so it waits until they have arrived here too."""
+        held = self._held_previews
+        while held and self._clock.has_read_ratings(held[0].read_to or []):
+            yield held.popleft().rows
 
     def awaits_any(self, queued: Array, tick: int) -> bool:
         """Whether a shard has yet to answer for one of these ratings."""

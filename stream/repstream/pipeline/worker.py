@@ -127,6 +127,7 @@ class Worker:
         self._publisher.forget_others()
         for number in numbers:
             shards[number] = self._checkpoints.restore(number, shards.get(number))
+            shards[number].shard.exchange.preview_afresh()
         self._places.resume(committed)
         self._assigned = True
         self.host.wake.set()
