@@ -23,6 +23,7 @@ from bench.rig import Rig
 from repstream.cli.options import setting_flags
 from repstream.config import make_settings
 from repstream.errors import RepstreamError
+from repstream.local import binaries
 
 ROOT = Path(__file__).parents[1]
 OTC = ROOT.parent / "shared" / "data" / "bitcoin-otc.csv"
@@ -126,11 +127,17 @@ def _circumstances(args: argparse.Namespace) -> dict[str, Any]:
         "machine": {
             "system": platform.platform(),
             "python": platform.python_version(),
+            "java": _version(binaries.java()),
+            "redis": _version(binaries.redis_server()),
             "cores": os.cpu_count(),
             "memory_bytes": psutil.virtual_memory().total,
             "load_before": os.getloadavg()[0],
         },
     }
+
+
+def _version(program: Path) -> str:
+    return subprocess.check_output([program, "--version"], text=True).partition("\n")[0]
 
 
 if __name__ == "__main__":
