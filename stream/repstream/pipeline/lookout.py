@@ -15,7 +15,8 @@ from repstream.pipeline.kafka import Cluster, partitions_of
 
 _POLL_S = 0.25
 _WIDTHS_EVERY_S = 2.0
-_CURRENT_WITHIN_S = 1.0
+# Well above the lag of a busy moment: writes pause in a backlog, which would double that lag.
+_CURRENT_WITHIN_S = 3.0
 
 
 class Lookout:

@@ -16,12 +16,12 @@ from repstream.engine.report import Report
 from repstream.engine.tables import Table
 from repstream.pipeline import metrics
 from repstream.pipeline.cache import RedisKeys
+from repstream.pipeline.due_sellers import SELLERS_PER_WRITE, DueSellers
 from repstream.pipeline.generations import Generation
 from repstream.pipeline.hosting import Hosted
 from repstream.pipeline.redis_change import KNOWN, Change, ranked
 from repstream.pipeline.shard_status import FORMAT_VERSION, ShardStatus
 
-SELLERS_PER_WRITE = 5000
 _AUDIT_SELLERS = 500
 _COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
 _NOBODY: Ints = np.empty(0, np.int64)
@@ -48,7 +48,7 @@ class RedisWriter:
         self._writer = ""  # of the last status that this object wrote
         self._tick: int | None = None  # whose public scores are in Redis or due
         self._changed = _NOBODY  # sellers who need their hidden key
-        self._due = np.zeros(0, np.bool_)  # by seller: who needs all their keys
+        self._due = DueSellers()
         self._known = Table(KNOWN)
         self._audit_at = 0
         self._counted_at = 0.0
@@ -60,7 +60,7 @@ class RedisWriter:
 
     @property
     def is_unfinished(self) -> bool:
-        return bool(len(self._changed) or self._due.any())
+        return bool(len(self._changed) or self._due)
 
     @property
     def shows_last_tick(self) -> bool:
@@ -147,10 +147,8 @@ class RedisWriter:
         return not self.fenced
 
     def _make_due(self, sellers: Ints) -> None:
-        missing = self._shard.facts.sellers.size - len(self._due)
-        self._due = np.concatenate((self._due, np.zeros(missing, np.bool_)))
-        self._due[sellers] = True
-        self._known.grow_to(len(self._due))
+        self._due.add(sellers, of=self._shard.facts.sellers.size)
+        self._known.grow_to(self._shard.facts.sellers.size)
         self._known.data[sellers] = False, False
 
     def _next_change(self, new_tick: bool) -> Change:
@@ -161,21 +159,20 @@ class RedisWriter:
         if change.unlisted:  # by name, so any row's note may be wrong now
             self._known.rows["listed"] = False
         if new_tick and not self.shows_last_tick:
-            self._tick, self._due[:] = shard.closed, True
+            self._tick = shard.closed
+            self._due.start_tick()
         if is_fresh := not len(self._changed):
             self._changed = report.take_changed()
             self._showing = [source[:3] for source in self._sources()]
         # News goes first, so that hidden scores keep up while a large tick goes out.
         changed, self._changed = np.split(self._changed, [SELLERS_PER_WRITE])
-        room = max(SELLERS_PER_WRITE - len(changed), SELLERS_PER_WRITE // 2)
-        sellers = np.union1d(changed, np.flatnonzero(self._due)[:room])
-        due, self._due[sellers] = sellers[self._due[sellers]], False
-        change.add_hidden(report, sellers, self._known.data)
+        due = self._due.take(changed, live=new_tick)
+        change.add_hidden(report, np.union1d(changed, due), self._known.data)
         change.add_public(report, shard, due[report.listed(due)], self._known.data)
         if not self.is_unfinished or time.monotonic() - self._counted_at > _COUNT_EVERY_S:
             self._news, self.waiting = report.last_news_tick(), report.waiting()
             self.sellers, self._counted_at = len(report.all_listed()), time.monotonic()
-        if not len(self._changed) and (self._shown or not self._due.any()):
+        if not len(self._changed) and (self._shown or not self._due):
             self._shown = self._showing
         unsettled = self.is_unfinished or self.needs_sweep or hosted.erased
         self._version = NONE
