@@ -111,8 +111,8 @@ class System:
         return worker.wait(30)
 
     def wait(self):
-        """`status --wait`, and its record."""
-        return orjson.loads(self.run("status", "--wait", "--format=jsonl").stdout)
+        """`status --wait`, and its record. It fails on a stall by itself, so slowness need not."""
+        return orjson.loads(self.run("status", "--wait", "--format=jsonl", timeout=600).stdout)
 
     def export(self):
         return self.run("export", "--format=jsonl").stdout
