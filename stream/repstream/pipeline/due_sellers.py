@@ -3,6 +3,7 @@
 import numpy as np
 
 from repstream.compiled import Ints
+from repstream.engine.tables import Table
 
 SELLERS_PER_WRITE = 5000
 _SLICES_PER_TICK, _LEAST_SLICE = 8, 500
@@ -10,33 +11,35 @@ _SLICES_PER_TICK, _LEAST_SLICE = 8, 500
 
 class DueSellers:
     def __init__(self) -> None:
-        self._due = np.zeros(0, np.bool_)
+        self._due = Table(np.bool_)
         self._next = 0  # turns go round, or quick ticks would never reach the last sellers
         self._overtaken = False
 
     def __bool__(self) -> bool:
-        return bool(self._due.any())
+        return bool(self._due.rows.any())
 
     def add(self, sellers: Ints, of: int) -> None:
         """`of` is how many sellers the shard has."""
-        self._due = np.concatenate((self._due, np.zeros(of - len(self._due), np.bool_)))
-        self._due[sellers] = True
+        self._due.grow_to(of)
+        self._due.rows[sellers] = True
 
     def start_tick(self) -> None:
-        self._overtaken, self._due[:] = bool(self), True
+        self._overtaken = bool(self)
+        self._due.rows[:] = True
 
     def take(self, changed: Ints, *, live: bool) -> Ints:
         """Those to write together with the `changed`, in order.
 
         Live news waits for each write, so beside it a tick goes out in slices, if ticks leave time.
         """
+        due = self._due.rows
         room = max(SELLERS_PER_WRITE - len(changed), SELLERS_PER_WRITE // 2)
         if live and len(changed) and not self._overtaken:
-            room = min(room, max(len(self._due) // _SLICES_PER_TICK, _LEAST_SLICE))
-        waiting = np.flatnonzero(self._due)
+            room = min(room, max(len(due) // _SLICES_PER_TICK, _LEAST_SLICE))
+        waiting = np.flatnonzero(due)
         turn = np.roll(waiting, -waiting.searchsorted(self._next))[:room]
         if len(turn):
             self._next = int(turn[-1]) + 1
-        taken: Ints = np.union1d(turn, changed[self._due[changed]])
-        self._due[taken] = False
+        taken: Ints = np.union1d(turn, changed[due[changed]])
+        due[taken] = False
         return taken
