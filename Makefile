@@ -10,7 +10,7 @@ install = ($(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
 
-.PHONY: help demo test lint format chaos bench lock
+.PHONY: help demo test slow lint format chaos bench lock
 .NOTPARALLEL:
 
 help: ## list these targets
@@ -21,6 +21,9 @@ demo: .venv/has-local ## score a simulated marketplace under attack, on real Kaf
 
 test: lint ## run every check and test; ARGS go to pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+slow: .venv/has-all ## run the tests that take too long for `make test`
+	$(BIN)/pytest -m slow $(ARGS)
 
 lint: .venv/has-all ## check style, types and import rules
 	$(BIN)/ruff check

@@ -18,9 +18,9 @@ from bench.workload import Workload
 from repstream.config import make_settings
 from repstream.local.ports import HOST, free_port
 from repstream.local.process import Tethered
-from repstream.pipeline.cache import RedisKeys
-from repstream.pipeline.shard_status import ShardStatus
 from repstream.times import SECOND, parse_time
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.shard_status import ShardStatus
 
 _Found = TypeVar("_Found")
 _POLL_S = 0.04  # polling takes CPU from the worker

@@ -5,11 +5,12 @@ import asyncio
 from aiokafka import TopicPartition
 
 from bench.workload import DAY_S, Workload
-from repstream.pipeline import topics
-from repstream.pipeline.kafka import Cluster, Outlet, partitions_of
-from repstream.pipeline.watermarks import watermark
 from repstream.settings import Settings
 from repstream.times import SECOND
+from repstream.transport.kafka import topics
+from repstream.transport.kafka.connections import Cluster, partitions_of
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.watermarks import watermark
 
 
 async def fill(settings: Settings, workload: Workload) -> None:
@@ -17,24 +18,24 @@ async def fill(settings: Settings, workload: Workload) -> None:
     async with Cluster(settings) as cluster:
         widths = await topics.create_inputs(cluster)
     transactions, ratings, _ = topics.inputs(settings)
-    async with Outlet(settings) as outlet:
+    async with ConfirmingProducer(settings) as producer:
         for block in workload.blocks():
             for partition in range(settings.partitions):
                 own = block.where(block.seller % settings.partitions == partition)
                 if workload.transactions:
-                    await outlet.send(transactions, partition, own.transactions(), own.keys())
-                await outlet.send(ratings, partition, own.ratings(), own.keys())
+                    await producer.send(transactions, partition, own.transactions(), own.keys())
+                await producer.send(ratings, partition, own.ratings(), own.keys())
         for each in partitions_of(widths):
-            await outlet.send(*each, [watermark((workload.last_tick + 1) * DAY_S * SECOND)])
-        await outlet.confirm()
+            await producer.send(*each, [watermark((workload.last_tick + 1) * DAY_S * SECOND)])
+        await producer.confirm()
 
 
 async def send_rating(settings: Settings, value: bytes) -> tuple[TopicPartition, int]:
     """Gives its partition and offset."""
     partition = TopicPartition(topics.inputs(settings)[1], 0)
-    async with Outlet(settings) as outlet:
-        (receipt,) = await outlet.send(*partition, [value])
-        await outlet.confirm()
+    async with ConfirmingProducer(settings) as producer:
+        (receipt,) = await producer.send(*partition, [value])
+        await producer.confirm()
     return partition, receipt.answer.result().offset
 
 

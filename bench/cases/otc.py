@@ -10,9 +10,10 @@ from bench.system import System
 from repstream.config import make_settings
 from repstream.events.columns import EventKind
 from repstream.files import ReadOptions, SortedChunk, sorted_records
-from repstream.pipeline.feeding import Feeder, input_clocks
-from repstream.pipeline.kafka import Cluster, Outlet
 from repstream.settings import Settings
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.feeding import Feeder, input_clocks
+from repstream.transport.kafka.producer import ConfirmingProducer
 
 COLUMNS = "rater,ratee,value,time"
 SETTINGS = {"scale": "-10..10"}
@@ -52,10 +53,10 @@ async def _publish(settings: Settings, chunks: list[SortedChunk]) -> float:
     """Gives the time of the first send."""
     async with Cluster(settings) as cluster:
         clocks = await input_clocks(cluster, settings)
-    async with Outlet(settings) as outlet:
-        feeder, started = Feeder(outlet, settings, clocks), time.monotonic()
+    async with ConfirmingProducer(settings) as producer:
+        feeder, started = Feeder(producer, settings, clocks), time.monotonic()
         for chunk in chunks:
             await feeder.send(chunk)
         await feeder.close_last_tick()
-        await outlet.confirm()
+        await producer.confirm()
     return started

@@ -9,8 +9,8 @@ from typing import Any
 
 from repstream.encoding import decode_text
 from repstream.errors import UsageError
-from repstream.presets import PRESETS
 from repstream.settings import CORE_SETTINGS, Setting, Settings, settings_of
+from repstream.settings.presets import PRESETS
 
 CONFIG_FILE = Path("repstream.toml")
 _VARIABLE_START = "REPSTREAM_"

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from repstream.cores import side_by_side
-from repstream.engine.histories import Ledger
 from repstream.engine.layout import NONE
-from repstream.engine.messages import Batch
-from repstream.engine.report import Report
-from repstream.engine.routing import Router, Span
+from repstream.engine.queries.ledger import Ledger
+from repstream.engine.queries.report import Report
+from repstream.engine.routing.messages import Batch
+from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
 from repstream.events.packed import Packed
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
+from repstream.native.cores import side_by_side
 from repstream.settings import Settings
 
 FALLBACK_SECRET = "repstream replay"

@@ -5,9 +5,9 @@ from dataclasses import replace
 import orjson
 
 from repstream.engine import checkpoint
-from repstream.engine.alerts.episodes import Tracker
-from repstream.engine.live import BIG_SELLER_ROWS
-from repstream.engine.messages import Standings
+from repstream.engine.alerts.episodes import EpisodeTracker
+from repstream.engine.routing.messages import Standings
+from repstream.engine.scoring.live import BIG_SELLER_ROWS
 from repstream.engine.shard import Shard
 from repstream.events.records import Records, Source
 from repstream.insight.timeline import timeline
@@ -34,7 +34,7 @@ def warm_up(settings: Settings) -> None:
         events = events[-4:]
     if ledger := replay.ledger("s"):
         timeline(ledger)
-    tracker = Tracker(replay.shard, 0)
+    tracker = EpisodeTracker(replay.shard, 0)
     tracker.start()
     tracker.look(open_ticks=True)
     replay.shard.take(Standings(0, None, True))

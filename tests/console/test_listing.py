@@ -8,7 +8,7 @@ import pytest
 
 from repstream.config import make_settings
 from repstream.console.listing import Listing
-from repstream.engine.directory import answer_sellers
+from repstream.engine.queries.directory import answer_sellers
 from repstream.events.records import Records, Source
 from repstream.replay import Replay
 from tests.support.console import END_S, marketplace, trade

@@ -73,7 +73,7 @@ async def test_every_answer_carries_the_content_policy(console):
 
 
 def test_a_taken_port_is_one_line(dead, capsys, monkeypatch):
-    monkeypatch.setattr("repstream.pipeline.logs.configure", lambda settings: None)
+    monkeypatch.setattr("repstream.transport.logs.configure", lambda settings: None)
     servers = [f"--broker={dead}", f"--redis=redis://{dead}"]
     assert main(["console", "--port", dead.partition(":")[2], *servers]) == 2
     assert capsys.readouterr().err.endswith("Address already in use\n")

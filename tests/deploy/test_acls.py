@@ -16,7 +16,7 @@ from repstream.local.commands import Command, environment_for
 from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
-from repstream.pipeline.kafka import connection
+from repstream.transport.kafka.connections import connection
 from tests.support.servers import repstream, require_program, wait_for
 
 pytestmark = pytest.mark.servers

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from repstream.pipeline.metrics import REGISTRY
+from repstream.worker.metrics import REGISTRY
 from tests.support.servers import require_program
 
 MONITORING = Path(__file__).parents[2] / "deploy" / "monitoring"

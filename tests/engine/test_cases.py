@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.markets import deal, order, rating, trade
+from tests.support.markets import action, deal, rating, trade
 from tests.support.markets_live import Running
 
 
@@ -14,12 +14,12 @@ def market(request):
 def test_a_removal_shows_with_no_further_rating(market):
     market.send(*deal("a", "A", "S", 5), *deal("b", "B", "S", 5), *deal("c", "C", "S", 1)).reach(1)
     assert market.hidden("S", "ratings") == [3]
-    market.send(order("retraction", 1.5, rating="c"))
+    market.send(action("retraction", 1.5, rating="c"))
     assert market.hidden("S", "ratings", "mean") == [2, 5]
 
 
 def test_removing_the_last_rating_leaves_no_score(market):
-    market.send(*deal("a", "A", "S", 1)).reach(1).send(order("retraction", 1.5, rating="a"))
+    market.send(*deal("a", "A", "S", 1)).reach(1).send(action("retraction", 1.5, rating="a"))
     assert market.hidden("S", "ratings", "score", "mean", "sporas") == [0, None, None, None]
     assert market.records()["S"]["public"]["score"] is not None
     assert market.reach(2).records()["S"]["public"] == {"score": None, "ratings_at_least": 0}
@@ -35,7 +35,7 @@ def test_a_repeat_counts_once_even_across_a_restart(market):
 def test_a_changed_review_replaces_the_old(market):
     market.send(*deal("a", "A", "S", 1), rating("b", "A", "S", 5, 0.5, transaction="a"))
     assert market.hidden("S", "ratings", "mean") == [1, 5]
-    assert market.send(order("retraction", 1, rating="b")).hidden("S", "ratings", "mean") == [1, 1]
+    assert market.send(action("retraction", 1, rating="b")).hidden("S", "ratings", "mean") == [1, 1]
 
 
 def test_the_running_mean_is_not_off_by_one(market):
@@ -88,7 +88,7 @@ def test_a_ban_reaches_every_seller(market):
     honest = [each for seller in sellers for each in deal(f"a{seller}", "A", seller, 5)]
     trades = [trade(f"x{seller}", "X", seller) for seller in sellers]
     market.send(*honest, *trades, *(rating(f"x{seller}", "X", seller, 1) for seller in sellers))
-    market.reach(1).send(order("ban", 1, user="X")).reach(2)
+    market.reach(1).send(action("ban", 1, user="X")).reach(2)
     without = Running().send(*honest, *trades).reach(2)
     assert [market.hidden(each) for each in sellers] == [without.hidden(each) for each in sellers]
 
@@ -129,5 +129,7 @@ def test_past_max_waiting_a_sellers_newest_ratings_are_refused():
 def test_an_open_tick_leaves_public_scores_alone(market):
     market.send(*deal("a", "A", "S", 5), *deal("b", "B", "S", 1)).reach(1)
     before = market.records()["S"]["public"]
-    market.send(*deal("c", "C", "S", 1, 1), order("ban", 1, user="A"), order("erase", 1, user="B"))
+    market.send(
+        *deal("c", "C", "S", 1, 1), action("ban", 1, user="A"), action("erase", 1, user="B")
+    )
     assert market.records()["S"]["public"] == before

@@ -13,8 +13,8 @@ import pytest
 
 from repstream.config import make_settings
 from repstream.engine import checkpoint, layout
-from repstream.engine.messages import pack, unpack
-from repstream.engine.report import Report
+from repstream.engine.queries.report import Report
+from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.events.records import Source

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from repstream.engine.keys import Secret, draw, hash_texts
-from repstream.engine.texts import frozen
+from repstream.engine.structures.texts import frozen
 from repstream.events.columns import pack_bytes
 
 REFERENCE_KEY = np.frombuffer(bytes(range(16)), "<u8")

@@ -1,4 +1,4 @@
-from repstream.engine import live
+from repstream.engine.scoring import live
 from tests.support.simulation_runs import run_seeds
 
 

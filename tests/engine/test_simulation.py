@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from repstream.engine.report import Report
+from repstream.engine.queries.report import Report
 from tests.support.markets import Market
 from tests.support.simulation import World, check_faults, records_in
 from tests.support.simulation_runs import run_seeds

@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from repstream.engine.live import BIG_SELLER_ROWS
-from repstream.engine.lookup import Lookup
-from repstream.engine.tables import Table
-from tests.support.markets import FILE, deal, order, rating, trade
+from repstream.engine.scoring.live import BIG_SELLER_ROWS
+from repstream.engine.structures.lookup import Lookup
+from repstream.engine.structures.tables import Table
+from tests.support.markets import FILE, action, deal, rating, trade
 from tests.support.markets_live import Running
 from tests.support.model import Model
 from tests.support.model_checks import close_to
@@ -106,7 +106,7 @@ def test_a_big_sellers_live_scores_agree_with_the_model():
         flush(ratings(f"n{step}.", 5, day, f"n{step}.{{}}".format))
         if step % 2:
             flush(ratings(f"r{step}.", 9, day, lambda n: f"a{n % 2}"))
-    flush([order("retraction", 2.7, rating="n5.0")])
+    flush([action("retraction", 2.7, rating="n5.0")])
 
 
 def test_moderation_reads_only_the_rows_it_concerns():
@@ -116,10 +116,10 @@ def test_moderation_reads_only_the_rows_it_concerns():
 
     def moderate(n):
         market.send(
-            order("retraction", 1 + n, rating=n),
-            order("ban", 1 + n, user=f"u{100 + n}"),
-            order("link", 1 + n, user=f"u{200 + n}", principal=f"u{300 + n}"),
-            order("erase", 1 + n, user=f"u{400 + n}"),
+            action("retraction", 1 + n, rating=n),
+            action("ban", 1 + n, user=f"u{100 + n}"),
+            action("link", 1 + n, user=f"u{200 + n}", principal=f"u{300 + n}"),
+            action("erase", 1 + n, user=f"u{400 + n}"),
         ).reach(2 + n)
         return sum(lookup.rows_read for lookup in lookups)
 
@@ -131,7 +131,7 @@ def test_moderation_reads_only_the_rows_it_concerns():
 @pytest.mark.parametrize("direction", [1, -1])
 def test_one_transaction_id_at_many_times_makes_a_shallow_tree(direction):
     market = Running().send(*(trade(0, "A", "S", 1 + direction * n / SIZE) for n in range(SIZE)))
-    market.send(order("erase", 1 + direction / 2, user="A"), rating(0, "A", "S", 5, 2)).reach(3)
+    market.send(action("erase", 1 + direction / 2, user="A"), rating(0, "A", "S", 5, 2)).reach(3)
     assert market.hidden("S", "ratings", "trades") == [1, 1]
     facts = market.shards[0].facts
     level = np.flatnonzero(facts.trades.rows["owner"] >= 0)

@@ -13,7 +13,7 @@ from repstream.events.records import Records, Source
 from repstream.events.rejections import SHOWN_EVENT_BYTES, Reason
 from repstream.times import parse_time
 from tests.events.fuzz import fuzz
-from tests.support.markets import FILE, NOW_US, order, rating, records_of, topic_of, trade
+from tests.support.markets import FILE, NOW_US, action, rating, records_of, topic_of, trade
 
 GOOD = rating("r", "A", "S", 5)
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
@@ -51,8 +51,8 @@ def with_extra(text):
         (GOOD | {"time": -1}, "malformed", "1970"),
         (GOOD | {"time": NOW_US // 10**6 + 3601}, "future_time", "over an hour"),
         (trade("t", "A", "S", price=-1), "malformed", "`price`"),
-        (order("link", user="A"), "malformed", "`principal` is missing"),
-        (order("check", rating="r", passed="yes"), "malformed", "true or false"),
+        (action("link", user="A"), "malformed", "`principal` is missing"),
+        (action("check", rating="r", passed="yes"), "malformed", "true or false"),
         (with_extra(b"9" * 200_000), "malformed", "not valid JSON"),
         (with_extra(b"[" * 1024 + b"]" * 1024), "malformed", "depth"),
         (with_extra(b"[" * 200_000), "malformed", "not valid JSON"),
@@ -107,7 +107,7 @@ def test_damaged_events_give_only_declared_rejections():
 
 
 def test_moderation_counts_only_from_its_own_topic():
-    events = order("ban", user="A"), {"type": "watermark", "time": 0}
+    events = action("ban", user="A"), {"type": "watermark", "time": 0}
     (rejection,) = read(*events, source=topic_of("ratings", 2)).rejections
     written = orjson.loads(rejection.to_json())
     assert (written["reason"], json.loads(written["event"])) == ("wrong_topic", events[0])

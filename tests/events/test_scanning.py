@@ -87,7 +87,7 @@ def contents(decoded):
         decoded.kind.tolist(),
         decoded.time_us.tolist(),
         events,
-        decoded.orders,
+        decoded.actions,
         decoded.rejections,
     )
 

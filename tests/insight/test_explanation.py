@@ -8,9 +8,9 @@ from repstream.insight import requests
 from repstream.insight.answers import answer, respond
 from repstream.insight.explanation import explain
 from repstream.insight.timeline import MOST_POINTS, timeline
-from repstream.pipeline.questions import MAX_ANSWER_BYTES
 from repstream.times import DAY, parse_time
-from tests.support.shops import START_S, hidden_of, messy, order, replayed, rush, sale, steady
+from repstream.worker.answers import MAX_ANSWER_BYTES
+from tests.support.shops import START_S, action, hidden_of, messy, replayed, rush, sale, steady
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -81,14 +81,14 @@ def test_without_equals_a_real_ban(settings, raters):
     events = messy(3)
     found = explain(replayed(events, **settings).ledger("shop"), without=raters)
     last_day = (max(each["time"] for each in events) - START_S) / 86_400
-    banned = replayed(events + [order("ban", last_day, user=user) for user in raters], **settings)
+    banned = replayed(events + [action("ban", last_day, user=user) for user in raters], **settings)
     assert found["without"]["hidden"] == hidden_of(banned) != found["hidden"]
     assert found["without"]["removed"] == found["hidden"]["ratings"] - hidden_of(banned)["ratings"]
 
 
 def test_a_seller_with_nothing_that_counts():
     events = sale(1, "ann", 5, 0)
-    banned = replayed([*events, order("ban", 0, user="ann")])
+    banned = replayed([*events, action("ban", 0, user="ann")])
     found = explain(replayed(events).ledger("shop"), without=["ann"])
     assert found["without"]["hidden"] == hidden_of(banned)
     empty = explain(banned.ledger("shop"), without=["ann"])

@@ -7,8 +7,8 @@ import pytest
 from confluent_kafka import Producer
 
 from repstream.cli.main import main
-from repstream.loadtest.sightings import shown_by_all
-from repstream.pipeline.shard_status import ShardStatus
+from repstream.loadtest.visibility import shown_by_all
+from repstream.transport.redis.shard_status import ShardStatus
 
 pytestmark = pytest.mark.servers
 START = 1_704_067_200

@@ -19,9 +19,9 @@ from repstream.loadtest.pieces import Delivery, read_pieces
 from repstream.loadtest.plan import Pace, Plan
 from repstream.loadtest.saving import whole_output
 from repstream.loadtest.sender import Sender
-from repstream.loadtest.sightings import Sightings
-from repstream.pipeline import topics
+from repstream.loadtest.visibility import Visibility
 from repstream.times import DAY, HOUR, SECOND, parse_time
+from repstream.transport.kafka import topics
 
 SETTINGS = make_settings()
 PARTITIONS = [TopicPartition(name, at) for name in topics.inputs(SETTINGS) for at in range(4)]
@@ -39,7 +39,7 @@ def planned(folder, times_us, pace, processes=1, clock_us=0, now_us=START + 400 
 
 
 class Broker:
-    """Takes an Outlet's place. It confirms in batches of three."""
+    """Takes an ConfirmingProducer's place. It confirms in batches of three."""
 
     def __init__(self):
         self.logs = defaultdict(list)
@@ -120,15 +120,15 @@ def test_each_process_needs_a_partition(tmp_path):
 
 
 def test_an_event_shows_when_the_slowest_shard_has_passed_it():
-    sightings = Sightings()
+    visibility = Visibility()
     for now_s, offsets in ((1, (14, None)), (2, (14, 11)), (3, (0, 0)), (5, (14, 14))):
         shards = [at is not None and SimpleNamespace(shown=[(*RATINGS, at)]) for at in offsets]
-        sightings.note(shards, now_s)
+        visibility.note(shards, now_s)
     deliveries = [
         Delivery(RATINGS, 10, np.array([0, 0.5]), 1.0),
         Delivery(RATINGS, 12, np.array([1, 1.5]), 2.5),
     ]
-    shown_s = sightings.times_s(deliveries)
+    shown_s = visibility.times_s(deliveries)
     assert shown_s.tolist() == [2, 5, 5, 5]
     figures = figures_of(deliveries, shown_s)
     assert (figures.delay_median_s, figures.delay_p99_s, figures.delay_worst_s) == (3.5, 4.5, 4.5)

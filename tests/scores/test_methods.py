@@ -10,7 +10,7 @@ from repstream.scores.deception import DECEPTIONS
 from repstream.scores.methods.whitby import beta_below
 from repstream.scores.registry import BUILT_IN, method_settings, methods, viewer_methods
 from repstream.settings import CORE_SETTINGS
-from tests.support.markets import order, trade
+from tests.support.markets import action, trade
 from tests.support.scoring import by_strangers, rated, record_of, score_of
 
 DEMO = [
@@ -104,7 +104,7 @@ def test_unique_raters_count_once_on_each_side():
 
 
 def test_linked_accounts_are_one_rater():
-    link = order("link", user="buyer 0", principal="buyer 1")
+    link = action("link", user="buyer 0", principal="buyer 1")
     assert score_of("unique_net", by_strangers([5, 5, 5]), [link]) == 2
 
 
@@ -169,7 +169,7 @@ def test_cornelli_sees_a_crowded_network():
 def test_cornelli_counts_each_ratings_latest_check():
     results = [(0, False), (1, False), (2, True), (1, True)]
     checks = [
-        order("check", day, rating=f"r{at:05d}", passed=passed)
+        action("check", day, rating=f"r{at:05d}", passed=passed)
         for day, (at, passed) in enumerate(results)
     ]
     before, after = (
@@ -261,7 +261,7 @@ def test_a_retraction_or_a_ban_leaves_no_trace():
         for at in range(12)
     ]
     events, names = rated(rows), list(methods())
-    orders = [order("retraction", 0.4, rating="r00001"), order("ban", 0.4, user="b2")]
+    orders = [action("retraction", 0.4, rating="r00001"), action("ban", 0.4, user="b2")]
     kept = [
         each for each in events if each.get("rater") != "b2" and each.get("transaction") != "r00001"
     ]

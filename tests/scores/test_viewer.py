@@ -12,7 +12,7 @@ from repstream.scores.viewer import chen_singh, histos
 from repstream.scores.viewer.buchegger import Opinions, Pair
 from repstream.scores.viewer.weng import certainty
 from repstream.scores.viewer.yu_singh import Masses
-from tests.support.markets import order
+from tests.support.markets import action
 from tests.support.scoring import seen_by
 
 UNIT = {"scale": "0.1..1"}
@@ -71,8 +71,8 @@ def test_histos_falls_back_on_sporas():
 def test_histos_follows_linked_accounts_and_bans():
     rows = [("a2", "b", 1.0), ("b", "c", 1.0), ("c2", "shop", 0.5)]
     links = [
-        order("link", 0, user="a2", principal="a"),
-        order("link", 0.1, user="c", principal="c2"),
+        action("link", 0, user="a2", principal="a"),
+        action("link", 0.1, user="c", principal="c2"),
     ]
     found = seen_by("a", "histos", rows, links, **UNIT)
     assert [(step["rater"], step["ratee"]) for step in found["histos_paths"]] == [
@@ -80,7 +80,7 @@ def test_histos_follows_linked_accounts_and_bans():
         ("b", "c"),
         ("c", "shop"),
     ]
-    assert not seen_by("a", "histos", rows, [*links, order("ban", user="b")], **UNIT)[
+    assert not seen_by("a", "histos", rows, [*links, action("ban", user="b")], **UNIT)[
         "histos_paths"
     ]
 

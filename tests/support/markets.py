@@ -197,7 +197,7 @@ def deal(name, buyer, seller, value, day=0, **more):
     return [trade(name, buyer, seller, day), rating(name, buyer, seller, value, day, **more)]
 
 
-def order(kind, day=0, **fields):
+def action(kind, day=0, **fields):
     return {"type": kind, "id": f"{kind} {day}", "time": time_of(day)} | fields
 
 

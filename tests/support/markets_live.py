@@ -4,8 +4,8 @@ from collections import Counter
 
 from repstream.config import make_settings
 from repstream.engine import checkpoint
-from repstream.engine.report import Report
-from repstream.engine.routing import Router, Span
+from repstream.engine.queries.report import Report
+from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
 from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE

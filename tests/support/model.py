@@ -37,7 +37,7 @@ class Trade(NamedTuple):
         return {self.buyer, self.seller}
 
 
-class Order(NamedTuple):
+class Action(NamedTuple):
     time: int
     id: str
     type: str
@@ -57,14 +57,14 @@ def fact_of(event):
         event.get("rating", event.get("user")),
         event.get("ratee", event.get("principal")),
     )
-    return Order(time, name, event["type"], subject, other)
+    return Action(time, name, event["type"], subject, other)
 
 
 class Model:
     def __init__(self, settings):
         self.settings, self._secret = settings, Secret(settings.secret)
         self.key = cache(lambda text: int(self._secret.keys_of([text])[0]))
-        self.ticks = {Rating: {}, Trade: {}, Order: {}}  # the earliest tick of each fact
+        self.ticks = {Rating: {}, Trade: {}, Action: {}}  # the earliest tick of each fact
         self.clocks = defaultdict(int)
         self.closed = -1
         self.refused = []  # the reason, source and position of what never got in
@@ -115,18 +115,18 @@ class Model:
         return records
 
     def listed(self):
-        erasures = [order for order in self.ticks[Order] if order.type == "erase"]
+        erasures = [action for action in self.ticks[Action] if action.type == "erase"]
         return {
             seller
             for seller, time in self.mentions.items()
-            if not any(order.subject == seller and order.time >= time for order in erasures)
+            if not any(action.subject == seller and action.time >= time for action in erasures)
         }
 
     def view(self, tick):
         ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
         ratings = [rating for rating in ratings if rating not in self.rejected]
         traded = self.joined if self.settings.require_transaction else ratings
-        return View(self, ratings, set(traded), trades, self._due(Order, tick))
+        return View(self, ratings, set(traded), trades, self._due(Action, tick))
 
     def live_view(self):
         """As if every open tick closed now, with the standings at hand."""
@@ -142,7 +142,7 @@ class Model:
         traded = {
             rating for rating in ratings if not strict or self.verdict(rating, trades) is True
         }
-        return View(self, ratings, traded, trades, self._due(Order, everything))
+        return View(self, ratings, traded, trades, self._due(Action, everything))
 
     def verdict(self, rating, trades):
         """True where the rating has its trade, a reason where it never will, and else None."""
@@ -155,7 +155,7 @@ class Model:
             return "past_deadline" if max(delays) > deadline else "no_transaction"
         return "wrong_parties" if named else None
 
-    def order_of(self, rating):
+    def action_of(self, rating):
         return *rating[:3], self.key(rating.rater), self.key(rating.transaction)
 
     def _fault(self, source, event):
@@ -180,9 +180,9 @@ class Model:
     def _erasures(self):
         """The tick of each erasure, by user and time."""
         found = {}
-        for order, tick in self.ticks[Order].items():
-            if order.type == "erase":
-                matter = order.subject, order.time
+        for action, tick in self.ticks[Action].items():
+            if action.type == "erase":
+                matter = action.subject, action.time
                 found[matter] = min(tick, found.get(matter, tick))
         return found
 
@@ -198,7 +198,7 @@ class Model:
 
     def _outranked(self, ratings):
         earliest = {}
-        for rating in sorted(ratings, key=self.order_of):
+        for rating in sorted(ratings, key=self.action_of):
             earliest.setdefault((rating.ratee, rating.id), rating)
         return set(ratings) - set(earliest.values())
 
@@ -231,7 +231,7 @@ class Model:
     def _join(self, ratings, trades, tick):
         settings, waiting = self.settings, defaultdict(int)
         self.joined = set()
-        for rating in sorted(ratings, key=self.order_of):
+        for rating in sorted(ratings, key=self.action_of):
             verdict = self.verdict(rating, trades)
             if verdict is None:
                 waiting[rating.ratee] += 1
@@ -262,12 +262,12 @@ class Model:
 class View:
     """Applies moderation to the ratings that have their trade."""
 
-    def __init__(self, model, ratings, traded, trades, orders):
+    def __init__(self, model, ratings, traded, trades, actions):
         self._model, self._trades = model, trades
-        self.traded = sorted((each for each in ratings if each in traded), key=model.order_of)
+        self.traded = sorted((each for each in ratings if each in traded), key=model.action_of)
         self.waiting = len(ratings) - len(self.traded)
-        self._orders = sorted(orders, key=lambda order: (order.time, model.key(order.id)))
-        links = {order.subject: order.other for order in self._orders if order.type == "link"}
+        self._actions = sorted(actions, key=lambda action: (action.time, model.key(action.id)))
+        links = {action.subject: action.other for action in self._actions if action.type == "link"}
         self._groups = {}
         for pair in links.items():
             group = set(pair).union(*(self._groups.get(user, ()) for user in pair))
@@ -279,7 +279,7 @@ class View:
             for rating in self.traded
             if rating.ratee == seller and not self._moderated(rating)
         }
-        return sorted(latest.values(), key=self._model.order_of)
+        return sorted(latest.values(), key=self._model.action_of)
 
     def votes(self, seller):
         model = self._model
@@ -304,10 +304,10 @@ class View:
 
     def _moderated(self, rating):
         retracted = banned = False
-        for order in self._orders:
-            if order.type in ("ban", "unban") and order.subject == rating.rater:
-                banned = order.type == "ban"
-            about_it = order.subject == rating.id and order.other in (None, rating.ratee)
-            if order.type in ("retraction", "restore") and about_it:
-                retracted = order.type == "retraction"
+        for action in self._actions:
+            if action.type in ("ban", "unban") and action.subject == rating.rater:
+                banned = action.type == "ban"
+            about_it = action.subject == rating.id and action.other in (None, rating.ratee)
+            if action.type in ("retraction", "restore") and about_it:
+                retracted = action.type == "retraction"
         return retracted or banned or self._principal(rating.rater) == self._principal(rating.ratee)

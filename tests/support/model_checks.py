@@ -4,13 +4,13 @@ from collections import Counter
 
 import pytest
 
-from repstream.engine.report import Report
-from repstream.engine.routing import Router, Span
+from repstream.engine.queries.report import Report
+from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
 from repstream.times import parse_time
 from tests.support.markets import FILE, NOW_US, Market, interleaved, records_of, replayed
-from tests.support.model import NEWCOMER, SECOND, Model, Order, Rating, fact_of
+from tests.support.model import NEWCOMER, SECOND, Action, Model, Rating, fact_of
 
 _NEED_STANDINGS = ("score", "guarded", "sporas", "deviation")
 
@@ -78,7 +78,7 @@ def _compare_live(report, model, known, shown, *, ticked):
     assert report.waiting() == view.waiting
     # A preview cannot take a standing back: newcomers are left out of it.
     known |= {rating for rating in model.ticks[Rating] if model.standing(rating) != NEWCOMER}
-    erased = {order.subject for order in model.ticks[Order] if order.type == "erase"}
+    erased = {action.subject for action in model.ticks[Action] if action.type == "erase"}
     unsure = {
         rating.ratee
         for rating in known - model.stamps.keys()

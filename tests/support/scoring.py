@@ -1,8 +1,8 @@
 """Short ways to a score, through the engine."""
 
 from repstream.config import make_settings
-from repstream.engine.graph import asking
-from repstream.viewpoint import Viewpoint
+from repstream.engine.queries.graph import asking
+from repstream.insight.viewpoint import Viewpoint
 from tests.support.markets import rating, replayed, trade
 
 

@@ -24,7 +24,7 @@ def sale(number, buyer, value, day, seller="shop", **more):
     ]
 
 
-def order(kind, day, **fields):
+def action(kind, day, **fields):
     name = f"{kind} {day} {fields}"
     return {"type": kind, "id": name, "time": START_S + round(day * DAY_S), **fields}
 
@@ -69,11 +69,11 @@ def messy(seed, ratings=300):
     )
     return [
         *events,
-        order("retraction", day, rating="rz"),
-        order("ban", day, user="u3"),
-        order("link", day, user="twin", principal="shop"),
-        order("link", day, user="u1", principal="u2"),
-        order("erase", day, user="u4"),
+        action("retraction", day, rating="rz"),
+        action("ban", day, user="u3"),
+        action("link", day, user="twin", principal="shop"),
+        action("link", day, user="u1", principal="u2"),
+        action("erase", day, user="u4"),
     ]
 
 

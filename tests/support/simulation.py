@@ -7,12 +7,12 @@ from unittest import mock
 import orjson
 
 from repstream.engine import checkpoint
-from repstream.engine.messages import pack, unpack
-from repstream.engine.report import Report
-from repstream.engine.routing import Router, Span
+from repstream.engine.queries.report import Report
+from repstream.engine.routing.messages import pack, unpack
+from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
-from repstream.pipeline.checkpoint_keys import Checkpoint, newest_complete, outdated
+from repstream.worker.state.checkpoint_keys import Checkpoint, newest_complete, outdated
 from tests.support.markets import NOW_US, Market, records_of, replayed
 from tests.support.model import fact_of
 

@@ -14,8 +14,8 @@ from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from repstream.events.records import TOPIC_OF_TYPE
-from repstream.pipeline.record_batches import warm_up_reader
 from repstream.settings import Settings
+from repstream.transport.kafka.record_batches import warm_up_reader
 from repstream.warm_up import warm_up
 from tests.support.servers import wait_for
 

@@ -1,1 +1,4 @@
-"""The commands. Each module has `configure(parser)` and `run(args)`."""
+"""The commands. Each module has `configure(parser)` and `run(args)`.
+
+It may import everything.
+"""

@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from repstream import setting_kinds as kinds
 from repstream.cli.options import add_format, add_settings, settings_from
 from repstream.cli.output import print_rows
 from repstream.errors import UsageError
 from repstream.scores import bias, premiums
 from repstream.scores.premiums import BUYER_FEE, CURVES, SELLER_FEE, Fees
 from repstream.settings import Settings
+from repstream.settings import kinds as kinds
 
 _Rows = list[dict[str, Any]]
 _RATE = kinds.number(1e-6, 1 - 1e-6)  # the curves are unbounded at the ends

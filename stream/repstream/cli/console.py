@@ -8,14 +8,13 @@ import sys
 
 import uvicorn
 
-from repstream import setting_kinds
 from repstream.cli import options
 from repstream.cli.progress import note
 from repstream.console.app import Simulation, create_app
 from repstream.errors import UsageError
 from repstream.local.stack import DEMO_PREFIX
-from repstream.pipeline import logs
-from repstream.settings import Settings
+from repstream.settings import Settings, kinds
+from repstream.transport import logs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +68,6 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def _port(text: str) -> int:
     try:
-        return int(setting_kinds.whole(0, 65535).parse(text))
+        return int(kinds.whole(0, 65535).parse(text))
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None

@@ -10,8 +10,8 @@ from repstream.cli.reading import counted, warn
 from repstream.files.dump import DumpWriter
 from repstream.loadtest.inputs import Inputs
 from repstream.loadtest.saving import whole_output
-from repstream.pipeline.kafka import Cluster
 from repstream.settings import Settings
+from repstream.transport.kafka.connections import Cluster
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

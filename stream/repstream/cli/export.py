@@ -10,9 +10,10 @@ from repstream.cli import options
 from repstream.cli.output import print_scores
 from repstream.cli.progress import Report, note, progress
 from repstream.errors import RepstreamError
-from repstream.pipeline.cache import RedisKeys, connect, talking_to_redis
-from repstream.pipeline.shard_status import ShardStatus
-from repstream.score_records import whole_record
+from repstream.scores.records import whole_record
+from repstream.transport.redis.connections import connect, talking_to_redis
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.shard_status import ShardStatus
 
 _SELLERS_PER_READ = 2000
 

@@ -8,7 +8,7 @@ from repstream.cli.output import print_scores, terminal_safe
 from repstream.cli.progress import note
 from repstream.cli.viewer import add_viewer_options, hidden_with_viewer, wants_viewer
 from repstream.client import Client
-from repstream.score_records import whole_record
+from repstream.scores.records import whole_record
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

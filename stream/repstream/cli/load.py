@@ -21,13 +21,13 @@ from repstream.loadtest.checking import Comparison, compare
 from repstream.loadtest.figures import Figures
 from repstream.loadtest.plan import Pace, Plan
 from repstream.loadtest.running import measure
-from repstream.pipeline.cache import connect_async
-from repstream.pipeline.feeding import input_clocks
-from repstream.pipeline.generations import Generation
-from repstream.pipeline.kafka import Cluster
-from repstream.pipeline.status import Observer
 from repstream.settings import Settings
 from repstream.times import SECOND, parse_duration
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.feeding import input_clocks
+from repstream.transport.kafka.generations import Generation
+from repstream.transport.redis.connections import connect_async
+from repstream.transport.status import Observer
 
 _SENDING_BEHIND_S = 1.0
 

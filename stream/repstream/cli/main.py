@@ -95,7 +95,7 @@ def _dispatch(words: list[str]) -> int:
     parser = _Parser(prog=f"repstream {name}", description=summary, allow_abbrev=False)
     parser.set_defaults(command=name)
     command.configure(parser)
-    if sys.stderr.isatty() and (compiled := sys.modules.get("repstream.compiled")):
+    if sys.stderr.isatty() and (compiled := sys.modules.get("repstream.native.compiled")):
         compiled.before_compiling.append(lambda: note(_COMPILING))
     return int(
         command.run(

@@ -8,9 +8,9 @@ from repstream.cli.options import add_format, add_settings, settings_from
 from repstream.cli.output import print_rows, print_text
 from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.presets import PRESETS
 from repstream.scores.catalogue import Entry, catalogue
 from repstream.settings import Settings
+from repstream.settings.presets import PRESETS
 
 _HEADINGS = {
     "built_in": "Hidden scores that are always on",

@@ -6,7 +6,7 @@ from repstream.cli import options
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import note
 from repstream.client import Client
-from repstream.client.orders import order
+from repstream.client.actions import action
 
 # Each command's event type, and the field that its arguments fill.
 _COMMANDS = {
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     kind, subject = _COMMANDS[args.command]
     shared = {"ratee": args.ratee, "principal": args.principal, "reason": args.reason}
-    events = [order(kind, args.time, **{subject: each}, **shared) for each in args.subjects]
+    events = [action(kind, args.time, **{subject: each}, **shared) for each in args.subjects]
     with Client(options.settings_from(args)) as client:
         client.publish(events)
     note(terminal_safe(f"published the {kind} of {', '.join(args.subjects)}"))

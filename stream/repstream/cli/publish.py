@@ -11,9 +11,10 @@ from repstream.cli.progress import note, progress
 from repstream.cli.running import inherited_settings
 from repstream.errors import UsageError
 from repstream.files import SortedChunk
-from repstream.pipeline.feeding import Feeder, input_clocks
-from repstream.pipeline.kafka import Cluster, Outlet
 from repstream.settings import Settings
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.feeding import Feeder, input_clocks
+from repstream.transport.kafka.producer import ConfirmingProducer
 
 # The settings by which a publisher judges events and places watermarks.
 _SHARED = ("scale", "tick", "grace", "require_transaction", "max_event_bytes")
@@ -49,15 +50,15 @@ def run(args: argparse.Namespace) -> int:
 async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: bool) -> None:
     async with Cluster(settings) as cluster:
         clocks = await input_clocks(cluster, settings)
-    async with Outlet(settings) as outlet:
-        feeder = Feeder(outlet, settings, clocks)
+    async with ConfirmingProducer(settings) as producer:
+        feeder = Feeder(producer, settings, clocks)
         with progress("Publishing") as report:
             for chunk in chunks:
                 await feeder.send(chunk)
                 report(feeder.sent, chunk.total)
-        await outlet.confirm()
+        await producer.confirm()
         closed = not close or await feeder.close_last_tick()
-        await outlet.confirm()
+        await producer.confirm()
     note(f"published {reading.counted(feeder.sent, 'event')}")
     if not closed:
         note("real time is still in the last event's tick, so that tick stays open")

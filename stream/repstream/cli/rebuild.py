@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
         settings = replace(settings, secret=kept if generation.has_secret(kept) else "")
     # A worker beside it may hold that port.
     settings = replace(settings, metrics_address="")
-    from repstream.pipeline import process, rebuild
+    from repstream.worker import process, rebuild
 
     async def main() -> None:
         with progress("Rebuilding") as report:

@@ -4,10 +4,10 @@ import argparse
 import asyncio
 
 from repstream.cli import options
-from repstream.pipeline import generations
-from repstream.pipeline.generations import Generation
-from repstream.pipeline.kafka import Cluster
 from repstream.settings import Settings
+from repstream.transport.kafka import generations
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.generations import Generation
 
 
 def inherited_settings(args: argparse.Namespace) -> tuple[Settings, Generation | None]:

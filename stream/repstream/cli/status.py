@@ -8,11 +8,12 @@ from typing import Any
 from repstream.cli import options
 from repstream.cli.output import print_rows, print_text
 from repstream.cli.progress import note, progress
-from repstream.pipeline import cache, status
-from repstream.pipeline.kafka import Cluster
-from repstream.pipeline.status import Observer, Reading
 from repstream.settings import Settings
 from repstream.times import SECOND, parse_duration
+from repstream.transport import status
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.redis import connections
+from repstream.transport.status import Observer, Reading
 
 _NAMED_CLOCKS = 12
 _WAITING_HINT = "with require_transaction=false a rating stands for its own trade"
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _read(settings: Settings, patience_s: float | None) -> Reading:
-    async with Cluster(settings) as cluster, cache.connect_async(settings) as client:
+    async with Cluster(settings) as cluster, connections.connect_async(settings) as client:
         observer = Observer(cluster, client)
         if patience_s is not None:
             with progress("Waiting") as report:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
-from repstream import setting_kinds
 from repstream.cli import options
 from repstream.cli.progress import note
 from repstream.errors import UsageError
@@ -20,6 +19,7 @@ from repstream.local.folder import open_folder
 from repstream.local.ports import HOST, free_port
 from repstream.local.stack import DEMO_PREFIX, Ports, Stack
 from repstream.local.supervisor import Supervisor
+from repstream.settings import kinds
 from repstream.times import DAY
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -103,7 +103,7 @@ def _start(
         supervisor.start(workers)
     else:
         # Imported here: it is slow to load, and workers create the topics themselves.
-        from repstream.pipeline.topics import ensure_inputs
+        from repstream.transport.kafka.topics import ensure_inputs
 
         asyncio.run(ensure_inputs(stack.settings))
     if ports.console:
@@ -157,7 +157,7 @@ def _note(text: str) -> None:
 def _whole(highest: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         try:
-            return int(setting_kinds.whole(0, highest).parse(text))
+            return int(kinds.whole(0, highest).parse(text))
         except ValueError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 

@@ -9,8 +9,8 @@ from repstream.settings import Settings
 
 if TYPE_CHECKING:
     from repstream.client import Client
+    from repstream.insight.viewpoint import Viewpoint
     from repstream.replay import Replay
-    from repstream.viewpoint import Viewpoint
 
 
 def add_viewer_options(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def wants_viewer(args: argparse.Namespace) -> bool:
 def viewpoint_from(args: argparse.Namespace, settings: Settings) -> "Viewpoint | None":
     if not wants_viewer(args):
         return None
-    from repstream.viewpoint import Viewpoint
+    from repstream.insight.viewpoint import Viewpoint
 
     return Viewpoint(args.viewer, _methods(args), settings)
 
@@ -56,7 +56,7 @@ def _methods(args: argparse.Namespace) -> list[str]:
 
 
 def _seen_from(viewpoint: "Viewpoint", replay: "Replay") -> Iterator[dict[str, Any]]:
-    from repstream.engine.graph import asking
+    from repstream.engine.queries.graph import asking
 
     ask, count = asking([replay.shard]), len(replay.report().all_listed())
     with progress("Following ratings") as report:

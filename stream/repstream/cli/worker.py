@@ -17,6 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = options.settings_from(args)
-    from repstream.pipeline import process
+    from repstream.worker import process
 
     process.run_to_exit(settings, lambda: process.work(settings, adopt=args.adopt))

@@ -1,4 +1,7 @@
-"""Publish events and read scores from Python. docs/client.md has examples."""
+"""Publish events and read scores from Python. docs/reading-scores.md has examples.
+
+It may import `transport`, `insight` and what lies below them, but never `worker`.
+"""
 
 from repstream.client.asynchronous import AsyncClient
 from repstream.client.blocking import Client

@@ -9,9 +9,10 @@ from repstream.client.insight import Insight
 from repstream.client.shapes import Event, HiddenScore, Id, PublicScore
 from repstream.config import load_settings
 from repstream.errors import UsageError
-from repstream.pipeline.cache import RedisKeys, connect_async, talking_to_redis
-from repstream.pipeline.questions import Asker
 from repstream.settings import Settings
+from repstream.transport.redis.connections import connect_async, talking_to_redis
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.questions import QueryClient
 
 if TYPE_CHECKING:
     from repstream.client.sender import Sender
@@ -30,7 +31,7 @@ class AsyncClient(Insight):
         self._settings = settings or load_settings(overrides)
         self._keys = RedisKeys(self._settings.prefix)
         self._redis = connect_async(self._settings)
-        self._asker = Asker(self._redis, self._settings)
+        self._asker = QueryClient(self._redis, self._settings)
         self._sender: Sender | None = None
 
     async def __aenter__(self) -> Self:
@@ -84,31 +85,31 @@ class AsyncClient(Insight):
     async def retract(
         self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
     ) -> None:
-        await self._order("retraction", rating=rating, ratee=ratee, reason=reason)
+        await self._moderate("retraction", rating=rating, ratee=ratee, reason=reason)
 
     async def restore(
         self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
     ) -> None:
-        await self._order("restore", rating=rating, ratee=ratee, reason=reason)
+        await self._moderate("restore", rating=rating, ratee=ratee, reason=reason)
 
     async def ban(self, user: Id, *, reason: str | None = None) -> None:
-        await self._order("ban", user=user, reason=reason)
+        await self._moderate("ban", user=user, reason=reason)
 
     async def unban(self, user: Id, *, reason: str | None = None) -> None:
-        await self._order("unban", user=user, reason=reason)
+        await self._moderate("unban", user=user, reason=reason)
 
     async def link(self, user: Id, principal: Id) -> None:
         """A link to oneself undoes it."""
-        await self._order("link", user=user, principal=principal)
+        await self._moderate("link", user=user, principal=principal)
 
     async def erase(self, user: Id) -> None:
         """This cannot be undone."""
-        await self._order("erase", user=user)
+        await self._moderate("erase", user=user)
 
-    async def _order(self, kind: str, **fields: Id | None) -> None:
-        from repstream.client.orders import order
+    async def _moderate(self, kind: str, **fields: Id | None) -> None:
+        from repstream.client.actions import action
 
-        await self.publish([order(kind, None, **fields)])
+        await self.publish([action(kind, None, **fields)])
 
     async def _read(self, key_start: str, sellers: Iterable[Id]) -> dict[str, Any]:
         names = [sellers] if isinstance(sellers, str) else list(dict.fromkeys(map(str, sellers)))

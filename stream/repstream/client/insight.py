@@ -7,13 +7,13 @@ import orjson
 
 from repstream.client.shapes import Id
 from repstream.insight import requests
-from repstream.pipeline.questions import Asker
+from repstream.transport.redis.questions import QueryClient
 
 
 class Insight:
     """Part of AsyncClient. A call about one seller gives None if there is no such seller."""
 
-    _asker: Asker
+    _asker: QueryClient
 
     async def explain(
         self, seller: Id, *, without: Iterable[Id] = (), start: int = 0, count: int = requests.PAGE

@@ -12,11 +12,12 @@ import orjson
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.records import TOPIC_OF_TYPE
-from repstream.pipeline import topics
-from repstream.pipeline.kafka import Cluster, Outlet
-from repstream.pipeline.watermarks import watermark
 from repstream.settings import Settings
 from repstream.times import parse_time
+from repstream.transport.kafka import topics
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.watermarks import watermark
 
 _EVENTS_PER_STEP = 10_000
 _LARGEST_RECORD = 1_000_000  # what a broker takes by default
@@ -27,39 +28,39 @@ class Sender:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._outlet: Outlet | None = None
+        self._producer: ConfirmingProducer | None = None
         self._widths: dict[str, int] = {}
         self._connecting = asyncio.Lock()
 
     async def send(self, events: Iterable[Mapping[str, Any]]) -> int:
         count, remaining = 0, iter(events)
-        outlet = await self._connect()
+        producer = await self._connect()
         try:
             while step := list(islice(remaining, _EVENTS_PER_STEP)):
                 for (topic, partition), values in self._by_partition(step, count).items():
-                    await outlet.send(topic, partition, values)
-                await outlet.confirm()
+                    await producer.send(topic, partition, values)
+                await producer.confirm()
                 count += len(step)
         except UsageError:
             raise
         except RepstreamError:
-            if self._outlet is outlet:
+            if self._producer is producer:
                 await self.close()
             raise
         return count
 
     async def close(self) -> None:
-        outlet, self._outlet = self._outlet, None
-        if outlet:
-            await outlet.__aexit__()
+        producer, self._producer = self._producer, None
+        if producer:
+            await producer.__aexit__()
 
-    async def _connect(self) -> Outlet:
+    async def _connect(self) -> ConfirmingProducer:
         async with self._connecting:
-            if self._outlet is None:
+            if self._producer is None:
                 async with Cluster(self._settings) as cluster:
                     self._widths = await topics.create_inputs(cluster)
-                self._outlet = await Outlet(self._settings).__aenter__()
-            return self._outlet
+                self._producer = await ConfirmingProducer(self._settings).__aenter__()
+            return self._producer
 
     def _by_partition(
         self, events: list[Mapping[str, Any]], sent: int

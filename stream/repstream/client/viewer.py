@@ -7,15 +7,17 @@ from typing import Any
 
 from repstream.client.shapes import Id
 from repstream.errors import RepstreamError
-from repstream.pipeline.questions import Asker
+from repstream.insight.viewpoint import Viewpoint
 from repstream.settings import Settings
-from repstream.viewpoint import Viewpoint
+from repstream.transport.redis.questions import QueryClient
 
-_PATIENCE_S = 120.0  # only so that a thread cannot outlive a closed loop; `Asker` gives up sooner
+_PATIENCE_S = (
+    120.0  # only so that a thread cannot outlive a closed loop; `QueryClient` gives up sooner
+)
 
 
 async def viewer_scores(
-    asker: Asker,
+    asker: QueryClient,
     settings: Settings,
     sellers: Iterable[Id],
     viewer: Id | None,

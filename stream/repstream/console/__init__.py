@@ -1,1 +1,4 @@
-"""The HTTP API and the page that operators work in. docs/console.md describes both."""
+"""The HTTP API and the page that operators work in. docs/console.md describes both.
+
+It may import everything but `cli` and `worker`.
+"""

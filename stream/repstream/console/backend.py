@@ -10,15 +10,16 @@ import orjson
 
 from repstream.client import AsyncClient
 from repstream.config import make_settings
+from repstream.console.action_history import Action, ActionHistory
 from repstream.console.listing import MAX_START, Listing
-from repstream.console.order_book import Order, OrderBook
 from repstream.errors import RepstreamError
-from repstream.pipeline import status
-from repstream.pipeline.cache import RedisKeys, connect_async, talking_to_redis
-from repstream.pipeline.kafka import Cluster
-from repstream.pipeline.questions import Asker
 from repstream.settings import Settings
 from repstream.times import format_time
+from repstream.transport import status
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.redis.connections import connect_async, talking_to_redis
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.questions import QueryClient
 
 _KAFKA_PATIENCE_S = 12.0
 _ALERTS_SHARE = 0.1
@@ -36,10 +37,10 @@ class Backend:
         self.settings, self.client = settings, AsyncClient(settings)
         self.reading = asyncio.Semaphore(_READS_AT_ONCE)
         self._redis = connect_async(settings)
-        self._asker = Asker(self._redis, settings)
+        self._asker = QueryClient(self._redis, settings)
         self._cluster: Cluster | None = None
         self._kafka_turn = asyncio.Lock()
-        self._book = OrderBook()
+        self._history = ActionHistory()
         self._alerts: dict[str, Any] = {}
         self._alerts_turn, self._alerts_expire = asyncio.Lock(), 0.0
         self._clock_us, self._last_order_us = clock_us, 0
@@ -82,10 +83,10 @@ class Backend:
         answers = await self._asker.ask("preview", {"seller": seller, "raters": raters})
         return next(filter(None, map(orjson.loads, answers)), None)
 
-    async def orders(self, count: int) -> list[Order]:
+    async def orders(self, count: int) -> list[Action]:
         async with self._kafka() as cluster:
-            await self._book.refresh(cluster)
-        return self._book.newest(count)
+            await self._history.refresh(cluster)
+        return self._history.newest(count)
 
     async def publish(self, events: list[dict[str, Any]]) -> int:
         try:

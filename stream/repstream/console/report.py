@@ -11,8 +11,8 @@ import orjson
 
 from repstream.console.listing import newest_alerts
 from repstream.console.page import page_files
-from repstream.engine.directory import rows_of
-from repstream.engine.report import Report
+from repstream.engine.queries.directory import rows_of
+from repstream.engine.queries.report import Report
 from repstream.insight import requests
 from repstream.insight.answers import respond
 from repstream.replay import Replay

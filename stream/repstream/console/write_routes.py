@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 from fastapi import APIRouter, Depends
 
-from repstream.client.orders import order
+from repstream.client.actions import action
 from repstream.console import access, shapes
 from repstream.console.backend import wall_clock_us
 from repstream.console.parameters import System
@@ -27,7 +27,7 @@ async def moderate(body: shapes.Orders, system: System) -> Any:
     """Send orders, dated now. Scores follow within a second or two. `erase` cannot be undone."""
     signature = {"by": body.by, "reason": body.reason, "batch": uuid.uuid4().hex}
     events = [
-        order(each.type, system.order_time_us(), **each.model_dump(exclude={"type"}), **signature)
+        action(each.type, system.order_time_us(), **each.model_dump(exclude={"type"}), **signature)
         for each in body.orders
     ]
     return {"batch": signature["batch"], "published": await system.publish(events)}

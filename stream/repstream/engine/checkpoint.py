@@ -10,16 +10,18 @@ import cramjam
 import numpy as np
 import orjson
 
-from repstream.compiled import Array
-from repstream.cores import side_by_side
-from repstream.engine import erasure, layout, originals
-from repstream.engine.clock import Progress
-from repstream.engine.messages import Standings, pack, unpack
+from repstream.engine import layout
+from repstream.engine.counting import erasure
+from repstream.engine.routing.clock import Progress
+from repstream.engine.routing.messages import Standings, pack, unpack
 from repstream.engine.shard import Shard
-from repstream.engine.tables import Table, TickQueue, as_bytes, is_blank
-from repstream.engine.texts import bounds_of, compress, decompress
+from repstream.engine.storage import originals
+from repstream.engine.structures.tables import Table, TickQueue, as_bytes, is_blank
+from repstream.engine.structures.texts import bounds_of, compress, decompress
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
+from repstream.native.compiled import Array
+from repstream.native.cores import side_by_side
 
 FORMAT_VERSION = 1
 CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
@@ -71,7 +73,7 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
         assert isinstance(standings, Standings)
         shard.take(standings)
     shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
-    shard.orders.restore(sections["orders"].view(layout.ORDER), shard.closed)
+    shard.actions.restore(sections["orders"].view(layout.ACTION), shard.closed)
 
 
 def _layout(sections: dict[str, Array]) -> str:
@@ -115,7 +117,7 @@ def _sections(shard: Shard) -> dict[str, Array]:
         "waiting": shard.join.waiting,
         "original_entries": shard.join.originals.entries.rows,
         "erasures": shard.erasures.table,
-        "orders": shard.orders.saved(),
+        "orders": shard.actions.saved(),
     }
 
 

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from repstream.compiled import Array, Bytes, Ints, Keys, kernel, leaf
 from repstream.events.columns import Texts, pack_texts
+from repstream.native.compiled import Array, Bytes, Ints, Keys, kernel, leaf
 
 _State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 class Secret:
+    """Turns ids into the keys under which shards know them."""
+
     def __init__(self, text: str) -> None:
         material = text.encode(errors="surrogateescape")
         # Two keys, so that the hashes kept in state say nothing about the draws.

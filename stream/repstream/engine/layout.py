@@ -140,7 +140,7 @@ NOTE = np.dtype([*_ARRIVAL, ("rater", np.int64), ("ratee", np.int64)])
 STANDING = np.dtype(
     [("rater", np.int64), ("ratee", np.int64), ("score", np.float64), ("established", np.bool_)]
 )
-ORDER = np.dtype(
+ACTION = np.dtype(
     [
         *_ARRIVAL,
         ("id", np.int64),

@@ -9,6 +9,8 @@ from repstream.times import LAST_TIME_US
 
 
 class Rules(NamedTuple):
+    """What kernels need of the settings. `rules_of` makes one."""
+
     low: float
     high: float
     theta: float

@@ -8,24 +8,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from repstream.compiled import Array, Ints
-from repstream.engine import layout, ticks
-from repstream.engine.clock import Clock
-from repstream.engine.erasure import Erasures
-from repstream.engine.facts import Facts
-from repstream.engine.fold import fold_sellers
-from repstream.engine.followed import Followed
-from repstream.engine.join import Join
+from repstream.engine import layout
+from repstream.engine.counting import closing
+from repstream.engine.counting.action_log import ActionLog
+from repstream.engine.counting.erasure import Erasures
+from repstream.engine.counting.join import Join
+from repstream.engine.counting.moderation import Moderation
 from repstream.engine.keys import Secret
 from repstream.engine.layout import CLOSED, NONE
-from repstream.engine.live import LiveView
-from repstream.engine.messages import Batch, Message, Standings
-from repstream.engine.moderation import Moderation
-from repstream.engine.orders import Orders
+from repstream.engine.routing.clock import Clock
+from repstream.engine.routing.messages import Batch, Message, Standings
 from repstream.engine.rules import keeps_terms, rules_of
-from repstream.engine.standings import Exchange
-from repstream.engine.tables import TickQueue
+from repstream.engine.scoring import public_score
+from repstream.engine.scoring.fold import fold_sellers
+from repstream.engine.scoring.hidden_score import HiddenScore
+from repstream.engine.scoring.live import LiveView
+from repstream.engine.scoring.standings import StandingExchange
+from repstream.engine.storage.facts import Facts
+from repstream.engine.structures.tables import TickQueue
 from repstream.events.rejections import Rejection
+from repstream.native.compiled import Array, Ints
 from repstream.settings import Settings
 
 _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays responsive
@@ -41,6 +43,12 @@ class Output:
 
 
 class Shard:
+    """The state of the users whose keys fall to one shard.
+
+    Give it messages with `take`, close ticks with `advance`, and deliver what `drain` gives.
+    Nothing here blocks. `take` raises RepstreamError once the shard is full.
+    """
+
     def __init__(self, number: int, settings: Settings) -> None:
         self.number, self.settings = number, settings
         self.rules, self.secret = rules_of(settings), Secret(settings.secret)
@@ -51,12 +59,12 @@ class Shard:
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
         self.join = Join(facts, self.clock, self.rules, settings)
-        self.exchange = Exchange(facts, self.clock, number, settings.shards)
+        self.exchange = StandingExchange(facts, self.clock, number, settings.shards)
         self.erasures = Erasures(facts, self.join)
         self._moderation = Moderation(facts, self.secret)
-        self.orders = Orders(facts, self._moderation, self.erasures)
-        self.followed = Followed(facts, self.rules, settings)
-        self.live = LiveView(facts, self.rules, self.orders, self.rating_queue, self.trade_queue)
+        self.actions = ActionLog(facts, self._moderation, self.erasures)
+        self.hidden_score = HiddenScore(facts, self.rules, settings)
+        self.live = LiveView(facts, self.rules, self.actions, self.rating_queue, self.trade_queue)
         self._output = Output()
 
     def take(self, message: Message) -> None:
@@ -76,7 +84,7 @@ class Shard:
         tick = self.closed + 1
         if tick > self.clock.sealed:
             return False
-        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.orders.queue
+        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions.queue
         busy = min(queue.first_tick for queue in queues)
         if busy > tick:
             self._idle(min(busy - 1, self.clock.sealed))
@@ -105,11 +113,11 @@ class Shard:
             self._take_events(batch)
         if len(batch.notes):
             self.exchange.note(batch.notes, clock.ticks(source, batch.notes), self.closed)
-        if len(batch.orders):
-            due = self._still_open(clock.ticks(source, batch.orders))
-            news = set(self.orders.take(batch.orders, due, self.closed)["position"].tolist())
+        if len(batch.actions):
+            due = self._still_open(clock.ticks(source, batch.actions))
+            news = set(self.actions.take(batch.actions, due, self.closed)["position"].tolist())
             self._forget([name for at, name in batch.erased_names if at in news])
-            self.live.orders_changed = self.live.orders_changed or bool(news)
+            self.live.actions_changed = self.live.actions_changed or bool(news)
         clock.pass_over(batch)
 
     def _take_events(self, batch: Batch) -> None:
@@ -149,30 +157,30 @@ class Shard:
     def _idle(self, last: int) -> None:
         first = self.closed + 1
         if self.facts.folds.rows["ratings"][:, CLOSED].any():
-            span = 1 if self.followed.moves_with_time else _SELLER_TICKS_PER_STEP
+            span = 1 if self.hidden_score.moves_with_time else _SELLER_TICKS_PER_STEP
             last = min(last, first + (span - 1) // self.facts.sellers.size)
             nothing = np.empty(0, np.int64)
-            self.followed.update(nothing, nothing, last)
+            self.hidden_score.update(nothing, nothing, last)
         self._finish(first, last)
 
     def _close(self, tick: int) -> None:
         facts, rules = self.facts, self.rules
-        rows = ticks.close_ratings(facts.arrays, self.rating_queue.pop(tick), tick)
+        rows = closing.close_ratings(facts.arrays, self.rating_queue.pop(tick), tick)
         notes = self.exchange.notes.pop(tick)
         trades = self.trade_queue.pop(tick).astype(np.int64)
         trades = trades[facts.trades.data["tick"][trades] == tick]  # see `close_ratings`
         if len(rows):
             self.exchange.stamp(rows, tick)
-        self.orders.close(tick)
+        self.actions.close(tick)
         if len(trades):
-            ticks.close_trades(facts.arrays, rules, trades, tick)
-            ticks.count_sales(facts.arrays, trades, tick)
+            closing.close_trades(facts.arrays, rules, trades, tick)
+            closing.count_sales(facts.arrays, trades, tick)
         if not rules.require_transaction:
             self._trade_by_rating(rows, notes, tick)
         ready = self.join.close(tick, rows)
         touched, _, work = fold_sellers(facts.arrays, rules, facts.folds.data, ready, tick, CLOSED)
         self.refolded_rows += work
-        self.followed.update(touched, trades, tick)
+        self.hidden_score.update(touched, trades, tick)
         self._finish(tick, tick)
 
     def _trade_by_rating(self, rows: Ints, notes: Array, tick: int) -> None:
@@ -184,12 +192,12 @@ class Shard:
             reset_us = self.erasures.reset_ticks(parties[0], tick) * self.rules.tick_us
             notes = notes[~erased & (notes["time_us"] >= reset_us)]
         raters = facts.intern_users(notes["rater"])
-        ticks.meet(facts.arrays, raters, notes["ratee"].copy())
-        ticks.meet_raters(facts.arrays, rows)
+        closing.meet(facts.arrays, raters, notes["ratee"].copy())
+        closing.meet_raters(facts.arrays, rows)
 
     def _finish(self, first: int, last: int) -> None:
         facts, key = self.facts, self.secret.draw_key
-        ticks.move_public(
+        public_score.move_public(
             facts.arrays, self.rules, facts.folds.data, facts.trails.data, key, first, last
         )
         self.closed = last

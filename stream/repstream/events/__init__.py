@@ -1,1 +1,4 @@
-"""The vocabulary: records as they arrive, decoded events and reasons for rejection."""
+"""The vocabulary: records as they arrive, decoded events and reasons for rejection.
+
+It may import `settings` and `native`.
+"""

@@ -7,15 +7,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from repstream.compiled import Bytes, Floats, Ints
 from repstream.events.rejections import Rejection
+from repstream.native.compiled import Bytes, Floats, Ints
 
 
 class EventKind(IntEnum):
+    """What a record turned out to be."""
+
     REJECTED = 0
     TRANSACTION = 1
     RATING = 2
-    ORDER = 3
+    ACTION = 3
     WATERMARK = 4
 
 
@@ -68,7 +70,7 @@ class Ratings:
 
 
 @dataclass(frozen=True)
-class Order:
+class Action:
     """One moderation event."""
 
     at: int
@@ -81,11 +83,13 @@ class Order:
 
 @dataclass(frozen=True)
 class Decoded:
+    """A run of records after checking: its events by kind, and its rejections."""
+
     kind: Bytes  # an EventKind for each record
     time_us: Ints  # 0 for a rejected record
     transactions: Transactions
     ratings: Ratings
-    orders: list[Order]
+    actions: list[Action]
     rejections: list[Rejection]
 
     def with_part(self, part: "Decoded", places: Ints) -> "Decoded":
@@ -96,7 +100,7 @@ class Decoded:
             self.time_us,
             _together(self.transactions, part.transactions, places),
             _together(self.ratings, part.ratings, places),
-            [replace(order, at=int(places[order.at])) for order in part.orders],
+            [replace(action, at=int(places[action.at])) for action in part.actions],
             part.rejections,
         )
 

@@ -8,17 +8,17 @@ from typing import Any, TypeVar
 import numpy as np
 import orjson
 
-from repstream.compiled import Ints
-from repstream.events.columns import Decoded, EventKind, Order, Ratings, Transactions
+from repstream.events.columns import Action, Decoded, EventKind, Ratings, Transactions
 from repstream.events.fields import Faults, Fields
 from repstream.events.packed import Packed
-from repstream.events.records import RATING_ORDERS, TOPIC_OF_TYPE, USER_ORDERS, Records
+from repstream.events.records import RATING_ACTIONS, TOPIC_OF_TYPE, USER_ACTIONS, Records
 from repstream.events.rejections import Reason, Rejection
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
 FUTURE_ALLOWANCE_US = HOUR
-_TYPES = ("transaction", "rating", *RATING_ORDERS, *USER_ORDERS, "watermark")
+_TYPES = ("transaction", "rating", *RATING_ACTIONS, *USER_ACTIONS, "watermark")
 _CODE_OF_TYPE = {name: code for code, name in enumerate(_TYPES)}
 _NO_TYPE = -1
 _Part = TypeVar("_Part")
@@ -49,16 +49,16 @@ def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     run = _Run(records, settings, now_us)
     transactions = run.read("transaction", EventKind.TRANSACTION, _transactions)
     ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
-    orders: list[Order] = []
-    for name in run.present(RATING_ORDERS + USER_ORDERS):
-        orders += run.read(name, EventKind.ORDER, _orders)
+    actions: list[Action] = []
+    for name in run.present(RATING_ACTIONS + USER_ACTIONS):
+        actions += run.read(name, EventKind.ACTION, _actions)
     for name in run.present(["watermark"]):
         run.read(name, EventKind.WATERMARK, lambda fields: None)
     rejections = [
         Rejection(reason, message, records.source, int(records.positions[at]), records.values[at])
         for at, (reason, message) in sorted(run.faults.items())
     ]
-    return Decoded(run.kind, run.time_us, transactions, ratings, orders, rejections)
+    return Decoded(run.kind, run.time_us, transactions, ratings, actions, rejections)
 
 
 class _Run:
@@ -179,13 +179,13 @@ def _ratings(fields: Fields, settings: Settings) -> Ratings:
     return Ratings(fields.at, ids, transaction, rater, ratee, value, origin)
 
 
-def _orders(fields: Fields) -> list[Order]:
+def _actions(fields: Fields) -> list[Action]:
     types = fields.raw("type")
     if not types:
         return []
     ids, _ = fields.ids("id")
     others, passed = [""] * len(types), [False] * len(types)
-    if types[0] in RATING_ORDERS:
+    if types[0] in RATING_ACTIONS:
         subjects, _ = fields.ids("rating")
         others, _ = fields.ids("ratee", optional=True)
     else:
@@ -195,4 +195,4 @@ def _orders(fields: Fields) -> list[Order]:
     if types[0] == "check":
         passed = fields.flags("passed")
     rows = zip(fields.at.tolist(), types, ids, subjects, others, passed, strict=True)
-    return [Order(*row) for row in rows]
+    return [Action(*row) for row in rows]

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from repstream.compiled import Floats, Ints
 from repstream.events.columns import Texts, pack_texts
 from repstream.events.rejections import Reason
+from repstream.native.compiled import Floats, Ints
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM, parse_time
 
 MAX_ID_BYTES = 256

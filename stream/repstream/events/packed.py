@@ -5,7 +5,7 @@ from typing import overload
 
 import numpy as np
 
-from repstream.compiled import Bytes, Ints
+from repstream.native.compiled import Bytes, Ints
 
 
 class Packed(Sequence[bytes]):

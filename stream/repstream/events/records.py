@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Ints
 from repstream.events.packed import Packed
+from repstream.native.compiled import Ints
 
 TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
-RATING_ORDERS = ("retraction", "restore", "check")
-USER_ORDERS = ("ban", "unban", "link", "erase")
+RATING_ACTIONS = ("retraction", "restore", "check")
+USER_ACTIONS = ("ban", "unban", "link", "erase")
 TOPIC_OF_TYPE = {
     "transaction": TRANSACTIONS,
     "rating": RATINGS,
-    **dict.fromkeys(RATING_ORDERS + USER_ORDERS, MODERATION),
+    **dict.fromkeys(RATING_ACTIONS + USER_ACTIONS, MODERATION),
 }
 
 

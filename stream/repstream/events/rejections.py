@@ -25,6 +25,8 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Rejection:
+    """One refused record: why, where it came from, and its bytes."""
+
     reason: Reason
     message: str
     source: Source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repstream.compiled import Bytes, inlined, leaf
+from repstream.native.compiled import Bytes, inlined, leaf
 from repstream.times import DAY, HOUR, MINUTE, SECOND
 
 UNSURE = -1

@@ -1,4 +1,7 @@
-"""Reads what people export, and hands it on as events. Only the decoder judges events."""
+"""Reads what people export, and hands it on as events. Only the decoder judges events.
+
+It may import `config` and what lies below it.
+"""
 
 from repstream.files.options import ReadOptions
 from repstream.files.reader import read_records

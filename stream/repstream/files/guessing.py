@@ -7,7 +7,7 @@ from collections.abc import Callable
 from repstream.files.dates import SERIALS, spell, split_clock
 from repstream.files.numbers import read_number, read_stars
 from repstream.files.roles import SKIP, Columns
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 
 _RATED_THINGS = re.compile(r"item|product|movie|film|book|business|listing|asin|target|^to", re.I)
 _ANY_SCALE = Scale(1, 5)

@@ -98,5 +98,5 @@ def _first_events(decoded: Decoded) -> Iterator[tuple[int, dict[str, Any]]]:
     for index, at in enumerate(ratings.at[:SHOWN_ROWS].tolist()):
         parties = {"rater": ratings.rater.at(index), "ratee": ratings.ratee.at(index)}
         yield at, {"type": "rating", **parties, "value": ratings.value[index].item()}
-    for order in decoded.orders:
+    for order in decoded.actions:
         yield order.at, {"type": order.type, "subject": order.subject}

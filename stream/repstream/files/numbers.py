@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 PLAIN_PRICE = re.compile(r"\d{1,15}(?:\.\d\d?)?", re.ASCII)  # the usual case, and never in doubt

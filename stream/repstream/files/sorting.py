@@ -9,7 +9,6 @@ from itertools import chain
 import numpy as np
 import orjson
 
-from repstream.compiled import Bytes, Ints
 from repstream.errors import UsageError
 from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
@@ -19,6 +18,7 @@ from repstream.files.merge import Batch, Sorter
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
 from repstream.files.reader import Path, read_records
 from repstream.files.table import reworded
+from repstream.native.compiled import Bytes, Ints
 from repstream.settings import Settings
 
 REJECTED_TIME = -1

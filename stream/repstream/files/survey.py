@@ -12,7 +12,7 @@ from repstream.files import dates, numbers
 from repstream.files.grid import Grid, Row
 from repstream.files.layout import Layout
 from repstream.files.options import DATE_ORDERS, ReadOptions, Warn
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 from repstream.times import DAY
 
 _MOST_OFF_SCALE = 0.05

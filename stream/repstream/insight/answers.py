@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 
 from repstream.engine.alerts import watch
-from repstream.engine.report import Report
+from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.insight import requests

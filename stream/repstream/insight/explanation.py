@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Floats, Ints
-from repstream.engine.histories import Ledger
-from repstream.engine.verdicts import COUNTS, LEFT_OUT
+from repstream.engine.counting.verdicts import COUNTS, LEFT_OUT
+from repstream.engine.queries.ledger import Ledger
 from repstream.insight.rescoring import guarded_score, hidden_fields
 from repstream.insight.weights import Weights, weigh
+from repstream.native.compiled import Floats, Ints
 from repstream.scores.guarded import PRIOR, PRIOR_WEIGHT
 from repstream.times import format_time
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from repstream.compiled import Ints
 from repstream.engine.alerts import signs, watch
 from repstream.engine.shard import Shard
+from repstream.native.compiled import Ints
 
 _WARNINGS = 500
 _BYTES = 3_000_000

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from repstream.engine import layout, verdicts
-from repstream.engine.report import Report
+from repstream.engine import layout
+from repstream.engine.counting import verdicts
+from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE
 from repstream.insight.rescoring import hidden_fields

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from repstream.engine.alerts import signs, watch
-from repstream.engine.histories import Ledger
-from repstream.engine.index import first_places
+from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
-from repstream.engine.window import condense
+from repstream.engine.scoring.window import condense
+from repstream.engine.structures.index import first_places
 from repstream.insight.weights import Weights, last_day, sporas_after, weigh
 from repstream.scores import guarded
 from repstream.scores.history import History

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Floats
-from repstream.engine.histories import Ledger
+from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
 from repstream.insight.weights import guarded_after, sporas_after, weigh
+from repstream.native.compiled import Floats
 from repstream.times import DAY, format_time
 
 MOST_POINTS = 300

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.engine import layout
-from repstream.engine.index import first_places, wide
 from repstream.engine.rules import Rules
+from repstream.engine.structures.index import first_places, wide
+from repstream.native.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.scores import guarded, sporas
 from repstream.scores.history import History
 from repstream.times import DAY

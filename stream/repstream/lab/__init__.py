@@ -1,1 +1,4 @@
-"""Simulated marketplaces, attacks on them, and measurements of the scores."""
+"""Simulated marketplaces, attacks on them, and measurements of the scores.
+
+It may import `client` and what lies below it.
+"""

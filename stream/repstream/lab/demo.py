@@ -18,7 +18,7 @@ from repstream.client import AsyncClient
 from repstream.errors import RepstreamError
 from repstream.lab.market import Market
 from repstream.lab.simulation import simulate
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 from repstream.times import DAY, format_time, parse_time
 
 Event = dict[str, Any]

@@ -9,9 +9,9 @@ from operator import mod
 import numpy as np
 import orjson
 
-from repstream.compiled import Array, Floats, Ints
 from repstream.lab.trades import GUEST, SERIAL_BITS, Trades
-from repstream.setting_kinds import Scale
+from repstream.native.compiled import Array, Floats, Ints
+from repstream.settings.kinds import Scale
 from repstream.times import SECOND
 
 _KINDS = ("seller", "buyer", "guest", "fake", "new-seller")

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from repstream.compiled import Floats, Ints
 from repstream.errors import UsageError
 from repstream.lab.stage import SCAM_DAYS, Stage, last_days
 from repstream.lab.trades import (
@@ -18,6 +17,7 @@ from repstream.lab.trades import (
     random_for,
     weighted_picks,
 )
+from repstream.native.compiled import Floats, Ints
 from repstream.times import DAY, LAST_TIME_US, SECOND, parse_time
 
 DOMAINS = ("books", "clothes", "electronics", "garden", "music", "toys")

@@ -10,7 +10,6 @@ from typing import IO
 
 import numpy as np
 
-from repstream.compiled import Bools, Bytes, Floats, Ints
 from repstream.errors import UsageError
 from repstream.events.columns import Decoded, EventKind, Texts
 from repstream.events.decode import decode
@@ -21,6 +20,7 @@ from repstream.lab.scenarios.casting import Script
 from repstream.lab.simulation import Simulation
 from repstream.lab.stage import SCAM_DAYS, Stage, last_days
 from repstream.lab.trades import NO_DOMAIN, Trades, joined
+from repstream.native.compiled import Bools, Bytes, Floats, Ints
 from repstream.settings import Settings
 from repstream.times import DAY, LAST_TIME_US
 

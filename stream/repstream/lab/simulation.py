@@ -21,7 +21,7 @@ from repstream.lab.scenarios.casting import Script, active, play
 from repstream.lab.scenarios.scene import Scene
 from repstream.lab.stage import Stage
 from repstream.lab.trades import Trades, joined
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 from repstream.times import format_time
 
 FIVE_STARS = Scale(1.0, 5.0)

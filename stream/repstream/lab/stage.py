@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from repstream.compiled import Floats, Ints
+from repstream.native.compiled import Floats, Ints
 from repstream.times import DAY, SECOND
 
 ATTACK_DAYS = 60

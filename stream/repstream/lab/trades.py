@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Floats, Ints
 from repstream.errors import UsageError
+from repstream.native.compiled import Array, Bools, Floats, Ints
 
 # An account or a trade is a number: its kind in the high bits, and a serial number below.
 SERIAL_BITS = 44

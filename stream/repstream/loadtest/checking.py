@@ -9,12 +9,13 @@ import redis.asyncio
 
 from repstream.errors import RepstreamError
 from repstream.loadtest.inputs import Inputs
-from repstream.pipeline import status
-from repstream.pipeline.cache import RedisKeys, talking_to_redis
-from repstream.pipeline.kafka import Cluster
 from repstream.replay import Replay
-from repstream.score_records import whole_record
+from repstream.scores.records import whole_record
 from repstream.times import LAST_TIME_US
+from repstream.transport import status
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.redis.connections import talking_to_redis
+from repstream.transport.redis.keys import RedisKeys
 
 _SELLERS_PER_READ = 2000
 

@@ -16,9 +16,9 @@ from repstream.errors import UsageError
 from repstream.events.columns import EventKind
 from repstream.files import SortedChunk
 from repstream.loadtest.pieces import Piece, Seconds, Share, write_piece
-from repstream.pipeline import topics
 from repstream.settings import Settings
 from repstream.times import SECOND
+from repstream.transport.kafka import topics
 
 
 @dataclass(frozen=True)

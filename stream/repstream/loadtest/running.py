@@ -13,11 +13,12 @@ from repstream.loadtest.figures import Figures, figures_of
 from repstream.loadtest.pieces import Delivery
 from repstream.loadtest.plan import Plan
 from repstream.loadtest.senders import Senders
-from repstream.loadtest.sightings import Sightings
-from repstream.pipeline.cache import RedisKeys, connect_async, talking_to_redis
-from repstream.pipeline.generations import Generation
-from repstream.pipeline.shard_status import ShardStatus
+from repstream.loadtest.visibility import Visibility
 from repstream.settings import Settings
+from repstream.transport.kafka.generations import Generation
+from repstream.transport.redis.connections import connect_async, talking_to_redis
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.shard_status import ShardStatus
 
 _POLL_S = 0.01
 
@@ -42,7 +43,7 @@ async def measure(
                 report(senders.sent, plan.events)
             deliveries = sending.result()
             await watcher.wait_for(deliveries, patience_s)
-    return figures_of(deliveries, watcher.sightings.times_s(deliveries))
+    return figures_of(deliveries, watcher.visibility.times_s(deliveries))
 
 
 class _Watcher:
@@ -55,7 +56,7 @@ class _Watcher:
         self._shards: list[ShardStatus | None] = []
         self._trouble: str | None = None
         self.started = 0.0
-        self.sightings = Sightings()
+        self.visibility = Visibility()
 
     async def read(self) -> bool:
         """True if a status has changed."""
@@ -70,7 +71,7 @@ class _Watcher:
         try:
             with talking_to_redis(self._settings):
                 if await self.read():
-                    self.sightings.note(self._shards, time.monotonic() - self.started)
+                    self.visibility.note(self._shards, time.monotonic() - self.started)
             self._trouble = None
         except RepstreamError as error:  # an outage may be what the test is about
             self._trouble = str(error)
@@ -81,7 +82,7 @@ class _Watcher:
             end = each.offset + len(each.planned_s)
             ends[each.partition] = max(end, ends.get(each.partition, 0))
         mark, moved_at = None, time.monotonic()
-        while any(self.sightings.reached(each) < end for each, end in ends.items()):
+        while any(self.visibility.reached(each) < end for each, end in ends.items()):
             await self.look()
             now = [each and (each.sources, each.closed, each.shown) for each in self._shards]
             if now != mark:

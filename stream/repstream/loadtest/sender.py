@@ -19,9 +19,9 @@ from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
 from repstream.loadtest.pieces import Delivery, Piece, Seconds, read_pieces
-from repstream.pipeline.kafka import Outlet
-from repstream.pipeline.watermarks import watermark
 from repstream.settings import Settings
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.watermarks import watermark
 
 # What falls due within this time leaves together. The wait counts toward the measured delay.
 _SLICE_S = 0.02
@@ -29,9 +29,13 @@ _SLICE_S = 0.02
 
 class Sender:
     def __init__(
-        self, outlet: Outlet, clocks: dict[TopicPartition, int], tick_us: int, flat_out: bool
+        self,
+        producer: ConfirmingProducer,
+        clocks: dict[TopicPartition, int],
+        tick_us: int,
+        flat_out: bool,
     ) -> None:
-        self._outlet, self._tick_us, self._flat_out = outlet, tick_us, flat_out
+        self._producer, self._tick_us, self._flat_out = producer, tick_us, flat_out
         self._ticks = {each: clock_us // tick_us for each, clock_us in clocks.items()}
         self._started = 0.0
         self._sliced_s = -_SLICE_S
@@ -48,7 +52,7 @@ class Sender:
                 await self._send(piece, done, end)
                 done = end
                 report(self.sent)
-        await self._outlet.confirm()
+        await self._producer.confirm()
 
     async def _wait_for_slice(self, due_s: Seconds, done: int) -> int:
         if self._flat_out:
@@ -74,7 +78,7 @@ class Sender:
                 values.append(watermark(watermark_us))
             if not values:
                 continue
-            receipts = await self._outlet.send(partition.topic, partition.partition, values)
+            receipts = await self._producer.send(partition.topic, partition.partition, values)
             for answer, count in receipts:
                 answer.add_done_callback(partial(self._note, partition, planned_s[:count]))
                 planned_s = planned_s[count:]
@@ -101,8 +105,8 @@ def serve(
     """Says None when ready, hears the start time, and answers with deliveries or an error."""
 
     async def work() -> list[Delivery]:
-        async with Outlet(settings) as outlet:
-            sender = Sender(outlet, clocks, settings.tick_us, flat_out)
+        async with ConfirmingProducer(settings) as producer:
+            sender = Sender(producer, clocks, settings.tick_us, flat_out)
             parent.send(None)
             started = await asyncio.to_thread(parent.recv)
             await sender.run(pieces, started, partial(setattr, sent, "value"))

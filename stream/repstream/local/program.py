@@ -16,6 +16,8 @@ _TAIL_BYTES = 64_000
 
 
 class Program(ABC):
+    """A server or worker that runs as a child process."""
+
     name: str
     environment: Mapping[str, str] | None = None
     start_patience_s: float = 180

@@ -29,6 +29,8 @@ class _Watched:
 
 
 class Supervisor:
+    """Keeps the programs of `up` running. Leaving it stops them all."""
+
     def __init__(self, note: Callable[[str], None]) -> None:
         self._note = note
         self._stages: list[list[_Watched]] = []

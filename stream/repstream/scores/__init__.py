@@ -1,1 +1,4 @@
-"""Scoring methods, one to a file. They are pure: no clock, socket or file."""
+"""Scoring methods, one to a file. They are pure: no clock, socket or file.
+
+It may import `events` and what that may.
+"""

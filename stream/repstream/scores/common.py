@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Floats, Ints, Keys
+from repstream.native.compiled import Array, Bools, Floats, Ints, Keys
 from repstream.scores.history import History
-from repstream.setting_kinds import Scale
 from repstream.settings import Settings
+from repstream.settings.kinds import Scale
 
 
 def signs(values: Floats, scale: Scale) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from repstream.compiled import Floats
+from repstream.native.compiled import Floats
 
 
 def _honest(x: Floats, a: float) -> Floats:

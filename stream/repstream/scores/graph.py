@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Floats, Ints, Keys
+from repstream.native.compiled import Array, Bools, Floats, Ints, Keys
 from repstream.scores.common import latest
-from repstream.setting_kinds import Scale
+from repstream.settings.kinds import Scale
 
 REACH = 1_000  # the most ratings read for one user
 MOST_EXAMINED = 200_000  # by one read

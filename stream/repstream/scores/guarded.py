@@ -6,7 +6,7 @@ surge depends on the whole of that day.
 
 import numpy as np
 
-from repstream.compiled import Row, leaf
+from repstream.native.compiled import Row, leaf
 
 PRIOR = 0.9
 PRIOR_WEIGHT = 0.5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
-from repstream.compiled import Floats
+from repstream.native.compiled import Floats
 from repstream.scores.common import mean, signs, weighted_mean
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 MEMORY = Setting("memory", 30, kinds.whole(1), "How many of the latest ratings count.")
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from repstream.compiled import Array, Bools, Floats, Ints, Keys
+from repstream.native.compiled import Array, Bools, Floats, Ints, Keys
 
 UNCHECKED, CHECK_PASSED, CHECK_FAILED = 0, 1, 2
 

@@ -2,7 +2,7 @@
 
 import math
 
-from repstream.compiled import leaf
+from repstream.native.compiled import leaf
 from repstream.scores.guarded import PRIOR
 
 STEP, ITERATIVE, MEAN, ACCUMULATION, EXACT = range(5)

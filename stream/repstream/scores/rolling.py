@@ -5,7 +5,7 @@ They are worked out from a tally: how many raters have each latest value and cou
 
 import numpy as np
 
-from repstream.compiled import Array, kernel
+from repstream.native.compiled import Array, kernel
 
 TALLY = np.dtype([("value", np.float64), ("ratings", np.int64), ("raters", np.int64)])
 SHARE_UNIT = 1_000_000_000  # shares are whole billionths, so that the cutoff's rank is exact

@@ -2,7 +2,7 @@
 
 import math
 
-from repstream.compiled import leaf
+from repstream.native.compiled import leaf
 
 CEILING = 3000.0
 DAMPING_WIDTH = 0.11 * CEILING

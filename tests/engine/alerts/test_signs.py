@@ -4,14 +4,24 @@ import numpy as np
 import pytest
 
 from repstream.engine.alerts import signs
-from repstream.engine.alerts.episodes import Tracker
-from repstream.engine.live import BIG_SELLER_ROWS
+from repstream.engine.alerts.episodes import EpisodeTracker
+from repstream.engine.scoring.live import BIG_SELLER_ROWS
 from repstream.insight import listing, requests
 from repstream.insight.answers import respond
 from repstream.insight.explanation import explain
 from repstream.lab.market import Market
 from repstream.lab.simulation import simulate
-from tests.support.shops import START_S, dokan, feed, hidden_of, order, replayed, rush, sale, steady
+from tests.support.shops import (
+    START_S,
+    action,
+    dokan,
+    feed,
+    hidden_of,
+    replayed,
+    rush,
+    sale,
+    steady,
+)
 
 FIRST_DAY = START_S // 86_400
 
@@ -47,7 +57,7 @@ def test_dokan_names_the_new_accounts_and_a_ban_of_them_ends_it():
     preview = explain(replay.ledger("shop"), without=warning["raters"])["without"]
     assert preview["hidden"]["alerts"] == []
     assert explain(replay.ledger("shop"), without=["new0"])["without"]["hidden"]["alerts"]
-    feed(replay, [order("ban", 365.9, user=user) for user in warning["raters"]])
+    feed(replay, [action("ban", 365.9, user=user) for user in warning["raters"]])
     assert listed(replay) == {"total": 0, "alerts": [], "next": None}
 
 
@@ -84,15 +94,15 @@ def test_a_fall_needs_more_than_two_complaints_and_ends_once_the_score_shows_it(
             [
                 *flood(4, 0.01),
                 *flood(4, 0.01, "twin"),
-                order("link", 1, user="twin", principal="pest"),
+                action("link", 1, user="twin", principal="pest"),
             ],
             ["flooding_rater"],
         ),
         (crowd(4), []),
         (crowd(5), ["crowded_origin"]),
         (crowd(9, "203.0.{}.1"), []),
-        ([*crowd(5), order("retraction", 90, rating="rc2")], []),
-        ([*crowd(5), order("link", 90, user="c1", principal="c2")], []),
+        ([*crowd(5), action("retraction", 90, rating="rc2")], []),
+        ([*crowd(5), action("link", 90, user="c1", principal="c2")], []),
         (crowd(5) + flood(8, 0.01), ["crowded_origin", "flooding_rater"]),
     ],
 )
@@ -132,7 +142,7 @@ def test_the_order_of_arrival_decides_nothing(seed, size):
     assert hidden_of(replay)["alerts"] == ["crowded_origin"]
     feed(replay, sale("last", "last", 5, 0.95))
     assert hidden_of(replay)["alerts"] == []
-    feed(replay, [order("erase", 0.99, user=f"u{size - 9}")])
+    feed(replay, [action("erase", 0.99, user=f"u{size - 9}")])
     replay.finish()
     assert hidden_of(replay)["alerts"] == ["crowded_origin"]
 
@@ -154,7 +164,7 @@ def test_the_quick_look_agrees_with_the_walk_through_the_whole_history():
 def test_surges_that_ended_while_nobody_looked_are_found():
     events = dokan() + steady(2, 200, first=366) + rush(5, 40, 470, tag="more")
     replay = replayed(events, finish=False)
-    tracker = Tracker(replay.shard, 0)
+    tracker = EpisodeTracker(replay.shard, 0)
 
     def news():
         replay.report()

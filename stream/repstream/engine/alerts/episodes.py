@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Ints
-from repstream.cores import in_parts
 from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
 from repstream.engine.alerts.signs import ALL, NAMES, RECENT_DAYS, RECENT_RATINGS
 from repstream.engine.shard import Shard
-from repstream.engine.tables import Table
+from repstream.engine.structures.tables import Table
+from repstream.native.compiled import Ints
+from repstream.native.cores import in_parts
 from repstream.times import DAY
 
 _SEEN = np.dtype([("ratings", np.int32), ("day", np.int32), ("weight", np.float64), ("up", "u1")])
@@ -35,7 +35,7 @@ class Episode:
         return watch.involved(self._shard, recent, self.alert, self._raised)
 
 
-class Tracker:
+class EpisodeTracker:
     """Gives an episode at least once. The live view must be fresh at every call."""
 
     def __init__(self, shard: Shard, from_day: int) -> None:

@@ -8,12 +8,14 @@ import math
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints, Row, kernel, leaf
-from repstream.engine import layout, lists, verdicts
-from repstream.engine.admission import Arrays, precedes
-from repstream.engine.index import first_places, wide
+from repstream.engine import layout
+from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
+from repstream.engine.storage.admission import Arrays, precedes
+from repstream.engine.structures import lists
+from repstream.engine.structures.index import first_places, wide
+from repstream.native.compiled import Array, Bools, Ints, Row, kernel, leaf
 from repstream.scores import guarded
 from repstream.scores.guarded import NEGATIVE, NEUTRAL, POSITIVE
 from repstream.times import DAY

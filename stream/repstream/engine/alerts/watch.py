@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from repstream.compiled import Array, Bools, Ints
 from repstream.engine import layout
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.signs import CROWDED, FALL, FLOOD, NAMES, RECENT_DAYS
 from repstream.engine.shard import Shard
-from repstream.engine.tables import Table
+from repstream.engine.structures.tables import Table
+from repstream.native.compiled import Array, Bools, Ints
 from repstream.scores import guarded
 from repstream.times import DAY, format_time
 

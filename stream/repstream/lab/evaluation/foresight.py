@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repstream.compiled import Bools, Floats, Ints
 from repstream.lab.evaluation.probe import Probe
 from repstream.lab.evaluation.statistics import auc
 from repstream.lab.simulation import Simulation
 from repstream.lab.trades import random_for
+from repstream.native.compiled import Bools, Floats, Ints
 from repstream.settings import Settings
 
 CONDEMNED_FROM = 5

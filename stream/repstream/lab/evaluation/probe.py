@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from repstream.compiled import Floats, Ints
 from repstream.config import suggestion
-from repstream.engine import ticks
-from repstream.engine.histories import history_of
 from repstream.engine.layout import CLOSED, NONE
-from repstream.engine.window import window_scores
+from repstream.engine.scoring import public_score
+from repstream.engine.scoring.histories import history_of
+from repstream.engine.scoring.window import window_scores
 from repstream.errors import UsageError
 from repstream.events.records import Records
+from repstream.native.compiled import Floats, Ints
 from repstream.replay import Replay
 from repstream.scores import guarded, sporas
 from repstream.scores.history import History
@@ -97,7 +97,7 @@ class Probe:
         as_of_us, span = (at + 1) * rules.tick_us, rules.high - rules.low
         means, medians, _ = window_scores(facts.arrays, rules, sellers, as_of_us, tick)
         return {
-            "guarded": ticks.guarded_scores(facts.folds.data, rules, sellers, at, CLOSED),
+            "guarded": public_score.guarded_scores(facts.folds.data, rules, sellers, at, CLOSED),
             "mean": (means - rules.low) / span,
             "median": (medians - rules.low) / span,
             "sporas": facts.folds.data["sporas"][sellers, CLOSED] / sporas.CEILING,

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repstream.compiled import Array, Floats, Ints, kernel, leaf
 from repstream.engine.keys import Secret, draw
 from repstream.events.records import Records, Source
 from repstream.lab.evaluation.probe import DEFAULT, Probe
 from repstream.lab.lines import Wording
 from repstream.lab.trades import BUYER, NO_DOMAIN, Random, Trades, honest_values, joined, random_for
+from repstream.native.compiled import Array, Floats, Ints, kernel, leaf
 from repstream.scores import public
 from repstream.settings import Settings
 from repstream.times import DAY

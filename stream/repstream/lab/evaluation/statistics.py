@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repstream.compiled import Bools, Floats
+from repstream.native.compiled import Bools, Floats
 
 _DIGITS = 12  # rounding noise must not break a tie
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from repstream.compiled import Bools, Floats
 from repstream.lab.evaluation.foresight import Foresight, foresee
 from repstream.lab.evaluation.secrecy import PACES, Secrecy, secrecy
 from repstream.lab.evaluation.trials import Ground, Trials
@@ -13,6 +12,7 @@ from repstream.lab.market import Market
 from repstream.lab.own_log import OwnLog
 from repstream.lab.scenarios.casting import SCENARIOS, NoSellerError, Script
 from repstream.lab.simulation import Simulated, simulate
+from repstream.native.compiled import Bools, Floats
 from repstream.settings import Settings
 from repstream.times import DAY
 

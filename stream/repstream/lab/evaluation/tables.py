@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Floats
 from repstream.lab.evaluation.foresight import CONDEMNED_FROM
 from repstream.lab.evaluation.secrecy import SUSPECTS
 from repstream.lab.evaluation.statistics import column_means
 from repstream.lab.evaluation.study import Findings
 from repstream.lab.scenarios.casting import SCENARIOS
+from repstream.native.compiled import Floats
 
 SCAM_SHOWS_AT = 0.2
 

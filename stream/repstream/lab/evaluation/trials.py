@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from repstream.compiled import Bools, Floats
 from repstream.lab.evaluation.probe import Probe
 from repstream.lab.evaluation.statistics import rank_correlation
 from repstream.lab.scenarios.casting import SCENARIOS, Script, shareable
 from repstream.lab.simulation import Simulation, Target
+from repstream.native.compiled import Bools, Floats
 from repstream.settings import Settings
 from repstream.times import DAY
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from repstream.compiled import Floats
 from repstream.lab.experiments.rig import (
     ASIDE,
     OURS,
@@ -16,6 +15,7 @@ from repstream.lab.experiments.rig import (
     Result,
     fed,
 )
+from repstream.native.compiled import Floats
 from repstream.scores.sources import HIPER
 from repstream.times import DAY
 

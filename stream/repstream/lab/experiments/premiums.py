@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from repstream.compiled import Floats
 from repstream.lab.experiments.rig import OURS, PAPER, Deal, Finding, Result, hidden_scores
+from repstream.native.compiled import Floats
 from repstream.scores.sources import BALLOT_STUFFING
 
 if TYPE_CHECKING:

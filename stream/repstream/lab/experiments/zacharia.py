@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from repstream.compiled import Floats
-from repstream.engine.graph import asking
+from repstream.engine.queries.graph import asking
+from repstream.insight.viewpoint import Viewpoint
 from repstream.lab.experiments.rig import ASIDE, OURS, PAPER, Deal, Finding, Result, fed
+from repstream.native.compiled import Floats
 from repstream.scores import sporas
 from repstream.scores.sources import ZACHARIA
 from repstream.scores.sporas import CEILING, FIRST_DEVIATION
-from repstream.viewpoint import Viewpoint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repstream.compiled import Bools, Ints
 from repstream.config import suggestion
 from repstream.errors import UsageError
 from repstream.lab.scenarios import conduct, fakes, honest, liars
 from repstream.lab.scenarios.scene import Part, Scenario, Scene
 from repstream.lab.stage import ATTACK_DAYS, Stage, last_days
+from repstream.native.compiled import Bools, Ints
 from repstream.times import DAY
 
 SCENARIOS = {

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from repstream.compiled import Bools, Floats, Ints
 from repstream.lab.stage import ATTACK_DAYS, Stage, last_days
 from repstream.lab.trades import (
     FAKE,
@@ -20,6 +19,7 @@ from repstream.lab.trades import (
     random_for,
     weighted_picks,
 )
+from repstream.native.compiled import Bools, Floats, Ints
 from repstream.times import DAY, SECOND
 
 _FEWEST_FAKES = 5

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import (
     already_unit,
@@ -13,6 +12,7 @@ from repstream.scores.common import (
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 ALPHA = Setting("ata_alpha", 0.3, kinds.number(0, 1), "The largest step.")
 GAMMA = Setting(

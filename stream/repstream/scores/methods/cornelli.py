@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import latest
 from repstream.scores.history import CHECK_FAILED, UNCHECKED, History
 from repstream.scores.method import Method
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 LEAST_VOTERS = Setting(
     "cornelli_voters", 5, kinds.whole(1), "Fewer voters than this are never called crowded."

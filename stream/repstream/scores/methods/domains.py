@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Ints
+from repstream.native.compiled import Ints
 from repstream.scores import sources
 from repstream.scores.common import latest, mean
 from repstream.scores.history import History

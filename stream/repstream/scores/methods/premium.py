@@ -1,12 +1,12 @@
 """The premium that a seller's reputation may earn without making fakes worth their fees."""
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import sides
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.scores.premiums import BUYER_FEE, CURVES, SELLER_FEE, Fees
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 CURVE = Setting(
     "premium_curve",

@@ -5,7 +5,7 @@ It removes stuffing, but marks honest sellers down and makes bad-mouthing worse.
 
 import numpy as np
 
-from repstream.compiled import Floats
+from repstream.native.compiled import Floats
 from repstream.scores import sources
 from repstream.scores.common import latest, mean, scale_to_unit, within
 from repstream.scores.history import History

@@ -1,10 +1,10 @@
 """The mean of the latest ratings. The one method with a score before the first rating."""
 
-from repstream import setting_kinds as kinds
 from repstream.scores.common import mean, scale_to_unit
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 MEMORY = Setting("uber_memory", 500, kinds.whole(1), "How many of the latest ratings count.")
 

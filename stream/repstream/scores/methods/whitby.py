@@ -6,7 +6,6 @@ Four raters with 7 positives and a negative each, and one with 8 negatives, give
 import math
 from collections import Counter
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import (
     already_unit,
@@ -15,6 +14,7 @@ from repstream.scores.common import (
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 QUANTILE = Setting(
     "whitby_quantile",

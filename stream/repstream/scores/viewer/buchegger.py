@@ -7,12 +7,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import signs
 from repstream.scores.graph import Graph, Meeting
 from repstream.scores.method import ViewerMethod
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 from repstream.times import DAY, SECOND
 
 

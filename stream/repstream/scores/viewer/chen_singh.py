@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from repstream.compiled import Floats, Ints
+from repstream.native.compiled import Floats, Ints
 from repstream.scores import sources
 from repstream.scores.common import (
     latest,

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
-from repstream.compiled import Floats, Keys
+from repstream.native.compiled import Floats, Keys
 from repstream.scores import sources
 from repstream.scores.common import latest, shares
 from repstream.scores.graph import (
@@ -23,8 +22,9 @@ from repstream.scores.graph import (
     quota,
 )
 from repstream.scores.method import ViewerMethod
-from repstream.setting_kinds import Scale
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
+from repstream.settings.kinds import Scale
 
 DEPTH = Setting(
     "histos_depth", 3, kinds.whole(1, 6), "The longest chain of ratings.", scoring=False

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
-from repstream.compiled import Floats, Keys
+from repstream.native.compiled import Floats, Keys
 from repstream.scores import sources
 from repstream.scores.common import mean
 from repstream.scores.graph import REACH, Graph, Meeting, places
 from repstream.scores.method import ViewerMethod
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 NEIGHBOURS = Setting(
     "personal_neighbours",

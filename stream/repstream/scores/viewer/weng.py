@@ -6,7 +6,6 @@ From 8 positives and 2 negatives, it takes (7, 3), refuses (10, 0), takes (2, 8)
 import math
 from typing import Any
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import (
     counts_by_rater,
@@ -18,6 +17,7 @@ from repstream.scores.graph import (
 )
 from repstream.scores.method import ViewerMethod
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 THRESHOLD = Setting(
     "weng_threshold",

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repstream import setting_kinds as kinds
 from repstream.scores import sources
 from repstream.scores.common import shares
 from repstream.scores.graph import Graph, Meeting, among_last
 from repstream.scores.method import ViewerMethod
 from repstream.settings import Setting, Settings
+from repstream.settings import kinds as kinds
 
 LOW = Setting(
     "yu_singh_low",

@@ -1,0 +1,77 @@
+"""The log of moderation actions: it drops repeats and hands each action to the views in turn."""
+
+from collections import Counter
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.counting.erasure import Erasures
+from repstream.engine.counting.moderation import Action, Moderation
+from repstream.engine.layout import CLOSED, ERASE, LIVE, NONE
+from repstream.engine.storage.facts import Facts
+from repstream.engine.structures.tables import TickQueue
+from repstream.native.compiled import Array, Ints
+
+
+class ActionLog:
+    """Every moderation action that has arrived, with the tick from which it takes effect."""
+
+    def __init__(self, facts: Facts, moderation: Moderation, erasures: Erasures) -> None:
+        self._facts, self._moderation, self._erasures = facts, moderation, erasures
+        self._due_ticks: dict[Action, int] = {}  # the earliest tick of any copy
+        self._per_open_tick: Counter[int] = Counter()
+        self.queue = TickQueue(layout.ACTION)
+
+    def take(self, arrivals: Array, ticks: Ints, closed: int) -> Array:
+        """Apply the actions that are news to the live view, and give them."""
+        news = []
+        for at, (action, tick) in enumerate(zip(_actions(arrivals), ticks.tolist(), strict=True)):
+            if tick != NONE and tick < self._due_ticks.get(action, layout.LAST_TICK):
+                if action in self._due_ticks:
+                    self._per_open_tick[self._due_ticks[action]] -= 1
+                self._per_open_tick[tick] += 1
+                self._due_ticks[action] = tick
+                news.append(at)
+        rows, ticks = arrivals.take(news), ticks[news]
+        self.queue.add(ticks, rows)
+        self._facts.flag_sellers(self._apply(rows, LIVE), layout.STALE | layout.DIVERGED)
+        if (erasing := rows["type"] == ERASE).any():
+            erasures = rows[erasing]
+            self._erasures.add(erasures["subject"], erasures["time_us"], ticks[erasing], closed)
+        return rows
+
+    def close(self, tick: int) -> None:
+        if self.queue.first_tick == tick:
+            del self._per_open_tick[tick]
+            self._facts.flag_sellers(self._apply(self.queue.pop(tick), CLOSED), layout.REFOLD)
+
+    def last_tick(self) -> int:
+        """The latest open tick with an action of its own, or NONE."""
+        return max(+self._per_open_tick, default=NONE)
+
+    def diverged(self) -> Ints:
+        if not self.queue.size:
+            return np.empty(0, np.int64)
+        return np.concatenate((self._moderation.diverged(), self._erasures.diverged()))
+
+    def saved(self) -> Array:
+        rows = np.zeros(len(self._due_ticks), layout.ACTION)
+        for name, column in zip(Action._fields, zip(*self._due_ticks, strict=True), strict=False):
+            rows[name] = column
+        rows["tick"] = list(self._due_ticks.values())
+        return rows
+
+    def restore(self, rows: Array, closed: int) -> None:
+        ticks = rows["tick"].astype(np.int64)
+        self._due_ticks = dict(zip(_actions(rows), ticks.tolist(), strict=True))
+        self._per_open_tick.update(ticks[ticks > closed].tolist())
+        self.queue.add(ticks[ticks > closed], rows[ticks > closed])
+        self._apply(rows[ticks <= closed], CLOSED)
+        self._apply(rows, LIVE)
+
+    def _apply(self, rows: Array, view: int) -> Ints:
+        return self._moderation.apply(_actions(rows[rows["type"] != ERASE]), view)
+
+
+def _actions(rows: Array) -> list[Action]:
+    return list(map(Action._make, rows[list(Action._fields)].tolist()))

@@ -1,0 +1,227 @@
+"""Removes an erased user's name at once, and their rows as soon as no open tick needs them.
+
+A row from a tick before the erasure's own still shapes that tick. Until then it stays, under
+keyed hashes alone, hidden from the live view.
+"""
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.counting import closing
+from repstream.engine.counting.join import Join
+from repstream.engine.layout import CLOSED, DEAD, ERASING, LAST_TICK, NONE
+from repstream.engine.storage.facts import Facts
+from repstream.engine.storage.trades import unfile_trades
+from repstream.engine.structures.texts import bounds_of
+from repstream.native.compiled import Array, Bools, Ints, kernel
+
+ERASURE = np.dtype([("user", np.int64), ("time_us", np.int64), ("tick", np.int64), ("done", "?")])
+_REDO_LIVE = layout.STALE | layout.DIVERGED
+
+
+class Erasures:
+    """The erasures that a shard knows of. They also keep old events from undoing them."""
+
+    def __init__(self, facts: Facts, join: Join) -> None:
+        self._facts, self._join = facts, join
+        self.table: Array = np.empty(0, ERASURE)  # sorted by user
+        self.scrubs = 0  # grows whenever something leaves, so that checkpoints can follow
+
+    def add(self, keys: Ints, times_us: Ints, due_ticks: Ints, closed: int) -> None:
+        new = np.zeros(len(keys), ERASURE)
+        new["user"], new["time_us"], new["tick"] = (
+            self._facts.intern_users(keys),
+            times_us,
+            due_ticks,
+        )
+        self._facts.users.data["flags"][new["user"]] |= layout.ERASED
+        # Of copies of one erasure, the one that is due first stands.
+        table = np.concatenate((self.table, new))
+        table = table[np.lexsort((table["tick"], table["time_us"], table["user"]))]
+        copies = (np.diff(table["user"]) == 0) & (np.diff(table["time_us"]) == 0)
+        self.table = table[np.concatenate(([True], ~copies))]
+        self._sweep(*self._rows_of(new["user"]), new["user"], closed)
+        self.scrubs += 1
+        self.finish_due(closed)
+
+    def admit(self, rows: Ints, trade_rows: Ints, closed: int) -> None:
+        """Keep old events that come again from bringing anyone back."""
+        if not len(self.table):
+            return
+        ratings, trades = self._facts.ratings.data, self._facts.trades.data
+        parties = [ratings["rater"][rows], ratings["ratee"][rows]]
+        parties += [trades["owner"][trade_rows], trades["other"][trade_rows]]
+        erased = [self._facts.users.data["flags"][each] & layout.ERASED != 0 for each in parties]
+        users = np.concatenate([each[flags] for each, flags in zip(parties, erased, strict=True)])
+        if len(users):
+            rows, trade_rows = rows[erased[0] | erased[1]], trade_rows[erased[2] | erased[3]]
+            self._sweep(rows, trade_rows, np.unique(users).astype(np.int64), closed)
+
+    def finish_due(self, closed: int) -> None:
+        """Carry out the erasures of the next tick to close."""
+        due = ~self.table["done"] & (self.table["tick"] <= closed + 1)
+        if not due.any():
+            return
+        self.table["done"][due] = True
+        facts, users = self._facts, self.table["user"][due]
+        rows, trade_rows = self._rows_of(users)
+        self._sweep(rows, trade_rows, users, closed)
+        self.scrubs += 1
+        # What is dated after the erasure stays, but its transaction may have gone.
+        flags = facts.ratings.data["flags"]
+        rejoin = rows[flags[rows] & (layout.JOINED | layout.REJECTED) == layout.JOINED]
+        flags[rejoin] ^= layout.JOINED
+        self._join.waiting = np.concatenate((self._join.waiting, rejoin))
+        facts.flag_sellers(facts.sellers_rated_in(rows), layout.REFOLD | _REDO_LIVE)
+        facts.users.data["partner"][users] = layout.NO_PARTNER
+        own = facts.sellers_of(users)
+        facts.folds.data[own, CLOSED], facts.trails.data[own] = 0, 0
+        for name, blank in (("public", np.nan), ("pace_sum", 0.0), ("public_ticks", 0)):
+            facts.sellers.data[name][own] = blank
+        facts.flag_sellers(own, layout.REFOLD | _REDO_LIVE)
+
+    def diverged(self) -> Ints:
+        """The sellers for whom an erasure has reached only the live view."""
+        facts, users = self._facts, self.table["user"][~self.table["done"]]
+        if not len(users):
+            return np.asarray(users, np.int64)
+        rows, trade_rows = self._rows_of(users)
+        owners = facts.trades.data["owner"][trade_rows]
+        return np.concatenate((facts.sellers_rated_in(rows), facts.sellers_of(owners)))
+
+    def covers(self, parties: tuple[Array, Array], times_us: Array, horizon: Array | int) -> Bools:
+        """Is each event covered by an erasure of one of its parties, due by `horizon`?"""
+        horizons, times_us = np.full(len(times_us), horizon, np.int64), np.array(times_us)
+        first, second = (
+            _covered(self.table, users.astype(np.int64), times_us, horizons) for users in parties
+        )
+        return first | second
+
+    def reset_ticks(self, users: Ints, horizon: int) -> Ints:
+        """The tick of each user's latest erasure up to `horizon`, or a negative number."""
+        due = self.table[self.table["tick"] <= horizon]
+        marks = np.sort(np.append(due["user"] << 32 | due["tick"], NONE << 33))
+        latest = marks[np.searchsorted(marks, users << 32 | LAST_TICK, side="right") - 1]
+        return np.where(latest >> 32 == users, latest & LAST_TICK, NONE)
+
+    def _rows_of(self, users: Ints) -> tuple[Ints, Ints]:
+        facts = self._facts
+        trade_rows = np.union1d(facts.by_owner.rows(users), facts.by_other.rows(users))
+        return self._ratings_of(users), trade_rows
+
+    def _ratings_of(self, users: Ints) -> Ints:
+        facts = self._facts
+        rows = np.union1d(facts.by_rater.rows(users), facts.by_ratee.rows(users))
+        return _alive(facts.ratings.data, rows)
+
+    def _sweep(self, rows: Ints, trade_rows: Ints, users: Ints, closed: int) -> None:
+        facts = self._facts
+        hidden, gone = self._reach(facts.ratings.data, rows, ("rater", "ratee"), closed)
+        facts.flag_sellers(facts.sellers_rated_in(hidden), _REDO_LIVE)
+        self._join.originals.erase(hidden)
+        outdated = _hold_slots(facts.ratings.data["flags"], rows, gone)
+        self._purge_ratings(gone, closed)
+        facts.reindex(force=["ratings"] if outdated else [])
+        hidden, gone = self._reach(facts.trades.data, trade_rows, ("owner", "other"), closed)
+        owners = facts.trades.data["owner"][hidden].astype(np.int64)
+        self._purge_trades(gone, closed)
+        self._recount_sales(owners, closed)
+        self._scrub_names(users)
+
+    def _reach(
+        self, table: Array, rows: Ints, names: tuple[str, str], closed: int
+    ) -> tuple[Ints, Ints]:
+        """Hide the rows that are erased. Gives them, and those of them that may go now."""
+        found = table.take(rows)
+        parties, times_us = (found[names[0]], found[names[1]]), found["time_us"]
+        hidden = rows[self.covers(parties, times_us, LAST_TICK)]
+        table["flags"][hidden] |= ERASING
+        needed_from = np.maximum(found["tick"].astype(np.int64), closed + 1)
+        return hidden, rows[self.covers(parties, times_us, needed_from)]
+
+    def _purge_ratings(self, rows: Ints, closed: int) -> None:
+        facts = self._facts
+        ratings = facts.ratings.data
+        gone = ratings.take(rows)
+        facts.flag_sellers(facts.sellers_rated_in(rows[gone["tick"] <= closed]), layout.REFOLD)
+        _zero(facts.ids.data, gone["id_at"], gone["id_size"])
+        stubs = np.zeros(len(rows), layout.RATING)
+        for name in ("ratee", "tick"):
+            stubs[name] = gone[name]
+        stubs["rater"], stubs["flags"] = NONE, DEAD
+        ratings[rows], facts.origins.data[rows] = stubs, 0
+        self._join.waiting = _alive(ratings, self._join.waiting)
+
+    def _purge_trades(self, rows: Ints, closed: int) -> None:
+        trades = self._facts.trades.data
+        owners = trades["owner"][rows[trades["tick"][rows] <= closed]]
+        self._facts.flag_sellers(self._facts.sellers_of(owners), layout.REFOLD)
+        unfile_trades(self._facts.arrays, rows)
+        for name, blank in (("owner", NONE), ("other", NONE), ("transaction", 0), ("time_us", 0)):
+            trades[name][rows] = blank
+        trades["flags"][rows] = DEAD
+        if self._facts.keeps_terms:
+            self._facts.terms.data[rows] = 0
+
+    def _recount_sales(self, owners: Ints, closed: int) -> None:
+        facts = self._facts
+        sellers = facts.sellers_of(owners)
+        if not len(sellers):
+            return
+        rows = facts.by_owner.rows(facts.sellers.data["user"][sellers])
+        facts.sellers.data["sales"][sellers] = 0
+        closing.count_sales(facts.arrays, rows, closed)
+        closing.count_sales(facts.arrays, rows, LAST_TICK)
+        facts.flag_sellers(sellers, _REDO_LIVE)
+
+    def _scrub_names(self, users: Ints) -> None:
+        """A name stays only for someone with events dated after their erasure."""
+        facts = self._facts
+        table, sellers = facts.users.data, facts.sellers.data
+        theirs = self.table[np.isin(self.table["user"], users)]
+        own = table["seller"][theirs["user"]]
+        np.maximum.at(sellers["erased_us"], own[own != NONE], theirs["time_us"][own != NONE])
+        own = own[own != NONE]
+        facts.flag_sellers(own, _REDO_LIVE)
+        back = sellers["user"][own[sellers["mentioned_us"][own] > sellers["erased_us"][own]]]
+        ratings = facts.ratings.data.take(self._ratings_of(users))
+        kept = ratings[ratings["flags"] & ERASING == 0]
+        # A rating that goes with its rater's erasure may yet make a seller of its ratee.
+        ratees = ratings["ratee"]
+        rated = ratees[~self.covers((ratees, ratees), ratings["time_us"], LAST_TICK)]
+        gone = np.setdiff1d(users, np.concatenate((back, kept["rater"], rated)))
+        _zero(facts.names.data, table["name_at"][gone], table["name_size"][gone])
+        table["name_at"][gone], table["name_size"][gone] = 0, 0
+
+
+@kernel
+def _covered(erasures: Array, users: Ints, times_us: Ints, horizons: Ints) -> Bools:
+    covered = np.zeros(len(users), np.bool_)
+    for at in range(len(users)):
+        low, high = 0, len(erasures)
+        while low < high:
+            middle = (low + high) // 2
+            if (erasures[middle].user, erasures[middle].time_us) < (users[at], times_us[at]):
+                low = middle + 1
+            else:
+                high = middle
+        while low < len(erasures) and erasures[low].user == users[at] and not covered[at]:
+            covered[at] = erasures[low].tick <= horizons[at]
+            low += 1
+    return covered
+
+
+def _hold_slots(flags: Array, rows: Ints, gone: Ints) -> bool:
+    """Whether a rating that goes may hold a slot of an index for one that stays."""
+    leaving = np.count_nonzero(flags[gone] & layout.RETURNING)
+    returning = np.count_nonzero(flags[rows] & layout.RETURNING)
+    return bool(0 < leaving < returning or np.any(flags[gone] & layout.CONFLICT))
+
+
+def _alive(table: Array, rows: Ints) -> Ints:
+    return np.asarray(rows[table["flags"][rows] & DEAD == 0], np.int64)
+
+
+def _zero(data: Array, starts: Array, sizes: Array) -> None:
+    bounds = bounds_of(sizes)
+    data[np.repeat(starts - bounds[:-1], sizes) + np.arange(bounds[-1])] = 0

@@ -1,0 +1,153 @@
+"""Decides, as each tick closes, which ratings have their transaction and which are rejected."""
+
+import numpy as np
+import orjson
+
+from repstream.engine import layout
+from repstream.engine.counting import closing, verdicts
+from repstream.engine.layout import DEAD, NONE, REJECTED
+from repstream.engine.routing.clock import Clock
+from repstream.engine.rules import Rules
+from repstream.engine.storage.facts import Facts
+from repstream.engine.storage.originals import Originals
+from repstream.engine.structures.index import pair_keys, places_in
+from repstream.engine.structures.lookup import Lookup
+from repstream.events.rejections import Reason, Rejection
+from repstream.native.compiled import Array, Bools, Ints, Keys
+from repstream.settings import Settings
+from repstream.times import format_duration, format_time
+
+_WAY_IN = "require_transaction=false would let it in"
+
+
+def _owner_and_id(trades: Array) -> Keys:
+    return pair_keys(trades["owner"], trades["transaction"])
+
+
+class Join:
+    """Matches ratings with their transactions, and holds those that still wait for one."""
+
+    def __init__(self, facts: Facts, clock: Clock, rules: Rules, settings: Settings) -> None:
+        self._facts, self._clock, self._rules = facts, clock, rules
+        self._max_waiting = settings.max_waiting
+        self._deadline = f"rating_deadline ({format_duration(settings.rating_deadline_us)})"
+        self._grace = f"grace ({format_duration(settings.grace_us)})"
+        self._settled = 0  # ratings decided since the originals were last swept
+        self._by_owner_and_id = Lookup(facts.trades, _owner_and_id)
+        self.originals = Originals()
+        self.waiting: Ints = np.empty(0, np.int64)  # rows in closed ticks
+        self.rejections: list[Rejection] = []
+
+    def close(self, tick: int, rows: Ints) -> Ints:
+        """Decide on this tick's ratings and those that wait. Gives the rows now ready to fold."""
+        flags = self._facts.ratings.data["flags"]
+        self._settled += len(rows)
+        if np.any(flags[rows] & layout.CONFLICT):
+            self._reject_reused(tick, rows[flags[rows] & layout.CONFLICT != 0])
+        if not self._rules.require_transaction:
+            return rows
+        rows = np.concatenate((self.waiting, rows))
+        rows = rows[flags[rows] & (DEAD | REJECTED) == 0]
+        trades = closing.join_ratings(self._facts.arrays, self._rules, rows, tick)
+        self.waiting = rows[trades == verdicts.NO_TRADE]
+        if np.any(trades < 0):
+            late = f"the rating came more than {self._deadline} after its transaction"
+            self._reject(rows[trades == verdicts.TOO_LATE], Reason.PAST_DEADLINE, late)
+            early = f"the transaction is more than {self._grace} after the rating; {_WAY_IN}"
+            self._reject(rows[trades == verdicts.TOO_EARLY], Reason.NO_TRANSACTION, early)
+        if len(self.waiting):
+            self._reject_wrong_parties(tick)
+        if len(self.waiting) > self._max_waiting:
+            self._reject_overflow()
+        return np.asarray(rows[trades >= 0], np.int64)
+
+    def expire(self, closed: int) -> None:
+        """Give up on ratings that have waited out the deadline, and drop unneeded originals."""
+        ratings, tick_us = self._facts.ratings.data, self._rules.tick_us
+        if len(self.waiting):
+            # A late rating's transaction may be as late, so its wait starts with its own tick.
+            tick_starts = ratings["tick"][self.waiting].astype(np.int64) * tick_us
+            since_us = np.maximum(ratings["time_us"][self.waiting], tick_starts)
+            expired = since_us + self._rules.deadline_us <= (closed + 1) * tick_us
+            message = f"no transaction with this id came within {self._deadline}; {_WAY_IN}"
+            self._stop_waiting(expired, Reason.NO_TRANSACTION, message)
+        if 2 * self._settled > self.originals.entries.size:
+            held = self.originals.entries.rows["row"]
+            self.originals.keep_only((ratings["tick"][held] > closed) | np.isin(held, self.waiting))
+            self._settled = 0
+
+    def _reject_reused(self, tick: int, conflicts: Ints) -> None:
+        facts = self._facts
+        ratings = facts.ratings.data
+        for seller in np.unique(facts.sellers_rated_in(conflicts)).tolist():
+            rows = verdicts.all_rows(facts.arrays, seller)
+            flags = ratings["flags"][rows] & (layout.CONFLICT | layout.REUSED | DEAD)
+            rows = rows[(flags == layout.CONFLICT) & (ratings["tick"][rows] <= tick)]
+            earliest = dict(zip(facts.rating_ids(rows[::-1]), rows[::-1].tolist(), strict=True))
+            losers = np.setdiff1d(rows, list(earliest.values()))
+            ratings["flags"][losers] |= layout.REUSED
+            if np.any(ratings["tick"][losers] < tick):
+                facts.flag_sellers(np.array([seller]), layout.REFOLD)
+            message = "an earlier, different rating of this seller has the same id"
+            self._reject(
+                losers[ratings["flags"][losers] & REJECTED == 0], Reason.ID_REUSED, message
+            )
+
+    def _reject_wrong_parties(self, tick: int) -> None:
+        ratings = self._facts.ratings.data
+        wanted = pair_keys(ratings["ratee"][self.waiting], ratings["transaction"][self.waiting])
+        seen = self._facts.trades.data.take(self._by_owner_and_id.rows(wanted))
+        seen = seen[seen["tick"] <= tick]
+        if len(seen):
+            taken = places_in(_owner_and_id(seen), wanted) != NONE
+            message = f"the ratee's transaction with this id was with someone else; {_WAY_IN}"
+            self._stop_waiting(taken, Reason.WRONG_PARTIES, message)
+
+    def _reject_overflow(self) -> None:
+        sellers, counts = np.unique(self._facts.sellers_rated_in(self.waiting), return_counts=True)
+        message = (
+            f"more than max_waiting ({self._max_waiting}) ratings of this seller wait for a "
+            f"transaction; {_WAY_IN}"
+        )
+        crowded = sellers[counts > self._max_waiting]
+        rows = self.waiting[np.isin(self._facts.sellers_rated_in(self.waiting), crowded)]
+        verdicts.sort_rows(self._facts.arrays, rows)
+        owners = self._facts.sellers_rated_in(rows)
+        order = np.argsort(owners, kind="stable")
+        ranks = np.arange(len(rows)) - np.searchsorted(owners[order], owners[order])
+        newest = rows[order[ranks >= self._max_waiting]]
+        self._stop_waiting(np.isin(self.waiting, newest), Reason.NO_TRANSACTION, message)
+
+    def _stop_waiting(self, which: Bools, reason: Reason, message: str) -> None:
+        self._settled += int(np.count_nonzero(which))
+        self._reject(self.waiting[which], reason, message)
+        self.waiting = self.waiting[~which]
+
+    def _reject(self, rows: Array, reason: Reason, message: str) -> None:
+        if not len(rows):
+            return
+        ratings, sources = self._facts.ratings.data, list(self._clock.sources)
+        ratings["flags"][rows] |= REJECTED
+        self._facts.flag_sellers(self._facts.sellers_rated_in(rows), layout.STALE)
+        originals = self.originals.get(rows)
+        for row in rows.tolist():
+            number, position = divmod(int(ratings["source"][row]), 1 << layout.POSITION_BITS)
+            event = originals.get(row) or self._rebuilt(row)
+            self.rejections.append(Rejection(reason, message, sources[number], position, event))
+
+    def _rebuilt(self, row: int) -> bytes:
+        """What is still known of a rating that had counted, or that of an erased user."""
+        facts, rating = self._facts, self._facts.ratings.data[row]
+        if rating["flags"] & layout.ERASING:
+            return b""
+        rater, ratee = facts.user_names(np.array([rating["rater"], rating["ratee"]]))
+        return orjson.dumps(
+            {
+                "type": "rating",
+                "id": facts.rating_ids(np.array([row]))[0],
+                "rater": rater,
+                "ratee": ratee,
+                "value": float(rating["value"]),
+                "time": format_time(rating["time_us"]),
+            }
+        )

@@ -1,0 +1,170 @@
+"""Retractions, checks, bans and links, applied to each view as flags on the facts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.keys import Secret
+from repstream.engine.layout import BAN, CHECK_FAILED, CHECK_PASSED, CLOSED, LINK, LIVE, RETRACT
+from repstream.engine.storage.facts import Facts
+from repstream.native.compiled import Array, Ints, kernel, leaf
+
+
+class Action(NamedTuple):
+    """Of two actions on one matter, the greater wins."""
+
+    time_us: int
+    id: int
+    type: int
+    subject: int
+    other: int
+
+
+# What an action is about: a kind of matter, its subject, and for a rating the ratee or 0.
+_Matter = tuple[int, int, int]
+_Named = dict[int, list[int]]  # rows, by the key of their rating id
+_MARKS = {RETRACT: layout.RETRACTED, CHECK_PASSED: layout.PASSED, CHECK_FAILED: layout.FAILED}
+_ALL_MARKS = layout.RETRACTED | layout.PASSED | layout.FAILED
+
+
+def _matter(action: Action) -> _Matter:
+    kind = action.type & ~1  # opposite actions are numbered in pairs
+    return kind, action.subject, action.other if kind < BAN else 0
+
+
+class Moderation:
+    """The action that stands on each rating and user, in each view."""
+
+    def __init__(self, facts: Facts, secret: Secret) -> None:
+        self._facts, self._secret = facts, secret
+        self._rulings: tuple[dict[_Matter, Action], ...] = ({}, {})  # by view
+        self._links: tuple[dict[int, int], ...] = ({}, {})  # user to principal, as rows
+        self._named: _Named = {}  # for each id that has an action
+        self._named_tags = np.empty(0, np.uint32)  # sorted
+        self._split: set[int] = set()  # rows whose marks differ between the views
+
+    def apply(self, actions: Iterable[Action], view: int) -> Ints:
+        """Gives the sellers whose ratings are now judged differently in this view."""
+        rulings, winners = self._rulings[view], {}
+        for action in actions:
+            matter = _matter(action)
+            if matter not in rulings or action > rulings[matter]:
+                rulings[matter] = winners[matter] = action
+        changed = [np.empty(0, np.int64)]
+        if ratings := {action.subject for action in winners.values() if action.type < BAN}:
+            self._name(ratings)
+            changed.append(self._mark({key: self._named[key] for key in ratings}, view))
+        if bans := [action for (kind, _, _), action in winners.items() if kind == BAN]:
+            changed.append(self._ban(bans, view))
+        if links := [action for action in winners.values() if action.type == LINK]:
+            changed.append(self._link(links, view))
+        return np.concatenate(changed)
+
+    def admit(self, rows: Ints) -> None:
+        """Apply the actions that arrived before these new ratings."""
+        if found := self._file_named(rows, self._named_tags):
+            self._mark(found, CLOSED)
+            self._mark(found, LIVE)
+
+    def diverged(self) -> Ints:
+        """The sellers for whom the two views differ."""
+        facts = self._facts
+        rows = np.array(list(self._split), np.int64)
+        bans, groups = facts.users.rows["flags"], facts.groups.rows
+        banned = (bans ^ (bans >> LIVE)) & layout.BANNED != 0
+        regrouped = np.flatnonzero(groups[:, CLOSED] != groups[:, LIVE])
+        raters = np.concatenate((np.flatnonzero(banned), regrouped))
+        parts = facts.sellers_rated_in(rows), self._rated_by(raters), facts.sellers_of(regrouped)
+        return np.concatenate(parts)
+
+    def _name(self, ratings: set[int]) -> None:
+        new = [key for key in ratings if key not in self._named]
+        if new:
+            tags = np.unique(np.array(new, np.int64).astype(np.uint32))
+            self._named.update({key: [] for key in new})
+            places = np.searchsorted(self._named_tags, tags)
+            self._named_tags = np.insert(self._named_tags, places, tags)
+            self._file_named(self._facts.by_id_tag.rows(tags), tags, only=set(new))
+
+    def _file_named(self, rows: Ints, tags: Array, only: set[int] | None = None) -> _Named:
+        if not len(tags):
+            return {}
+        theirs = self._facts.ratings.data["id_tag"][rows]
+        rows = rows[tags[np.minimum(np.searchsorted(tags, theirs), len(tags) - 1)] == theirs]
+        keys = self._secret.keys_of(self._facts.rating_ids(rows)).tolist()
+        found: _Named = {}
+        for row, key in zip(rows.tolist(), keys, strict=True):
+            if key in (self._named if only is None else only):
+                self._named[key].append(row)
+                found.setdefault(key, []).append(row)
+        return found
+
+    def _mark(self, named: _Named, view: int) -> Ints:
+        facts, rulings, changed = self._facts, self._rulings[view], []
+        flags, ratees = facts.ratings.data["flags"], facts.ratings.data["ratee"]
+        user_keys = facts.users.data["key"]
+        for key, rows in named.items():
+            for row in rows:
+                marks, ratee = 0, int(user_keys[ratees[row]])
+                for kind in (RETRACT, CHECK_PASSED):
+                    actions = [rulings.get((kind, key, whose)) for whose in (0, ratee)]
+                    if winner := max(filter(None, actions), default=None):
+                        marks |= _MARKS.get(winner.type, 0)
+                updated = int(flags[row]) & ~(_ALL_MARKS << view) | marks << view
+                if updated != flags[row] and not updated & layout.DEAD:
+                    flags[row] = updated
+                    changed.append(row)
+                differs = (updated ^ updated >> LIVE) & _ALL_MARKS
+                (self._split.add if differs else self._split.discard)(row)
+        return facts.sellers_rated_in(np.array(changed, np.int64))
+
+    def _ban(self, actions: list[Action], view: int) -> Ints:
+        users = self._facts.intern_users(np.array([action.subject for action in actions]))
+        flags, flag = self._facts.users.data["flags"], np.uint8(layout.BANNED << view)
+        flipped = users[(flags[users] & flag != 0) != [action.type == BAN for action in actions]]
+        flags[flipped] ^= flag
+        return self._rated_by(flipped)
+
+    def _link(self, actions: list[Action], view: int) -> Ints:
+        facts, links = self._facts, self._links[view]
+        users = facts.intern_users(np.array([action.subject for action in actions]))
+        principals = facts.intern_users(np.array([action.other for action in actions]))
+        links.update(zip(users.tolist(), principals.tolist(), strict=True))
+        ends = np.array([list(links), list(links.values())], np.int64)
+        members, numbers = np.unique(ends, return_inverse=True)
+        # Number the members by key, so that a group's label does not depend on arrival.
+        by_key = np.argsort(facts.users.data["key"][members])
+        members, numbers = members[by_key], np.argsort(by_key)[numbers.reshape(2, -1)]
+        leaders = _leaders(numbers[0].copy(), numbers[1].copy(), len(members))
+        labels = np.zeros(facts.users.size, np.int32)
+        labels[members] = np.where(np.bincount(leaders)[leaders] > 1, members[leaders] + 1, 0)
+        regrouped = np.flatnonzero(labels != facts.groups.rows[:, view])
+        facts.groups.data[regrouped, view] = labels[regrouped]
+        return np.concatenate((self._rated_by(regrouped), facts.sellers_of(regrouped)))
+
+    def _rated_by(self, users: Ints) -> Ints:
+        return self._facts.sellers_rated_in(self._facts.by_rater.rows(users))
+
+
+@leaf
+def _root(leaders: Ints, member: int) -> int:
+    while leaders[member] != member:
+        leaders[member] = leaders[leaders[member]]
+        member = leaders[member]
+    return member
+
+
+@kernel
+def _leaders(users: Ints, principals: Ints, count: int) -> Ints:
+    """For each member, the lowest-numbered one in their chain or cycle of links."""
+    leaders = np.empty(count, np.int64)
+    for member in range(count):
+        leaders[member] = member
+    for at in range(len(users)):
+        a, b = _root(leaders, users[at]), _root(leaders, principals[at])
+        leaders[max(a, b)] = min(a, b)
+    for member in range(count):
+        leaders[member] = _root(leaders, member)
+    return leaders

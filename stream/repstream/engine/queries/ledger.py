@@ -1,0 +1,98 @@
+"""One seller's ratings as people read them: each with its id, its rater and its verdict."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.counting import verdicts
+from repstream.engine.rules import Rules
+from repstream.engine.scoring.histories import history_from
+from repstream.engine.shard import Shard
+from repstream.engine.storage.facts import Facts
+from repstream.native.compiled import Bools, Ints
+from repstream.scores.history import History
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One rating of a ledger."""
+
+    id: str
+    rater: str
+    time_us: int
+    value: float
+    left_out: str | None  # one of verdicts.LEFT_OUT
+
+
+class Ledger:
+    """Every rating of a seller, in order, from the live view at the end of `tick`.
+
+    Those not left out are the rows of `history`. Ids and names are read only on request, so a
+    ledger is valid only as long as its report.
+    """
+
+    def __init__(self, shard: Shard, seller: int, tick: int, hidden: dict[str, Any]) -> None:
+        self._shard, self._facts, self._seller = shard, shard.facts, seller
+        self.settings, self.rules, self.to_unit = (
+            shard.settings,
+            shard.rules,
+            shard.hidden_score.to_unit,
+        )
+        self.hidden = hidden  # as `Report.hidden` gives it
+        self.seller: str = hidden["seller"]
+        rows = verdicts.all_rows(shard.facts.arrays, seller)
+        found = verdicts.judge(shard.facts.arrays, shard.rules, rows, layout.LAST_TICK)
+        self._rows, self.verdicts = rows[found != verdicts.ABSENT], found[found != verdicts.ABSENT]
+        self.counted = np.flatnonzero(self.verdicts == verdicts.COUNTS)  # places among the entries
+        self.history = history_from(
+            shard.facts, shard.rules, seller, self._rows[self.counted], tick, layout.LAST_TICK
+        )
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return self.entries_at(np.arange(len(self._rows)))
+
+    def entries_at(self, places: Ints) -> list[Entry]:
+        facts, rows = self._facts, self._rows[places]
+        ratings = facts.ratings.data.take(rows)
+        ids, raters = facts.rating_ids(rows), facts.user_names(ratings["rater"])
+        left_out = [verdicts.LEFT_OUT[verdict] for verdict in self.verdicts[places].tolist()]
+        times, values = ratings["time_us"].tolist(), ratings["value"].tolist()
+        return list(map(Entry, ids, raters, times, values, left_out))
+
+    def without(self, raters: Sequence[str]) -> History:
+        """The history that a ban of these accounts would leave."""
+        facts, rows = self._facts, self._rows[self.counted]
+        accounts = facts.find_users(self._shard.secret.keys_of(raters))
+        gone = np.isin(facts.ratings.data["rater"][rows], accounts)
+        trades = verdicts.trades_of(facts.arrays, self.rules, rows[gone], layout.LAST_TICK)
+        own_trades = 0 if self.rules.require_transaction else int(np.count_nonzero(trades < 0))
+        columns = dict(_columns(self.history, ~gone))
+        return replace(self.history, trades=self.history.trades - own_trades, **columns)
+
+    @property
+    def trail(self) -> list[tuple[int, float | None, float | None]]:
+        """For each of the latest closed ticks: its end, the public and the hidden score."""
+        return _trail(self._facts, self.rules, self._seller, self._shard.closed)
+
+
+def _columns(history: History, kept: Bools) -> Iterator[tuple[str, Any]]:
+    for field in fields(history):
+        if isinstance(column := getattr(history, field.name), np.ndarray):
+            yield field.name, column[kept]
+
+
+def _trail(
+    facts: Facts, rules: Rules, seller: int, closed: int
+) -> list[tuple[int, float | None, float | None]]:
+    length = min(int(facts.sellers.data["public_ticks"][seller]), layout.TRAIL_TICKS)
+    trail = []
+    for tick in range(closed - length + 1, closed + 1):
+        marks = facts.trails.data[seller, tick % layout.TRAIL_TICKS].tolist()
+        public, hidden = [(mark - 1) / layout.TRAIL_UNIT if mark else None for mark in marks]
+        trail.append(((tick + 1) * rules.tick_us, public, hidden))
+    return trail

@@ -1,0 +1,82 @@
+"""How far each source has come, in offsets and in event time."""
+
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from repstream.engine.layout import LAST_TICK, NONE
+from repstream.engine.routing.messages import Batch
+from repstream.events.records import RATINGS, Source
+from repstream.native.compiled import Array, Ints
+
+
+@dataclass
+class Progress:
+    """How far a shard has read one input partition or file."""
+
+    number: int
+    offset: int = 0  # the next one expected
+    clock_us: int = 0
+    lost: int = 0  # offsets that were gone before intake read them
+
+
+class Clock:
+    """A shard's event time. It says which tick an event falls in, and which ticks may close."""
+
+    def __init__(self, tick_us: int) -> None:
+        self._tick_us = tick_us
+        self.sources: dict[Source, Progress] = {}
+        self.partitions: dict[str, int] = {}
+        self.live = False
+        self.last_tick = LAST_TICK  # a replay that stops early still takes in late events
+        self.sealed = NONE  # every event of this tick and of earlier ones has arrived
+
+    def progress(self, source: Source) -> Progress:
+        if source not in self.sources:
+            self.sources[source] = Progress(len(self.sources))
+        return self.sources[source]
+
+    def is_new(self, source: Source, position: int) -> bool:
+        return position >= self.progress(source).offset
+
+    def rating_offsets(self) -> list[int]:
+        """The next offset expected from each partition of the ratings topic."""
+        offsets = {
+            source.partition: progress.offset
+            for source, progress in self.sources.items()
+            if source.partition is not None and source.input_topic == RATINGS
+        }
+        return [offsets.get(partition, 0) for partition in range(max(offsets, default=-1) + 1)]
+
+    def has_read_ratings(self, offsets: list[int]) -> bool:
+        pairs = zip_longest(self.rating_offsets(), offsets, fillvalue=0)
+        return all(ours >= theirs for ours, theirs in pairs)
+
+    def ticks(self, source: Source, arrivals: Array) -> Ints:
+        """The tick from which each arrival takes effect, or NONE if its offset was seen before."""
+        ticks = arrivals["tick"].astype(np.int64)
+        if source.partition is None or not len(arrivals):
+            return ticks
+        progress = self.progress(source)
+        np.maximum(ticks, progress.clock_us // self._tick_us, out=ticks)
+        np.minimum(ticks, self.last_tick, out=ticks)
+        ticks[arrivals["position"] < progress.offset] = NONE
+        return ticks
+
+    def pass_over(self, batch: Batch) -> None:
+        """Move past a batch, once its arrivals have their ticks."""
+        if batch.partition is None:
+            return
+        progress = self.progress(batch.source)
+        progress.lost += max(0, batch.start - progress.offset)
+        progress.offset = max(progress.offset, batch.end)
+        progress.clock_us = max(progress.clock_us, batch.clock_us)
+        self.live |= batch.live
+        for topic, count in batch.partitions.items():
+            for partition in range(self.partitions.get(topic, 0), count):
+                self.progress(Source(topic, partition))
+                self.partitions[topic] = partition + 1
+        if self.partitions:
+            slowest_us = min(each.clock_us for each in self.sources.values())
+            self.sealed = max(self.sealed, slowest_us // self._tick_us - 1)

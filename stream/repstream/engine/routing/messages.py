@@ -1,0 +1,106 @@
+"""What travels to a shard, and its form on the routed topic."""
+
+import struct
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import orjson
+
+from repstream.engine import layout
+from repstream.engine.structures.tables import as_bytes
+from repstream.errors import RepstreamError
+from repstream.events.records import Source
+from repstream.native.compiled import Array
+
+FORMAT_VERSION = 1
+_PREFIX = struct.Struct("<BBI")  # the version, the kind, the size of the header
+
+
+def _column(dtype: Any) -> Any:
+    empty = np.frombuffer(b"", dtype)
+    return field(default_factory=lambda: empty, metadata={"dtype": dtype})
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One shard's part of a run of records. Every shard gets one, to learn the source's clock."""
+
+    source_name: str
+    partition: int | None
+    start: int  # the batch accounts for every offset from `start` up to `end`
+    end: int
+    clock_us: int  # how far these records alone carry the source's clock
+    live: bool  # an event here was appended within a day of its own time
+    partitions: dict[str, int]  # of every input topic, as far as the sender knew
+    rejected: list[tuple[int, str]] = field(default_factory=list)  # positions and reasons
+    erased_names: list[tuple[int, str]] = field(default_factory=list)  # by position
+    domain_names: list[tuple[int, str]] = field(default_factory=list)  # by key
+    ratings: Array = _column(layout.RATING_IN)
+    rating_texts: Array = _column(np.uint8)  # each rating's id, rater and ratee
+    originals: Array = _column(np.uint8)  # the ratings as they came, compressed
+    trades: Array = _column(layout.TRADE_IN)
+    trade_names: Array = _column(np.uint8)
+    terms: Array = _column(layout.TERMS)
+    notes: Array = _column(layout.NOTE)  # ratings given by this shard's users
+    actions: Array = _column(layout.ACTION)
+
+    @property
+    def source(self) -> Source:
+        return Source(self.source_name, self.partition)
+
+
+@dataclass(frozen=True)
+class Standings:
+    """Raters' standings from their own shard. Newcomers are left out."""
+
+    sender: int
+    tick: int | None  # the tick to stamp, or None for a preview of open ticks
+    complete: bool  # the sender's last message for this tick
+    read_to: list[int] | None = None  # of a preview: the sender's offsets in the ratings topic
+    rows: Array = _column(layout.STANDING)
+
+
+Message = Batch | Standings
+_KINDS = (Batch, Standings)
+_PLAIN = [[each.name for each in fields(kind) if not each.metadata] for kind in _KINDS]
+_COLUMNS = [
+    [(each.name, each.metadata["dtype"]) for each in fields(kind) if each.metadata]
+    for kind in _KINDS
+]
+
+
+def pack(message: Message) -> bytes:
+    kind = _KINDS.index(type(message))
+    columns = [getattr(message, name) for name, _ in _COLUMNS[kind]]
+    plain = [getattr(message, name) for name in _PLAIN[kind]]
+    if isinstance(message, Standings) and message.read_to is None:
+        plain.pop()
+    header = orjson.dumps([plain, [len(column) for column in columns]])
+    prefix = _PREFIX.pack(FORMAT_VERSION, kind, len(header))
+    return b"".join([prefix, header, *(as_bytes(column).data for column in columns if len(column))])
+
+
+def unpack(data: bytes | memoryview) -> Message:
+    if data[:1] == bytes([FORMAT_VERSION]):
+        with suppress(struct.error, ValueError, TypeError, IndexError):
+            return _read(data)
+    raise RepstreamError(
+        "the routed topic holds a record that this release cannot read; "
+        "upgrade this worker, or run `repstream rebuild`"
+    )
+
+
+def _read(data: bytes | memoryview) -> Message:
+    _, kind, header_size = _PREFIX.unpack_from(data)
+    at = _PREFIX.size + header_size
+    plain, sizes = orjson.loads(data[_PREFIX.size : at])
+    columns: dict[str, Any] = {}
+    for (name, dtype), size in zip(_COLUMNS[kind], sizes, strict=True):
+        if size:
+            columns[name] = np.frombuffer(data, dtype, size, at)
+            at += columns[name].nbytes
+    if at != len(data):
+        raise ValueError("the rows have another size")
+    return _KINDS[kind](*plain, **columns)

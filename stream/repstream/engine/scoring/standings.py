@@ -1,0 +1,162 @@
+"""Carries raters' standings from their own shard to the shards of those they rate."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.layout import NONE
+from repstream.engine.routing.clock import Clock
+from repstream.engine.routing.messages import Standings
+from repstream.engine.storage.admission import Arrays, look_up_users
+from repstream.engine.storage.facts import Facts
+from repstream.engine.structures.index import by_shard, first_places, mix, wide
+from repstream.engine.structures.tables import TickQueue, joined
+from repstream.engine.structures.texts import frozen
+from repstream.native.compiled import Array, Bools, Ints, kernel
+from repstream.native.intrinsics import AHEAD, prefetch
+
+_ROWS_PER_MESSAGE = 32_768
+
+
+class StandingExchange:
+    """One shard's end: it answers for its own raters, and collects the other shards' answers."""
+
+    def __init__(self, facts: Facts, clock: Clock, number: int, shards: int) -> None:
+        self._facts, self._clock, self._number, self._shards = facts, clock, number, shards
+        self.notes = TickQueue(layout.NOTE)  # who among our users rated whom
+        self.answered = NONE
+        self.told: dict[int, list[Standings]] = {}  # by tick
+        self._previewed_at: int | None = None  # the closed tick at the last preview
+        self._unpreviewed: list[Array] = []
+        self._held_previews: deque[Standings] = deque()
+        self.outbox: list[tuple[int, Standings]] = []
+
+    def note(self, notes: Array, due: Ints, closed: int) -> None:
+        notes = joined([notes], layout.NOTE)  # a view would keep its whole message in memory
+        if due.min() <= self.answered:
+            notes, due = notes.take(np.flatnonzero(due != NONE)), due[due != NONE]
+            # Only an added partition brings notes for a tick already answered. Someone may wait.
+            for tick in np.unique(due[due <= self.answered]).tolist():
+                self.send(notes[due == tick], tick)
+        self.notes.add(np.maximum(due, closed + 1), notes)
+        if self._previewed_at == closed:
+            self._unpreviewed.append(notes)
+
+    def preview(self, closed: int) -> None:
+        parts = self._unpreviewed if self._previewed_at == closed else [self.notes.everything()[1]]
+        self._previewed_at, self._unpreviewed = closed, []
+        self.send(joined(parts, layout.NOTE), None)
+
+    def preview_afresh(self) -> None:
+        """The next preview covers every open rating, for shards that have lost the earlier ones."""
+        self._previewed_at, self._unpreviewed = None, []
+
+    def answer(self, tick: int) -> None:
+        """Send the standings that `tick` needs. The tick before it has closed."""
+        if tick > self.answered:
+            self.answered = tick
+            self.send(self.notes.peek(tick), tick)
+
+    def send(self, notes: Array, tick: int | None) -> None:
+        if not len(notes):
+            return
+        facts = self._facts
+        rows, bounds, asked = _standings(
+            facts.arrays, facts.folds.data, frozen(notes), self._shards
+        )
+        read_to = self._clock.rating_offsets() if tick is None else None
+        for shard in asked.nonzero()[0].tolist():
+            theirs = rows[bounds[shard] : bounds[shard + 1]]
+            # A tick waits for an answer even if it is empty. A preview does not.
+            for start in range(0, max(len(theirs), tick is not None), _ROWS_PER_MESSAGE):
+                end = start + _ROWS_PER_MESSAGE
+                complete = end >= len(theirs)
+                message = Standings(self._number, tick, complete, read_to, theirs[start:end])
+                self.outbox.append((shard, message))
+
+    def receive(self, message: Standings, closed: int) -> None:
+        if message.tick is None:
+            self._held_previews.append(message)
+        elif message.tick > closed:
+            self.told.setdefault(message.tick, []).append(message)
+
+    def due_previews(self) -> Iterator[Array]:
+        """A preview can overtake its ratings, so it waits until they have arrived here too."""
+        held = self._held_previews
+        while held and self._clock.has_read_ratings(held[0].read_to or []):
+            yield held.popleft().rows
+
+    def awaits_any(self, queued: Array, tick: int) -> bool:
+        """Whether a shard has yet to answer for one of these ratings."""
+        answered = np.zeros(self._shards, np.bool_)
+        answered[[each.sender for each in self.told.get(tick, ()) if each.complete]] = True
+        return not answered.all() and _awaits(self._facts.arrays, frozen(queued), tick, answered)
+
+    def stamp(self, rows: Ints, tick: int) -> None:
+        told = joined([each.rows for each in self.told.get(tick, ())], layout.STANDING)
+        _stamp(self._facts.arrays, rows, told)
+
+    def forget(self, closed: int) -> None:
+        self.answered = max(self.answered, closed)
+        for tick in [tick for tick in self.told if tick <= closed]:
+            del self.told[tick]
+
+
+@kernel
+def _standings(facts: Arrays, folds: Array, notes: Array, shards: int) -> tuple[Array, Ints, Bools]:
+    """Those of the notes' raters as of the last closed tick, without the newcomers'.
+
+    They are grouped by the ratee's shard. Also gives each group's bounds, and which shards asked.
+    """
+    keys = np.empty(len(notes), np.int64)
+    for at in range(len(notes)):
+        keys[at] = notes[at].ratee
+    places, bounds = by_shard(keys, shards)
+    for at in range(len(notes)):
+        keys[at] = notes[places[at]].rater
+    users = look_up_users(facts, keys, np.bool_(False))
+    rows, asked = np.empty(len(notes), layout.STANDING), np.empty(shards, np.bool_)
+    count = start = 0
+    for shard in range(shards):
+        asked[shard] = start < bounds[shard + 1]
+        for at in range(start, bounds[shard + 1]):
+            if users[at] == NONE:
+                continue
+            rater, row = facts.users[users[at]], rows[count]
+            row.rater, row.ratee = rater.key, notes[places[at]].ratee
+            row.established = rater.partner not in (wide(layout.NO_PARTNER), row.ratee)
+            row.score = 0.0 if rater.seller == NONE else folds[rater.seller, layout.CLOSED].sporas
+            count += row.established or row.score > 0
+        start, bounds[shard + 1] = bounds[shard + 1], count
+    return rows, bounds, asked
+
+
+@kernel
+def _awaits(facts: Arrays, queued: Array, tick: int, answered: Bools) -> bool:
+    for row in queued:
+        rating = facts.ratings[row]
+        asked = rating.tick == tick and not rating.flags & (layout.DEAD | layout.UNASKED)
+        if asked and not answered[facts.users[rating.rater].key % len(answered)]:
+            return True
+    return False
+
+
+@kernel
+def _stamp(facts: Arrays, rows: Ints, told: Array) -> None:
+    pairs = np.empty(len(told) + len(rows), np.int64)
+    for at in range(len(told)):
+        pairs[at] = mix(told[at].rater, told[at].ratee)
+    for at in range(len(rows)):
+        prefetch(facts.users, facts.ratings[rows[min(at + 2 * AHEAD, len(rows) - 1)]].rater)
+        rating = facts.ratings[rows[at]]
+        pairs[len(told) + at] = mix(facts.users[rating.rater].key, facts.users[rating.ratee].key)
+    places = first_places(pairs)
+    for at in range(len(rows)):
+        rating, place = facts.ratings[rows[at]], places[len(told) + at]
+        known = place < len(told)
+        rating.rater_score = told[place].score if known else 0.0
+        rating.flags &= ~layout.ESTABLISHED
+        if known and told[place].established:
+            rating.flags |= layout.ESTABLISHED

@@ -1,0 +1,245 @@
+"""Kernels that store trades and find them again.
+
+One transaction id between the same two parties can come in many versions. They form a treap,
+ordered by time, so that a producer stuck on one id costs a logarithm and not a scan.
+"""
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.layout import DEAD, ERASING, NONE, SALE, VERSIONED
+from repstream.engine.storage.admission import (
+    TRADES,
+    Arrays,
+    intern_parties,
+    mention,
+    name_user,
+    seller_of,
+)
+from repstream.engine.structures.index import expect, first_probe, mix, probe, put, wide
+from repstream.native.compiled import Array, Bytes, Ints, inlined, kernel, leaf
+from repstream.native.intrinsics import AHEAD, prefetch
+
+
+@leaf
+def _hash(owner: int, other: int, transaction: int) -> int:
+    return mix(mix(owner, other), transaction)
+
+
+@inlined
+def find_trade(facts: Arrays, owner: int, other: int, transaction: int) -> tuple[int, int]:
+    """The slot and the root of the versions with this id between these two."""
+    hashed = _hash(owner, other, transaction)
+    slot, row = first_probe(facts.trade_index, hashed)
+    while row != NONE:
+        trade = facts.trades[row]
+        if trade.transaction == transaction and trade.owner == owner and trade.other == other:
+            break
+        slot, row = probe(facts.trade_index, hashed, slot)
+    return slot, row
+
+
+@inlined
+def expect_trades(facts: Arrays, far: int, near: int) -> None:
+    """Start loading what `find_trade` needs for two ratings: a slot, and then a row."""
+    rating = facts.ratings[far]
+    expect(facts.trade_index, _hash(wide(rating.ratee), wide(rating.rater), rating.transaction))
+    rating = facts.ratings[near]
+    hashed = _hash(wide(rating.ratee), wide(rating.rater), rating.transaction)
+    prefetch(facts.trades, first_probe(facts.trade_index, hashed)[1])
+
+
+@leaf
+def _compare(facts: Arrays, left: int, right: int) -> int:
+    """A fixed order among versions, so that their arrival decides nothing."""
+    a, b = facts.trades[left], facts.trades[right]
+    if a.time_us != b.time_us:
+        return -1 if a.time_us < b.time_us else 1
+    if a.flags & SALE != b.flags & SALE:
+        return -1 if a.flags & SALE else 1
+    if len(facts.terms):
+        mine, theirs = facts.terms[left], facts.terms[right]
+        if mine.price != theirs.price:
+            return -1 if mine.price < theirs.price else 1
+        if mine.domain != theirs.domain:
+            return -1 if mine.domain < theirs.domain else 1
+    return 0
+
+
+@inlined
+def _child(facts: Arrays, row: int, later: bool) -> int:
+    """Most trades have one version, and their part of `branches` is never touched."""
+    if not facts.trades[row].flags & VERSIONED:
+        return NONE
+    return wide(facts.branches[row, int(later)]) - 1
+
+
+@inlined
+def version_from(facts: Arrays, root: int, time_us: int) -> int:
+    """The first version at or after this time, or NONE."""
+    found, row = NONE, root
+    while row != NONE:
+        too_early = facts.trades[row].time_us < time_us
+        found, row = found if too_early else row, _child(facts, row, too_early)
+    return found
+
+
+@leaf
+def version_after(facts: Arrays, root: int, version: int) -> int:
+    found, row = NONE, root
+    while row != NONE:
+        too_early = _compare(facts, row, version) <= 0
+        found, row = found if too_early else row, _child(facts, row, too_early)
+    return found
+
+
+@leaf
+def _hang(facts: Arrays, row: int, below: int) -> None:
+    """Split the tree under `below` into the two branches of `row`."""
+    low, low_side, high, high_side = row, 0, row, 1
+    while below != NONE:
+        earlier = _compare(facts, below, row) < 0
+        if earlier:
+            facts.branches[low, low_side], low, low_side = below + 1, below, 1
+        else:
+            facts.branches[high, high_side], high, high_side = below + 1, below, 0
+        below = _child(facts, below, earlier)
+    facts.branches[low, low_side] = 0
+    facts.branches[high, high_side] = 0
+
+
+@inlined
+def _file(facts: Arrays, row: int) -> tuple[int, int]:
+    """Index a trade unless it repeats a row. Gives its row or the repeated one, and the root."""
+    trade = facts.trades[row]
+    owner, other = wide(trade.owner), wide(trade.other)
+    slot, root = find_trade(facts, owner, other, trade.transaction)
+    below = root
+    while below != NONE:
+        order = _compare(facts, row, below)
+        if order == 0:
+            return below, root
+        below = _child(facts, below, order > 0)
+    above, later, below = NONE, False, root
+    while below != NONE and mix(below, below) > mix(row, row):
+        above, later = below, _compare(facts, row, below) > 0
+        below = _child(facts, below, later)
+    if root != NONE:
+        trade.flags |= VERSIONED
+        facts.trades[root].flags |= VERSIONED
+        _hang(facts, row, below)
+    if above != NONE:
+        facts.branches[above, int(later)] = row + 1
+        return row, root
+    put(facts.trade_index, slot, _hash(owner, other, trade.transaction), row)
+    return row, row
+
+
+@leaf
+def _has_other_sale(facts: Arrays, root: int, row: int) -> bool:
+    version = version_from(facts, root, wide(0))
+    while version != NONE:
+        if version != row and facts.trades[version].flags & (SALE | ERASING) == SALE:
+            return True
+        version = version_after(facts, root, version)
+    return False
+
+
+@leaf
+def is_first_sale(facts: Arrays, row: int, hidden: int) -> bool:
+    """Whether no version without the flags `hidden` is counted before this one."""
+    trade = facts.trades[row]
+    if not trade.flags & VERSIONED:
+        return True
+    root = find_trade(facts, wide(trade.owner), wide(trade.other), trade.transaction)[1]
+    version, passed = version_from(facts, root, wide(0)), False
+    while version != NONE:
+        rival, passed = facts.trades[version], passed or version == row
+        earlier = rival.tick < trade.tick or (rival.tick == trade.tick and not passed)
+        if earlier and rival.flags & (SALE | hidden) == SALE:
+            return False
+        version = version_after(facts, root, version)
+    return True
+
+
+@kernel
+def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, terms: Array) -> Ints:
+    """As `admit_ratings`. One id at several times is one trade, and any time serves a rating."""
+    rows, end = np.full(len(arrivals), NONE, np.int64), 0
+    users = intern_parties(facts, arrivals["owner"], arrivals["other"], ticks)
+    taken = 0
+    for at in range(len(arrivals)):
+        arrival, name_at = arrivals[at], end
+        end += arrival.name_size
+        if ticks[at] == NONE:
+            continue
+        owner, other, soon = users[taken], users[taken + 1], taken + 2 * AHEAD
+        taken += 2
+        if soon < len(users):
+            hashed = _hash(users[soon], users[soon + 1], arrivals[at + AHEAD].transaction)
+            expect(facts.trade_index, hashed)
+        spare, sale = facts.sizes[TRADES], arrival.name_size > 0
+        trade = facts.trades[spare]
+        trade.owner, trade.other, trade.transaction = owner, other, arrival.transaction
+        trade.time_us, trade.flags = arrival.time_us, SALE if sale else 0
+        if len(terms):
+            facts.terms[spare].price, facts.terms[spare].domain = terms[at].price, terms[at].domain
+        row, root = _file(facts, spare)
+        if row == spare:
+            facts.sizes[TRADES] += 1
+            if sale:
+                name_user(facts, owner, names, name_at, wide(arrival.name_size))
+                known = trade.flags & VERSIONED != 0 and _has_other_sale(facts, root, row)
+                facts.sellers[seller_of(facts, owner)].sales[layout.LIVE] += not known
+        elif ticks[at] >= facts.trades[row].tick:
+            continue
+        facts.trades[row].tick, rows[at] = ticks[at], row
+        if sale:
+            mention(facts.sellers, seller_of(facts, owner), ticks[at], arrival.time_us)
+    return rows
+
+
+@leaf
+def _merged(facts: Arrays, row: int) -> int:
+    """Join the two branches of `row` into one tree, and give its root."""
+    low, high = _child(facts, row, False), _child(facts, row, True)
+    above, side = row, 0
+    while low != NONE and high != NONE:
+        if mix(low, low) > mix(high, high):
+            facts.branches[above, side], above, side = low + 1, low, 1
+            low = _child(facts, low, True)
+        else:
+            facts.branches[above, side], above, side = high + 1, high, 0
+            high = _child(facts, high, False)
+    facts.branches[above, side] = max(low, high) + 1
+    return _child(facts, row, False)
+
+
+@kernel
+def unfile_trades(facts: Arrays, rows: Ints) -> None:
+    """Take trades that are about to be blanked out from among their other versions."""
+    for row in rows:
+        trade = facts.trades[row]
+        if not trade.flags & VERSIONED:
+            continue
+        owner, other = wide(trade.owner), wide(trade.other)
+        slot, below = find_trade(facts, owner, other, trade.transaction)
+        above, later = NONE, False
+        while below != row:
+            above, later = below, _compare(facts, row, below) > 0
+            below = _child(facts, below, later)
+        rest = _merged(facts, row)
+        if above != NONE:
+            facts.branches[above, int(later)] = rest + 1
+        elif rest != NONE:
+            put(facts.trade_index, slot, _hash(owner, other, trade.transaction), rest)
+
+
+@kernel
+def index_trades(facts: Arrays) -> None:
+    for row in range(facts.sizes[TRADES]):
+        soon = facts.trades[min(row + AHEAD, facts.sizes[TRADES] - 1)]
+        expect(facts.trade_index, _hash(wide(soon.owner), wide(soon.other), soon.transaction))
+        if not facts.trades[row].flags & DEAD:
+            facts.trades[row].flags &= ~VERSIONED
+            _file(facts, row)

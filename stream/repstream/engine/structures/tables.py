@@ -1,0 +1,125 @@
+"""Arrays that grow, and queues of rows by tick."""
+
+import heapq
+import mmap
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from repstream.engine.layout import LAST_TICK
+from repstream.native.compiled import Array
+
+_MAPPED_FROM = 2**18
+_HUGE_PAGES_FROM = 2**22
+_DOUBLING_FROM = 2**28  # bytes; smaller tables grow fourfold, to be copied less often
+
+
+class Table:
+    """`data` has spare zeroed rows after the first `size`; untouched pages take no memory."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._row = np.dtype(dtype)
+        self.data: Array = blank(16, self._row)
+        self.size = 0
+
+    @property
+    def rows(self) -> Array:
+        return self.data[: self.size]
+
+    def reserve(self, extra: int) -> None:
+        if self.size + extra > len(self.data):
+            factor = 2 if self.data.nbytes >= _DOUBLING_FROM else 4
+            rows = max(factor * self.size, 2 * (self.size + extra))
+            grown = blank(rows, self._row)
+            if not is_blank(used := as_bytes(self.rows)):
+                as_bytes(grown)[: len(used)] = used
+            self.data = grown
+
+    def grow_to(self, size: int) -> None:
+        self.reserve(size - self.size)
+        self.size = size
+
+    def extend(self, rows: Array) -> None:
+        start = self.size
+        self.grow_to(start + len(rows))
+        self.data[start : self.size] = rows
+
+
+def blank(rows: int, dtype: DTypeLike) -> Array:
+    """Zeros. A large array is mapped apart from the heap, so that freeing it frees its memory."""
+    size = rows * np.dtype(dtype).itemsize
+    if size < _MAPPED_FROM:
+        return np.zeros(rows, dtype)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    if size >= _HUGE_PAGES_FROM:
+        with suppress(AttributeError, OSError):  # only Linux has them, and may have them off
+            memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, dtype)
+
+
+def is_blank(data: Array) -> bool:
+    return not (data[:4096].any() or data.any())
+
+
+def as_bytes(array: Array) -> Array:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def joined(parts: list[Array], dtype: DTypeLike) -> Array:
+    """Like np.concatenate, which is slow to compare structured types."""
+    return np.frombuffer(bytearray().join([as_bytes(part).data for part in parts]), dtype)
+
+
+class TickQueue:
+    """Items waiting for their tick to close."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.dtype = np.dtype(dtype)
+        self._parts: dict[int, list[Array]] = {}
+        self._nothing = np.empty(0, dtype)
+        self._ticks: list[int] = []
+        self.size = 0
+
+    @property
+    def first_tick(self) -> int:
+        return self._ticks[0] if self._ticks else LAST_TICK
+
+    def add(self, ticks: Array, items: Array) -> None:
+        if not len(items):
+            return
+        if np.any(ticks[1:] < ticks[:-1]):
+            order = np.argsort(ticks, kind="stable")
+            ticks, items = ticks[order], items.take(order)
+        starts = [0, *(np.flatnonzero(ticks[1:] != ticks[:-1]) + 1).tolist(), len(ticks)]
+        for start, end in pairwise(starts):
+            tick = int(ticks[start])
+            if tick not in self._parts:
+                heapq.heappush(self._ticks, tick)
+            self._parts.setdefault(tick, []).append(items[start:end])
+        self.size += len(items)
+
+    def count(self, tick: int) -> int:
+        return sum(map(len, self._parts.get(tick, ())))
+
+    def peek(self, tick: int) -> Array:
+        parts = self._parts.get(tick, [self._nothing])
+        if len(parts) > 1:
+            parts[:] = [joined(parts, self.dtype)]
+        return parts[0]
+
+    def pop(self, tick: int) -> Array:
+        """Take the items of `tick`. No earlier tick may have any."""
+        items = self.peek(tick)
+        if self._parts.pop(tick, None) is not None:
+            heapq.heappop(self._ticks)
+        self.size -= len(items)
+        return items
+
+    def everything(self) -> tuple[Array, Array]:
+        """The tick of each item, and the items."""
+        ticks = sorted(self._parts)
+        parts = [self.peek(tick) for tick in ticks]
+        sizes = np.array([len(part) for part in parts], np.int64)
+        return np.repeat(np.array(ticks, np.int64), sizes), joined(parts, self.dtype)

@@ -1,1 +1,0 @@
-"""Kafka, Faust and Redis around the engine."""

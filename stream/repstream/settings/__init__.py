@@ -1,0 +1,168 @@
+"""Every setting, with its default and meaning. `config` reads them from the outside world.
+
+It may import `times`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Generic, TypeVar, cast
+
+from repstream.settings import kinds as kinds
+from repstream.settings.kinds import Kind, Scale
+from repstream.times import DAY, HOUR, MINUTE, SECOND
+
+_Value = TypeVar("_Value")
+_ADDRESS = (
+    r"(\[[0-9a-fA-F:]+\]|[\w.-]+):([1-5]?\d{1,4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])"
+)
+
+
+@dataclass(frozen=True)
+class Setting(Generic[_Value]):
+    """One named setting. A method declares its own with this, in its own file."""
+
+    name: str
+    default: _Value
+    kind: Kind
+    meaning: str
+    scoring: bool = True  # it shapes stored state, so changing it takes a rebuild
+    private: bool = False  # never printed
+
+    def of(self, settings: "Settings") -> _Value:
+        if self.name in _FIELD_NAMES:
+            return cast(_Value, getattr(settings, _FIELD_NAMES[self.name]))
+        return cast(_Value, settings.tuning.get(self.name, self.default))
+
+
+def _scoring(default: _Value, kind: Kind, meaning: str) -> _Value:
+    return field(default=default, metadata={"kind": kind, "meaning": meaning})
+
+
+def _running(default: _Value, kind: Kind, meaning: str, *, private: bool = False) -> _Value:
+    about = {"kind": kind, "meaning": meaning, "scoring": False, "private": private}
+    return field(default=default, repr=not private, metadata=about)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A field that ends in `_us` is a duration, and its setting has no such ending."""
+
+    scale: Scale = _scoring(Scale(1.0, 5.0), kinds.SCALE, "The lowest and highest rating.")
+    tick_us: int = _scoring(DAY, kinds.duration(SECOND), "How often public scores move.")
+    grace_us: int = _scoring(HOUR, kinds.duration(), "How far events may be out of order.")
+    require_transaction: bool = _scoring(True, kinds.FLAG, "Whether a rating needs a transaction.")
+    rating_deadline_us: int = _scoring(
+        90 * DAY, kinds.duration(), "How long after its transaction a rating may come."
+    )
+    window_us: int = _scoring(
+        365 * DAY, kinds.duration(SECOND), "How far back the mean and median look."
+    )
+    frequency_floor: int = _scoring(
+        3, kinds.whole(0), "The frequency filter spares raters with at most this many ratings."
+    )
+    unfair_share: float = _scoring(
+        0.1, kinds.number(0, 0.99), "The share of raters that the frequency filter may drop."
+    )
+    theta: float = _scoring(10.0, kinds.number(1.001), "The memory of Sporas, in ratings.")
+    hidden: str = _scoring("guarded", kinds.TEXT, "The method that the public score follows.")
+    scores: tuple[str, ...] = _scoring((), kinds.NAMES, "Further methods to add to `hidden`.")
+    public: str = _scoring(
+        "step",
+        kinds.choice("step", "iterative", "mean", "accumulation", "exact"),
+        "How the public score follows the hidden one.",
+    )
+    public_alpha: float = _scoring(0.3, kinds.number(0, 1), "The step size of `public=iterative`.")
+    public_start: float = _scoring(0.0, kinds.number(0, 1), "Where `public=iterative` starts.")
+    shared_draw: bool = _scoring(
+        False, kinds.FLAG, "One draw a tick for all sellers, as in HIPER. Any account reveals it."
+    )
+    max_event_bytes: int = _scoring(
+        262_144, kinds.whole(1024, 900_000), "Larger events are rejected."
+    )
+    max_waiting: int = _scoring(
+        1_000_000, kinds.whole(0), "How many ratings of one seller may wait for a transaction."
+    )
+    shards: int = _scoring(4, kinds.whole(1, 1024), "How many parts the sellers are split into.")
+
+    secret: str = _running("", kinds.TEXT, "Keys the draws and the hashes of ids.", private=True)
+    ranking_minimum: int = _running(5, kinds.whole(0), "Ratings needed to enter the ranking.")
+    prefix: str = _running(
+        "repstream",
+        kinds.matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}", "letters, digits, '.', '_' and '-'"),
+        "Starts every topic, group and key.",
+    )
+    broker: str = _running(
+        "127.0.0.1:9092",
+        kinds.matching(f"{_ADDRESS}(,{_ADDRESS})*", "HOST:PORT, or several with commas"),
+        "Kafka's address.",
+    )
+    redis: str = _running(
+        "redis://127.0.0.1:6379",
+        kinds.matching(r"(rediss?|unix)://\S+", "a URL such as redis://127.0.0.1:6379"),
+        "Redis's URL. `rediss://` turns TLS on.",
+        private=True,
+    )
+    redis_ca_file: str = _running("", kinds.TEXT, "Certificates to trust for Redis, as PEM.")
+    kafka_protocol: str = _running(
+        "PLAINTEXT",
+        kinds.choice("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"),
+        "Kafka's security protocol.",
+    )
+    kafka_mechanism: str = _running(
+        "PLAIN", kinds.choice("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"), "The SASL mechanism."
+    )
+    kafka_username: str = _running("", kinds.TEXT, "The SASL user.")
+    kafka_password: str = _running("", kinds.TEXT, "The SASL password.", private=True)
+    kafka_ca_file: str = _running("", kinds.TEXT, "Certificates to trust for Kafka, as PEM.")
+    kafka_cert_file: str = _running("", kinds.TEXT, "A client certificate for Kafka, as PEM.")
+    kafka_key_file: str = _running("", kinds.TEXT, "That certificate's key, as PEM.")
+    partitions: int = _running(4, kinds.whole(1, 1024), "Partitions of each new input topic.")
+    replicas: int = _running(
+        3, kinds.whole(1, 32), "Replicas of each new topic, or as many as there are brokers."
+    )
+    clock: str = _running("wall", kinds.choice("wall", "events"), "What closes ticks.")
+    session_timeout_us: int = _running(
+        10 * SECOND, kinds.duration(SECOND), "How long a silent worker keeps its partitions."
+    )
+    stall_timeout_us: int = _running(
+        5 * MINUTE, kinds.duration(SECOND), "A worker that makes no progress for this long exits."
+    )
+    buffer_events: int = _running(
+        1_000_000, kinds.whole(1), "Events a worker holds for open ticks before it paces intake."
+    )
+    checkpoint_bytes: int = _running(
+        16_000_000, kinds.whole(1), "Routed input that makes a checkpoint due before 10 s pass."
+    )
+    metrics_address: str = _running(
+        "",
+        kinds.matching(f"({_ADDRESS})?", "HOST:PORT"),
+        "Where a worker serves metrics and health checks. Off when empty.",
+    )
+    log_format: str = _running("text", kinds.choice("text", "json"), "The form of log lines.")
+    read_token: str = _running(
+        "", kinds.TEXT, "Opens the console's hidden routes. Closed when empty.", private=True
+    )
+    write_token: str = _running(
+        "", kinds.TEXT, "Opens publishing and moderation. Closed when empty.", private=True
+    )
+
+    tuning: Mapping[str, Any] = field(default_factory=dict)  # the methods' own settings
+
+
+_FIELD_NAMES = {
+    each.name.removesuffix("_us"): each.name for each in fields(Settings) if each.metadata
+}
+CORE_SETTINGS: dict[str, Setting[Any]] = {
+    each.name.removesuffix("_us"): Setting(
+        each.name.removesuffix("_us"), each.default, **each.metadata
+    )
+    for each in fields(Settings)
+    if each.metadata
+}
+
+
+def settings_of(values: Mapping[str, Any]) -> Settings:
+    """Settings from parsed values by public name."""
+    core = {_FIELD_NAMES[name]: value for name, value in values.items() if name in _FIELD_NAMES}
+    tuning = {name: value for name, value in values.items() if name not in _FIELD_NAMES}
+    return Settings(**core, tuning=tuning)

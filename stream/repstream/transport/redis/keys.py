@@ -1,0 +1,18 @@
+"""The names of the keys and channels in Redis."""
+
+
+class RedisKeys:
+    """Every key under one prefix."""
+
+    def __init__(self, prefix: str) -> None:
+        self.public = f"{prefix}:public:seller:"  # followed by the seller's id
+        self.ranking = f"{prefix}:public:ranking"
+        self.hidden = f"{prefix}:hidden:seller:"
+        self.sellers = f"{prefix}:hidden:sellers"  # a set of every id that has keys
+        self.system = f"{prefix}:hidden:system"  # which generation writes here
+        self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it
+        self._shard = f"{prefix}:hidden:shard:"
+
+    def shard(self, number: int) -> str:
+        """A shard's status, which also fences out stale writers."""
+        return f"{self._shard}{number}"

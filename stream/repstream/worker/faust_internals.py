@@ -1,0 +1,256 @@
+"""Every use of the private parts of Faust, which is pinned.
+
+Faust runs the consumer group, the agents and the table's recovery. Its offset handling is
+switched off, because a rebalance can drop fetched records and an exception acknowledges them.
+Each `Fetch` says which offsets it covers, and the agents check that none is missing.
+"""
+
+import asyncio
+import contextlib
+import secrets
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from typing import Any, Protocol, TypeVar
+
+import faust
+import uvloop
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+
+from repstream.settings import Settings
+from repstream.times import SECOND
+from repstream.transport.kafka.aiokafka_internals import WholeFetches
+from repstream.transport.kafka.connections import MAX_RECORD_BYTES, connection
+from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.generations import Generation
+
+_Result = TypeVar("_Result")
+# A partition that becomes fetchable must wait out a long poll for the others.
+_FETCH_WAIT_MS = 50
+_FETCH_BYTES = 2 * 2**20
+_FETCHES_QUEUED = 4
+_PATIENCE_S = 5.0
+
+
+class Listener(Protocol):
+    """What the app tells its worker about partitions."""
+
+    def wants(self, partition: TopicPartition) -> bool:
+        """False holds a partition's fetches back for now."""
+
+    def positions(self, committed: Mapping[TopicPartition, int]) -> Mapping[TopicPartition, int]:
+        """A rebalance has ended and the table is recovered. Gives where to read each partition."""
+
+
+class _ReadOffsets(defaultdict[TP, int | None]):
+    """Faust drops records before the offset it last read, which would undo a seek."""
+
+    def __setitem__(self, partition: TP, offset: int | None) -> None:
+        super().__setitem__(partition, None)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        app: Any = self.app
+        session_ms = app.settings.session_timeout_us // 1000
+        self._assignor = app.assignor
+        return AIOKafkaConsumer(
+            **connection(app.settings),
+            group_id=app.conf.id,
+            partition_assignment_strategy=[self._assignor],
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            value_deserializer=WholeFetches(app.whole_topics),
+            fetch_max_wait_ms=_FETCH_WAIT_MS,
+            max_partition_fetch_bytes=_FETCH_BYTES,
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(500, session_ms // 4),
+            rebalance_timeout_ms=2 * session_ms,
+            request_timeout_ms=2 * session_ms + 5000,
+            max_poll_interval_ms=app.settings.stall_timeout_us // 1000,
+            metadata_max_age_ms=5000,  # so that an added partition is soon read
+        )
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """The worker's own watch on progress takes the place of these log lines."""
+
+
+class _Consumer(driver.Consumer):  # type: ignore[misc]
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._read_offset = _ReadOffsets(lambda: None)
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(
+            self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon
+        )
+
+    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
+        if not isinstance(record, Fetch):
+            return super()._to_message(tp, record)
+        generation = self.app.consumer_generation_id
+        head = tp.topic, tp.partition, record.end, 0.0, 0, None, None
+        value: Any = record
+        return ConsumerMessage(*head, value, None, 0, 0, tp, generation_id=generation)
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full queue blocks the fetching loop, and that is all the back pressure needed."""
+
+    def on_buffer_drop(self, tp: TP) -> None:
+        """See `on_buffer_full`."""
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        app: Any = self.app
+        wanted = {
+            each
+            for each in active_partitions or ()
+            if self._is_changelog_tp(each)
+            or (not app.rebalancing and app.listener.wants(TopicPartition(*each)))
+        }
+        if not wanted:
+            await asyncio.sleep(_FETCH_WAIT_MS / 1000)
+            return {}
+        # Briefly, since what is wanted can change while the fetch waits.
+        fetching = self._thread._fetch_records(self._thread._ensure_consumer(), wanted, 0.1)
+        return await app.in_consumer_thread(fetching)
+
+    async def _wait_next_records(self, timeout: float) -> Any:
+        if self.flow_active and not self._active_partitions:
+            await asyncio.sleep(_FETCH_WAIT_MS / 1000)  # Faust would sleep a whole second
+            return {}, set()
+        records, active = await super()._wait_next_records(timeout)
+        return records if self.flow_active else None, active
+
+    async def perform_seek(self) -> None:
+        app: Any = self.app
+        consumer, generation = self._thread._ensure_consumer(), app.consumer_generation_id
+        partitions = [each for each in consumer.assignment() if not self._is_changelog_tp(each)]
+        committed = {
+            each: await app.in_consumer_thread(consumer.committed(each)) or 0 for each in partitions
+        }
+        if generation == app.consumer_generation_id:
+            await app.seek(app.listener.positions(committed))
+
+
+class _Producer(driver.Producer):  # type: ignore[misc]
+    def _settings_auth(self) -> Mapping[str, Any]:
+        app: Any = self.app
+        return connection(app.settings)
+
+    def _settings_extra(self) -> Mapping[str, Any]:
+        return {"acks": "all", "enable_idempotence": True}
+
+
+class _Transport(driver.Transport):  # type: ignore[misc]
+    Consumer = _Consumer
+    Producer = _Producer
+
+
+class _WholeSchema(faust.Schema):  # type: ignore[misc]
+    def loads_key(self, app: Any, message: Any, **_: Any) -> None:
+        return None
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class App(faust.App):  # type: ignore[misc]
+    """A Faust app that leaves offsets to its listener."""
+
+    def __init__(self, settings: Settings, generation: Generation, listener: Listener) -> None:
+        self.settings, self.listener = settings, listener
+        self.whole_topics: set[str] = set()
+        super().__init__(
+            generation.group,
+            broker="kafka://broker",  # unused: every client takes `connection(settings)`
+            canonical_url=f"http://{secrets.token_hex(8)}",  # the assignor wants a unique name
+            store="memory://",
+            web_enabled=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            topic_partitions=generation.shards,
+            broker_request_timeout=settings.stall_timeout_us / SECOND + 60,
+            producer_max_request_size=MAX_RECORD_BYTES,
+            producer_request_timeout=settings.stall_timeout_us / SECOND,
+            stream_buffer_maxsize=_FETCHES_QUEUED,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+        )
+
+    def whole_topic(self, *names: str) -> Any:
+        """A channel whose events are `Fetch` objects."""
+        self.whole_topics.update(names)
+        return self.topic(*names, schema=_WholeSchema(), acks=False)
+
+    @property
+    def failure(self) -> BaseException | None:
+        reason: BaseException | None = self._crash_reason
+        return reason
+
+    def recovered_to(self, changelog: TopicPartition) -> int:
+        """The offset after the last changelog record that is in the table."""
+        last: int | None = self.tables.recovery.active_offsets.get(TP(*changelog))
+        return 0 if last is None else last + 1
+
+    def skip_in_recovery(self, changelog: TopicPartition, end: int) -> None:
+        """Spare the next recovery from reading back what this worker wrote."""
+        if self.holds(changelog):
+            self.tables.recovery.active_offsets[TP(*changelog)] = end - 1
+
+    def holds(self, changelog: TopicPartition) -> bool:
+        """False during a rebalance too, since that may take it away."""
+        return not self.rebalancing and TP(*changelog) in self.tables.recovery.active_tps
+
+    def recovery_mark(self) -> int:
+        return sum(filter(None, self.tables.recovery.active_offsets.values()))
+
+    def in_consumer_thread(self, work: Coroutine[Any, Any, _Result]) -> Awaitable[_Result]:
+        loop = self.consumer._thread.thread_loop
+        return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, loop))
+
+    async def seek(self, positions: Mapping[TopicPartition, int]) -> None:
+        async def seek(consumer: AIOKafkaConsumer) -> None:
+            for partition, offset in positions.items():
+                with contextlib.suppress(IllegalStateError):  # it has just been taken away
+                    consumer.seek(partition, offset)
+
+        await self._with_consumer(seek)
+
+    async def commit_offsets(self, offsets: Mapping[TopicPartition, int]) -> bool:
+        """A commit only spares work after a restart, so one that fails does no harm."""
+        try:
+            await self._with_consumer(
+                lambda consumer: asyncio.wait_for(consumer.commit(dict(offsets)), _PATIENCE_S)
+            )
+        except (KafkaError, TimeoutError):
+            return False
+        return True
+
+    async def leave_group(self) -> None:
+        """Hand the partitions over at once. Faust's own shutdown has no time limit."""
+        with contextlib.suppress(Exception):
+            await self._with_consumer(
+                lambda consumer: asyncio.wait_for(_leave(consumer), _PATIENCE_S)
+            )
+
+    async def _with_consumer(
+        self, work: Callable[[AIOKafkaConsumer], Coroutine[Any, Any, _Result]]
+    ) -> _Result:
+        return await self.in_consumer_thread(work(self.consumer._thread._ensure_consumer()))
+
+    def _create_directories(self) -> None:
+        """Nothing is kept on disk."""
+
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _new_producer_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_producer, self)
+
+
+async def _leave(consumer: AIOKafkaConsumer) -> None:
+    await consumer._coordinator.close()

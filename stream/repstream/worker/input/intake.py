@@ -1,0 +1,103 @@
+"""The intake agent's work: decode a fetch, and send a batch to every shard."""
+
+import asyncio
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from aiokafka import TopicPartition
+
+from repstream.engine.routing.messages import pack
+from repstream.engine.routing.router import Router, Span
+from repstream.events.decode import decode
+from repstream.events.records import Records, Source
+from repstream.events.rejections import Rejection
+from repstream.settings import Settings
+from repstream.times import LAST_TIME_US
+from repstream.transport.kafka.aiokafka_internals import LoneBatch
+from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.worker import metrics
+from repstream.worker.input.pacing import Pacing
+from repstream.worker.rejections import send_rejections
+
+_RUN_BYTES = 2 * 2**20  # a compressed fetch can be far larger than a routed record may be
+_RUN_EVENTS = 32_768
+_THREAD_FROM_EVENTS = 2000  # for fewer, the hand-over costs more than it gains
+
+
+class _Routed(NamedTuple):
+    rejections: list[Rejection]
+    messages: list[bytes]  # by shard
+    clock_us: int
+
+
+class Intake:
+    """Turns input records into routed batches. It holds nothing that a crash could lose."""
+
+    def __init__(self, settings: Settings, routed: str, producer: ConfirmingProducer) -> None:
+        self._settings, self._routed = settings, routed
+        self._producer = producer
+        self.pacing = Pacing(settings.buffer_events, settings.tick_us)
+        self._router = Router(settings)
+        self._sending = asyncio.Lock()
+        self.widths: dict[str, int] = {}  # of the input topics
+        self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
+
+    async def take(self, fetch: Fetch) -> None:
+        """`fetch` must not start after the position, unless what lies between is gone."""
+        async with self._sending:
+            partition = fetch.partition
+            position = self.positions.get(partition, fetch.end)
+            if position >= fetch.end:
+                return
+            self.widths[partition.topic] = max(
+                self.widths[partition.topic], partition.partition + 1
+            )
+            start = max(position, fetch.start)
+            for run, end in _runs(fetch, fetch.place_of(start)):
+                await self._send(run, Span(start, end, dict(self.widths)))
+                start = end
+            if partition in self.positions:
+                self.positions[partition] = max(self.positions[partition], fetch.end)
+
+    async def _send(self, records: Records, span: Span) -> None:
+        if len(records.values) < _THREAD_FROM_EVENTS:
+            routed = self._route(records, span)
+        else:
+            routed = await asyncio.to_thread(self._route, records, span)
+        if routed.rejections:
+            # Confirmed first: once a shard has seen an offset, nobody reads it again.
+            await send_rejections(self._producer, self._settings, routed.rejections)
+            await self._producer.confirm()
+        for shard, message in enumerate(routed.messages):
+            await self._producer.send_batch(LoneBatch(message), self._routed, shard)
+            metrics.ROUTED_BYTES.inc(len(message))
+        partition = TopicPartition(records.source.name, records.source.partition)
+        self.pacing.note(partition, routed.clock_us, len(records.values))
+        metrics.EVENTS.labels(records.source.input_topic).inc(len(records.values))
+
+    def _route(self, records: Records, span: Span) -> _Routed:
+        """It touches no state, and its kernels leave the interpreter to the shards meanwhile."""
+        decoded = decode(records, self._settings, LAST_TIME_US)
+        batches = self._router.route(records, decoded, span)
+        return _Routed(decoded.rejections, list(map(pack, batches)), batches[0].clock_us)
+
+
+def _runs(fetch: Fetch, first: int) -> Iterator[tuple[Records, int]]:
+    """Each run, and the offset up to which it accounts. There is always at least one."""
+    count, sizes = len(fetch.values), np.cumsum(fetch.values.sizes)
+    offsets: Any = fetch.offsets
+    appended_us: Any = fetch.appended_us
+    while True:
+        fitting = (
+            np.searchsorted(sizes, sizes[first] + _RUN_BYTES, "right") if first < count else count
+        )
+        part = slice(first, last := min(int(fitting), first + _RUN_EVENTS))
+        run = Records(
+            Source(*fetch.partition), fetch.values[part], offsets[part], appended_us[part]
+        )
+        yield run, fetch.end if last == count else int(offsets[last])
+        if last == count:
+            return
+        first = last

@@ -1,0 +1,61 @@
+"""Sends each tick's public scores to the scores topic, and tombstones for the erased."""
+
+import asyncio
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+from operator import itemgetter
+
+import numpy as np
+
+from repstream.engine.queries.report import Report
+from repstream.scores.records import as_json
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.worker.state.hosting import HostedShard
+
+_SELLERS_PER_STEP = 5000
+
+
+class ScoreSender:
+    """Writes one shard's public scores to the scores topic."""
+
+    def __init__(
+        self, producer: ConfirmingProducer, topic: str, width: int, hosted: HostedShard
+    ) -> None:
+        self._producer, self._topic, self._width, self._hosted = producer, topic, width, hosted
+        self._tick: int | None = None
+        self._due = np.empty(0, np.int64)
+        self._in_order = asyncio.Lock()  # a score must not overtake its seller's tombstone
+
+    @property
+    def has_work(self) -> bool:
+        return self._tick != self._hosted.shard.closed or bool(len(self._due))
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._tick == self._hosted.shard.closed and bool(len(self._due))
+
+    async def step(self) -> None:
+        async with self._in_order:
+            shard = self._hosted.shard
+            if self._tick != shard.closed:
+                self._tick, self._due = shard.closed, np.arange(shard.facts.sellers.size)
+            sellers, self._due = np.split(self._due, [_SELLERS_PER_STEP])
+            report = Report(shard)
+            records = report.public(sellers[report.published(sellers)])
+            await self._send(zip(map(itemgetter("seller"), records), as_json(records), strict=True))
+
+    async def remove(self, names: list[str]) -> None:
+        async with self._in_order:
+            await self._send((name, None) for name in names)
+
+    async def _send(self, scores: Iterable[tuple[str, bytes | None]]) -> None:
+        parts: dict[int, tuple[list[bytes | None], list[bytes]]] = defaultdict(lambda: ([], []))
+        for name, value in scores:
+            key = name.encode()
+            # By the id alone, so that a key keeps its partition through any rebuild.
+            values, keys = parts[zlib.crc32(key) % self._width]
+            values.append(value)
+            keys.append(key)
+        for partition, (values, keys) in parts.items():
+            await self._producer.send(self._topic, partition, values, keys)

@@ -1,0 +1,168 @@
+"""A worker's life as a process: warming up, signals, the watchdog and an exit with no hang."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from typing import NoReturn
+
+import uvloop
+
+from repstream.errors import RepstreamError, UsageError
+from repstream.settings import Settings
+from repstream.times import SECOND
+from repstream.transport import logs
+from repstream.transport.kafka import generations
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.record_batches import warm_up_reader
+from repstream.transport.redis import connections
+from repstream.transport.redis.keys import RedisKeys
+from repstream.warm_up import warm_up
+from repstream.worker import health, heap
+from repstream.worker.agents import Worker
+
+_STOP_PATIENCE_S = 8.0
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
+_log = logging.getLogger(__name__)
+
+
+def run_to_exit(settings: Settings, main: Callable[[], Awaitable[None]]) -> NoReturn:
+    """Ends the process itself: Faust's threads would keep it alive after a failure."""
+    if not settings.secret:
+        raise UsageError(
+            "REPSTREAM_SECRET is not set; it keys the public scores' draws, and every worker "
+            "needs the same one (make one with `openssl rand -hex 32`)"
+        )
+    logs.configure(settings)
+    heap.keep_freed_memory()
+
+    async def guarded() -> NoReturn:
+        try:
+            await main()
+        except RepstreamError as error:
+            _exit(settings, error.exit_status, str(error))
+        except Exception:
+            _log.exception("a fault in repstream itself")
+            _exit(settings, 1, "stopped by an internal fault; nothing is lost, so start it again")
+        _exit(settings, 0)
+
+    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
+        runner.run(guarded())
+
+
+async def work(settings: Settings, *, adopt: bool) -> None:
+    """Run a worker until a signal comes. After a rebuild the process starts itself anew."""
+    _exit_on_signals(settings)
+    async with Cluster(settings) as cluster:
+        await check_redis(settings)
+        generation = await generations.current(cluster)
+        if generation is None:
+            generation = await generations.propose(
+                cluster, generations.next_generation(settings, None)
+            )
+        if adopt and (changes := generation.differences(settings)):
+            taken = " ".join(f"{name}={values[0]}" for name, values in changes.items())
+            _log.warning("scoring with the stored %s; put that in the configuration too", taken)
+            settings = generation.adopt(settings)
+        generation.check(settings)
+        async with running(settings, generation, cluster) as worker:
+            stopping = asyncio.Event()
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+            await until(worker, lambda: stopping.is_set() or _is_replaced(worker, generation))
+        if not stopping.is_set():
+            _log.info("the state was rebuilt; switching to it")
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:], *["--adopt"][adopt:]])
+        _log.info("stopped")
+        _exit(settings, 0)
+
+
+@contextlib.asynccontextmanager
+async def running(
+    settings: Settings, generation: Generation, cluster: Cluster, *, publishing: bool = True
+) -> AsyncIterator[Worker]:
+    watch = health.Health(settings.stall_timeout_us / SECOND)
+    if settings.metrics_address:
+        health.serve(settings.metrics_address, watch)
+    warm_up(settings)  # compiling in the middle of a session would look like a freeze
+    warm_up_reader()
+    watch.review({})
+    threading.Thread(target=_watchdog, args=(settings, watch), daemon=True).start()
+    # The consumer's thread needs the interpreter only briefly, but should not wait long for it.
+    sys.setswitchinterval(0.001)
+    producer = await ConfirmingProducer(
+        settings, patience_s=None
+    ).__aenter__()  # the watchdog sets the limit
+    worker = Worker(
+        settings, generation, watch, (cluster, producer, connections.connect_writer(settings))
+    )
+    worker.publishing = publishing
+    await worker.start()
+    logs.hear_libraries()
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield worker
+    finally:
+        with contextlib.suppress(Exception):
+            await asyncio.wait_for(worker.stop(), _STOP_PATIENCE_S)
+
+
+async def until(worker: Worker, done: Callable[[], bool]) -> None:
+    """Raises the worker's failure, if that comes first."""
+    while not done():
+        if worker.failure.done():
+            worker.failure.result()
+        await asyncio.sleep(0.05)
+
+
+async def check_redis(settings: Settings) -> None:
+    """At the start a Redis that does not answer is most likely a wrong address."""
+    client = connections.connect_async(settings)
+    with connections.talking_to_redis(settings):
+        await client.get(RedisKeys(settings.prefix).system)
+        await client.aclose()
+
+
+def _is_replaced(worker: Worker, generation: Generation) -> bool:
+    return (
+        worker.lag_monitor.newest is not None
+        and worker.lag_monitor.newest.number > generation.number
+    )
+
+
+def _exit_on_signals(settings: Settings) -> None:
+    """Until the worker runs there is nothing to hand over."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: _exit(settings, 0))
+
+
+def _watchdog(settings: Settings, watch: health.Health) -> None:
+    while True:
+        before = time.monotonic()
+        time.sleep(0.5)
+        if (overslept_s := time.monotonic() - before - 0.5) > 2:
+            watch.excuse(overslept_s)
+        seconds, reason = watch.worst()
+        if seconds > watch.limit_s:
+            _exit(settings, 1, f"no progress for {seconds:.0f} s (stall_timeout): {reason}")
+
+
+def _exit(settings: Settings, status: int, reason: str = "") -> NoReturn:
+    with contextlib.suppress(OSError):
+        if reason and settings.log_format == "json":
+            _log.error("%s", reason)
+        elif reason:
+            print(f"repstream: {reason}", file=sys.stderr)
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,145 @@
+"""The shards that one worker holds, and the loop that closes their ticks."""
+
+import asyncio
+import time
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from repstream.engine.layout import NONE
+from repstream.engine.routing.messages import pack, unpack
+from repstream.engine.shard import Shard
+from repstream.events.rejections import Rejection
+from repstream.native.cores import side_by_side
+from repstream.settings import Settings
+from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.worker import metrics
+from repstream.worker.rejections import send_rejections
+
+_SLICE_S = 0.02
+_SIDE_BY_SIDE_FROM_ROWS = 1000
+# What replaying costs beside a record's bytes, in the same unit.
+_WORK_PER_RECORD = 2000
+_WORK_PER_SELLER_TICK = 4
+
+
+@dataclass
+class HostedShard:
+    """A shard in a worker, with how far it has read the routed topic."""
+
+    shard: Shard
+    offset: int = 0  # the next routed offset
+    saved_offset: int = 0  # that of its newest checkpoint
+    serial: int = 0
+    saved_bytes: int = 0
+    work: int = 0  # since that checkpoint
+    version: int = 0  # grows with every change
+    erased: list[str] = field(default_factory=list)  # sellers still to be removed from outputs
+
+
+class ShardHost:
+    """Feeds routed messages to a worker's shards, and delivers what they send."""
+
+    def __init__(self, settings: Settings, routed: str, producer: ConfirmingProducer) -> None:
+        self._settings, self.routed, self._producer = settings, routed, producer
+        self.shards: dict[int, HostedShard] = {}
+        self.wake = asyncio.Event()
+        self._standings: defaultdict[int, list[bytes]] = defaultdict(list)
+        self._rejections: list[Rejection] = []
+        self._sending = asyncio.Lock()
+
+    @property
+    def changes(self) -> int:
+        return sum(hosted.version for hosted in self.shards.values())
+
+    def take(self, fetch: Fetch) -> None:
+        """`fetch` must not start after the shard's offset."""
+        hosted = self.shards[fetch.partition.partition]
+        for message in fetch.values[fetch.place_of(hosted.offset) :].views():
+            hosted.shard.take(unpack(message))
+            hosted.work += len(message) + _WORK_PER_RECORD
+            hosted.version += 1
+        hosted.offset = max(hosted.offset, fetch.end)
+        self._collect(hosted)
+        self.wake.set()
+
+    def preview(self, hosted: HostedShard) -> None:
+        hosted.shard.preview()
+        self._collect(hosted)
+
+    async def run(self) -> None:
+        while True:
+            await self.wake.wait()
+            self.wake.clear()
+            deadline = time.monotonic() + _SLICE_S
+            while self._advance():
+                if time.monotonic() > deadline:
+                    self.wake.set()
+                    break
+            await self._send(copies=False)
+            await asyncio.sleep(0)
+
+    async def deliver(self) -> None:
+        """Returns once the broker has every standing and rejection produced so far."""
+        await self._send(copies=True)
+        await self._producer.confirm()
+
+    def _advance(self) -> bool:
+        """True if there may be more to do."""
+        due = [each for each in self.shards.values() if each.shard.closed < each.shard.clock.sealed]
+        if any(map(_has_large_tick, due)):
+            moves = side_by_side(_close_and_answer, due)
+            return any([*moves, *map(self._collect, due)])
+        return bool(sum(_close_tick(each) | self._collect(each) for each in due))
+
+    def _collect(self, hosted: HostedShard) -> bool:
+        """True if a shard here was told something."""
+        output, told = hosted.shard.drain(), False
+        for number, message in output.standings:
+            # A neighbour hears at once. The log gets a copy, for whoever holds it after a crash.
+            if neighbour := self.shards.get(number):
+                neighbour.shard.take(message)
+                neighbour.version += 1
+                told = True
+            if neighbour is None or message.tick is not None:
+                self._standings[number].append(pack(message))
+        self._rejections += output.rejections
+        hosted.erased += output.erased_sellers
+        return told
+
+    async def _send(self, *, copies: bool) -> None:
+        """Nobody waits for the copies of what a neighbour has heard, so they go many at a time."""
+        async with self._sending:
+            due = [number for number in self._standings if copies or number not in self.shards]
+            standings = {number: self._standings.pop(number) for number in due}
+            rejections, self._rejections = self._rejections, []
+            for number, messages in standings.items():
+                await self._producer.send(self.routed, number, messages)
+                metrics.ROUTED_BYTES.inc(sum(map(len, messages)))
+            await send_rejections(self._producer, self._settings, rejections)
+
+
+def _has_large_tick(hosted: HostedShard) -> bool:
+    shard = hosted.shard
+    rows = shard.rating_queue.count(shard.closed + 1) + shard.facts.sellers.size // 8
+    # Other scores to follow are Python's work, and a plugin need not be safe among threads.
+    return rows >= _SIDE_BY_SIDE_FROM_ROWS and shard.rules.follows_guarded
+
+
+def _close_and_answer(hosted: HostedShard) -> bool:
+    moved = _close_tick(hosted)
+    if moved:
+        _close_tick(hosted)  # as a rule, this only sends the standings for the next one
+    return moved
+
+
+def _close_tick(hosted: HostedShard) -> bool:
+    shard, before = hosted.shard, hosted.shard.closed
+    moved = shard.advance()
+    if moved:
+        # The ticks before a shard's first events take no work.
+        ticks = shard.closed - before if before != NONE and shard.facts.ratings.size else 0
+        hosted.work += ticks * shard.facts.sellers.size * _WORK_PER_SELLER_TICK
+        hosted.version += 1
+        metrics.TICKS.inc(ticks)
+    return moved
