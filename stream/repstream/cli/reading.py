@@ -61,7 +61,8 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     if args.seller is not None and not (args.seller.strip() and args.seller.isprintable()):
         raise UsageError("--seller takes a name, in printable characters")
-    values = {field.name: getattr(args, field.name) for field in dataclasses.fields(ReadOptions)}
+    names = [field.name for field in dataclasses.fields(ReadOptions)]
+    values = {name: getattr(args, name) for name in names if name in args}
     return ReadOptions(**{**values, "anonymous": tuple(args.anonymous)})
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from repstream.config import suggestion
@@ -23,6 +23,10 @@ class Layout:
     places: dict[str, int]  # each role's column, from 0
     width: int
     first_line: int  # where the data starts
+    tentative: frozenset[str] = field(default_factory=frozenset)  # roles to check by their cells
+
+    def without(self, role: str) -> "Layout":
+        return replace(self, places={r: at for r, at in self.places.items() if r != role})
 
     def column_name(self, place: int) -> str:
         return self.header[place] if self.header else f"column {place + 1}"
@@ -79,7 +83,18 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         missing = []
     if missing:
         raise UsageError(advice(layout.header, layout.places, missing, rows, columns))
-    return layout
+    if options.extra_column is not None:
+        layout.places["extra"] = _named(layout.header or [], options.extra_column, "the command")
+    return _with_trust(layout, columns)
+
+
+def _with_trust(layout: Layout, columns: Columns) -> Layout:
+    names = [bare(name) for name in layout.header or []]
+    if columns.by_place or "trust" in columns.by_name or names.count("trust") != 1:
+        return layout
+    if (at := names.index("trust")) in layout.places.values():
+        return layout
+    return replace(layout, places={**layout.places, "trust": at}, tentative=frozenset(["trust"]))
 
 
 def _by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
@@ -145,7 +160,7 @@ def _places(header: list[str], columns: Columns) -> dict[str, int]:
     return places
 
 
-def _named(header: list[str], name: str) -> int:
+def _named(header: list[str], name: str, flag: str = "--columns") -> int:
     for form in (str, plain, bare):
         found = [at for at, each in enumerate(header) if form(each) == form(name) != ""]
         if len(found) > 1:
@@ -155,7 +170,7 @@ def _named(header: list[str], name: str) -> int:
             )
         if found:
             return found[0]
-    raise UsageError(f"--columns names {name!r}, which is not a column{suggestion(name, header)}")
+    raise UsageError(f"{flag} names {name!r}, which is not a column{suggestion(name, header)}")
 
 
 def _join_date_and_clock(

@@ -34,6 +34,10 @@ _SHARES_OF_SCALE = {
 _WORDS = {word: share for share, words in _SHARES_OF_SCALE.items() for word in words.split(",")}
 _EMOJI_STYLES = dict.fromkeys([0xFE0F, *range(0x1F3FB, 0x1F400)])
 _ABSENT = frozenset(["", "n/a", "na", "null", "none", "\\n"])
+_FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0"), False),
+}
 _LONGEST = 64
 
 
@@ -56,6 +60,15 @@ def read_number(text: str) -> float | None:
     if len(text) <= _LONGEST and _PLAIN.fullmatch(text) and math.isfinite(number := float(text)):
         return number + 0.0  # no negative zero
     return None
+
+
+def read_trust(text: str) -> float | None:
+    number = read_number(text)
+    return number if number is not None and 0 <= number <= 1 else None
+
+
+def read_flag(text: str) -> bool | None:
+    return _FLAGS.get(text.lower())
 
 
 def read_stars(text: str, scale: Scale) -> Stars | None:

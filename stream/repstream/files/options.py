@@ -26,3 +26,4 @@ class ReadOptions:
     separator: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    extra_column: str | None = None  # no flag: a column to pass along, for `extra_cells`

@@ -177,7 +177,7 @@ class _Opener:
         return self._events("JSON Lines events", lambda: read_event_lines(text, limit, self.warn))
 
     def _events(self, format: str, records: Callable[[], Iterator[Records]]) -> OpenFile:
-        if replace(self.options, encoding=None) != ReadOptions():
+        if replace(self.options, encoding=None, extra_column=None) != ReadOptions():
             self.warn("it holds events, so the flags for tables do not apply to it")
         return OpenFile(self.file.name, format, records, lambda: self.file.share_read)
 

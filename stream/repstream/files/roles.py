@@ -42,6 +42,8 @@ HEADERS = {
     "origin": ["origin", "ipaddress", "ip"],
     "item": ["itemid", "productid", "listingid", "itemnumber", "sku", "asin"],
     "review": ["reviewid", "feedbackid", "ratingid", "id"],
+    "trust": [],  # found once the rest is settled, and kept only if its cells fit
+    "imported": [],
 }
 _OTHER_WORDS = {
     "buyer": "rater",

@@ -35,6 +35,7 @@ class Survey:
     order_matters: bool
     decimal_mark: str
     float_ids: frozenset[str]  # roles whose every id was saved as 12.0
+    odd_trust: str | None  # a cell of the trust column that is not from 0 to 1
     problem: str | None  # why the table must not be scored as it is
 
 
@@ -66,13 +67,14 @@ def survey(
     """Raises UsageError where the table is ambiguous."""
     times, prices, values = _Times(options, now_us), _Prices(), _Values(scale)
     float_ids = {role for role in _ID_ROLES if role in layout.places}
-    count = 0
+    count, odd_trust = 0, None
     for batch in batches(layout.data_rows(grid, warn)):
         count += len(batch)
         cells = cells_by_role([row for row in batch if len(row[1]) == layout.width], layout)
         times.see(cells["time"] + cells.get("trade_time", []))
         prices.see(cells.get("price", []))
         values.see([value for value, at in zip(cells["value"], cells["time"], strict=True) if at])
+        odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
         float_ids = {
             role for role in float_ids if all(map(_WHOLE_WITH_POINT.fullmatch, cells[role]))
         }
@@ -86,8 +88,13 @@ def survey(
         order_matters=bool(times.misfits or times.differences),
         decimal_mark=prices.mark(options.decimal, grid.point_is_decimal, warn),
         float_ids=frozenset(float_ids),
+        odd_trust=odd_trust,
         problem=values.problem(layout.column_name(layout.places["value"]), warn),
     )
+
+
+def _is_odd_trust(text: str) -> bool:
+    return not numbers.is_absent(text) and numbers.read_trust(text) is None
 
 
 class _Times:

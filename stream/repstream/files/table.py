@@ -6,6 +6,7 @@ A cell that cannot be read goes into the event as it came, for the decoder to re
 import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +16,7 @@ from repstream.events.records import Records, Source
 from repstream.events.rejections import Rejection
 from repstream.files import ids, numbers
 from repstream.files.dates import UnknownZoneError
+from repstream.files.extra import EXTRA_FIELD
 from repstream.files.grid import Grid, Row
 from repstream.files.layout import Layout
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
@@ -23,6 +25,7 @@ from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
 _Read = TypeVar("_Read")
+_EXTRA_CHARACTERS = 256
 _BROKEN_START = b'{"unreadable_row":'
 
 
@@ -46,6 +49,9 @@ class _Trade(NamedTuple):
     origin: str
     item: str
     review: str
+    trust: float | str | None
+    imported: bool | str | None
+    extra: str | None
 
 
 class Table:
@@ -63,6 +69,12 @@ class Table:
         self.grid = grid
         self.layout = layout
         self.survey = survey(grid, layout, options, settings.scale, now_us, warn)
+        if self.survey.odd_trust and "trust" in layout.tentative:
+            self.layout = layout.without("trust")
+            warn(
+                f"the trust column is left unused, as {self.survey.odd_trust[:40]!r} is not from 0 "
+                f"to 1; --columns trust=trust uses it, and rejects such ratings"
+            )
         self.rows_read = 0
         self._settings = settings
         self._options = options
@@ -114,6 +126,9 @@ class Table:
             "time": self._time,
             "trade_time": lambda text: None if numbers.is_absent(text) else self._time(text),
             "price": self._price,
+            "trust": partial(_optional, numbers.read_trust),
+            "imported": partial(_optional, numbers.read_flag),
+            "extra": lambda text: text[:_EXTRA_CHARACTERS],
         }
         columns: list[Any] = []
         for role in _Trade._fields:
@@ -180,6 +195,12 @@ class Table:
         }
         if row.origin:
             rating["origin"] = _label(row.origin)
+        if row.trust is not None:
+            rating["trust"] = row.trust
+        if row.imported:
+            rating["imported"] = row.imported
+        if row.extra is not None:
+            rating[EXTRA_FIELD] = row.extra
         # Where both would be rejected for one fault, the rating alone stands for the row.
         sound = traded.usable and rater != ratee and _is_id(rater) and _is_id(ratee)
         return [trade, rating] if sound else [rating]
@@ -226,6 +247,12 @@ def _content_key(row: _Trade, rater: str, ratee: str) -> str:
 def _read_each(texts: list[str], read: Callable[[str], _Read]) -> list[_Read]:
     known = {text: read(text) for text in set(texts)}
     return [known[text] for text in texts]
+
+
+def _optional(read: Callable[[str], _Read | None], text: str) -> _Read | str | None:
+    if numbers.is_absent(text):
+        return None
+    return text if (found := read(text)) is None else found
 
 
 def _is_id(text: str) -> bool:
