@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     reading = asyncio.run(_read(options.settings_from(args), patience_s))
     summary = status.summary(reading)
     if args.format == "table":
-        print_text("\n".join(f"{label:<12} {text}" for label, text in _lines(summary, reading)))
+        print_text("".join(f"{label:<12} {text}\n" for label, text in _lines(summary, reading)))
     else:
         print_rows([summary], args.format)
         if summary["waiting"]:
