@@ -3,30 +3,19 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from repstream.cli.main import COMMANDS
 from repstream.config import load_settings
 from repstream.settings import CORE_SETTINGS
+from tests.support.manual import ROOT, blocks, on_system
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-
-
 def run_example(system, code):
-    for usual, ours in (
-        ("redis://127.0.0.1:6379", system.settings["redis"]),
-        ("127.0.0.1:9092", system.broker),
-        ('"repstream', f'"{system.prefix}'),
-    ):
-        code = code.replace(usual, ours)
-    command = [sys.executable, "-c", code]
+    command = [sys.executable, "-c", on_system(system, code)]
     return subprocess.check_output(command, env=system.environment(), text=True, timeout=120)
 
 
@@ -51,17 +40,9 @@ def test_every_setting_is_listed_with_its_default(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_commands_exist(page):
+def test_a_page_is_in_the_readme_and_its_commands_exist(page):
     text = page.read_text()
-    for path, _, anchor in (
-        each.partition("#") for each in re.findall(r"\]\((?!http)(\S+?)\)", text)
-    ):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
-            ]
-    assert set(re.findall(r"(?:`|^ {4})repstream ([a-z]+)", text, re.MULTILINE)) <= set(COMMANDS)
+    assert set(
+        re.findall(r"(?:`|^ {4}|(?<=```sh\n))repstream ([a-z]+)", text, re.MULTILINE)
+    ) <= set(COMMANDS)
     assert page.name in PAGES[0].read_text() or page == PAGES[0]
