@@ -2,13 +2,15 @@
 FROM python:3.12-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md requirements.lock ./
+COPY scripts/wheel_hook.py scripts/compile_kernels.py scripts/
 COPY stream stream
+# Installing compiles the kernels, so a container starts with them ready.
 RUN python -m venv --without-pip /opt/repstream \
  && python -m pip --python /opt/repstream/bin/python install --no-cache-dir --constraint requirements.lock .
 
 FROM python:3.12-slim
 COPY --from=build /opt/repstream /opt/repstream
-# Kernels are compiled for the processor that runs them, so at first start and not here.
+# The cache is for a processor that is too old for those kernels, and compiles its own.
 ENV PATH=/opt/repstream/bin:$PATH \
     NUMBA_CACHE_DIR=/tmp/kernels \
     PYTHONUNBUFFERED=1

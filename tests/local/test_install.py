@@ -1,11 +1,11 @@
 """The package as users get it: built, installed into a new environment, and run elsewhere."""
 
-import hashlib
+import ast
 import os
-import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -13,6 +13,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from uv import find_uv_bin
 
+from repstream.cli.main import main
+from repstream.settings.presets import PRESETS
 from tests.support.servers import Up
 
 ROOT = Path(__file__).parents[2]
@@ -21,64 +23,78 @@ SOURCE = ROOT / "stream" / "repstream"
 RATINGS = "rater,ratee,value,time\nann,shop,5,2024-03-01\nbob,shop,2,2024-03-02\n"
 
 
-def run(*command, cwd, status=0):
-    environment = {name: text for name, text in os.environ.items() if name != "PYTHONPATH"}
+def run(*command, cwd, status=0, env=None):
+    inherited = {name: text for name, text in os.environ.items() if name != "PYTHONPATH"}
+    variables = inherited | {"NUMBA_CACHE_DIR": str(cwd / "compiled")} | (env or {})
     done = subprocess.run(
-        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=900
+        command, cwd=cwd, env=variables, capture_output=True, text=True, timeout=900
     )
     assert done.returncode == status, done.stderr
     return done
 
 
-def install(folder, requirement):
+def install(folder, requirement, env=None):
     uv = find_uv_bin()
     if not (folder / "env").exists():
         run(uv, "venv", "--python", sys.executable, "env", cwd=folder)
-    run(uv, "pip", "install", "--python", "env", "--constraint", LOCK, requirement, cwd=folder)
-    borrow_kernels(next(folder.glob("env/lib/*/site-packages/repstream")))
+    flags = "--python", "env", "--constraint", LOCK
+    run(uv, "pip", "install", *flags, requirement, cwd=folder, env=env)
     return folder / "env" / "bin" / "repstream"
 
 
-def borrow_kernels(installed):
-    """Spare the compiler. Numba trusts a cached kernel if its source has the same size and time."""
-    for source in SOURCE.rglob("*.py"):
-        twin = installed / source.relative_to(SOURCE)
-        if twin.exists() and twin.read_bytes() == source.read_bytes():
-            twin.unlink()  # it may be a hard link into uv's cache
-            shutil.copy2(source, twin)
-    for part in SOURCE.iterdir():
-        for cached in SOURCE.glob(f"__pycache__/kernels-*/{cache_name(part)}"):
-            folder = installed / cached.parent.relative_to(SOURCE)
-            shutil.copytree(cached, folder / cache_name(installed / part.name), dirs_exist_ok=True)
-
-
-def cache_name(folder):
-    """As Numba names the cache of a folder of source files."""
-    return f"{folder.name}_{hashlib.sha1(bytes(folder)).hexdigest()}"
-
-
-def replay(program, folder):
+def replay(program, folder, *flags, file="ratings.csv"):
     (folder / "ratings.csv").write_text(RATINGS)
-    command = [program, "replay", "ratings.csv", "--format=jsonl", "--set=secret=the same for both"]
-    printed = run(*command, cwd=folder).stdout
-    assert '"mean":3.5' in printed
-    return printed
+    command = [program, "replay", file, "--format=jsonl", "--set=secret=the same for both", *flags]
+    return run(*command, cwd=folder).stdout
+
+
+def outermost_kernels():
+    """Those that no other kernel calls, so that only Python can."""
+    kernels = [
+        (".".join(path.relative_to(SOURCE).with_suffix("").parts), node)
+        for path in SOURCE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if {"kernel", "leaf", "inlined"} & {*map(ast.unparse, getattr(node, "decorator_list", []))}
+    ]
+    calls = [each for _, node in kernels for each in ast.walk(node) if isinstance(each, ast.Call)]
+    called = {ast.unparse(call.func).rpartition(".")[2] for call in calls}
+    return {f"{module}.{node.name}" for module, node in kernels if node.name not in called}
+
+
+def assert_same_bytes_as_here(program, folder, capsys):
+    log = str(folder / "log.jsonl")
+    assert main(["simulate", "--ratings=3000", "--sellers=20", "--attack=ring", "--out", log]) == 0
+    for flags in ([], *([f"--preset={name}"] for name in PRESETS if name == "earned")):
+        capsys.readouterr()
+        main(["replay", log, "--format=jsonl", "--set=secret=the same for both", *flags])
+        assert replay(program, folder, *flags, file=log) == capsys.readouterr().out != ""
 
 
 def through_up(program, folder):
     flags = ["--clock=events", "--set=secret=the same for both"]
-    with Up(folder, *flags, "--no-console", program=[program], env={"PYTHONPATH": ""}) as up:
+    env = {"PYTHONPATH": "", "NUMBA_CACHE_DIR": str(folder / "compiled")}
+    with Up(folder, *flags, "--no-console", program=[program], env=env) as up:
         run(program, "publish", "ratings.csv", "--watermarks", *up.flags, cwd=folder)
         run(program, "status", "--wait", *up.flags, cwd=folder)
         return run(program, "export", "--format=jsonl", *up.flags, cwd=folder).stdout
 
 
 @pytest.mark.servers
-def test_a_wheel_replays_alone_and_runs_up_with_its_extra(tmp_path):
-    run(find_uv_bin(), "build", "--wheel", "--out-dir", tmp_path, ROOT, cwd=tmp_path)
+def test_a_wheel_replays_alone_and_runs_up_with_its_extra_and_never_compiles(tmp_path, capsys):
+    # A build for this processor takes the kernels that the other tests have compiled.
+    cache = os.environ.get("NUMBA_CACHE_DIR") or str(SOURCE / "__pycache__")
+    env = {"BUILD_KERNELS": "native", "NUMBA_CACHE_DIR": cache}
+    flags = "--python", sys.executable, "--out-dir", tmp_path
+    run(find_uv_bin(), "build", *flags, ROOT, cwd=tmp_path, env=env)
     (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        carried = {Path(name).stem for name in archive.namelist() if name.endswith(".nbi")}
+    assert outermost_kernels() - carried == set(), "scripts/compile_kernels.py must reach these"
+
     program = install(tmp_path, wheel)
     replayed = replay(program, tmp_path)
+    assert '"mean":3.5' in replayed
+    assert_same_bytes_as_here(program, tmp_path, capsys)
 
     refusal = run(program, "up", cwd=tmp_path, status=2).stderr
     assert "extra `local`" in refusal
@@ -86,14 +102,19 @@ def test_a_wheel_replays_alone_and_runs_up_with_its_extra(tmp_path):
 
     install(tmp_path, f"{wheel}[local]")
     assert through_up(program, tmp_path) == replayed
+    assert not list(tmp_path.glob("compiled/*/*.nbi"))
 
 
+@pytest.mark.slow
 @pytest.mark.servers
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
-def test_an_install_from_git_runs_replay_and_up(tmp_path):
+def test_an_install_from_git_has_portable_kernels_that_give_the_same_bytes(tmp_path, capsys):
     commit = run("git", "rev-parse", "HEAD", cwd=ROOT).stdout.strip()
-    program = install(tmp_path, f"repstream[local] @ git+{ROOT.as_uri()}@{commit}")
+    requirement = f"repstream[local] @ git+{ROOT.as_uri()}@{commit}"
+    program = install(tmp_path, requirement, {"NUMBA_CACHE_DIR": ""})
+    assert_same_bytes_as_here(program, tmp_path, capsys)
     assert replay(program, tmp_path) == through_up(program, tmp_path)
+    assert not list(tmp_path.glob("compiled/*/*.nbi"))
 
 
 def test_the_lock_pins_every_dependency_and_names_no_registry():

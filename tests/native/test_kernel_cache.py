@@ -42,9 +42,9 @@ def package(tmp_path):
     return copy
 
 
-def run(package):
-    env = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": "1"}
-    command = [sys.executable, "-c", PROGRAM]
+def run(package, afterwards="", **variables):
+    env = os.environ | {"NUMBA_CACHE_DIR": "", **variables}
+    command = [sys.executable, "-B", "-c", f"{PROGRAM}\n{afterwards}"]
     return subprocess.check_output(command, cwd=package.parent, env=env, text=True).strip()
 
 
@@ -62,3 +62,18 @@ def test_a_change_in_any_folder_reaches_the_caller(package):
     edit(package / "engine/shard.py", "shard", "part")
     moved = package.parent.rename(package.parents[1] / "two") / "repstream"
     assert run(moved) == "22 cached"
+
+
+def test_prebuilt_kernels_serve_only_the_same_source_on_a_processor_that_can_run_them(package):
+    save = "from repstream.native import kernel_cache as k; k.save_used(k.prebuilt.FOLDER)"
+    assert run(package, save, NUMBA_CPU_NAME="generic") == "11 compiled"
+    shutil.rmtree(package / "__pycache__")
+    assert run(package) == "11 cached"
+
+    (features,) = package.glob("native/machine_code/*/features.txt")
+    features.write_text("+not-invented-yet")
+    assert run(package) == "11 compiled"
+
+    features.write_text("")
+    edit(package / "engine/counting/far/callee.py", "10", "20")
+    assert run(package) == "21 compiled"

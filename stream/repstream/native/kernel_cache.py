@@ -11,15 +11,30 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
+from repstream.native import prebuilt
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from repstream([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_NEVER_COMPILED = {_PACKAGE / "settings" / "__init__.py", _PACKAGE / "errors.py"}
+_NEVER_COMPILED = {
+    _PACKAGE / "settings" / "__init__.py",
+    _PACKAGE / "errors.py",
+    _PACKAGE / "native" / "cores.py",
+    _PACKAGE / "native" / "kernel_cache.py",
+}
+_used: list[tuple["DiskCache", object, Any]] = []  # with each signature and Numba's context
+
+
+def save_used(folder: Path) -> None:
+    """Save the kernels that this process has loaded or compiled, for a wheel to carry."""
+    features = _used[0][2].codegen().magic_tuple()[2]
+    prebuilt.save(folder, features, [each.stored(*how) for each, *how in _used])
 
 
 class DiskCache:
     """Numba's own, opened when it is first needed, and read without setting up the compiler.
 
-    Most kernels are only called by others, and that set-up takes longer than all the reading.
+    Prebuilt kernels come first. Most kernels are only called by others, and that set-up takes
+    longer than all the reading.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -28,12 +43,27 @@ class DiskCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._opened, name)
 
-    def load_overload(self, signature: object, context: object) -> object:
+    def load_overload(self, signature: object, context: Any) -> object:
         from numba.core.runtime import rtsys
 
         rtsys.initialize(context)
+        _used.append((self, signature, context))
+        if code := prebuilt.load(*self._identity(signature, context), context):
+            return self._opened._impl.rebuild(context, code)
         with self._opened._guard_against_spurious_io_errors():
             return self._opened._load_overload(signature, context)
+
+    def stored(
+        self, signature: object, context: Any
+    ) -> tuple[Callable[..., Any], str, object, object]:
+        code = self._opened._cache_file.load(self._opened._index_key(signature, context.codegen()))
+        return *self._identity(signature, context), code
+
+    def _identity(self, signature: object, context: Any) -> tuple[Callable[..., Any], str, object]:
+        """Numba's key without the processor's name."""
+        _, _, bytecode = self._opened._index_key(signature, context.codegen())
+        source = Path(self._function.__code__.co_filename)
+        return self._function, _digest(source), (signature, bytecode)
 
     @cached_property
     def _opened(self) -> Any:
