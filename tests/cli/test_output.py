@@ -3,6 +3,7 @@ import io
 
 import orjson
 import pytest
+from rich.cells import cell_len
 
 from repstream.cli.output import print_rows, print_scores
 
@@ -73,3 +74,32 @@ def test_a_column_may_first_come_late(capsys, format):
 def test_no_rows_print_nothing(capsys, format):
     print_rows([], format)
     assert capsys.readouterr().out == ""
+
+
+def whole(seller, **hidden):
+    fields = {"score": 0.5, "ratings": 1_200_000, "trades": 9, "guarded": 0.4, "mean": -9.5}
+    public = {"score": 0.25, "ratings_at_least": 1000, "stars": 2.0}
+    hidden = fields | {"median": 1.0, "sporas": 0.1, "alerts": [], "stars": -8.5} | hidden
+    return {"seller": seller, "as_of": "2024-03-03T00:00:00Z", "public": public, "hidden": hidden}
+
+
+def test_a_table_of_scores_has_the_main_fields_and_those_asked_for(capsys):
+    def headings(record, wanted=None):
+        print_scores([record], "table", wanted)
+        return " ".join(capsys.readouterr().out.splitlines()[0].split())
+
+    usual = "seller as_of public hidden stars mean ratings trades alerts"
+    assert headings(whole("a", earned=0.5)) == usual
+    assert headings(whole("a", earned=0.7)) == usual.replace("alerts", "earned alerts")
+    assert headings(whole("a"), "hidden.median") == usual.replace("mean", "mean median")
+
+
+@pytest.mark.parametrize("seller", ["a", "u" * 36, "x" * 250 + "-end", "商" * 60 + "-end"])
+@pytest.mark.parametrize("alerts", [[], ["crowded_origin", "damped_surge", "flooding_rater"]])
+def test_a_table_of_scores_fits_100_columns(capsys, seller, alerts):
+    print_scores([whole("b"), whole(seller, alerts=alerts)], "table")
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(cell_len, lines)) <= 100
+    shown = lines[2].split()[0]
+    assert shown == seller if len(seller) <= 36 else shown.endswith("-end") and "..." in shown
+    assert ("crowded_origin" in lines[2]) == bool(alerts)

@@ -83,3 +83,46 @@ def test_a_file_with_no_usable_row(replay, content):
     status, scores, err = replay(TABLE, content)
     assert (status, scores, len(err.splitlines())) == (2, [], 1)
     assert "file1" in err
+
+
+def market(sellers):
+    """Each seller with these values, from buyers of their own."""
+    rows = [(name, value) for name, values in sellers.items() for value in values]
+    return HEADER + "".join(f"b{n},{s},{value},2024-03-01\n" for n, (s, value) in enumerate(rows))
+
+
+def test_sort_and_top_list_the_highest_first_with_ties_by_id_and_nulls_last(replay):
+    content = market({"a": [""], "b": [1, 1, 1], "c": [5], "d": [5, 4], "e": [5]})
+
+    def listed(*flags):
+        return "".join(record["seller"] for record in replay(content, flags=flags)[1])
+
+    assert listed() == "abcde"
+    assert listed("--sort=mean") == listed("--sort=hidden.mean", "--top=9") == "cedba"
+    assert listed("--sort=ratings", "--top=3") == "bdc"
+    assert listed("--top=2") == listed("--sort=hidden")[:2] == "dc"
+    in_order = replay(content, flags=["--sort=public"])[1]
+    assert sorted(in_order, key=lambda record: record["seller"]) == replay(content)[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--sort=meen"], "did you mean 'mean'"),
+        (["--sort=stars"], "--preset earned"),
+        (["--sort=amazon_periods", "--set=scores=amazon_periods"], "several values"),
+        (["--top=0"], "from 1"),
+    ],
+)
+def test_a_wrong_order_is_refused_before_anything_is_printed(replay, flags, words):
+    status, scores, err = replay(TABLE, flags=flags)
+    assert (status, scores, words in err) == (2, [], True)
+
+
+def test_only_a_table_under_the_old_default_ends_with_the_hint(tmp_path, capsys):
+    def said(*flags):
+        assert main(["replay", str(save(tmp_path, TABLE + "s,s,5,2024-03-01\n")), *flags]) == 0
+        return capsys.readouterr().err.splitlines()
+
+    assert "--preset earned" in said()[-1]
+    assert "--preset" not in "".join(said("--format=csv") + said("--set=hidden=mean"))

@@ -7,8 +7,8 @@ from typing import Any
 import orjson
 
 from repstream.cli import options
-from repstream.cli.output import print_scores
 from repstream.cli.progress import Report, note, progress
+from repstream.cli.sellers import add_order_options, hint_at_earned, print_sellers
 from repstream.errors import RepstreamError
 from repstream.scores.records import whole_record
 from repstream.transport.redis.connections import connect, talking_to_redis
@@ -19,6 +19,7 @@ _SELLERS_PER_READ = 2000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    add_order_options(parser)
     options.add_format(parser)
     options.add_settings(parser)
 
@@ -27,17 +28,18 @@ def run(args: argparse.Namespace) -> int:
     settings = options.settings_from(args)
     keys = RedisKeys(settings.prefix)
     with talking_to_redis(settings), connect(settings) as client:
-        if warning := _warning(client, keys):
+        system = orjson.loads(client.get(keys.system) or "null")
+        if warning := _warning(client, keys, system):
             note(f"warning: {warning}")
         with progress("Exporting") as report:
-            print_scores(_records(client, keys, report), args.format)
+            print_sellers(_records(client, keys, report), args)
+    hint_at_earned(args, system and system["scoring"]["hidden"], "repstream rebuild ")
     return 0
 
 
-def _warning(client: Any, keys: RedisKeys) -> str | None:
-    if (stored := client.get(keys.system)) is None:
+def _warning(client: Any, keys: RedisKeys, system: dict[str, Any] | None) -> str | None:
+    if system is None:
         return "no worker has written to this Redis under this prefix"
-    system = orjson.loads(stored)
     names = [keys.shard(number) for number in range(int(system["scoring"]["shards"]))]
     shards = [ShardStatus.parse(each) for each in client.mget(names)]
     current = [each for each in shards if each and each.epoch == system["epoch"] and each.written]

@@ -3,12 +3,15 @@
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain, islice
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from itertools import islice
 from types import NoneType
 from typing import Any
 
 import orjson
+
+from repstream.cli import score_table
+from repstream.scores.columns import flat_columns
 
 _Record = Mapping[str, Any]
 _BATCH_ROWS = 2000
@@ -20,14 +23,41 @@ _INNER_FORMULA = re.compile(r"([;\t\r\n])(?=[ \"]*[=+\-@])")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
-def print_scores(records: Iterable[_Record], format: str) -> None:
-    """Score records. The table's headings drop `hidden.` from all but the score."""
-    _print(records, format, _score_heading)
+def print_scores(records: Iterable[_Record], format: str, wanted: str | None = None) -> None:
+    """Score records. A table shows their main fields, and the column `wanted`."""
+    if format != "table":
+        print_rows(records, format)
+        return
+    differing: set[str] = set()  # from the hidden score
+
+    def prepared() -> Iterator[_Record]:
+        for record in records:
+            if hidden := record.get("hidden"):
+                if hidden.get("earned") != hidden["score"]:
+                    differing.add("hidden.earned")
+                if "alerts" in hidden:
+                    alerts = ", ".join(hidden["alerts"]) or "-"
+                    record = {**record, "hidden": {**hidden, "alerts": alerts}}
+            yield record
+
+    def heading(name: str) -> str:
+        return name if name == wanted == "public.stars" else score_table.score_heading(name)
+
+    def choose(widths: dict[str, int]) -> dict[str, int]:
+        return score_table.fitted(widths, {"hidden.earned"} - differing, wanted)
+
+    _print_table(prepared(), heading, choose, cut=score_table.CUT_TO)
 
 
 def print_rows(rows: Iterable[_Record], format: str) -> None:
     """Any dicts. Columns are their keys as first seen, with a nested dict's as `outer.inner`."""
-    _print(rows, format, str)
+    if format == "jsonl":
+        for batch in _batches(rows):
+            _write(b"".join([_json(record) + b"\n" for record in batch]))
+    elif format == "csv":
+        _print_csv(rows)
+    else:
+        _print_table(rows, str, dict)
 
 
 def print_text(text: str) -> None:
@@ -43,16 +73,6 @@ def terminal_safe(text: str) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def _print(records: Iterable[_Record], format: str, heading: Callable[[str], str]) -> None:
-    if format == "jsonl":
-        for batch in _batches(records):
-            _write(b"".join([_json(record) + b"\n" for record in batch]))
-    elif format == "csv":
-        _print_csv(records)
-    else:
-        _print_table(records, heading)
-
-
 def _print_csv(records: Iterable[_Record]) -> None:
     for number, columns in enumerate(
         _spooled(records, lambda name, values: _csv_cells(values), "")
@@ -65,7 +85,13 @@ def _print_csv(records: Iterable[_Record]) -> None:
         _write("\n".join([*lines, ""]).encode())
 
 
-def _print_table(records: Iterable[_Record], heading: Callable[[str], str]) -> None:
+def _print_table(
+    records: Iterable[_Record],
+    heading: Callable[[str], str],
+    choose: Callable[[dict[str, int]], dict[str, int]],
+    cut: Collection[str] = (),
+) -> None:
+    """`choose` gets every column's width, and gives those to show. Cells of `cut` keep to it."""
     widths: dict[str, int] = {}
     worded: set[str] = set()  # these stand left, and numbers right
 
@@ -79,9 +105,12 @@ def _print_table(records: Iterable[_Record], heading: Callable[[str], str]) -> N
         return cells
 
     for number, columns in enumerate(_spooled(records, measured, "-")):
-        if number == 0:
-            columns = {name: [terminal_safe(heading(name)), *columns[name]] for name in columns}
-        padded = [_padded(cells, widths[name], name in worded) for name, cells in columns.items()]
+        padded = []
+        for name, width in choose(widths).items():
+            cells = [terminal_safe(heading(name)), *columns[name]] if number == 0 else columns[name]
+            if name in cut:
+                cells = [_shortened(cell, width, keep_end=name == "seller") for cell in cells]
+            padded.append(_padded(cells, width, name in worded))
         print_text("".join(["  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)]))
 
 
@@ -92,7 +121,7 @@ def _spooled(
     names: dict[str, None] = {}
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         for batch in _batches(records):
-            columns = {name: show(name, values) for name, values in _flat_columns(batch)}
+            columns = {name: show(name, values) for name, values in flat_columns(batch)}
             names.update(dict.fromkeys(columns))
             spool.write(orjson.dumps([len(batch), columns]) + b"\n")
         spool.seek(0)
@@ -104,21 +133,6 @@ def _batches(records: Iterable[_Record]) -> Iterator[list[_Record]]:
     remaining = iter(records)
     while batch := list(islice(remaining, _BATCH_ROWS)):
         yield batch
-
-
-def _flat_columns(records: list[_Record]) -> Iterator[tuple[str, list[Any]]]:
-    """One level only: deeper keys may be users' text, and would make a column each."""
-    for name, values in _columns(records):
-        if set(map(type, values)) - {NoneType} == {dict}:
-            for inner, inner_values in _columns([value or {} for value in values]):
-                yield f"{name}.{inner}", inner_values
-        else:
-            yield name, values
-
-
-def _columns(records: list[_Record]) -> Iterator[tuple[str, list[Any]]]:
-    for name in dict.fromkeys(chain.from_iterable(records)):
-        yield name, [record.get(name) for record in records]
 
 
 def _csv_cells(values: list[Any]) -> list[str]:
@@ -134,10 +148,6 @@ def _table_cells(values: list[Any]) -> list[str]:
     if kinds <= {int, str}:
         return list(map(terminal_safe, map(str, values)))
     return list(map(_table_cell, values))
-
-
-def _score_heading(name: str) -> str:
-    return name.removesuffix(".score").removeprefix("hidden.").removeprefix("public.")
 
 
 def _csv_cell(value: Any) -> str:
@@ -165,6 +175,17 @@ def _table_cell(value: Any) -> str:
         pairs = (f"{_table_cell(key)}: {_table_cell(each)}" for key, each in value.items())
         return "{" + ", ".join(pairs) + "}"
     return terminal_safe(str(value))
+
+
+def _shortened(cell: str, width: int, keep_end: bool) -> str:
+    """Ids often differ only at the end."""
+    if (len(cell) if cell.isascii() else _width(cell)) <= width:
+        return cell
+    end = cell[-(width // 4) :] if keep_end else ""
+    start = cell[: width - len(end)]
+    while _width(shortened := f"{start}...{end}") > width:
+        start = start[:-1]
+    return shortened
 
 
 def _padded(cells: list[str], width: int, left: bool) -> list[str]:

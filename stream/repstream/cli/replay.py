@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from repstream.cli.options import add_format, add_settings, settings_from, time_argument
-from repstream.cli.output import print_scores
 from repstream.cli.reading import add_file_options, rejection_log, replay_files
 from repstream.cli.report_file import check_report_path, write_report
+from repstream.cli.sellers import add_order_options, hint_at_earned, print_sellers
 from repstream.cli.viewer import add_viewer_options, replayed_scores, viewpoint_from
 
 
@@ -25,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="also write the console's main views as one file, which holds hidden scores",
     )
     add_viewer_options(parser)
+    add_order_options(parser)
     add_format(parser)
     add_settings(parser)
 
@@ -38,5 +39,6 @@ def run(args: argparse.Namespace) -> int:
         replay = replay_files(args, settings, log)
         if args.report:
             write_report(args.report, replay, log)
-        print_scores(replayed_scores(replay, viewpoint), args.format)
+        print_sellers(replayed_scores(replay, viewpoint), args)
+    hint_at_earned(args, settings.hidden)
     return log.exit_status
