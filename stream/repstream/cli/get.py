@@ -6,6 +6,7 @@ from typing import Any
 from repstream.cli import options
 from repstream.cli.output import print_scores, terminal_safe
 from repstream.cli.progress import note
+from repstream.cli.sellers import hint_at_earned
 from repstream.cli.viewer import add_viewer_options, hidden_with_viewer, wants_viewer
 from repstream.client import Client
 from repstream.scores.records import whole_record
@@ -32,4 +33,6 @@ def run(args: argparse.Namespace) -> int:
             part = {"seller": seller, "as_of": None, "score": None, "ratings_at_least": 0}
         records.append(whole_record(part, hidden.get(seller)))
     print_scores(records, args.format)
+    if any(part and part["score"] == part["guarded"] is not None for part in hidden.values()):
+        hint_at_earned(args, "guarded", "repstream rebuild ")
     return 0
