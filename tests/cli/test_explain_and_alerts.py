@@ -2,7 +2,7 @@ import orjson
 import pytest
 
 from repstream.cli.main import main
-from tests.support.shops import dokan, sale
+from tests.support.shops import dokan, rush, sale, steady
 
 
 @pytest.fixture
@@ -46,6 +46,7 @@ def test_the_sellers_version_names_no_rater(run, format):
         (["explain", "shop", "FILE", "--count=5000"], "count must be"),
         (["explain", "shop", "--until=2024-01-01"], "needs files"),
         (["alerts", "--until=2024-01-01"], "needs files"),
+        (["alerts", "--all"], "needs files"),
     ],
 )
 def test_bad_usage(run, words, cause):
@@ -60,3 +61,16 @@ def test_alerts_from_files(run):
     assert "\x1b" not in table
     quiet = run("alerts", "FILE", "--until=2024-12-01")
     assert (quiet.out, "no warning is up" in quiet.err) == ("", True)
+
+
+def test_all_lists_warnings_that_have_ended(run, tmp_path):
+    later = steady(2, 105, first=366) + rush(5, 40, 470, tag="more")
+    (tmp_path / "later.jsonl").write_bytes(b"\n".join(map(orjson.dumps, later)))
+    shown = run("alerts", "FILE", str(tmp_path / "later.jsonl"), "--all", "--format=jsonl").out
+    found = [orjson.loads(line) for line in shown.splitlines()]
+    assert [(each["since"][:10], each["up"], each["rater_count"]) for each in found] == [
+        ("2024-12-31", False, 21),
+        ("2025-04-15", True, 40),
+    ]
+    assert found[0]["since"] < found[0]["last_raised"] < "2025-03"
+    assert "was ever up" in run("alerts", "FILE", "--all", "--until=2024-12-01").err

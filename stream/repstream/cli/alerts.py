@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--until", type=options.time_argument, metavar="TIME", help="as for replay; needs files"
     )
+    parser.add_argument("--all", action="store_true", help="past warnings too; needs files")
     options.add_format(parser)
     options.add_settings(parser)
 
@@ -25,18 +26,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.until is not None and not args.files:
         raise UsageError("--until needs files")
+    if args.all and not args.files:
+        raise UsageError("--all needs files; a running system keeps past warnings in its topic")
     alerts = _from_files(args) if args.files else _from_workers(args)
     if not alerts:
-        note("no warning is up")
+        note("no warning was ever up" if args.all else "no warning is up")
     print_rows(map(_shortened, alerts) if args.format == "table" else alerts, args.format)
     return 0
 
 
 def _from_files(args: argparse.Namespace) -> list[dict[str, Any]]:
+    from repstream.engine.alerts.episodes import every_warning
     from repstream.insight.answers import respond
 
     replay = replay_files(args, options.settings_from(args))
     report, request = replay.report(), requests.alerts()
+    if args.all:
+        return every_warning(replay.shard)
     alerts: list[dict[str, Any]] = []
     while request["starts"] != [None] and (part := respond(report, replay.shard, request)):
         alerts += part["alerts"]

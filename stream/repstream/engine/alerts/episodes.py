@@ -11,7 +11,7 @@ from repstream.engine.shard import Shard
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Ints
 from repstream.native.cores import in_parts
-from repstream.times import DAY
+from repstream.times import DAY, format_time
 
 _SEEN = np.dtype([("ratings", np.int32), ("day", np.int32), ("weight", np.float64), ("up", "u1")])
 _ROWS_PER_LOOK = 200_000  # bounds one look, so that a worker stays responsive
@@ -90,6 +90,29 @@ def _past_signs(shard: Shard, sellers: Ints, from_days: Ints) -> Ints:
         return signs.past_signs(shard.facts.arrays, shard.rules, sellers[part], from_days[part])
 
     return np.concatenate(in_parts(of, shard.facts.sellers.data["rows"][sellers]))
+
+
+def every_warning(shard: Shard) -> list[dict[str, Any]]:
+    """A record for each episode of each seller, past or present. The live view must be fresh."""
+    counts = shard.facts.folds.rows["ratings"][:, layout.LIVE]
+    sellers, records = np.flatnonzero(counts >= signs.FEWEST_RATINGS), []
+    for seller, raised in zip(
+        sellers.tolist(), watch.current(shard, sellers).tolist(), strict=True
+    ):
+        episodes = episodes_of(shard, seller)
+        latest = {each.alert: each for each in episodes}
+        records += [
+            {
+                "seller": each.seller,
+                "alert": each.alert,
+                "since": format_time(each.first_day * DAY),
+                "last_raised": format_time(each.last_day * DAY),
+                "up": each is latest[each.alert] and each.alert in watch.NAMES_OF[raised & ALL],
+                **each.involved(),
+            }
+            for each in episodes
+        ]
+    return sorted(records, key=lambda record: (record["seller"], record["since"]))
 
 
 def episodes_of(shard: Shard, seller: int) -> list[Episode]:
