@@ -13,6 +13,7 @@ from repstream.insight import requests
 from repstream.insight.explanation import explain
 from repstream.insight.for_seller import explain_to_seller
 from repstream.insight.listing import list_alerts
+from repstream.insight.review import reads
 from repstream.insight.timeline import timeline
 
 
@@ -27,6 +28,8 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
     view = request["view"]
     if view == "alerts":
         return _alerts(report, shard, request)
+    if view == "review":
+        return reads.read(report, shard, request)
     if (seller := report.find(request["seller"])) is None:
         return None
     if view == "rules":

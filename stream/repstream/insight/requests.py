@@ -8,7 +8,7 @@ from repstream.errors import UsageError
 VERSION = 1
 PAGE = 100
 MOST_ON_A_PAGE = 1000  # with the longest ids, escaped, this many still fit in one answer
-MOST_LEFT_OUT = 500
+MOST_LEFT_OUT = 10_000
 _LONGEST_ID = 256
 
 
@@ -17,7 +17,7 @@ def request(view: str, **arguments: Any) -> dict[str, Any]:
 
 
 def about(view: str, seller: str | int) -> dict[str, Any]:
-    return request(view, seller=_checked_id(seller, "a seller"))
+    return request(view, seller=checked_id(seller, "a seller"))
 
 
 def explanation(
@@ -25,9 +25,9 @@ def explanation(
 ) -> dict[str, Any]:
     """Raises UsageError."""
     raters = [without] if isinstance(without, str | int) else without
-    names = list(dict.fromkeys(_checked_id(rater, "a rater") for rater in raters))
+    names = list(dict.fromkeys(checked_id(rater, "a rater") for rater in raters))
     if len(names) > MOST_LEFT_OUT:
-        raise UsageError(f"at most {MOST_LEFT_OUT} raters can be left out at once")
+        raise UsageError(f"at most {MOST_LEFT_OUT:,} raters can be left out at once")
     check_page(start, count)
     return {**about("explanation", seller), "without": names, "start": start, "count": count}
 
@@ -36,7 +36,7 @@ def alerts(count: int | None = None, seller: str | int | None = None) -> dict[st
     """To go on after an answer, set `starts` to the `next` of every shard."""
     if count is not None and (type(count) is not int or not 0 <= count < 2**31):
         raise UsageError(f"count must be a whole number from 0 to {2**31 - 1:,}")
-    name = None if seller is None else _checked_id(seller, "a seller")
+    name = None if seller is None else checked_id(seller, "a seller")
     return request("alerts", seller=name, count=count, starts=None)
 
 
@@ -51,7 +51,7 @@ def check_page(start: int, count: int) -> None:
         raise UsageError(f"count must be a whole number from 0 to {MOST_ON_A_PAGE:,}")
 
 
-def _checked_id(name: str | int, whose: str) -> str:
+def checked_id(name: str | int, whose: str) -> str:
     try:
         size = len(str(name).encode())
     except UnicodeEncodeError:

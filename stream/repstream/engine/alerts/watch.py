@@ -71,7 +71,7 @@ def describe(shard: Shard, seller: int, raised: int) -> list[dict[str, Any]]:
 def involved(shard: Shard, recent: Ints, alert: str, raised: int) -> dict[str, Any]:
     """Which of these recent ratings make up a warning, and whose they are."""
     facts = shard.facts
-    ratings = facts.ratings.data.take(recent[_concerned(shard, recent, alert, raised)])[::-1]
+    ratings = facts.ratings.data.take(recent[concerned(shard, recent, alert, raised)])[::-1]
     # Those who rated most come first, then those of the busiest days, then the latest.
     keys = -_occurrences(ratings["time_us"] // DAY), -_occurrences(ratings["rater"])
     raters = list(dict.fromkeys(ratings["rater"][np.lexsort(keys)].tolist()))
@@ -83,7 +83,8 @@ def involved(shard: Shard, recent: Ints, alert: str, raised: int) -> dict[str, A
     }
 
 
-def _concerned(shard: Shard, recent: Ints, alert: str, raised: int) -> Bools:
+def concerned(shard: Shard, recent: Ints, alert: str, raised: int) -> Bools:
+    """Which of these recent ratings a warning is about."""
     bit, rules = 1 << NAMES.index(alert), shard.rules
     if bit in (FLOOD, CROWDED):
         days, raters, origins = signs.columns_of(shard.facts.arrays, recent)

@@ -24,7 +24,7 @@ def answer_sellers(report: Report, shard: Shard, query: dict[str, Any]) -> bytes
     sellers = report.all_listed()
     sellers = sellers[shard.facts.folds.data["ratings"][sellers, LIVE] >= query["min_ratings"]]
     if query["search"]:
-        sellers = sellers[_containing(shard, sellers, query["search"])]
+        sellers = sellers[containing(shard, _users(shard, sellers), query["search"])]
     if query["max_score"] is not None:
         sellers = sellers[_column(report, shard, sellers, "score") <= query["max_score"]]
     if query["sort"] == "seller":
@@ -73,7 +73,7 @@ def _column(report: Report, shard: Shard, sellers: Ints, name: str) -> Floats:
 
 
 def _ties(shard: Shard, sellers: Ints) -> Array:
-    keys: Array = shard.facts.users.data["key"][shard.facts.sellers.data["user"][sellers]]
+    keys: Array = shard.facts.users.data["key"][_users(shard, sellers)]
     return keys
 
 
@@ -86,7 +86,7 @@ def _first_by_value(shard: Shard, sellers: Ints, values: Floats, limit: int) -> 
 
 def _first_by_name(shard: Shard, sellers: Ints, limit: int, descending: bool) -> Ints:
     """Compares eight bytes at a time, and goes on only with the names that tie for last place."""
-    packed, bounds = _packed_names(shard, sellers)
+    packed, bounds = _packed_names(shard, _users(shard, sellers))
     padded = packed + bytes(MAX_ID_BYTES + _WORD)
     words: Array = np.ndarray(len(padded) - _WORD + 1, ">u8", padded, strides=(1,))
     masks = np.array([2**64 - 2 ** (64 - 8 * size) for size in range(_WORD + 1)], np.uint64)
@@ -111,9 +111,9 @@ def _split(values: Array, limit: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(values < last), np.flatnonzero(values == last)
 
 
-def _containing(shard: Shard, sellers: Ints, text: str) -> Ints:
-    """The places of the sellers whose id holds `text`, whatever the case of its ASCII letters."""
-    packed, bounds = _packed_names(shard, sellers)
+def containing(shard: Shard, users: Array, text: str) -> Ints:
+    """The places of the users whose id holds `text`, whatever the case of its ASCII letters."""
+    packed, bounds = _packed_names(shard, users)
     names, wanted = np.frombuffer(packed.lower(), np.uint8), text.encode().lower()
     room = max(0, len(names) - len(wanted) + 1)
     matches = np.ones(room, np.bool_)
@@ -123,14 +123,18 @@ def _containing(shard: Shard, sellers: Ints, text: str) -> Ints:
             break
     starts = np.flatnonzero(matches)
     owners = np.searchsorted(bounds, starts, side="right") - 1
-    found = np.zeros(len(sellers), np.bool_)
+    found = np.zeros(len(users), np.bool_)
     found[owners[starts + len(wanted) <= bounds[owners + 1]]] = True
     return np.flatnonzero(found)
 
 
-def _packed_names(shard: Shard, sellers: Ints) -> tuple[bytes, Ints]:
+def _users(shard: Shard, sellers: Ints) -> Array:
+    users: Array = shard.facts.sellers.data["user"][sellers]
+    return users
+
+
+def _packed_names(shard: Shard, users: Array) -> tuple[bytes, Ints]:
     facts = shard.facts
-    users = facts.sellers.data["user"][sellers]
     sizes = facts.users.data["name_size"][users]
     packed = pick(facts.names.data, facts.users.data["name_at"][users], sizes)
     return packed.tobytes(), bounds_of(sizes)

@@ -1,0 +1,106 @@
+"""A shard's ratings as plain columns, and those that its warnings are about."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.alerts import signs, watch
+from repstream.engine.counting import verdicts
+from repstream.engine.layout import LAST_TICK, LIVE
+from repstream.engine.queries.report import Report
+from repstream.engine.shard import Shard
+from repstream.native.compiled import Array, Bools, Floats, Ints
+from repstream.scores.guarded import NEUTRAL
+from repstream.times import SECOND
+
+_ROWS_PER_ANSWER = 50_000
+_SELLERS_PER_ANSWER = 300
+
+
+class Received(NamedTuple):
+    """A seller's ratings that count, oldest first."""
+
+    day: Ints
+    side: Ints
+    account: Ints  # a row among the shard's users
+    principal: Ints  # the same for all of a group of linked accounts
+    network: Ints  # 0 where none is known
+    established: Bools
+    value: Floats
+    time_us: Ints
+
+
+def received(shard: Shard, seller: int) -> Received:
+    rows = signs.counted_rows(shard.facts.arrays, shard.rules, seller)
+    ratings = shard.facts.ratings.data.take(rows)
+    day, principal, network = signs.columns_of(shard.facts.arrays, rows)
+    return Received(
+        day,
+        _sides(shard, ratings["value"]),
+        ratings["rater"].astype(np.int64),
+        principal,
+        network,
+        ratings["flags"] & layout.ESTABLISHED != 0,
+        ratings["value"],
+        ratings["time_us"],
+    )
+
+
+def newest(shard: Shard, before: int | None, most: int) -> dict[str, Any]:
+    """The praise and complaints among some rows `before` this one. `next` is where to go on."""
+    facts = shard.facts
+    end = facts.ratings.size if before is None else min(before, facts.ratings.size)
+    start = max(0, end - min(most, _ROWS_PER_ANSWER))
+    rows = np.arange(start, end)
+    rows = rows[facts.ratings.data["flags"][rows] & layout.DEAD == 0]
+    # `judge` tells a revision only among one seller's rows, so both versions stay.
+    rows = rows[verdicts.judge(facts.arrays, shard.rules, rows, LAST_TICK) <= verdicts.REPLACED]
+    sides = _sides(shard, facts.ratings.data["value"][rows])
+    ratings, keys = facts.ratings.data.take(rows[sides != NEUTRAL]), facts.users.data["key"]
+    return {
+        "next": start,
+        "read": end - start,
+        "rater": keys[ratings["rater"]],
+        "seller": keys[ratings["ratee"]],
+        "praise": sides[sides != NEUTRAL] > NEUTRAL,
+        "time_s": ratings["time_us"] // SECOND,
+    }
+
+
+def warned(report: Report, shard: Shard, start: int | None) -> dict[str, Any]:
+    """Some of the sellers with warnings, from row `start` on. `next` is None at the end."""
+    sellers = np.empty(0, np.int64) if start is None else watch.warned(shard)
+    page, rest = np.split(sellers[sellers >= (start or 0)], [_SELLERS_PER_ANSWER])
+    return {
+        "sellers": in_question(report, shard, page),
+        "next": int(rest[0]) if len(rest) else None,
+    }
+
+
+def in_question(report: Report, shard: Shard, sellers: Ints) -> list[dict[str, Any]]:
+    """For each of these who has a warning: their scores, and the ratings that make it up."""
+    facts, found = shard.facts, []
+    records, raised = report.hidden(sellers), watch.current(shard, sellers).tolist()
+    for seller, hidden, bits in zip(sellers.tolist(), records, raised, strict=True):
+        if not hidden["alerts"]:
+            continue
+        day = int(facts.folds.data["day"][seller, LIVE])
+        rows = signs.recent_rows(facts.arrays, shard.rules, seller, day - signs.RECENT_DAYS + 1)
+        each = [watch.concerned(shard, rows, alert, bits) for alert in hidden["alerts"]]
+        ratings = facts.ratings.data.take(rows[np.any(each, axis=0)])
+        found.append(
+            {field: hidden[field] for field in ("seller", "score", "mean", "alerts")}
+            | {
+                "accounts": np.unique(ratings["rater"]).tolist(),
+                "sides": np.bincount(_sides(shard, ratings["value"]), minlength=3).tolist(),
+                "times_s": (ratings["time_us"] // SECOND).tolist(),
+            }
+        )
+    return found
+
+
+def _sides(shard: Shard, values: Array) -> Ints:
+    middle = (shard.rules.low + shard.rules.high) / 2
+    sides: Ints = NEUTRAL + np.sign(values - middle).astype(np.int64)
+    return sides

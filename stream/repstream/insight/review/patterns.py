@@ -1,0 +1,184 @@
+"""Evidence in one seller's ratings: repeats, shared networks and bursts. It runs on their shard.
+
+Being new, or unhappy, is no evidence. A pattern is `strong` where few honest buyers would fit it.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from repstream.engine.alerts import signs
+from repstream.engine.queries import activity
+from repstream.engine.queries.activity import Received
+from repstream.engine.queries.report import Report
+from repstream.engine.shard import Shard
+from repstream.insight.requests import MOST_LEFT_OUT
+from repstream.native.compiled import Bools, Floats, Ints
+from repstream.scores.guarded import NEGATIVE, POSITIVE
+from repstream.times import format_time
+
+REVIEWED_DAYS = 60
+MANY_REPEATS = 20
+ONE_SIDED, NETWORK_RISE, VARIED_NETWORKS = 0.8, 3.0, 10
+BURST_FEWEST, BURST_TIMES, BURST_STRONG_TIMES = 8, 4.0, 10.0
+USUAL_DAYS, FEWEST_USUAL_DAYS = 45, 14
+AGREEING_FEWEST, AGREEING_SHARE = 5, 0.4
+_MOST_BURSTS = 4
+_STEADYING = 5.0  # ratings added above and below, so that a few do not read as a rise in sales
+
+
+class Pattern(NamedTuple):
+    reason: str
+    text: str
+    strong: bool
+    places: Ints  # among the seller's ratings
+
+
+def suspects(report: Report, shard: Shard, name: str, also: list[str]) -> dict[str, Any] | None:
+    """The accounts in a pattern or a warning, and those of `also` who rated this seller."""
+    if (seller := report.find(name)) is None:
+        return None
+    facts, ratings = shard.facts, activity.received(shard, seller)
+    warned = activity.in_question(report, shard, np.array([seller]))
+    if not len(ratings.day):
+        return {"warned": warned, "total": 0, "patterns": [], "suspects": []}
+    start = int(np.searchsorted(ratings.day, ratings.day[-1] - REVIEWED_DAYS, "right"))
+    patterns = find_patterns(ratings, start)
+    fits: dict[int, list[int]] = {}
+    for number in sorted(range(len(patterns)), key=lambda at: not patterns[at].strong):
+        for account in np.unique(ratings.account[patterns[number].places]).tolist():
+            fits.setdefault(account, []).append(number)
+    named = np.intersect1d(facts.find_users(shard.secret.keys_of(also)), ratings.account).tolist()
+    everyone = [*dict.fromkeys([*fits, *named, *(warned[0]["accounts"] if warned else ())])]
+    accounts = np.array(everyone[:MOST_LEFT_OUT], np.int64)
+    order = np.argsort(ratings.account, kind="stable")
+    first, end = (np.searchsorted(ratings.account[order], accounts, s) for s in ("left", "right"))
+    earliest, latest = order[first], order[end - 1]
+    columns = {
+        "rater": facts.user_names(accounts),
+        "key": facts.users.data["key"][accounts].tolist(),
+        "ratings": (end - first).tolist(),
+        "value": ratings.value[latest].tolist(),
+        "latest": list(map(format_time, ratings.time_us[latest].tolist())),
+        "latest_us": ratings.time_us[latest].tolist(),
+        "customer": ((earliest < start) & (latest >= start)).tolist(),
+        "echoed": (
+            (ratings.side[latest] != POSITIVE) & _others_complain(ratings, patterns)
+        ).tolist(),
+        "patterns": [fits.get(account, []) for account in accounts.tolist()],
+    }
+    return {
+        "warned": warned,
+        "total": len(everyone),
+        "patterns": [[each.reason, each.text, each.strong] for each in patterns],
+        "suspects": [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ],
+    }
+
+
+def find_patterns(ratings: Received, start: int) -> list[Pattern]:
+    """Among the ratings from place `start` on."""
+    patterns = [*_repeats(ratings, start), *_networks(ratings, start)]
+    # Or an honest newcomer would be swept up with a burst that a network already explains.
+    unexplained = np.ones(len(ratings.day), np.bool_)
+    for each in patterns:
+        unexplained[each.places] &= not each.strong
+    for established in (False, True):
+        for side in (NEGATIVE, POSITIVE):
+            patterns += _bursts(ratings, unexplained, established, side)
+    return patterns
+
+
+def _repeats(ratings: Received, start: int) -> Iterator[Pattern]:
+    _, rater, counts = np.unique(ratings.principal[start:], return_inverse=True, return_counts=True)
+    month = int(np.searchsorted(ratings.day, ratings.day[-1] - signs.RECENT_DAYS, "right"))
+    floods = signs.flooding(ratings.day[month:], ratings.principal[month:])
+    many = counts >= MANY_REPEATS
+    many[rater[month - start :][floods]] = True
+    for count in np.unique(counts[many]).tolist():
+        text = f"Rated this seller {count:,} times in {REVIEWED_DAYS} days"
+        yield Pattern(
+            "repeats", text, True, start + np.flatnonzero((many & (counts == count))[rater])
+        )
+
+
+def _networks(ratings: Received, start: int) -> Iterator[Pattern]:
+    """Where origins are few, they name apps or gateways, and sharing one says little."""
+    known = start + np.flatnonzero(ratings.network[start:])
+    known = known[np.argsort(ratings.network[known], kind="stable")]
+    networks, firsts, counts = np.unique(
+        ratings.network[known], return_index=True, return_counts=True
+    )
+    varied = len(np.unique(ratings.network)) > VARIED_NETWORKS
+    earlier = np.sort(ratings.network[:start])
+    before = np.searchsorted(earlier, networks, "right") - np.searchsorted(earlier, networks)
+    around = known[firsts + counts - 1] - known[firsts] + 1
+    likely = (counts >= np.maximum(signs.CROWD_RATERS, around / signs.CROWD_ONE_IN)) & (
+        counts * max(start, 1) >= NETWORK_RISE * before * around
+    )
+    for first, count in zip(firsts[likely].tolist(), counts[likely].tolist(), strict=True):
+        places = known[first : first + count]
+        places = places[ratings.side[places] == np.bincount(ratings.side[places]).argmax()]
+        accounts = len(np.unique(ratings.account[places]))
+        if accounts >= signs.CROWD_RATERS and len(places) >= ONE_SIDED * count:
+            text = f"One of {accounts:,} accounts on one network that rated alike"
+            yield Pattern("network", text, varied, places)
+
+
+def _bursts(ratings: Received, open_: Bools, established: bool, side: int) -> Iterator[Pattern]:
+    span = REVIEWED_DAYS + USUAL_DAYS
+    day = ratings.day - (ratings.day[-1] - span + 1)
+    group = ratings.established == established
+    left = open_ & (day >= 0)
+    who = "accounts" if established else "new accounts"
+    for _ in range(_MOST_BURSTS):
+        alike = left & group & (ratings.side == side)
+        if np.count_nonzero(alike) < BURST_FEWEST:
+            return
+        daily = [
+            np.bincount(day[each], minlength=span) for each in (alike, left & group, left & ~group)
+        ]
+        first, end, count, expected = _sharpest(np.array(daily), opened=max(0, int(day[0])))
+        if count < max(BURST_FEWEST, BURST_TIMES * expected):
+            return
+        places = np.flatnonzero(alike & (day >= first) & (day < end))
+        left[places] = False
+        text = (
+            f"Among {count:,} {'good' if side == POSITIVE else 'bad'} ratings by {who} in "
+            f"{end - first} day{'s' * (end - first > 1)}, where about {max(1, round(expected)):,} "
+            "would be usual"
+        )
+        yield Pattern("burst", text, count >= BURST_STRONG_TIMES * expected, places)
+
+
+def _sharpest(daily: Ints, opened: int) -> tuple[int, int, int, float]:
+    """The run of days most out of line: its bounds, its count, and what honest buyers would give.
+
+    `daily` counts a group's ratings on one side, all of that group's, and the other group's. Honest
+    buyers may all turn against a seller, or come in greater numbers, but then both groups do.
+    """
+    sums = np.pad(np.cumsum(daily, axis=1), ((0, 0), (1, 0)))
+    first, end = np.triu_indices(sums.shape[1], 1)
+    able = first >= max(USUAL_DAYS, opened + FEWEST_USUAL_DAYS)
+    if not able.any():
+        return 0, 0, 0, 0.0
+    first, end = first[able], end[able]
+    since = np.maximum(first - USUAL_DAYS, opened)
+    usual: Floats = (sums[:, first] - sums[:, since] + 1) * ((end - first) / (first - since))
+    count, ours, others = sums[:, end] - sums[:, first]
+    rise = np.maximum(1, (others + _STEADYING) / (usual[2] + _STEADYING))
+    expected = np.maximum(usual[0] * rise, usual[1] * rise - (ours - count))
+    surprise = count * np.log(np.maximum(count / expected, 1)) - np.maximum(count - expected, 0)
+    best = int(surprise.argmax())
+    return int(first[best]), int(end[best]), int(count[best]), float(expected[best])
+
+
+def _others_complain(ratings: Received, patterns: list[Pattern]) -> bool:
+    """Whether the established buyers of the last two weeks, outside every pattern, are unhappy."""
+    lately = ratings.established & (ratings.day > ratings.day[-1] - FEWEST_USUAL_DAYS)
+    for each in patterns:
+        lately[each.places] &= not each.strong
+    unhappy = np.count_nonzero(ratings.side[lately] != POSITIVE)
+    return bool(unhappy >= max(AGREEING_FEWEST, AGREEING_SHARE * np.count_nonzero(lately)))
