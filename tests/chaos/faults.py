@@ -70,9 +70,16 @@ def lose_leader(run):
 
 
 def stop_redis(run):
-    (run.redis.kill if run.random.random() < 0.5 else run.redis.stop)()
+    primary = run.redis.primary
+    (primary.kill if run.random.random() < 0.5 else primary.stop)()
     run.pause(1, 3)
-    run.redis.start()
+    primary.start()
+
+
+def fail_redis_over(run):
+    """The old primary stays up, as a replica or believing that it still leads."""
+    run.redis.fail_over(demote=run.random.random() < 0.5)
+    run.system.redis.connection_pool.disconnect()
 
 
 def flush_redis(run):
@@ -104,6 +111,6 @@ def compact_changelog(run):
 
 
 ON_WORKERS = [kill, terminate, freeze, join_or_leave]
-ON_REDIS = [stop_redis, flush_redis, fill_redis]
+ON_REDIS = [stop_redis, fail_redis_over, flush_redis, fill_redis]
 ON_ONE_BROKER = [*ON_WORKERS, kill, freeze, *ON_REDIS, restart_broker, compact_changelog]
 ON_THREE_BROKERS = [*ON_WORKERS, *ON_REDIS, lose_leader, lose_leader, compact_changelog]

@@ -8,9 +8,9 @@ from contextlib import ExitStack
 import orjson
 
 from repstream.local.kafka import KafkaCluster, KafkaServer
-from repstream.local.redis import RedisServer
 from tests.chaos.faults import SESSION_TIMEOUT_S
 from tests.chaos.traffic import Traffic
+from tests.support.redis_setups import BehindOneAddress
 from tests.support.system import System
 
 _BROKER = {"log.cleaner.backoff.ms": 200, "replica.lag.time.max.ms": 5000}
@@ -84,7 +84,7 @@ class Run:
         else:
             kafka = stack.enter_context(KafkaCluster(self._folder, self._size, properties=_BROKER))
             self.brokers = kafka.brokers
-        self.redis = stack.enter_context(RedisServer(self._folder / "redis"))
+        self.redis = stack.enter_context(BehindOneAddress(self._folder / "redis"))
         system = System(kafka.address, self.redis.url, self._folder, "chaos", **_SETTINGS)
         self.system = stack.enter_context(system)
         self.workers = self.system.start_workers(2)

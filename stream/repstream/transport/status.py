@@ -169,6 +169,13 @@ def problems(reading: Reading) -> list[str]:
     ]
     if silent:
         found.append(f"no worker has reported lately for shard {', '.join(silent)}")
+    found += [trouble for each in reading.reports for trouble in each.troubles]
+    if any(each.full for each in reading.reports) and reading.lag():
+        slowest = min(reading.progress().items(), key=lambda each: each[1][1])[0]
+        found.append(
+            f"{_name(slowest)} keeps so many events in open ticks that workers read no later ones; "
+            "send it a watermark (`publish --watermarks`), or raise buffer_events"
+        )
     for each, (offset, _, lost) in reading.progress().items():
         if reading.is_whole and (lost := lost + max(0, reading.beginnings[each] - offset)):
             found.append(

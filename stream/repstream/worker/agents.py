@@ -24,6 +24,7 @@ from repstream.worker.health import Health
 from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor
 from repstream.worker.input.offsets import OffsetTracker
+from repstream.worker.input.overflow import Overflow
 from repstream.worker.input.wall_clock import WallClock
 from repstream.worker.output.publisher import Publisher
 from repstream.worker.state.checkpoints import Checkpoints
@@ -52,6 +53,7 @@ class Worker:
         self._intake = Intake(settings, generation.routed, self._producer)
         self._publisher = Publisher(self._redis, self._producer, self.host, settings, generation)
         self._wall_clock = WallClock(settings, self._producer)
+        self._overflow = Overflow(settings, self._redis, generation.epoch)
         self._app = app = App(settings, generation, self)
         self._checkpoints = Checkpoints(app, self._cluster, settings, generation)
         self._offsets = OffsetTracker(app, self._intake, self.host, self.lag_monitor)
@@ -82,6 +84,8 @@ class Worker:
             _every(0.1, self._review),
             _every(0.25, self._tend_partitions),
             _every(0.25, self._save_due),
+            _every(0.25, self._follow_overflow),
+            _every(1.0, self._publisher.search),
             _every(1.0, self._offsets.commit),
             _every(1.0, self._release_memory),
         ):
@@ -157,10 +161,26 @@ class Worker:
 
     async def _route(self, fetch: Fetch) -> None:
         await self._intake.take(fetch)
-        self._offsets.pace()
+        self._pace()
 
     async def _fold(self, fetch: Fetch) -> None:
         self.host.take(fetch)
+
+    def _pace(self) -> None:
+        # A rebuild must reach the end of the inputs, whatever holds their ticks open.
+        if self.publishing and self.host.shards:
+            self._overflow.review([hosted.shard for hosted in self.host.shards.values()])
+        self._publisher.full = bool(self._overflow.stopped)
+        self._offsets.pace()
+        self._intake.pacing.paused |= self._overflow.stopped
+
+    async def _follow_overflow(self) -> None:
+        if self.is_working and not self.host.shards:
+            await self._overflow.follow_others()
+        elif self.publishing and 0 in self.host.shards:
+            ends = self.lag_monitor.ends
+            stopped = {each: ends[each] for each in self._overflow.stopped if each in ends}
+            await self._wall_clock.look_ahead(stopped)
 
     async def _tend_partitions(self) -> None:
         if not self.is_working:
@@ -194,7 +214,7 @@ class Worker:
     async def _review(self) -> None:
         if self._app.failure is not None:
             raise RepstreamError(f"the Kafka consumer failed: {self._app.failure!r}")
-        self._offsets.pace()
+        self._pace()
         self._health.ready = self.is_working
         self._health.review(self._waits())
         self._measure()
@@ -210,8 +230,7 @@ class Worker:
             waits["Kafka does not confirm writes"] = self._producer.confirmed
         if self._checkpoints.busy:
             waits["Kafka does not confirm a checkpoint"] = self._checkpoints.written
-        if self._publisher.redis_trouble:
-            waits[self._publisher.redis_trouble] = 0
+        waits |= self._publisher.waits(self.is_current)
         if not self.is_working:
             return waits | {"the group's rebalance does not end": self._app.recovery_mark()}
         for (topic, partition), position in self._offsets.unread().items():

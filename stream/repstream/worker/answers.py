@@ -25,6 +25,7 @@ from repstream.transport.redis.questions import (
     FAILED,
     FORMAT_VERSION,
 )
+from repstream.transport.redis.subscription import Subscription
 
 # Each is pure. It may raise UsageError, and must be quick: the worker waits for it.
 ANSWERS: dict[str, Callable[[Report, Shard, Any], bytes]] = {
@@ -50,19 +51,19 @@ async def serve(
     """Answer for `shards()` until cancelled, through any outage of Redis."""
     channel = RedisKeys(settings.prefix).questions
     answered: deque[tuple[str, int]] = deque(maxlen=4096)  # a slow question is asked again
+    subscription = Subscription(client, channel)
     while True:
         with contextlib.suppress(redis.RedisError):
-            async with client.pubsub() as subscription:
-                await subscription.subscribe(channel)
-                while True:
-                    message = await subscription.get_message(True, timeout=1.0)
-                    if message and (question := _question(message["data"], epoch, channel)):
-                        reply_to, token, name, arguments = question
-                        for shard in list(shards().values()):
-                            if (token, shard.number) not in answered:
-                                answer = token.encode() + _answer(shard, name, arguments)
-                                await client.publish(reply_to, answer)
-                                answered.append((token, shard.number))
+            while True:
+                message = await subscription.next_message(1.0)
+                if message and (question := _question(message, epoch, channel)):
+                    reply_to, token, name, arguments = question
+                    for shard in list(shards().values()):
+                        if (token, shard.number) not in answered:
+                            answer = token.encode() + _answer(shard, name, arguments)
+                            await client.publish(reply_to, answer)
+                            answered.append((token, shard.number))
+        await subscription.close()
         await asyncio.sleep(1.0)
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Hashable, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
 
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
@@ -15,33 +16,42 @@ from repstream.worker import metrics
 _UNHEALTHY_AFTER_S = 60.0
 
 
+class _Wait(NamedTuple):
+    since: float
+    reason: str
+    mark: Hashable
+
+
 class Health:
-    """Each wait has a reason, and a mark that changes whenever there is progress."""
+    """Each wait has a reason, and a mark that changes whenever there is progress.
+
+    What follows a colon in a reason is its present cause. Another cause is the same wait.
+    """
 
     def __init__(self, limit_s: float) -> None:
         self.limit_s = limit_s
         self.ready = False
-        self._waits: dict[str, tuple[Hashable, float]] = {}
+        self._waits: dict[str, _Wait] = {}
         self._beat = time.monotonic()
 
     def review(self, waits: Mapping[str, Hashable]) -> None:
-        now, before = time.monotonic(), self._waits
-        self._waits = {
-            reason: before[reason]
-            if reason in before and before[reason][0] == mark
-            else (mark, now)
-            for reason, mark in waits.items()
-        }
-        self._beat = now
+        now, current = time.monotonic(), {}
+        for reason, mark in waits.items():
+            before = self._waits.get(name := reason.partition(": ")[0])
+            since = before.since if before and before.mark == mark else now
+            current[name] = _Wait(since, reason, mark)
+        self._waits, self._beat = current, now
 
     def excuse(self, seconds: float) -> None:
         """The whole process stood still, so nothing had a chance to move."""
         self._beat += seconds
-        self._waits = {reason: (mark, at + seconds) for reason, (mark, at) in self._waits.items()}
+        self._waits = {
+            name: wait._replace(since=wait.since + seconds) for name, wait in self._waits.items()
+        }
 
     def worst(self) -> tuple[float, str]:
         """The longest wait in seconds, and its reason."""
-        waits = [(since, reason) for reason, (_, since) in self._waits.items()]
+        waits = [(wait.since, wait.reason) for wait in self._waits.values()]
         since, reason = min([*waits, (self._beat, "the event loop is blocked")], key=lambda w: w[0])
         return time.monotonic() - since, reason
 

@@ -23,8 +23,7 @@ from repstream.transport.kafka.connections import Cluster
 from repstream.transport.kafka.generations import Generation
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.transport.kafka.record_batches import warm_up_reader
-from repstream.transport.redis import connections
-from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis import checks, connections
 from repstream.warm_up import warm_up
 from repstream.worker import health, heap
 from repstream.worker.agents import Worker
@@ -127,10 +126,11 @@ async def until(worker: Worker, done: Callable[[], bool]) -> None:
 
 async def check_redis(settings: Settings) -> None:
     """At the start a Redis that does not answer is most likely a wrong address."""
-    client = connections.connect_async(settings)
-    with connections.talking_to_redis(settings):
-        await client.get(RedisKeys(settings.prefix).system)
-        await client.aclose()
+    async with connections.connect_async(settings) as client:
+        for fault in await checks.faults(client, settings):
+            if fault.fatal:
+                raise UsageError(f"{fault.cause}; {fault.cure}")
+            _log.warning("%s; %s", fault.cause, fault.cure)
 
 
 def _is_replaced(worker: Worker, generation: Generation) -> bool:

@@ -1,4 +1,4 @@
-"""Redis: its keys, and connections whose errors name their cause and hide the password."""
+"""Connections to Redis, whose errors name their cause and hide the password."""
 
 import contextlib
 from collections.abc import Iterator
@@ -14,8 +14,10 @@ from redis.retry import Retry
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
+from repstream.transport.redis.renewal import RenewingPool
 
-_PATIENCE_S = 10.0
+ERRORS = (redis.RedisError, redis.exceptions.RedisClusterException)
+_PATIENCE_S = 5.0  # a primary that has gone silent must be left within 10 s
 
 
 def connect(settings: Settings) -> redis.Redis:
@@ -28,10 +30,10 @@ def connect(settings: Settings) -> redis.Redis:
 
 def connect_async(settings: Settings) -> redis.asyncio.Redis:
     with _valid_url():
-        client: redis.asyncio.Redis = redis.asyncio.Redis.from_url(
+        pool = RenewingPool.from_url(
             settings.redis, retry=AsyncRetry(NoBackoff(), 1), **_arguments(settings)
         )
-    return client
+    return redis.asyncio.Redis.from_pool(pool)
 
 
 def connect_writer(settings: Settings) -> redis.asyncio.Redis:

@@ -8,6 +8,7 @@ class RedisKeys:
         self.public = f"{prefix}:public:seller:"  # followed by the seller's id
         self.ranking = f"{prefix}:public:ranking"
         self.hidden = f"{prefix}:hidden:seller:"
+        self.any_seller = f"{prefix}:*:seller:*"  # a pattern
         self.sellers = f"{prefix}:hidden:sellers"  # a set of every id that has keys
         self.system = f"{prefix}:hidden:system"  # which generation writes here
         self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it

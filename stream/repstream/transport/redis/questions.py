@@ -5,9 +5,9 @@ is stored, so a question that nobody asks costs nothing.
 """
 
 import asyncio
-import contextlib
 import secrets
 import struct
+import time
 from typing import Any
 
 import orjson
@@ -17,11 +17,13 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.subscription import Subscription
 
 FORMAT_VERSION = 1
 ANSWER_HEAD = struct.Struct("<HB")  # the shard, and how it went
 DONE, BAD_QUESTION, FAILED = range(3)
 _PATIENCE_S = 15.0
+_ASK_ANEW_S = 6.0  # a shard answers a token once, and a failover can lose that answer
 
 
 class QueryClient:
@@ -30,7 +32,7 @@ class QueryClient:
     def __init__(self, client: redis.asyncio.Redis, settings: Settings) -> None:
         self._client, self._settings, self._keys = client, settings, RedisKeys(settings.prefix)
         self._channel = f"{self._keys.questions}:{secrets.token_hex(8)}"
-        self._subscription: Any = None
+        self._subscription = Subscription(client, self._channel)
         self._turn = asyncio.Lock()
 
     async def ask(self, name: str, arguments: Any) -> list[bytes]:
@@ -48,30 +50,28 @@ class QueryClient:
                 raise
 
     async def close(self) -> None:
-        subscription, self._subscription = self._subscription, None
-        if subscription is not None:
-            with contextlib.suppress(redis.RedisError):
-                await subscription.aclose()
+        await self._subscription.close()
 
     async def _ask(self, name: str, arguments: Any) -> list[bytes]:
-        if self._subscription is None:
-            self._subscription = self._client.pubsub()
-            await self._subscription.subscribe(self._channel)
-            await self._subscription.get_message(timeout=_PATIENCE_S)
+        await self._subscription.renew()
         system = await self._client.get(self._keys.system)
         about, token = orjson.loads(system or b"{}"), secrets.token_hex(4)
-        question = [FORMAT_VERSION, about.get("epoch"), self._channel, token, name, arguments]
-        if not system or not await self._client.publish(
-            self._keys.questions, orjson.dumps(question)
-        ):
+        head, began = [FORMAT_VERSION, about.get("epoch"), self._channel], time.monotonic()
+
+        async def publish() -> Any:
+            attempt = int((time.monotonic() - began) / _ASK_ANEW_S)  # one digit
+            question = orjson.dumps([*head, f"{token}{attempt}", name, arguments])
+            return await self._client.publish(self._keys.questions, question)
+
+        if not system or not await publish():
             raise RepstreamError("this needs a running worker, and none is listening")
         answers: dict[int, bytes] = {}
         while len(answers) < int(about["scoring"]["shards"]):
-            message = await self._subscription.get_message(timeout=1.0)
+            message = await self._subscription.next_message(1.0)
             if message is None:  # the shard may have been on its way to another worker
-                await self._client.publish(self._keys.questions, orjson.dumps(question))
-            elif message["type"] == "message" and message["data"].startswith(token.encode()):
-                answers.update([_opened(message["data"][len(token) :])])
+                await publish()
+            elif message.startswith(token.encode()):
+                answers.update([_opened(message[len(token) + 1 :])])
         return [answers[shard] for shard in sorted(answers)]
 
 

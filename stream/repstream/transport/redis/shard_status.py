@@ -1,6 +1,6 @@
 """What each shard says of itself in Redis, beside its scores."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import orjson
@@ -27,13 +27,15 @@ class ShardStatus:
     follows_wall: bool  # its worker writes watermarks as real time passes
     updated_us: int
     version: int = FORMAT_VERSION
+    troubles: list[str] = field(default_factory=list)  # what its worker fails to do, and why
+    full: bool = False  # it holds so many events of open ticks that later ones stay unread
 
     @classmethod
     def parse(cls, data: bytes | str | None) -> Self | None:
         if data is None:
             return None
         stored = orjson.loads(data)
-        return cls(**{each.name: stored[each.name] for each in fields(cls)})
+        return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
     def is_behind(self, other: "ShardStatus") -> bool:
         if self.epoch != other.epoch:

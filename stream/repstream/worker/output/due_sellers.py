@@ -1,4 +1,4 @@
-"""Which sellers still need all their keys written, and whose turn is next. Pure."""
+"""Which sellers still need their public score written, and whose turn is next. Pure."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Ints
 
 SELLERS_PER_WRITE = 5000
+NOBODY: Ints = np.empty(0, np.int64)
 _SLICES_PER_TICK, _LEAST_SLICE = 8, 500
 
 

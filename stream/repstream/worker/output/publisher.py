@@ -1,34 +1,32 @@
 """Decides when each shard's scores go out to Redis and the scores topic."""
 
 import asyncio
-import logging
+import contextlib
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import redis.asyncio
 
 from repstream.engine.layout import NONE
-from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.transport.kafka import topics
 from repstream.transport.kafka.generations import Generation
 from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.redis.connections import talking_to_redis
+from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
-from repstream.worker import metrics
+from repstream.worker.output import sweeps
 from repstream.worker.output.alert_sender import AlertSender, AlertTopic
 from repstream.worker.output.backlog import BacklogPace
 from repstream.worker.output.redis_writer import RedisWriter
 from repstream.worker.output.score_sender import ScoreSender
+from repstream.worker.output.troubles import AUDIT, SEARCH, SWEEP, WRITE, Troubles
 from repstream.worker.state.hosting import HostedShard, ShardHost
 
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
 _HEARTBEAT_S = 1.0
 _SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries out another's
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -60,10 +58,12 @@ class Publisher:
     ) -> None:
         self._client, self._producer, self._host = client, producer, host
         self._settings, self._generation = settings, generation
+        self._keys = RedisKeys(settings.prefix)
         self._outputs: dict[int, _Outputs] = {}
         self._alert_topic = AlertTopic(producer, settings)
         self.scores_width = 1
-        self.redis_trouble: str | None = None
+        self.full = False  # for the status: later ticks stay unread
+        self._troubles = Troubles(settings)
 
     async def run(
         self, is_open: Callable[[], bool], is_current: Callable[[HostedShard], bool]
@@ -83,11 +83,19 @@ class Publisher:
                     if hosted.shard.closed >= hosted.shard.clock.sealed and is_current(hosted):
                         self._host.preview(hosted)
                 more = any(await asyncio.gather(*map(publish, self._host.shards.values())))
-                await self._try_redis(self._sweep)
-            if self.redis_trouble or more:
-                await asyncio.sleep(_HEARTBEAT_S if self.redis_trouble else 0)
+                await self._sweep()
+            if more:
+                await asyncio.sleep(0)
             else:
                 await self._rest(time.thread_time() - started)
+
+    async def search(self) -> None:
+        """Follow up each sweep with a slower one, which no write waits for."""
+        writers = {at: each.redis for at, each in self._outputs.items() if each.redis.needs_search}
+        find = partial(self._find_strays, writers.values())
+        if writers and not await self._troubles.attempt(writers, SEARCH, find):
+            for writer in writers.values():
+                writer.needs_search = True
 
     async def _rest(self, worked_s: float) -> None:
         """While events flow, leave them as much time as the round took."""
@@ -118,12 +126,25 @@ class Publisher:
         writer = self._outputs_of(hosted).redis
         return writer.written_tick < hosted.shard.clock.sealed and not writer.fenced
 
+    def waits(self, is_current: Callable[[HostedShard], bool]) -> dict[str, Hashable]:
+        """Why each shard's scores are not arriving, as `Health` takes it."""
+        waits: dict[str, Hashable] = {}
+        for number, outputs in self._outputs.items():
+            waits |= dict.fromkeys(self._troubles.of(number), 0)
+            if outputs.redis.fenced:
+                hosted = outputs.redis.hosted
+                reason = f"Redis holds a later write for shard {number}, by another worker or state"
+                # Only catching up with that write is progress.
+                waits[reason] = None if is_current(hosted) else hosted.version
+        return waits
+
     def forget_others(self) -> None:
         self._outputs = {
             number: outputs
             for number, outputs in self._outputs.items()
             if self._host.shards.get(number) is outputs.redis.hosted
         }
+        self._troubles.keep_only(self._host.shards)
 
     def _outputs_of(self, hosted: HostedShard) -> _Outputs:
         outputs = self._outputs.get(hosted.shard.number)
@@ -156,54 +177,58 @@ class Publisher:
         if not writer.is_unfinished or current:
             backlog.began_pass(now)
         scores = scores or (new_tick and not writer.shows_last_tick)
-        if scores or now - outputs.status_at > _HEARTBEAT_S:
-            await self._try_redis(self._write, outputs, scores, new_tick)
-            outputs.status_at = now
+        status = now - outputs.status_at > _HEARTBEAT_S
+        if failing := self._is_failing(hosted):  # the other shards need not wait with it
+            scores = status
+        if scores or status or (writer.troubles and not self._troubles.of(hosted.shard.number)):
+            await self._write(outputs, scores, new_tick)
+            failing = self._is_failing(hosted)
+            outputs.status_at = time.monotonic() if failing else now
         if current:
             backlog.caught_up(time.monotonic())
         elif scores:
             backlog.wrote(time.monotonic())
-        return not writer.fenced and (writer.is_unfinished or topic.is_under_way)
+        return not writer.fenced and ((writer.is_unfinished and not failing) or topic.is_under_way)
+
+    def _is_failing(self, hosted: HostedShard) -> bool:
+        return (hosted.shard.number, WRITE) in self._troubles
 
     async def _write(self, outputs: _Outputs, scores: bool, new_tick: bool) -> None:
-        outputs.redis.held_back_to = outputs.topics_lag_at()
-        await outputs.redis.write(scores=scores, new_tick=new_tick, deliver=self._host.deliver)
-        if self.redis_trouble and scores:
-            _log.info("Redis takes writes again")
-            self.redis_trouble = None
-        if time.monotonic() - outputs.audit_at > _HEARTBEAT_S:
+        writer, troubles, number = outputs.redis, self._troubles, outputs.redis.hosted.shard.number
+        writer.held_back_to = outputs.topics_lag_at()
+        writer.troubles, writer.full = troubles.of(number), self.full
+        write = partial(writer.write, new_tick=new_tick, deliver=self._host.deliver)
+        if not await troubles.attempt([number], WRITE, partial(write, scores=scores)):
+            writer.start_over()
+            if troubles.was_refused(number, WRITE):  # Redis may still take the news of it
+                writer.troubles = troubles.of(number)
+                with contextlib.suppress(*ERRORS):
+                    await write(scores=False)
+        elif time.monotonic() - outputs.audit_at > _HEARTBEAT_S:
             outputs.audit_at = time.monotonic()
-            await outputs.redis.audit()
+            await troubles.attempt([number], AUDIT, writer.audit)
 
     async def _sweep(self) -> None:
-        """Find keys whose seller is gone. One pass over Redis serves all shards here."""
         writers = {
             number: outputs.redis
             for number, outputs in self._outputs.items()
-            if outputs.redis.needs_sweep and outputs.redis.shows_last_tick
+            if outputs.redis.may_sweep and not self._troubles.must_wait(number, SWEEP)
         }
-        cursor, key = 0, RedisKeys(self._settings.prefix).sellers
-        while writers:
-            members: Any
-            cursor, members = await self._client.sscan(key, cursor, count=5000)
-            names = [member.decode(errors="replace") for member in members]
-            for writer in writers.values():
-                writer.sweep(names)
-            if cursor == 0:
-                break
-        for writer in writers.values():
-            writer.needs_sweep = False
+        if writers:
+            await self._troubles.attempt(writers, SWEEP, partial(self._find_gone, writers.values()))
 
-    async def _try_redis(self, work: Callable[..., Awaitable[None]], *arguments: object) -> None:
-        try:
-            with talking_to_redis(self._settings):
-                await work(*arguments)
-        except RepstreamError as error:
-            if not isinstance(error.__context__, redis.RedisError):
-                raise
-            metrics.REDIS_ERRORS.inc()
-            if self.redis_trouble is None:
-                _log.warning("%s; scores are kept, and written when it is back", error)
-            self.redis_trouble = str(error)
-            for outputs in self._outputs.values():
-                outputs.redis.start_over()
+    async def _find_gone(self, writers: Collection[RedisWriter]) -> None:
+        """One pass over Redis serves all shards here."""
+        async for names in sweeps.listed(self._client, self._keys):
+            for writer in writers:
+                writer.sweep(names)
+        for writer in writers:
+            writer.needs_sweep, writer.needs_search = False, True
+
+    async def _find_strays(self, writers: Collection[RedisWriter]) -> None:
+        for writer in writers:
+            writer.needs_search = False
+        async for names in sweeps.anywhere(self._client, self._keys):
+            for writer in writers:
+                if not writer.needs_sweep:  # else it has started over, and may be a stale one
+                    writer.sweep(names)

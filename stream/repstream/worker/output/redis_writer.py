@@ -18,13 +18,12 @@ from repstream.transport.kafka.generations import Generation
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import FORMAT_VERSION, ShardStatus
 from repstream.worker import metrics
-from repstream.worker.output.due_sellers import SELLERS_PER_WRITE, DueSellers
+from repstream.worker.output.due_sellers import NOBODY, SELLERS_PER_WRITE, DueSellers
 from repstream.worker.output.redis_change import KNOWN, Change, ranked
 from repstream.worker.state.hosting import HostedShard
 
 _AUDIT_SELLERS = 500
 _COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
-_NOBODY: Ints = np.empty(0, np.int64)
 
 
 class RedisWriter:
@@ -41,9 +40,12 @@ class RedisWriter:
         self.hosted, self._shard = hosted, hosted.shard
         self.fenced = False  # Redis holds something newer than this shard does
         self.needs_sweep = True  # Redis may hold keys of sellers who are gone
+        self.needs_search = False  # even of some whom the set of sellers does not name
         # The offset and tick that the scores and alerts topics have, while they lag behind.
         self.held_back_to: tuple[int, int] | None = None
         self.unlisted: list[str] = []
+        self.troubles: list[str] = []  # these two are only passed on in the status
+        self.full = False
         self.sellers = self.waiting = 0  # as of the last write
         self._news = NONE
         self._written: tuple[int, int] | None = None
@@ -51,7 +53,7 @@ class RedisWriter:
         self._showing: list[tuple[str, int, int]] = []  # what is shown once `_changed` is out
         self._writer = ""  # of the last status that this object wrote
         self._tick: int | None = None  # whose public scores are in Redis or due
-        self._changed = _NOBODY  # sellers who need their hidden key
+        self._changed = NOBODY  # sellers who need their hidden key
         self._due = DueSellers()
         self._known = Table(KNOWN)
         self._audit_at = 0
@@ -69,6 +71,11 @@ class RedisWriter:
     @property
     def shows_last_tick(self) -> bool:
         return self._tick == self._shard.closed
+
+    @property
+    def may_sweep(self) -> bool:
+        """Only a writer that has passed the fence knows every seller whom Redis should hold."""
+        return self.needs_sweep and self._tick is not None and not self.fenced
 
     @property
     def written_tick(self) -> int:
@@ -94,6 +101,7 @@ class RedisWriter:
             if not self._may_write(system, ShardStatus.parse(stored)):
                 return
             change = self._next_change(new_tick) if scores else Change(self._keys)
+            removed = len(self.unlisted) if scores else 0
             status = self._status()
             if scores:
                 await deliver()  # `written` also vouches for the rejections
@@ -105,10 +113,13 @@ class RedisWriter:
                 pipe.set(system_key, ours)
             try:
                 await pipe.execute()
-            except redis.WatchError:
+            except redis.WatchError as error:
+                if isinstance(error.__context__, redis.RedisError):  # a lost connection
+                    raise error.__context__ from None
                 self.start_over()
                 return
         self._writer = status.writer
+        del self.unlisted[:removed]  # only now, so that a failed write leaves them due
         metrics.REDIS_WRITES.inc(len(change.values) // 2)
 
     async def audit(self) -> None:
@@ -135,13 +146,15 @@ class RedisWriter:
 
     def sweep(self, names: list[str]) -> None:
         """Of these ids with keys in Redis, treat as erased this shard's that it does not list."""
+        if not names:
+            return
         shard = self._shard
         report, keys = Report(shard), shard.secret.keys_of(names)
         ours = np.flatnonzero(keys % self._generation.shards == shard.number)
         users = shard.facts.find_users(keys[ours])
         sellers = np.where(users == NONE, NONE, shard.facts.users.data["seller"][users])
         gone = ours[(sellers == NONE) | ~report.listed(sellers)]
-        self.hosted.erased += [names[at] for at in gone.tolist()]
+        self.hosted.erased += dict.fromkeys(names[at] for at in gone.tolist())
 
     def _may_write(self, system: bytes | None, stored: ShardStatus | None) -> bool:
         if stored is None or stored.writer != self._writer:
@@ -157,7 +170,7 @@ class RedisWriter:
 
     def _next_change(self, new_tick: bool) -> Change:
         hosted, shard, report = self.hosted, self._shard, Report(self._shard)
-        change, self.unlisted = Change(self._keys, unlisted=self.unlisted), []
+        change = Change(self._keys, unlisted=list(self.unlisted))
         back = [row for row in map(report.find, change.unlisted) if row is not None]
         self._make_due(np.array(back, np.int64))
         if change.unlisted:  # by name, so any row's note may be wrong now
@@ -214,4 +227,6 @@ class RedisWriter:
             sources=self._sources(),
             follows_wall=shard.clock.live and shard.settings.clock == "wall",
             updated_us=time.time_ns() // 1000,
+            troubles=self.troubles,
+            full=self.full,
         )

@@ -6,14 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from operator import itemgetter
 
-import numpy as np
-
 from repstream.engine.queries.report import Report
 from repstream.scores.records import as_json
 from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.worker.output.due_sellers import NOBODY, DueSellers
 from repstream.worker.state.hosting import HostedShard
-
-_SELLERS_PER_STEP = 5000
 
 
 class ScoreSender:
@@ -24,23 +21,25 @@ class ScoreSender:
     ) -> None:
         self._producer, self._topic, self._width, self._hosted = producer, topic, width, hosted
         self._tick: int | None = None
-        self._due = np.empty(0, np.int64)
+        self._due = DueSellers()
         self._in_order = asyncio.Lock()  # a score must not overtake its seller's tombstone
 
     @property
     def has_work(self) -> bool:
-        return self._tick != self._hosted.shard.closed or bool(len(self._due))
+        return self._tick != self._hosted.shard.closed or bool(self._due)
 
     @property
     def is_under_way(self) -> bool:
-        return self._tick == self._hosted.shard.closed and bool(len(self._due))
+        return self._tick == self._hosted.shard.closed and bool(self._due)
 
     async def step(self) -> None:
         async with self._in_order:
             shard = self._hosted.shard
             if self._tick != shard.closed:
-                self._tick, self._due = shard.closed, np.arange(shard.facts.sellers.size)
-            sellers, self._due = np.split(self._due, [_SELLERS_PER_STEP])
+                self._tick = shard.closed
+                self._due.add(NOBODY, of=shard.facts.sellers.size)
+                self._due.start_tick()
+            sellers = self._due.take(NOBODY, live=False)
             report = Report(shard)
             records = report.public(sellers[report.published(sellers)])
             await self._send(zip(map(itemgetter("seller"), records), as_json(records), strict=True))

@@ -1,0 +1,72 @@
+"""One shard's scores stop arriving, while the others' and every status still do."""
+
+import urllib.error
+import urllib.request
+
+import orjson
+import pytest
+
+from repstream.engine.keys import Secret
+from repstream.local.ports import free_port
+from repstream.local.redis import RedisServer
+from repstream.worker.health import Health
+from tests.support.events import rated
+from tests.support.redis_setups import tell
+from tests.support.servers import wait_for
+from tests.support.system import SECRET, System
+
+
+def health(address):
+    try:
+        return urllib.request.urlopen(f"http://{address}/healthz", timeout=10).read().decode()
+    except urllib.error.HTTPError as error:
+        return error.read().decode()
+
+
+def seller_of(shard):
+    names = [f"shop{number}" for number in range(50)]
+    return names[(Secret(SECRET).keys_of(names) % 4).tolist().index(shard)]
+
+
+def test_a_wait_goes_on_when_its_cause_changes(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("repstream.worker.health.time.monotonic", lambda: now[0])
+    watch = Health(limit_s=10)
+    for now[0] in range(7):
+        watch.review({f"no scores: cause {now[0]}": 0})
+    assert watch.answer("/healthz") == (503, "no progress for 6 s: no scores: cause 6")
+
+
+@pytest.mark.servers
+@pytest.mark.slow
+def test_no_success_hides_a_shard_whose_scores_do_not_arrive(kafka, tmp_path, prefix):
+    address, unlucky, lucky = f"127.0.0.1:{free_port()}", seller_of(2), seller_of(1)
+    with (
+        RedisServer(tmp_path / "redis") as cache,
+        System(kafka.address, cache.url, tmp_path, prefix) as system,
+    ):
+        allowed = [f"~{prefix}:hidden:s[hy]*", f"~{prefix}:hidden:sellers", f"~{prefix}:public:*"]
+        allowed += [f"~{prefix}:hidden:seller:{name}" for name in ("", lucky)]
+        tell(cache, "ACL", "SETUSER", "some", "on", ">word", "+@all", "&*", *allowed)
+        system.start_workers(
+            redis=f"redis://some:word@{cache.address}", metrics_address=address, stall_timeout="24s"
+        )
+        system.produce(rated("a", unlucky, 5))
+        buyers = iter(range(10_000))
+
+        def health_under_traffic():
+            system.produce(rated(f"b{next(buyers)}", lucky, 5))
+            return health(address)
+
+        wait_for(lambda: "shard 2's scores do not reach" in health_under_traffic(), 20, pause=0.3)
+        assert system.hidden(lucky)["ratings"] > 5
+        (problem,) = orjson.loads(system.run("status", "--format=jsonl").stdout)["problems"]
+        assert problem.startswith("shard 2's scores do not reach Redis: ")
+        tell(cache, "ACL", "SETUSER", "some", "~*")
+        system.wait_for_hidden(unlucky, ratings=1)
+        wait_for(lambda: health(address) == "ok\n", 5)
+
+        key = f"{prefix}:hidden:shard:3"
+        ahead = orjson.loads(system.redis.get(key)) | {"offset": 10**9, "writer": "another"}
+        system.redis.set(key, orjson.dumps(ahead))
+        wait_for(lambda: "a later write for shard 3" in health_under_traffic(), 20, pause=0.3)
