@@ -5,6 +5,7 @@ from dataclasses import replace
 import orjson
 
 from repstream.engine import checkpoint
+from repstream.engine.alerts import signs
 from repstream.engine.alerts.episodes import EpisodeTracker
 from repstream.engine.routing.messages import Standings
 from repstream.engine.scoring.live import BIG_SELLER_ROWS
@@ -37,5 +38,7 @@ def warm_up(settings: Settings) -> None:
     tracker = EpisodeTracker(replay.shard, 0)
     tracker.start()
     tracker.look(open_ticks=True)
+    facts = replay.shard.facts
+    signs.closed_signs(facts.arrays, replay.shard.rules, facts.folds.data, 0)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))

@@ -6,6 +6,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
+from repstream.engine.alerts.large_sellers import LARGE_ROWS, LargeSellers
 from repstream.engine.alerts.signs import ALL, NAMES, RECENT_DAYS, RECENT_RATINGS
 from repstream.engine.shard import Shard
 from repstream.engine.structures.tables import Table
@@ -24,7 +25,7 @@ class Episode:
     def __init__(
         self, shard: Shard, seller: str, alert: str, days: Ints, rows: Ints, raised: int
     ) -> None:
-        self.seller, self.alert = seller, alert
+        self.seller, self.alert, self.days = seller, alert, days
         self.first_day, self.last_day = int(days[0]), int(days[-1])
         self._shard, self._rows, self._raised = shard, rows, raised
 
@@ -42,6 +43,8 @@ class EpisodeTracker:
         self._shard, self._from_day = shard, from_day
         self._seen = Table(_SEEN)
         self._due: Ints = np.empty(0, np.int64)
+        self._large = LargeSellers(shard)
+        self.history_rows = 0  # the work spent on whole histories, for tests
 
     @property
     def is_under_way(self) -> bool:
@@ -66,20 +69,29 @@ class EpisodeTracker:
         from_days = np.maximum(seen["day"][sellers].astype(np.int64) - RECENT_DAYS, self._from_day)
         up = watch.current(shard, sellers) & ALL if open_ticks else np.zeros_like(sellers)
         news = up & ~seen["up"][sellers]
-        # The whole history is read only once a day, when the day has closed.
         settled = np.minimum(folds["day"], closed_day)
         turned = (settled > seen["day"][sellers]) & (folds["ratings"] >= signs.FEWEST_RATINGS)
+        for at in np.flatnonzero(shard.facts.sellers.data["rows"][sellers] >= LARGE_ROWS).tolist():
+            seller = int(sellers[at])
+            closed = self._large.close(seller, int(settled[at])) if turned[at] else 0
+            open_news = self._large.untold(seller, int(news[at]), int(folds["day"][at]))
+            news[at], turned[at] = open_news | (closed or 0), closed is None
+        # The other histories are read once a day, when the day has closed.
         news[turned] |= _past_signs(shard, sellers[turned], from_days[turned])
+        self.history_rows += int(
+            shard.facts.sellers.data["rows"][sellers[turned | (news != 0)]].sum()
+        )
         seen["day"][sellers] = np.maximum(settled, seen["day"][sellers])
         if open_ticks:
             seen["ratings"][sellers], seen["up"][sellers] = folds["ratings"], up
             seen["weight"][sellers] = folds["day_weight"]
-        return [
-            episode
-            for at in np.flatnonzero(news).tolist()
-            for episode in episodes_of(shard, int(sellers[at]))
-            if episode.last_day >= from_days[at] and (open_ticks or episode.first_day <= closed_day)
-        ]
+        found = []
+        for at in np.flatnonzero(news).tolist():
+            for each in episodes_of(shard, int(sellers[at])):
+                if each.last_day >= from_days[at] and (open_ticks or each.first_day <= closed_day):
+                    self._large.note_told(int(sellers[at]), each.alert, each.days)
+                    found.append(each)
+        return found
 
     def _closed_day(self) -> int:
         return (self._shard.closed + 1) * self._shard.rules.tick_us // DAY - 1

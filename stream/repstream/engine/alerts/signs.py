@@ -184,7 +184,7 @@ def signs_of(fold: Row, days: Ints, raters: Ints, origins: Ints, wanted: int) ->
 
 
 @kernel
-def _put_in_order(facts: Arrays, seller: int, new: int) -> None:
+def put_in_order(facts: Arrays, seller: int, new: int) -> None:
     """Sort a seller's list, of which all but the first `new` rows are in order already."""
     place = wide(facts.sellers[seller].newest)
     oldest = wide(facts.lists[place])
@@ -203,14 +203,14 @@ def _put_in_order(facts: Arrays, seller: int, new: int) -> None:
 
 
 @kernel
-def recent_rows(facts: Arrays, rules: Rules, seller: int, from_day: int) -> Ints:
-    """The latest ratings that count, from a list that is in order."""
-    reach = RECENT_RATINGS
+def recent_rows(facts: Arrays, rules: Rules, seller: int, day: int) -> Ints:
+    """The latest ratings that count up to this day, from a list that is in order."""
+    reach, from_day = RECENT_RATINGS, day - RECENT_DAYS + 1
     while True:
         rows, at, place = np.empty(reach, np.int64), reach, wide(facts.sellers[seller].newest)
         while at and place != NONE:
             rating = facts.ratings[facts.lists[place]]
-            if not rating.flags & DEAD:
+            if not rating.flags & DEAD and rating.time_us // DAY <= day:
                 if rating.time_us < from_day * DAY:
                     break
                 at -= 1
@@ -220,6 +220,21 @@ def recent_rows(facts: Arrays, rules: Rules, seller: int, from_day: int) -> Ints
         if at or len(kept) >= RECENT_RATINGS:
             return kept[max(0, len(kept) - RECENT_RATINGS) :]
         reach *= 2
+
+
+@kernel
+def rows_after(facts: Arrays, seller: int, day: int) -> Ints:
+    """A seller's ratings of later days, from a list that is in order."""
+    count, place = 0, wide(facts.sellers[seller].newest)
+    while place != NONE:
+        rating = facts.ratings[facts.lists[place]]
+        if not rating.flags & DEAD and rating.time_us // DAY <= day:
+            break
+        count += 1
+        place = lists.earlier(facts.lists, place)
+    rows = np.empty(count, np.int64)
+    lists.read(facts.lists, wide(facts.sellers[seller].newest), rows, facts.ratings)
+    return rows
 
 
 @kernel
@@ -273,16 +288,24 @@ def current_signs(
             continue
         new = wide(facts.sellers[seller].rows - in_order[seller])
         if new:
-            _put_in_order(facts, seller, new)
+            put_in_order(facts, seller, new)
             in_order[seller] += new
         suspected = _suspected(facts, fold, seller, buckets)
         if suspected or _damped_cells(fold):
-            rows = recent_rows(facts, rules, seller, fold.day - RECENT_DAYS + 1)
+            rows = recent_rows(facts, rules, seller, wide(fold.day))
             days, raters, origins = columns_of(facts, rows)
             signs[at] = signs_of(fold, days, raters, origins, suspected)
         else:
             signs[at] = FALL * _has_fallen(fold)
     return signs
+
+
+@kernel
+def closed_signs(facts: Arrays, rules: Rules, folds: Array, seller: int) -> int:
+    """The signs on the latest day of the closed view, from a list that is in order."""
+    fold = folds[seller, layout.CLOSED]
+    days, raters, origins = columns_of(facts, recent_rows(facts, rules, seller, wide(fold.day)))
+    return signs_of(fold, days, raters, origins, wide(ALL))
 
 
 @kernel

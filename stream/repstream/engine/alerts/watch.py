@@ -7,7 +7,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.alerts import signs
-from repstream.engine.alerts.signs import CROWDED, FALL, FLOOD, NAMES, RECENT_DAYS
+from repstream.engine.alerts.signs import CROWDED, FALL, FLOOD, NAMES
 from repstream.engine.shard import Shard
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Array, Bools, Ints
@@ -44,6 +44,14 @@ def current(shard: Shard, sellers: Ints, *, just_sorted: Bools | None = None) ->
     )
 
 
+def put_in_order(shard: Shard, seller: int) -> None:
+    """Sort a seller's list of ratings, at the cost of those that are new."""
+    in_order, rows = _notes_of(shard).in_order.data, shard.facts.sellers.data["rows"][seller]
+    if rows != in_order[seller]:
+        signs.put_in_order(shard.facts.arrays, seller, int(rows - in_order[seller]))
+        in_order[seller] = rows
+
+
 def warned(shard: Shard) -> Ints:
     """The sellers with a warning. Time alone starts none, so most need no second look."""
     folds, judged = shard.facts.folds.rows[:, layout.LIVE], _notes_of(shard).judged.rows
@@ -60,7 +68,7 @@ def warned(shard: Shard) -> Ints:
 def describe(shard: Shard, seller: int, raised: int) -> list[dict[str, Any]]:
     """A record for each warning among the signs that `current` has just given."""
     day = int(shard.facts.folds.data["day"][seller, layout.LIVE])
-    rows = signs.recent_rows(shard.facts.arrays, shard.rules, seller, day - RECENT_DAYS + 1)
+    rows = signs.recent_rows(shard.facts.arrays, shard.rules, seller, day)
     name = shard.facts.seller_names(np.array([seller]))[0]
     return [
         {"seller": name, "alert": alert, **involved(shard, rows, alert, raised)}

@@ -86,7 +86,7 @@ def in_question(report: Report, shard: Shard, sellers: Ints) -> list[dict[str, A
         if not hidden["alerts"]:
             continue
         day = int(facts.folds.data["day"][seller, LIVE])
-        rows = signs.recent_rows(facts.arrays, shard.rules, seller, day - signs.RECENT_DAYS + 1)
+        rows = signs.recent_rows(facts.arrays, shard.rules, seller, day)
         each = [watch.concerned(shard, rows, alert, bits) for alert in hidden["alerts"]]
         ratings = facts.ratings.data.take(rows[np.any(each, axis=0)])
         found.append(
