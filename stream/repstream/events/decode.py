@@ -10,6 +10,7 @@ import orjson
 
 from repstream.events.columns import Action, Decoded, EventKind, Ratings, Transactions
 from repstream.events.fields import Faults, Fields
+from repstream.events.framings import framing_of
 from repstream.events.packed import Packed
 from repstream.events.records import RATING_ACTIONS, TOPIC_OF_TYPE, USER_ACTIONS, Records
 from repstream.events.rejections import Reason, Rejection
@@ -54,6 +55,7 @@ def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
         actions += run.read(name, EventKind.ACTION, _actions)
     for name in run.present(["watermark"]):
         run.read(name, EventKind.WATERMARK, lambda fields: None)
+    run.name_framings()
     rejections = [
         Rejection(reason, message, records.source, int(records.positions[at]), records.values[at])
         for at, (reason, message) in sorted(run.faults.items())
@@ -89,6 +91,15 @@ class _Run:
                 self.kind[at], self.time_us[at] = kind, time_us
                 return part
             at = at[~np.isin(at, list(self.faults))]
+
+    def name_framings(self) -> None:
+        """An envelope explains a fault better than the first field that it hides."""
+        for at, (reason, _) in self.faults.items():
+            if reason == Reason.MALFORMED and (
+                framing := framing_of(self._records.values[at], self._documents[at])
+            ):
+                cure = "only plain JSON is read here, so send it through `repstream bridge`"
+                self.faults[at] = reason, f"the event is in {framing}; {cure}"
 
     def _pick(self, at: Ints) -> list[Any]:
         if len(at) == len(self._documents):
