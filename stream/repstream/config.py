@@ -66,7 +66,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def _read_file(path: Path | None) -> dict[str, Any]:
     if path is None and not CONFIG_FILE.exists():
         return {}
-    path = path or CONFIG_FILE
+    return read_toml(path or CONFIG_FILE)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """As any editor saves it. Raises UsageError."""
     try:
         text = decode_text(path.read_bytes())
         return tomllib.loads(text)

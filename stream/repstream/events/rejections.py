@@ -33,6 +33,11 @@ class Rejection:
     position: int
     event: bytes
 
+    @property
+    def key(self) -> bytes:
+        """On the rejected topic, so that compaction removes the copies that a crash can cause."""
+        return f"{self.source.name}:{self.source.partition}:{self.position}".encode()
+
     def to_json(self) -> bytes:
         record = {
             "reason": self.reason.value,

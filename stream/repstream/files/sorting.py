@@ -34,6 +34,15 @@ class SortedChunk:
     kind: Bytes  # an EventKind
     total: int  # events in all the chunks
 
+    def part(self, start: int, stop: int | None) -> "SortedChunk":
+        at = slice(start, stop)
+        columns = self.values[at], self.time_us[at], self.topic[at], self.kind[at]
+        return SortedChunk(*columns, self.total)
+
+
+def sort_keys(time_us: Ints, kind: Bytes) -> Ints:
+    return time_us << _KIND_BITS | kind
+
 
 def sorted_records(
     paths: Iterable[Path],
@@ -69,9 +78,9 @@ def sorted_records(
                     on_rejection(rejection)
             usable.see(decoded)
             time_us = np.where(decoded.kind == EventKind.REJECTED, REJECTED_TIME, decoded.time_us)
-            keys = time_us << _KIND_BITS | decoded.kind
+            keys = sort_keys(time_us, decoded.kind)
             sorter.add(Batch(keys, _topics(records, decoded), list(records.values)))
-        yield from _chunks(sorter)
+        yield from chunks_of(sorter)
 
 
 class UsableFiles:
@@ -112,7 +121,7 @@ def _claimed_topic(value: bytes) -> str:
         return RATINGS
 
 
-def _chunks(sorter: Sorter) -> Iterator[SortedChunk]:
+def chunks_of(sorter: Sorter) -> Iterator[SortedChunk]:
     held: list[Batch] = []
     count = size = 0
     for batch in sorter.sorted():

@@ -12,11 +12,7 @@ from repstream.worker import metrics
 async def send_rejections(
     producer: ConfirmingProducer, settings: Settings, rejections: Sequence[Rejection]
 ) -> None:
-    """Keyed by source, so that compaction removes the copies that a crash can cause."""
-    keys = [
-        f"{each.source.name}:{each.source.partition}:{each.position}".encode()
-        for each in rejections
-    ]
+    keys = [each.key for each in rejections]
     values = [each.to_json() for each in rejections]
     await producer.send(topics.topic(settings, topics.REJECTED), 0, values, keys)
     for each in rejections:

@@ -32,6 +32,7 @@ class Feeder:
             for name in topics.inputs(settings)
         ]
         self._last_us: int | None = None  # the time of the last event
+        self.trailing_us: int | None = 0  # how far watermarks keep behind it; None for none
         self.sent = 0
         self.late = 0
 
@@ -51,6 +52,8 @@ class Feeder:
         self.sent += int(events.sum())
         if (latest_us := int(chunk.time_us[events].max(initial=-1))) >= 0:
             self._last_us = latest_us
+        if latest_us >= 0 and self.trailing_us is not None:
+            latest_us -= self.trailing_us
             # Never past the live producers' grace, or their events would be late.
             await self._advance(min(latest_us, time.time_ns() // 1000 - self._settings.grace_us))
         await self._advance(int(chunk.time_us[~events].max(initial=0)))

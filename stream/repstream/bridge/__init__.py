@@ -1,0 +1,4 @@
+"""Reads a marketplace's own topics, and writes repstream's events. It knows nothing of scores.
+
+A record goes through `decoding`, `envelopes`, `mapping` and `rows`, none of which talks to Kafka.
+"""

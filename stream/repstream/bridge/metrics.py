@@ -1,0 +1,36 @@
+"""Every metric that a bridge exposes, with its meaning."""
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    start_http_server,
+)
+
+from repstream.errors import RepstreamError
+
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+
+RECORDS = Counter(
+    "repstream_bridge_records_total",
+    "Records read, by what became of them: events, nothing or rejected.",
+    ["topic", "outcome"],
+    registry=REGISTRY,
+)
+ROWS = Gauge("repstream_bridge_rows", "Rows remembered.", registry=REGISTRY)
+ACTIVE = Gauge(
+    "repstream_bridge_active", "1 while reading, 0 while standing by.", registry=REGISTRY
+)
+WAITING = Gauge(
+    "repstream_bridge_waiting_for_registry", "1 while the registry is down.", registry=REGISTRY
+)
+
+
+def serve(address: str) -> None:
+    host, _, port = address.rpartition(":")
+    try:
+        start_http_server(int(port), host.strip("[]"), REGISTRY)
+    except OSError as error:
+        raise RepstreamError(f"cannot serve metrics at {address}: {error.strerror}") from None

@@ -1,0 +1,129 @@
+"""Reads ids, times and numbers as databases and serializers write them. Raises ValueError."""
+
+import base64
+import math
+from datetime import date, datetime
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from repstream.times import DAY, LAST_TIME_US, MILLISECONDS_FROM, SECOND, parse_time
+
+_EXACT_FLOATS = 2**53
+_MAX_DECIMAL_BYTES = 512
+_MAX_SCALE = 1000
+# A count of days is no plausible Unix time: it would lie in the first two days of 1970.
+_DAYS_BELOW = 100_000
+_MICROSECONDS_FROM, _NANOSECONDS_FROM = 1e14, 1e17
+_FLAGS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
+
+
+class Microseconds(int):
+    """A time whose unit a schema has given."""
+
+
+def scaled_decimal(unscaled: bytes | str, scale: int) -> Decimal:
+    """From big-endian two's complement, which JSON carries as base64."""
+    raw = base64.b64decode(unscaled, validate=True) if isinstance(unscaled, str) else unscaled
+    if len(raw) > _MAX_DECIMAL_BYTES or abs(scale) > _MAX_SCALE:
+        raise ValueError("is a decimal with too many digits")
+    return Decimal(f"{int.from_bytes(raw, signed=True)}E{-scale}")
+
+
+def as_id(value: Any) -> str:
+    kind = type(value)
+    if kind is str:
+        return value  # type: ignore[no-any-return]
+    if kind is int or kind is Microseconds:
+        return str(value)
+    if kind is bytes:  # as Connect's JSON has it, so that the format changes no id
+        return base64.b64encode(value).decode()
+    if _is_scaled(value):
+        value = scaled_decimal(value["value"], value["scale"])
+    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
+        return str(int(value))
+    if kind is float and value.is_integer() and abs(value) < _EXACT_FLOATS:
+        return str(int(value))
+    raise ValueError("must be a string or an integer")
+
+
+def as_number(value: Any) -> float:
+    kind = type(value)
+    if kind is int or kind is float or kind is Decimal:
+        number = float(value)
+    elif kind is str:
+        try:
+            number = float(Decimal(value))
+        except (InvalidOperation, ValueError):
+            raise ValueError(
+                "must be a number; a decimal in base64 can be read only with its schema, so set "
+                "Debezium's decimal.handling.mode=string or the converter's schemas.enable=true"
+            ) from None
+    elif _is_scaled(value):
+        number = float(scaled_decimal(value["value"], value["scale"]))
+    else:
+        raise ValueError("must be a number")
+    if not math.isfinite(number):
+        raise ValueError("must be a finite number")
+    return number + 0.0  # turns -0.0 into 0.0
+
+
+def as_time(value: Any) -> int:
+    """Microseconds since 1970. The unit of a bare number is told from its size."""
+    if type(value) is str:
+        if not (value.isascii() and value.isdigit() and 8 < len(value) < 20):
+            return parse_time(value)
+        value = int(value)
+    if type(value) is Microseconds:
+        time_us = int(value)
+    elif type(value) in (int, float, Decimal) and math.isfinite(value):
+        time_us = _by_size(value)
+    elif type(value) is dict and type(value.get("seconds")) is int:
+        nanos = value.get("nanos")
+        time_us = value["seconds"] * SECOND + (nanos // 1000 if type(nanos) is int else 0)
+    else:
+        return parse_time(value.isoformat() if isinstance(value, date | datetime) else value)
+    if not 0 <= time_us < LAST_TIME_US:
+        raise ValueError("must lie between the years 1970 and 9999")
+    return time_us
+
+
+def as_column_time(value: Any) -> int:
+    """The same for a database's column, where a small integer is a date."""
+    return value * DAY if type(value) is int and 0 <= value < _DAYS_BELOW else as_time(value)
+
+
+def as_flag(value: Any) -> bool:
+    if (flag := _FLAGS.get(as_text(value).lower())) is None:
+        raise ValueError("must be true or false")
+    return flag
+
+
+def as_text(value: Any) -> str:
+    """The form in which a filter compares values, so that 1, 1.0 and "1" are equal."""
+    if type(value) is str:
+        return value
+    if value is None:
+        return ""
+    if type(value) is bool:
+        return "true" if value else "false"
+    try:
+        return as_id(value)
+    except ValueError:
+        return str(float(value) if isinstance(value, Decimal) else value)
+
+
+def _by_size(number: float | Decimal) -> int:
+    if number >= _NANOSECONDS_FROM:
+        return int(number // 1000)
+    if number >= _MICROSECONDS_FROM:
+        return int(number)
+    return round(number * (1000 if number >= MILLISECONDS_FROM else SECOND))
+
+
+def _is_scaled(value: Any) -> bool:
+    """Debezium's VariableScaleDecimal, which a NUMERIC column without a scale becomes."""
+    return (
+        type(value) is dict
+        and type(value.get("scale")) is int
+        and type(value.get("value")) in (str, bytes)
+    )

@@ -1,0 +1,431 @@
+"""Each format and envelope, as its maker's serializer writes it."""
+
+import base64
+import importlib
+import io
+import random
+import sys
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import avro.io
+import avro.schema
+import orjson
+import pytest
+from cloudevents.core.bindings import kafka as cloud
+from cloudevents.core.v1.event import CloudEvent
+from confluent_kafka.schema_registry import (
+    Schema,
+    SchemaReference,
+    SchemaRegistryClient,
+    header_schema_id_serializer,
+)
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.json_schema import JSONSerializer
+from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+from grpc_tools import protoc
+
+from repstream.bridge.errors import RegistryDownError
+from repstream.events.rejections import Rejection
+from tests.support.bridging import (
+    ORDERS,
+    REVIEWS,
+    Record,
+    as_record,
+    change,
+    order,
+    outcomes,
+    review,
+    translator_of,
+)
+from tests.support.events import MARCH_1
+from tests.support.registry import Registry
+
+WHEN = datetime(2024, 3, 1, 10, 0, 0, 250_000, UTC)
+WHEN_MS = MARCH_1 * 1000 + 36_000_250
+RATING = {
+    "type": "rating",
+    "id": "7",
+    "rater": "ann",
+    "ratee": "shop",
+    "value": 4.5,
+    "transaction": "70",
+    "time": "2024-03-01T10:00:00.250000Z",
+}
+ROW = review(stars=4.5, time=WHEN_MS)
+CUSTOMER = {
+    "type": "record",
+    "name": "shop.Customer",
+    "fields": [{"name": "ref", "type": "string"}],
+}
+PROTOS = {
+    "customer.proto": 'syntax = "proto3"; package shop; message Customer { string ref = 1; }',
+    "review.proto": """
+        syntax = "proto3";
+        package shop;
+        import "customer.proto";
+        import "google/protobuf/timestamp.proto";
+        import "google/protobuf/wrappers.proto";
+        enum Status { PUBLISHED = 0; HIDDEN = 1; }
+        message First { int64 pk = 1; }
+        message Tables {
+          message Other {}
+          message Review {
+            int64 pk = 1; uint64 order_id = 2; Customer customer = 3; string shop = 4;
+            google.protobuf.DoubleValue stars = 5; google.protobuf.Timestamp updated_at = 6;
+            Status status = 7; repeated string tags = 8; map<string, Customer> likes = 9;
+          }
+        }
+    """,
+}
+
+
+@pytest.fixture
+def registry():
+    with Registry() as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def protos(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("protos")
+    for name, text in PROTOS.items():
+        (folder / name).write_text(text)
+    known = importlib.resources.files("grpc_tools") / "_proto"
+    outputs = [f"--python_out={folder}", f"--descriptor_set_out={folder}/shop.desc"]
+    flags = [f"-I{folder}", f"-I{known}", "--include_imports", *outputs]
+    assert protoc.main(["protoc", *flags, *PROTOS]) == 0
+    sys.path.insert(0, str(folder))
+    module = importlib.import_module("review_pb2")
+    sys.path.remove(str(folder))
+    return module, folder / "shop.desc"
+
+
+def with_registry(registry, text=REVIEWS):
+    return translator_of(f'registry = "{registry.url}"\n{text}')
+
+
+def serialized(registry, kind, definition, value, field=MessageField.VALUE, **conf):
+    client = SchemaRegistryClient({"url": registry.url})
+    conf["subject.name.strategy.type"] = "TOPIC"
+    first = (client, definition) if kind is AvroSerializer else (definition, client)
+    context = SerializationContext("shop.reviews", field, [])
+    return Record(kind(*first, conf=conf)(value, context), headers=tuple(context.headers))
+
+
+def avro_row(time=None, customer=CUSTOMER, **more):
+    types = {
+        "pk": "long",
+        "order_id": ["null", "long"],
+        "customer": customer,
+        "shop": "string",
+        "stars": {"type": "bytes", "logicalType": "decimal", "precision": 3, "scale": 2},
+        "updated_at": ["null", time or {"type": "long", "logicalType": "timestamp-millis"}],
+        **more,
+    }
+    fields = [{"name": name, "type": kind} for name, kind in types.items()]
+    return {"type": "record", "name": "Value", "namespace": "shop", "fields": fields}
+
+
+def text(schema):
+    return orjson.dumps(schema).decode()
+
+
+def avro_review(time=WHEN, **more):
+    return review(stars=Decimal("4.50"), time=time, **more)
+
+
+def proto_review(module, **more):
+    message = module.Tables.Review(pk=7, order_id=70, shop="shop", tags=["fast"], **more)
+    message.customer.ref, message.stars.value, message.likes["x"].ref = "ann", 4.5, "bob"
+    message.updated_at.FromDatetime(WHEN)
+    return message
+
+
+def connect(payload, **types):
+    fields = [{"field": name, "optional": True, **kind} for name, kind in types.items()]
+    return {"schema": {"type": "struct", "fields": fields}, "payload": payload}
+
+
+def decimal_type(scale):
+    name = "org.apache.kafka.connect.data.Decimal"
+    return {"type": "bytes", "name": name, "parameters": {"scale": str(scale)}}
+
+
+def cloud_record(bind, data, **attributes):
+    attributes = {"type": "review.created", "source": "/shop", "time": WHEN, **attributes}
+    message = bind(CloudEvent(attributes, data))
+    return Record(message.value, headers=tuple(message.headers.items()))
+
+
+def test_avro_with_its_times_and_decimals(registry):
+    kinds = [
+        ({"type": "long", "logicalType": "timestamp-millis"}, WHEN),
+        ({"type": "long", "logicalType": "timestamp-micros"}, WHEN),
+        ({"type": "long", "logicalType": "timestamp-nanos"}, WHEN_MS * 10**6),
+        ({"type": "long", "logicalType": "local-timestamp-micros"}, WHEN.replace(tzinfo=None)),
+        ({"type": "long", "connect.name": "io.debezium.time.MicroTimestamp"}, WHEN_MS * 1000),
+        ({"type": "string", "connect.name": "io.debezium.time.ZonedTimestamp"}, WHEN.isoformat()),
+        ({"type": "int", "logicalType": "date"}, date(2024, 3, 1)),
+    ]
+    never = {"type": "long", "logicalType": "timestamp-micros"}  # PostgreSQL's infinity, unread
+    records = [
+        serialized(
+            registry,
+            AvroSerializer,
+            text(avro_row(kind, end=never)),
+            avro_review(at, pk=n, end=2**62),
+        )
+        for n, (kind, at) in enumerate(kinds)
+    ]
+    *exact, by_date = outcomes(with_registry(registry), *records)
+    assert exact == [[RATING | {"id": str(n)}] for n in range(len(exact))]
+    assert by_date[0]["time"] == "2024-03-01T00:00:00Z"
+
+
+def test_a_debezium_change_in_avro_with_a_reference_and_a_framed_key(registry):
+    client = SchemaRegistryClient({"url": registry.url})
+    client.register_schema("customer", Schema(text(CUSTOMER), "AVRO"))
+    fields = [
+        {"name": "before", "type": ["null", avro_row(customer="shop.Customer")]},
+        {"name": "after", "type": ["null", "Value"]},
+        {"name": "op", "type": "string"},
+    ]
+    envelope = {"type": "record", "name": "Envelope", "namespace": "shop", "fields": fields}
+    schema = Schema(text(envelope), "AVRO", [SchemaReference("shop.Customer", "customer", 1)])
+    created = serialized(registry, AvroSerializer, schema, change("c", avro_review()))
+    key_schema = {"type": "record", "name": "Key", "fields": [{"name": "pk", "type": "long"}]}
+    key = serialized(registry, AvroSerializer, text(key_schema), {"pk": 7}, MessageField.KEY).value
+    rating, (retraction,) = outcomes(with_registry(registry), created, Record(None, key))
+    assert rating == [RATING]
+    assert (retraction["type"], retraction["rating"]) == ("retraction", "7")
+
+
+def test_a_schema_named_in_a_header(registry, protos):
+    conf = {"schema.id.serializer": header_schema_id_serializer}
+    message = proto_review(protos[0])
+    for record in (
+        serialized(registry, AvroSerializer, text(avro_row()), avro_review(), **conf),
+        serialized(registry, ProtobufSerializer, type(message), message, **conf),
+    ):
+        assert record.headers
+        assert outcomes(with_registry(registry), record) == [[RATING]]
+
+
+def test_protobuf_with_imports_nesting_and_a_status_that_is_not_sent(registry, protos):
+    module, _ = protos
+    records = [
+        serialized(registry, ProtobufSerializer, type(message), message)
+        for message in (proto_review(module), proto_review(module, status=1), module.First())
+    ]
+    translator = with_registry(registry, REVIEWS + 'unless = { status = "HIDDEN" }')
+    published, hidden, other = outcomes(translator, *records)
+    assert published == [RATING]
+    assert hidden[0]["type"] == "retraction"
+    assert other.message == "`customer.ref`, read as `rater`, is missing; the record has pk"
+
+
+def test_a_json_schema_record_needs_no_registry(registry):
+    record = serialized(registry, JSONSerializer, '{"title": "Review", "type": "object"}', ROW)
+    assert outcomes(with_registry(registry), record) == [[RATING]]
+    assert outcomes(translator_of(), record) == [[RATING]]
+
+
+def test_avro_and_protobuf_without_a_registry(tmp_path, protos):
+    module, descriptors = protos
+    (tmp_path / "review.avsc").write_text(text(avro_row()))
+    written = io.BytesIO()  # by Apache's library, which shares no code with the reader
+    writer = avro.io.DatumWriter(avro.schema.parse(text(avro_row())))
+    row = avro_review(pk=0)  # so that it starts with a zero byte, as a registry's framing does
+    del row["status"]
+    writer.write(row, avro.io.BinaryEncoder(written))
+    as_avro = translator_of(f'{REVIEWS}schema = "{tmp_path}/review.avsc"')
+    assert outcomes(as_avro, written.getvalue()) == [[RATING | {"id": "0"}]]
+    as_proto = translator_of(f'{REVIEWS}schema = "{descriptors}"\nmessage = "shop.Tables.Review"')
+    assert outcomes(as_proto, proto_review(module).SerializeToString()) == [[RATING]]
+
+
+def test_a_registry_that_fails_rejects_nothing_and_an_unknown_schema_is_rejected(registry):
+    record = serialized(registry, AvroSerializer, text(avro_row()), avro_review())
+    registry.login = "bridge:sesame"
+    url = registry.url.replace("//", "//bridge:sesame@")
+    translator = translator_of(f'registry = "{url}"\n{REVIEWS}')
+    for registry.failure in (503, 500, 429, 404, 403, 401):
+        with pytest.raises(
+            RegistryDownError, match=f"HTTP status code {registry.failure}"
+        ) as error:
+            outcomes(translator, record)
+        assert "sesame" not in str(error.value)
+    registry.failure, registry.asked = None, 0
+    unknown = b"\0\0\0\1\0rest"
+    rating, _, first, _ = outcomes(translator, record, record, unknown, unknown)
+    assert rating == [RATING]
+    assert first.message == "the registry has no schema with the id 256"
+    assert registry.asked == 2
+    assert "give its url under [registry]" in outcomes(translator_of(), record)[0].message
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "time"),
+    [
+        ("org.apache.kafka.connect.data.Timestamp", WHEN_MS, RATING["time"]),
+        ("org.apache.kafka.connect.data.Date", 19783, "2024-03-01T00:00:00Z"),
+        ("io.debezium.time.Timestamp", 5000, "1970-01-01T00:00:05Z"),
+        ("io.debezium.time.MicroTimestamp", 5000, "1970-01-01T00:00:00.005000Z"),
+        ("io.debezium.time.NanoTimestamp", WHEN_MS * 10**6 + 999, RATING["time"]),
+        ("io.debezium.time.ZonedTimestamp", "2024-03-01T11:00:00.25+01:00", RATING["time"]),
+    ],
+)
+def test_connect_json_with_its_times_and_decimals(name, value, time):
+    records = [
+        connect(review(pk, "AcI=", value), stars=decimal_type(scale), updated_at={"name": name})
+        for pk, scale in enumerate((2, 2, 3))  # the second is read with the first one's schema
+    ]
+    assert outcomes(translator_of(scale="0..5"), *records) == [
+        [RATING | {"id": str(pk), "time": time, "value": stars}]
+        for pk, stars in enumerate((4.5, 4.5, 0.45))
+    ]
+
+
+def test_values_without_a_schema():
+    times = [WHEN_MS / 1000, WHEN_MS, WHEN_MS * 1000, WHEN_MS * 10**6, str(WHEN_MS * 1000)]
+    times += ["2024-03-01 10:00:00.25+00", {"seconds": WHEN_MS // 1000, "nanos": 250_000_000}]
+    for time in times:
+        for stars in (4.5, "4.50", {"scale": 1, "value": "LQ=="}):
+            assert outcomes(translator_of(), review(7.0, stars, time)) == [[RATING]]
+    by_date, negative, no_scale = outcomes(
+        translator_of(ORDERS),
+        change("c", order(time=19783)),
+        order(total={"scale": 0, "value": "/w=="}),
+        order(total="B54="),
+    )
+    assert by_date[0]["time"] == "2024-03-01T00:00:00Z"
+    assert "`total`, read as `price`, must lie between 0" in negative.message
+    assert "decimal.handling.mode=string" in no_scale.message
+
+
+def test_cloudevents_in_both_modes(registry):
+    framed = serialized(registry, AvroSerializer, text(avro_row()), avro_review()).value
+    for bind in (cloud.to_binary_event, cloud.to_structured_event):
+        for data, kind in ((ROW, "application/json"), (framed, "application/avro")):
+            record = cloud_record(bind, data, datacontenttype=kind)
+            assert outcomes(with_registry(registry), record) == [[RATING]]
+        by_attributes = REVIEWS.replace('"updated_at"', '"@event.time"')
+        by_attributes += 'where = { "@event.type" = "review.created" }\n'
+        by_attributes += 'deleted = { "@event.type" = "review.deleted" }\n'
+        created, liked, deleted = outcomes(
+            translator_of(by_attributes),
+            cloud_record(bind, review(stars=4.5)),
+            cloud_record(bind, review(), type="review.liked"),
+            cloud_record(bind, {"pk": 7}, type="review.deleted"),
+        )
+        assert (created, liked, deleted[0]["type"]) == ([RATING], [], "retraction")
+
+
+def test_envelopes_in_envelopes():
+    wrapped = connect(change("r", ROW))
+    for value in (
+        wrapped,
+        {"schema": None, "payload": text(ROW)},
+        change("c", text(ROW)),
+        change("c", ROW | {"customer": '{"ref": "ann"}'}),
+        {"specversion": "1.0", "iodebeziumop": "c", "data": connect({"after": ROW})},
+        {"specversion": "1.0", "data_base64": base64.b64encode(orjson.dumps(wrapped)).decode()},
+        ROW | {"op": "web", "source": "app", "schema": {}, "payload": 1},
+        b"\xef\xbb\xbf" + orjson.dumps(ROW),
+    ):
+        assert outcomes(translator_of(), value) == [[RATING]]
+
+
+def test_format_names_the_framing():
+    looks_wrapped = ROW | {"op": "c", "after": "the sale"}
+    assert outcomes(translator_of(REVIEWS + 'format = "json"'), looks_wrapped) == [[RATING]]
+    for name in ("connect", "debezium", "cloudevents"):
+        (rejection,) = outcomes(translator_of(f'{REVIEWS}format = "{name}"'), ROW)
+        assert name.removesuffix("s") in rejection.message.lower()
+
+
+def test_keys_headers_joined_ids_and_constants():
+    plan = """
+        [[source]]
+        topic = "shop.orders"
+        type = "transaction"
+        constants = { domain = "books" }
+        [source.fields]
+        id = ["@key.order", "lines.0.sku"]
+        buyer = "@header.user"
+        seller = "shop.id"
+        time = "@timestamp"
+    """
+    value = {"lines": [{"sku": "a:b"}], "shop.id": 0}
+    record = as_record(value, {"order": 5}, headers=(("user", b"ann"),), timestamp=WHEN_MS)
+    about = {"id": "5:a\\:b", "buyer": "ann", "seller": "0", "domain": "books"}
+    assert outcomes(translator_of(plan), record) == [
+        [{"type": "transaction", "time": RATING["time"], **about}]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("value", "reason", "words"),
+    [
+        (b"", "malformed", "not valid JSON"),
+        (b"[]", "malformed", "must hold an object"),
+        (review(stars=None), "malformed", "`stars`, read as `value`, is missing"),
+        (review(stars="NaN"), "malformed", "finite"),
+        (review(stars=6), "out_of_scale", "off the scale 1..5"),
+        (review(rater="shop"), "self_rating", "the same user"),
+        (review(time="2999-01-01"), "future_time", "over an hour ahead"),
+        (review(time=-1), "malformed", "between the years"),
+        (review(pk="é" * 101), "malformed", "longer than 200 bytes"),
+        (review(pk=2.0**70), "malformed", "a string or an integer"),
+        (review(order=None), "malformed", "names no `transaction`"),
+        (review() | {"customer": "__debezium_unavailable_value"}, "malformed", "IDENTITY FULL"),
+        (change("t"), "malformed", "truncated"),
+        (change("d", before={"pk": 8}), "malformed", "has not read"),
+        ({"schema": {"type": "struct"}, "payload": ROW}, "malformed", "schema is faulty"),
+    ],
+)
+def test_a_rejection_names_its_source_and_cause(value, reason, words):
+    (rejection,) = outcomes(translator_of(), as_record(value, partition=3))
+    shown = orjson.loads(rejection.to_json())
+    assert (shown["reason"], words in shown["message"]) == (reason, True), shown
+    assert shown["source"] == {"topic": "shop.reviews", "partition": 3, "offset": 0}
+
+
+def test_damaged_records_give_events_or_rejections_and_nothing_else(registry, protos):
+    message, chance = proto_review(protos[0]), random.Random(1)
+    typed = connect(review(stars="AcI="), stars=decimal_type(2))
+    framed = [
+        serialized(registry, AvroSerializer, text(avro_row()), avro_review()).value,
+        serialized(registry, ProtobufSerializer, type(message), message).value,
+    ]
+    documents = [
+        typed,
+        change("u", ROW, review()),
+        change("d", None, ROW),
+        {"specversion": "1.0", "time": "2024-03-01", "iodebeziumop": "c", "data": {"after": ROW}},
+    ]
+    odd = [None, True, -1, 1e308, 2**63, "", "x", "²", "1e999999", [], [[]], {}, {"seconds": 2**62}]
+    odd += [
+        {"scale": 2**62, "value": "AA=="},
+        {"scale": 1, "value": "?"},
+        {"scale": -999, "value": "AQ=="},
+    ]
+
+    def damaged(value):
+        if isinstance(value, bytes):
+            at = chance.randrange(5, len(value))
+            return value[:at] + chance.randbytes(chance.randrange(3)) + value[at + 1 :]
+        if isinstance(value, list):
+            return list(map(damaged, value))
+        if not isinstance(value, dict) or chance.random() < 0.1:
+            return chance.choice(odd)
+        name = chance.choice(list(value))
+        return value | {name: damaged(value[name])}
+
+    values = [damaged(chance.choice(framed + documents)) for _ in range(5000)]
+    values = [each if isinstance(each, bytes) else orjson.dumps(each) for each in values]
+    plan = REVIEWS.replace('"order_id"', '["order_id", "status"]') + 'unless = { "status.0" = 1 }'
+    found = outcomes(with_registry(registry, plan), *values)
+    assert 500 < sum(isinstance(each, Rejection) for each in found) < 4500
