@@ -1,10 +1,8 @@
 """Scores records in one process, through the same engine as the workers."""
 
-import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +17,17 @@ from repstream.events.decode import decode
 from repstream.events.packed import Packed
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
-from repstream.native.cores import side_by_side
+from repstream.native.cores import pipeline
 from repstream.settings import Settings
 
 FALLBACK_SECRET = "repstream replay"
+
+
+class _Routed(NamedTuple):
+    batch: Batch | None
+    rejections: list[Rejection]
+    accepted: int
+    last_tick: int
 
 
 class Replay:
@@ -48,20 +53,11 @@ class Replay:
 
     def feed(self, records: Records) -> None:
         """Records of one partition must come in offset order."""
-        self.feed_all([records])
+        self._collect(self._take(self._route(records)))
 
     def feed_all(self, runs: Iterable[Records]) -> None:
-        """The same for many runs. Each is routed while the shard takes the one before."""
-        batch: Batch | None = None
-        for records in runs:
-            steps: list[Callable[[], Any]] = [partial(self._route, records)]
-            if batch:
-                steps.append(partial(self.shard.take, batch))
-            batch, rejections = side_by_side(operator.call, steps)[0]
-            for rejection in rejections:
-                self._on_rejection(rejection)
-        if batch:
-            self.shard.take(batch)
+        """The same for many runs. Reading, routing and storing each have cores of their own."""
+        pipeline(runs, self._route, self._take, self._collect)
 
     def close_through(
         self, tick: int, report: Callable[[float, float], None] | None = None
@@ -94,27 +90,39 @@ class Replay:
     def waiting(self) -> int:
         return self.report().waiting()
 
-    def _route(self, records: Records) -> tuple[Batch | None, list[Rejection]]:
+    def _route(self, records: Records) -> _Routed:
+        """Changes nothing, so that several threads may be at it."""
         records = replace(records, values=Packed.of(records.values))
         decoded = decode(records, self.settings, self._now_us)
         rejections = decoded.rejections
-        self.accepted += len(records.values) - len(rejections)
+        accepted = len(records.values) - len(rejections)
         if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
             records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
             decoded = decode(records, self.settings, self._now_us)
         if not len(records.values):
-            return None, rejections
-        self._note_times(records, decoded)
+            return _Routed(None, rejections, accepted, NONE)
         span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
-        return self._router.route(records, decoded, span)[0], rejections
+        batch = self._router.route(records, decoded, span)[0]
+        return _Routed(batch, rejections, accepted, self._last_tick_in(records, decoded))
 
-    def _note_times(self, records: Records, decoded: Decoded) -> None:
+    def _take(self, routed: _Routed) -> _Routed:
+        if routed.batch:
+            self.shard.take(routed.batch)
+        return routed._replace(batch=None)
+
+    def _collect(self, routed: _Routed) -> None:
+        self.accepted += routed.accepted
+        self._last_tick = max(self._last_tick, routed.last_tick)
+        for rejection in routed.rejections:
+            self._on_rejection(rejection)
+
+    def _last_tick_in(self, records: Records, decoded: Decoded) -> int:
         ticks = decoded.time_us // self.settings.tick_us
         watermark = decoded.kind == EventKind.WATERMARK
         counted = decoded.kind != EventKind.REJECTED
         if records.source.partition is not None:
             counted &= ~watermark  # in a log, one partition's watermark closes nothing
-        self._last_tick = int((ticks - watermark)[counted].max(initial=self._last_tick))
+        return int((ticks - watermark)[counted].max(initial=NONE))
 
     def _final_tick(self) -> int:
         if self._until_us is not None:

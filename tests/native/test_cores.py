@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from repstream.native import cores
-from repstream.native.cores import in_parts, side_by_side
+from repstream.native.cores import in_parts, pipeline, side_by_side
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +39,30 @@ def test_parts_cover_every_item_once(rows):
     parts = in_parts(items.__getitem__, np.array(rows, np.int32))
     assert np.concatenate(parts).tolist() == items.tolist()
     assert (len(parts) > 1) == (sum(rows) > 20_000)
+
+
+def test_a_pipeline_has_every_step_at_work_at_once_and_keeps_the_order():
+    all_three, drawn, collected = threading.Barrier(3, timeout=30), [], []
+
+    def step(meeting_at):
+        return lambda item: (item == meeting_at and all_three.wait(), item)[1]
+
+    def items():
+        for item in map(step(2), range(100)):
+            drawn.append(item)
+            assert len(drawn) - len(collected) <= 10
+            yield item
+
+    pipeline(items(), step(1), step(0), collected.append)
+    assert collected == list(range(100))
+
+
+@pytest.mark.parametrize("helpers", [0, 1])
+@pytest.mark.parametrize("failing", range(4))
+def test_a_pipeline_collects_all_that_came_before_a_fault(monkeypatch, helpers, failing):
+    monkeypatch.setattr(cores, "_HELPERS", helpers)
+    steps, collected = [int] * 4, []
+    steps[failing] = lambda item: item if item < 20 else {}[item]
+    with pytest.raises(KeyError, match="20"):
+        pipeline(map(steps[0], range(50)), *steps[1:3], lambda it: collected.append(steps[3](it)))
+    assert collected == list(range(20))

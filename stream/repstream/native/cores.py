@@ -1,8 +1,9 @@
 """Shares work among the cores. Kernels and LZ4 let go of the interpreter, so threads will do."""
 
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from repstream.native.compiled import Array
 
 _Item = TypeVar("_Item")
+_Ready = TypeVar("_Ready")
 _Result = TypeVar("_Result")
+_UNDER_WAY = 8  # items of a pipeline; enough to ride out a step that is slow now and then
 _MOST_THREADS = 4  # beyond this they mostly wait for the interpreter
 _ROWS_PER_PART = 20_000  # a few milliseconds of work
 
@@ -49,3 +52,44 @@ def in_parts(work: Callable[[slice], _Result], rows: Array) -> list[_Result]:
     cuts = np.searchsorted(ends, np.arange(_ROWS_PER_PART, ends[-1:].sum(), _ROWS_PER_PART))
     bounds = [0, *np.unique(cuts).tolist(), len(rows)]
     return side_by_side(work, list(map(slice, bounds, bounds[1:])))
+
+
+def pipeline(
+    items: Iterable[_Item],
+    prepare: Callable[[_Item], _Ready],
+    apply: Callable[[_Ready], _Result],
+    collect: Callable[[_Result], object],
+) -> None:
+    """`collect(apply(prepare(item)))` for each item, with all the steps at work at once.
+
+    `prepare` runs on many items side by side, and `apply` on one at a time, in order. Only the
+    caller's thread draws items and collects. No work outlasts the call.
+    """
+    if not _HELPERS:
+        for item in items:
+            collect(apply(prepare(item)))
+        return
+    waiting: deque[tuple[Future[_Ready], Future[_Result]]] = deque()
+
+    def collect_until(left: int) -> None:
+        while len(waiting) > left:
+            collect(waiting[0][1].result())
+            waiting.popleft()
+
+    def drawn() -> Iterator[_Item]:
+        try:
+            yield from items
+        except Exception:
+            collect_until(0)  # as if one item had been done at a time
+            raise
+
+    applier = ThreadPoolExecutor(1, "applier")
+    try:
+        for item in drawn():
+            ready = _POOL.submit(prepare, item)
+            waiting.append((ready, applier.submit(lambda done: apply(done.result()), ready)))
+            collect_until(_UNDER_WAY)
+        collect_until(0)
+    finally:
+        applier.shutdown(cancel_futures=True)
+        wait([ready for ready, _ in waiting])
