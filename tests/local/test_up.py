@@ -60,6 +60,20 @@ def test_up_scores_restarts_its_worker_and_refuses_other_settings_on_the_same_da
     assert "scale" in refusal(tmp_path, "--no-console", "--scale=0..100", status=2)
 
 
+@pytest.mark.slow
+def test_up_restarts_after_a_rebuild_with_the_settings_that_nobody_names(tmp_path):
+    with Up(tmp_path, "--no-console", "--clock=events") as up:
+        repstream("rebuild", "--scale=0..10", "--clock=events", *up.flags, cwd=tmp_path)
+        stop(up, signal.SIGINT)
+    line = refusal(tmp_path, "--scale=1..5", status=2)  # the default, but named
+    assert "scale=0..10, not scale=1..5" in line
+    assert "--adopt" not in line
+    with Up(tmp_path, "--clock=events") as up:
+        assert up.children("console")[0].environ()["REPSTREAM_SCALE"] == "0..10"
+        publish(up, tmp_path, "shop", day=1)
+        assert wait_for(lambda: mean(up, "shop")) == 9
+
+
 async def test_the_servers_alone_take_events_and_die_with_a_killed_up(tmp_path):
     with Up(tmp_path, "--workers=0", env={"REPSTREAM_SECRET": "given from outside"}) as up:
         assert set(up.ready) == {"broker", "redis", "workers"}

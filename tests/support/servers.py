@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+import urllib.request
 
 import psutil
 import pytest
@@ -39,6 +40,13 @@ def repstream(*words, cwd, env=None, status=0):
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=300)
     assert done.returncode == status, done.stderr
     return done
+
+
+def metric(address, name):
+    """The highest of a worker's series of this name."""
+    with urllib.request.urlopen(f"http://{address}/metrics", timeout=10) as page:
+        lines = page.read().decode().splitlines()
+    return max(float(line.split()[-1]) for line in lines if line.startswith(name))
 
 
 def alive(processes):

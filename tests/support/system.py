@@ -80,13 +80,13 @@ class System:
         assert status in (None, done.returncode), done.stderr
         return done
 
-    def start_worker(self, *words, **settings):
+    def start_worker(self, *words, command="worker", **settings):
         """Returns at once. The process has its log's path in `log`."""
         _compile_once()
         log = self.folder / f"worker-{len(self.workers) + 1}.log"
         with log.open("w") as output:
             worker = subprocess.Popen(
-                [sys.executable, "-m", "repstream", "worker", *words],
+                [sys.executable, "-m", "repstream", command, *words],
                 env=self.environment(**settings),
                 cwd=self.folder,
                 stdout=output,
@@ -125,13 +125,13 @@ class System:
         path.write_bytes(b"".join(orjson.dumps(event) + b"\n" for event in events))
         return path
 
-    def produce(self, events, topic=None, partition=-1, **config):
+    def produce(self, events, topic=None, partition=-1, key=None, **config):
         """Send dicts or bytes with librdkafka, which shares no code with the product."""
         producer = Producer({"bootstrap.servers": self.broker, **config})
         for event in events:
             name = f"{self.prefix}.{topic or TOPIC_OF_TYPE[event['type']]}"
             value = orjson.dumps(event) if isinstance(event, dict) else event
-            producer.produce(name, value, partition=partition)
+            producer.produce(name, value, key, partition=partition)
         assert producer.flush(60) == 0
 
     def watermark(self, time):
@@ -153,7 +153,7 @@ class System:
             if name.startswith(start)
         }
 
-    def records(self, topic):
+    def records(self, topic, with_partitions=False):
         """Every key and value on a topic, in order within each partition."""
         config = {
             "bootstrap.servers": self.broker,
@@ -170,7 +170,8 @@ class System:
             message = consumer.poll(60)
             assert message is not None, f"{topic} could not be read to its end"
             if message.error() is None:
-                found.append((message.key(), message.value()))
+                key = (message.partition(), message.key()) if with_partitions else message.key()
+                found.append((key, message.value()))
             elif message.error().code() == KafkaError._PARTITION_EOF:
                 ended.add(message.partition())
         consumer.close()

@@ -18,6 +18,11 @@ from repstream.transport.kafka.producer import ConfirmingProducer
 
 # The settings by which a publisher judges events and places watermarks.
 _SHARED = ("scale", "tick", "grace", "require_transaction", "max_event_bytes")
+_LATE = (
+    "events in these files will be late, as the topics' clocks are past them. Repeats change "
+    "nothing, but new ones get their raters' standings of today, which can spoil scores. "
+    "Afterwards, run `repstream rebuild --by-event-time`"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +59,8 @@ async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: boo
         feeder = Feeder(producer, settings, clocks)
         with progress("Publishing") as report:
             for chunk in chunks:
+                if not feeder.late and feeder.count_late(chunk):
+                    reading.warn(_LATE)
                 await feeder.send(chunk)
                 report(feeder.sent, chunk.total)
         await producer.confirm()
@@ -63,8 +70,4 @@ async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: boo
     if not closed:
         note("real time is still in the last event's tick, so that tick stays open")
     if feeder.late:
-        reading.warn(
-            f"{reading.counted(feeder.late, 'event')} will be late, as the topics' clocks are past "
-            "them. Repeats change nothing; new ones count, but move public scores only from the "
-            "open tick on"
-        )
+        note(f"{feeder.late:,} of them came late; unless they are repeats, rebuild by event time")

@@ -55,7 +55,7 @@ async def _read(settings: Settings, patience_s: float | None) -> Reading:
         if patience_s is not None:
             with progress("Waiting") as report:
                 await observer.wait(patience_s, report)
-        return await observer.read()
+        return await observer.examine()
 
 
 def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str]]:
@@ -70,6 +70,11 @@ def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str
     yield "waiting", f"{summary['waiting']:,} ratings without their transaction{hint}"
     counts = [f"{reason} {count:,}" for reason, count in summary["rejected"].items()]
     yield "rejected", ", ".join(counts) or "none"
+    pending: dict[str, list[str]] = {}
+    for each in summary["pending_erasures"]:
+        pending.setdefault(" and ".join(each["waits_for"]), []).append(str(each["shard"]))
+    for waits, shards in pending.items():
+        yield "erasure", f"pending in shard {', '.join(shards)}; it waits for {waits}"
     for problem in summary["problems"]:
         yield "problem", problem
 

@@ -19,7 +19,7 @@ from repstream.local.folder import open_folder
 from repstream.local.ports import HOST, free_port
 from repstream.local.stack import DEMO_PREFIX, Ports, Stack
 from repstream.local.supervisor import Supervisor
-from repstream.settings import kinds
+from repstream.settings import Settings, kinds
 from repstream.times import DAY
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -77,7 +77,10 @@ def run(args: argparse.Namespace) -> int:
         ports.require_free()
         stack = Stack(folder, ports, settings)
         with Supervisor(_note) as supervisor:
-            _start(supervisor, stack, ports, args.workers, args.demo)
+            _start_servers(supervisor, stack)
+            if not args.demo:
+                stack.settings = _with_stored(args, stack.settings)
+            _start_commands(supervisor, stack, ports, args.workers, args.demo)
             print(_ready_line(stack, ports, args.workers), flush=True)
             supervisor.run_forever()
     return 0
@@ -92,13 +95,27 @@ def _place(args: argparse.Namespace) -> Iterator[Path]:
         yield Path(path)
 
 
-def _start(
-    supervisor: Supervisor, stack: Stack, ports: Ports, worker_count: int, demo: bool
-) -> None:
-    workers = [stack.worker(number) for number in range(1, worker_count + 1)]
+def _start_servers(supervisor: Supervisor, stack: Stack) -> None:
     if jars.missing(jars.pinned_jars()):
         _note(f"fetching Kafka into {jars.cache_folder()} (43 MB, once)")
     supervisor.start([stack.redis, stack.kafka])
+
+
+def _with_stored(args: argparse.Namespace, settings: Settings) -> Settings:
+    """Settings that nobody named take their stored values. One that differs is refused."""
+    from repstream.cli.running import stored_generation  # slow to load
+
+    if not args.workers or (generation := stored_generation(settings)) is None:
+        return settings
+    named = options.settings_from(args, generation.scoring)
+    generation.check(replace(named, secret=settings.secret))
+    return generation.adopt(settings)
+
+
+def _start_commands(
+    supervisor: Supervisor, stack: Stack, ports: Ports, worker_count: int, demo: bool
+) -> None:
+    workers = [stack.worker(number) for number in range(1, worker_count + 1)]
     if workers:
         supervisor.start(workers)
     else:

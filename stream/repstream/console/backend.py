@@ -58,7 +58,7 @@ class Backend:
 
     async def status(self) -> dict[str, Any]:
         async with self._kafka() as cluster:
-            reading = await status.Observer(cluster, self._redis).read()
+            reading = await status.Observer(cluster, self._redis).examine()
         processed = sum(offset for offset, _, _ in reading.progress().values())
         return {"now": format_time(reading.now_us), "processed": processed} | status.summary(
             reading

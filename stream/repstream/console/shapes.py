@@ -66,6 +66,11 @@ class Session(BaseModel):
     simulated: bool
 
 
+class PendingErasure(BaseModel):
+    shard: int
+    waits_for: list[str]
+
+
 class Holdup(BaseModel):
     partition: str
     clock: str | None
@@ -82,6 +87,7 @@ class Status(Open):
     waiting: int
     rejected: dict[str, int]
     held_back_by: list[Holdup]
+    pending_erasures: list[PendingErasure]
     problems: list[str]
 
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import redis.asyncio
@@ -12,8 +12,9 @@ from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
 from repstream.times import SECOND, format_time, parse_duration
-from repstream.transport.kafka import generations, topics
+from repstream.transport.kafka import checks, fast_clocks, generations, topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
+from repstream.transport.kafka.fast_clocks import PartitionClock
 from repstream.transport.kafka.generations import Generation
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
@@ -32,6 +33,7 @@ class Reading:
     ends: dict[TopicPartition, int]  # of the inputs
     beginnings: dict[TopicPartition, int]
     now_us: int
+    faults: list[str] = field(default_factory=list)  # only `Observer.examine` looks for these
 
     @property
     def reports(self) -> list[ShardStatus]:
@@ -59,6 +61,15 @@ class Reading:
             found[partition] = min(offsets), min(clocks), max(lost)
         return found
 
+    def clocks(self) -> dict[TopicPartition, PartitionClock]:
+        """As the shard that is furthest knows them."""
+        found: dict[TopicPartition, PartitionClock] = {}
+        for report in self.reports:
+            for source, moves in zip(report.sources, report.clock_moves, strict=False):
+                partition, clock = TopicPartition(*source[:2]), PartitionClock(source[3], *moves)
+                found[partition] = max(clock, found.get(partition, clock))
+        return found
+
     def lag(self) -> int:
         return sum(
             max(0, self.ends[each] - max(offset, self.beginnings[each]))
@@ -74,13 +85,21 @@ class Observer:
 
     async def read(self) -> Reading:
         cluster = self._cluster
-        generation, existing = await generations.current(cluster), await cluster.topics()
-        names = [name for name in topics.inputs(self._settings) if name in existing]
-        partitions = partitions_of(await cluster.widths(names)) if names else []
+        generation = await generations.current(cluster)
+        partitions = partitions_of(await cluster.widths(topics.inputs(self._settings)))
         shards = await self._shards(generation)  # before the ends, which they must not pass
         ends = await cluster.ends(partitions) if partitions else {}
         beginnings = await cluster.beginnings(partitions) if partitions else {}
         return Reading(generation, shards, ends, beginnings, time.time_ns() // 1000)
+
+    async def examine(self) -> Reading:
+        """A reading with a closer look at the topics, which is too dear for a tight loop."""
+        reading = await self.read()
+        faults = list(map(str, await checks.of_running_system(self._cluster, reading.generation)))
+        for partition, clock in _fast_clocks(reading).items():
+            grace_us = reading.duration_us("grace")
+            faults.append(await fast_clocks.describe(self._cluster, partition, clock, grace_us))
+        return replace(reading, faults=faults)
 
     async def wait(
         self, patience_s: float, report: Callable[[float, float], None] = lambda *_: None
@@ -102,7 +121,7 @@ class Observer:
             if now != mark:
                 mark, moved_at = now, time.monotonic()
             if time.monotonic() - moved_at > patience_s:
-                cause = next(iter(problems(reading)), "is a worker running?")
+                cause = next(iter(problems(await self.examine())), "is a worker running?")
                 raise RepstreamError(f"no progress for {patience_s:g} s; {cause}")
             await asyncio.sleep(_POLL_S)
 
@@ -117,7 +136,7 @@ class Observer:
         deadline = time.monotonic() + 5.0
         # Twice: before a shard reports, it sends the others standings for their open ratings.
         for _ in range(2):
-            if generation.routed not in await self._cluster.topics():
+            if not await self._cluster.describe([generation.routed]):
                 return False
             ends = await self._cluster.ends(routed)
             while not all(
@@ -152,14 +171,19 @@ def summary(reading: Reading) -> dict[str, Any]:
             sorted(sum((Counter(each.rejected) for each in reports), Counter()).items())
         ),
         "held_back_by": _holding(reading, closed),
+        "pending_erasures": [
+            {"shard": number, "waits_for": each.erasure_waits}
+            for number, each in enumerate(reading.shards)
+            if each and each.erasure_waits
+        ],
         "problems": problems(reading),
     }
 
 
 def problems(reading: Reading) -> list[str]:
     if reading.generation is None:
-        return ["no worker has run under this prefix yet"]
-    found = []
+        return reading.faults or ["no worker has run under this prefix yet"]
+    found = list(reading.faults)
     if missing := [str(number) for number, each in enumerate(reading.shards) if each is None]:
         found.append(f"no worker has reported to Redis for shard {', '.join(missing)}")
     silent = [
@@ -169,7 +193,7 @@ def problems(reading: Reading) -> list[str]:
     ]
     if silent:
         found.append(f"no worker has reported lately for shard {', '.join(silent)}")
-    found += [trouble for each in reading.reports for trouble in each.troubles]
+    found += dict.fromkeys(trouble for each in reading.reports for trouble in each.troubles)
     if any(each.full for each in reading.reports) and reading.lag():
         slowest = min(reading.progress().items(), key=lambda each: each[1][1])[0]
         found.append(
@@ -185,6 +209,17 @@ def problems(reading: Reading) -> list[str]:
         if offset > reading.ends[each]:
             found.append(f"{_name(each)} has shrunk or was made anew; run `repstream rebuild`")
     return found
+
+
+def _fast_clocks(reading: Reading) -> dict[TopicPartition, PartitionClock]:
+    if not reading.is_whole:
+        return {}
+    clocks, tick_us = reading.clocks(), reading.duration_us("tick")
+    fast = fast_clocks.ahead_of_real_time(clocks, reading.now_us, tick_us)
+    if not fast and not reading.lag():  # in a backlog, some partitions are simply read first
+        closed = min(each.closed for each in reading.reports)
+        fast = fast_clocks.ahead_of_the_rest(clocks, closed, tick_us)
+    return {each: clocks[each] for each in sorted(fast) if each in reading.ends}
 
 
 def _holding(reading: Reading, closed: int) -> list[dict[str, Any]]:

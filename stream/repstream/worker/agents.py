@@ -25,6 +25,7 @@ from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor
 from repstream.worker.input.offsets import OffsetTracker
 from repstream.worker.input.overflow import Overflow
+from repstream.worker.input.topic_watch import TopicWatch
 from repstream.worker.input.wall_clock import WallClock
 from repstream.worker.output.publisher import Publisher
 from repstream.worker.state.checkpoints import Checkpoints
@@ -44,7 +45,9 @@ class Worker:
         generation: Generation,
         health: Health,
         servers: tuple[Cluster, ConfirmingProducer, redis.asyncio.Redis],
+        least_members: int = 1,
     ) -> None:
+        """The group hands out no partitions while it has fewer than `least_members`."""
         self._settings, self._generation, self._health = settings, generation, health
         self._cluster, self._producer, self._redis = servers
         self.publishing = True  # a rebuild keeps quiet until it has caught up
@@ -52,9 +55,11 @@ class Worker:
         self.host = ShardHost(settings, generation.routed, self._producer)
         self._intake = Intake(settings, generation.routed, self._producer)
         self._publisher = Publisher(self._redis, self._producer, self.host, settings, generation)
-        self._wall_clock = WallClock(settings, self._producer)
+        self._wall_clock = WallClock(settings, self._producer, self._fail)
         self._overflow = Overflow(settings, self._redis, generation.epoch)
-        self._app = app = App(settings, generation, self)
+        self._app = app = App(settings, generation, self, least_members)
+        self._least_members = least_members
+        self._topic_watch = TopicWatch(self._cluster, generation)
         self._checkpoints = Checkpoints(app, self._cluster, settings, generation)
         self._offsets = OffsetTracker(app, self._intake, self.host, self.lag_monitor)
         self._saving = asyncio.Lock()
@@ -68,10 +73,7 @@ class Worker:
     async def start(self) -> None:
         """From here on, `failure` gets the first exception of any part."""
         generation, settings = self._generation, self._settings
-        widths = await topics.prepare_for_worker(
-            self._cluster, generation.routed, generation.changelog, generation.shards
-        )
-        self._publisher.scores_width = widths[topics.topic(settings, topics.SCORES)]
+        self._publisher.scores_width = generation.scores_width
         await self.lag_monitor.poll()
         self._intake.widths = self.lag_monitor.widths
         metrics.TICK_SECONDS.set(settings.tick_us / SECOND)
@@ -88,6 +90,8 @@ class Worker:
             _every(1.0, self._publisher.search),
             _every(1.0, self._offsets.commit),
             _every(1.0, self._release_memory),
+            _every(2.0, lambda: self._topic_watch.look(is_current=self.publishing)),
+            _every(2.0, self._tidy_logs),
         ):
             self._tasks.append(asyncio.create_task(self._guarded(work)))
 
@@ -102,6 +106,11 @@ class Worker:
     @property
     def is_working(self) -> bool:
         return self._assigned and not self._app.rebalancing
+
+    @property
+    def round(self) -> int:
+        """The consumer group's own count of its rebalances, which all its members share."""
+        return int(self._app.consumer_generation_id)
 
     def is_current(self, hosted: HostedShard) -> bool:
         return self.lag_monitor.is_current(hosted.shard.clock)
@@ -139,7 +148,7 @@ class Worker:
         self._offsets.resume(committed)
         self._assigned = True
         self.host.wake.set()
-        for gauge in (metrics.INPUT_LAG, *metrics.BY_SHARD):
+        for gauge in (metrics.INPUT_LAG, metrics.ERASURE_PENDING, *metrics.BY_SHARD):
             gauge.clear()
         metrics.REBALANCES.inc()
         inputs = len(self._intake.positions)
@@ -197,6 +206,11 @@ class Worker:
                 await self.save(hosted)
                 behind = self._is_behind()
 
+    async def _tidy_logs(self) -> None:
+        async with self._saving:
+            if self.is_working:
+                await self._checkpoints.tidy(list(self.host.shards.values()))
+
     async def _release_memory(self) -> None:
         """In a quiet second. While events flow it would soon be taken again, so only rarely."""
         quiet, self._changes = self._changes == self.host.changes, self.host.changes
@@ -233,6 +247,8 @@ class Worker:
         waits |= self._publisher.waits(self.is_current)
         if not self.is_working:
             return waits | {"the group's rebalance does not end": self._app.recovery_mark()}
+        if self._least_members > 1 and not (self.host.shards or self._intake.positions):
+            waits[f"fewer than {self._least_members} processes of this rebuild run"] = self.round
         for (topic, partition), position in self._offsets.unread().items():
             ahead = position > lag_monitor.ends[TopicPartition(topic, partition)]
             fault = "has shrunk; run `repstream rebuild`" if ahead else "is not being read"
@@ -247,6 +263,7 @@ class Worker:
             metrics.INPUT_LAG.labels(*each).set(
                 max(0, self.lag_monitor.ends.get(each, 0) - position)
             )
+        now = time.monotonic()
         for number, hosted in self.host.shards.items():
             shard = hosted.shard
             values = (
@@ -259,6 +276,10 @@ class Worker:
             )
             for gauge, value in zip(metrics.BY_SHARD, values, strict=True):
                 gauge.labels(number).set(value)
+            hosted.erased_in = self._publisher.showing_erased(hosted)
+            if not hosted.erasure_waits:
+                hosted.settled_at = now
+            metrics.ERASURE_PENDING.labels(number).set(now - hosted.settled_at)
 
     def _answering(self) -> dict[int, Shard]:
         shards = self.host.shards if self.is_working and self.publishing else {}

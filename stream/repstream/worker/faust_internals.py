@@ -16,13 +16,14 @@ import faust
 import uvloop
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
+from faust.assignor import PartitionAssignor
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka.aiokafka_internals import WholeFetches
-from repstream.transport.kafka.connections import MAX_RECORD_BYTES, connection
+from repstream.transport.kafka.connections import MAX_REQUEST_BYTES, connection
 from repstream.transport.kafka.fetches import Fetch
 from repstream.transport.kafka.generations import Generation
 
@@ -51,6 +52,16 @@ class _ReadOffsets(defaultdict[TP, int | None]):
         super().__setitem__(partition, None)
 
 
+class _Assignor(PartitionAssignor):  # type: ignore[misc]
+    """Hands out nothing while the group is too small, so that no member takes on too much."""
+
+    def _get_copartitioned_groups(self, topics: Any, cluster: Any, subscriptions: Any) -> Any:
+        app: Any = self.app
+        if len(subscriptions) < app.least_members:
+            return {}
+        return super()._get_copartitioned_groups(topics, cluster, subscriptions)
+
+
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         app: Any = self.app
@@ -58,7 +69,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         self._assignor = app.assignor
         return AIOKafkaConsumer(
             **connection(app.settings),
-            group_id=app.conf.id,
+            group_id=app.group,
             partition_assignment_strategy=[self._assignor],
             enable_auto_commit=False,
             auto_offset_reset="earliest",
@@ -160,11 +171,15 @@ class _WholeSchema(faust.Schema):  # type: ignore[misc]
 class App(faust.App):  # type: ignore[misc]
     """A Faust app that leaves offsets to its listener."""
 
-    def __init__(self, settings: Settings, generation: Generation, listener: Listener) -> None:
+    def __init__(
+        self, settings: Settings, generation: Generation, listener: Listener, least_members: int
+    ) -> None:
         self.settings, self.listener = settings, listener
+        self.group, self.least_members = generation.group, least_members
         self.whole_topics: set[str] = set()
         super().__init__(
-            generation.group,
+            generation.name,
+            PartitionAssignor=_Assignor,
             broker="kafka://broker",  # unused: every client takes `connection(settings)`
             canonical_url=f"http://{secrets.token_hex(8)}",  # the assignor wants a unique name
             store="memory://",
@@ -174,7 +189,7 @@ class App(faust.App):  # type: ignore[misc]
             topic_disable_leader=True,
             topic_partitions=generation.shards,
             broker_request_timeout=settings.stall_timeout_us / SECOND + 60,
-            producer_max_request_size=MAX_RECORD_BYTES,
+            producer_max_request_size=MAX_REQUEST_BYTES,
             producer_request_timeout=settings.stall_timeout_us / SECOND,
             stream_buffer_maxsize=_FETCHES_QUEUED,
             stream_recovery_delay=0,

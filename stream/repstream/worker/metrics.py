@@ -41,6 +41,9 @@ WAITING = _gauge("repstream_waiting_ratings", "Ratings that wait for a transacti
 BUFFERED = _gauge("repstream_open_events", "Ratings and trades of ticks not yet closed.", "shard")
 LOST = _gauge("repstream_lost_offsets", "Input offsets that expired before being read.", "shard")
 BY_SHARD = (CLOSED_TICK, SELLERS, RATINGS, WAITING, BUFFERED, LOST)
+ERASURE_PENDING = _gauge(
+    "repstream_erasure_pending_seconds", "How long erasures have been unfinished.", "shard"
+)
 
 # A series that starts at zero lets `increase` see its first event.
 for _topic in INPUT_TOPICS:

@@ -18,7 +18,6 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport import logs
-from repstream.transport.kafka import generations
 from repstream.transport.kafka.connections import Cluster
 from repstream.transport.kafka.generations import Generation
 from repstream.transport.kafka.producer import ConfirmingProducer
@@ -27,6 +26,7 @@ from repstream.transport.redis import checks, connections
 from repstream.warm_up import warm_up
 from repstream.worker import health, heap
 from repstream.worker.agents import Worker
+from repstream.worker.state import startup
 
 _STOP_PATIENCE_S = 8.0
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
@@ -58,21 +58,19 @@ def run_to_exit(settings: Settings, main: Callable[[], Awaitable[None]]) -> NoRe
         runner.run(guarded())
 
 
-async def work(settings: Settings, *, adopt: bool) -> None:
-    """Run a worker until a signal comes. After a rebuild the process starts itself anew."""
+async def work(
+    settings: Settings, over_stored: Callable[[dict[str, str]], Settings], *, adopt: bool
+) -> None:
+    """Run a worker until a signal comes. After a rebuild the process starts itself anew.
+
+    `over_stored` gives the settings again, with these values for those that nobody named.
+    """
     _exit_on_signals(settings)
     async with Cluster(settings) as cluster:
         await check_redis(settings)
-        generation = await generations.current(cluster)
-        if generation is None:
-            generation = await generations.propose(
-                cluster, generations.next_generation(settings, None)
-            )
-        if adopt and (changes := generation.differences(settings)):
-            taken = " ".join(f"{name}={values[0]}" for name, values in changes.items())
-            _log.warning("scoring with the stored %s; put that in the configuration too", taken)
-            settings = generation.adopt(settings)
-        generation.check(settings)
+        generation = await startup.find_generation(cluster)
+        settings = _take_stored(settings, over_stored(generation.scoring), generation, adopt)
+        generation = await startup.resume(cluster, generation)
         async with running(settings, generation, cluster) as worker:
             stopping = asyncio.Event()
             for number in (signal.SIGTERM, signal.SIGINT):
@@ -87,7 +85,12 @@ async def work(settings: Settings, *, adopt: bool) -> None:
 
 @contextlib.asynccontextmanager
 async def running(
-    settings: Settings, generation: Generation, cluster: Cluster, *, publishing: bool = True
+    settings: Settings,
+    generation: Generation,
+    cluster: Cluster,
+    *,
+    publishing: bool = True,
+    least_members: int = 1,
 ) -> AsyncIterator[Worker]:
     watch = health.Health(settings.stall_timeout_us / SECOND)
     if settings.metrics_address:
@@ -101,9 +104,8 @@ async def running(
     producer = await ConfirmingProducer(
         settings, patience_s=None
     ).__aenter__()  # the watchdog sets the limit
-    worker = Worker(
-        settings, generation, watch, (cluster, producer, connections.connect_writer(settings))
-    )
+    servers = cluster, producer, connections.connect_writer(settings)
+    worker = Worker(settings, generation, watch, servers, least_members)
     worker.publishing = publishing
     await worker.start()
     logs.hear_libraries()
@@ -131,6 +133,21 @@ async def check_redis(settings: Settings) -> None:
             if fault.fatal:
                 raise UsageError(f"{fault.cause}; {fault.cure}")
             _log.warning("%s; %s", fault.cause, fault.cure)
+
+
+def _take_stored(
+    given: Settings, filled: Settings, generation: Generation, adopt: bool
+) -> Settings:
+    """`filled` is `given` with the stored values for the settings that nobody named."""
+    settings = generation.adopt(filled) if adopt else filled
+    generation.check(settings)
+    named = generation.differences(filled)
+    for name, (stored, _) in generation.differences(given).items():
+        if name in named:
+            _log.warning("scoring with the stored %s=%s; change the configuration", name, stored)
+        else:
+            _log.info("scoring with the stored %s=%s", name, stored)
+    return settings
 
 
 def _is_replaced(worker: Worker, generation: Generation) -> bool:

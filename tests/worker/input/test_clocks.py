@@ -86,3 +86,17 @@ def test_a_backlog_is_worked_off_in_step_across_partitions(system):
     system.start_workers(2)
     system.wait()
     assert system.export() == system.replay(path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clock", ["wall", "events"])
+def test_status_names_the_partition_and_the_event_of_a_fast_clock(system, clock):
+    system.start_workers(clock=clock, tick="10s", grace="1s")
+    now = time.time() if clock == "wall" else MARCH_1
+    system.produce(rated("a", "early", 5, now), partition=2)
+    assert system.wait()["problems"] == []
+    system.produce(rated("a", "fast", 5, now + 3000, "from-the-future")[1:], partition=2)
+    system.produce(rated("b", "other", 5, now + (clock == "wall") * 60), partition=2)
+    system.wait_for_hidden("other", ratings=1)
+    (problem,) = wait_for(lambda: system.wait()["problems"])
+    assert "ratings[2] runs ahead because of the rating 'from-the-future' at offset" in problem

@@ -119,11 +119,13 @@ class Erasures:
         hidden, gone = self._reach(facts.ratings.data, rows, ("rater", "ratee"), closed)
         facts.flag_sellers(facts.sellers_rated_in(hidden), _REDO_LIVE)
         self._join.originals.erase(hidden)
+        self.scrubs += bool(len(hidden))  # an old event that comes again is in the routed topic too
         outdated = _hold_slots(facts.ratings.data["flags"], rows, gone)
         self._purge_ratings(gone, closed)
         facts.reindex(force=["ratings"] if outdated else [])
         hidden, gone = self._reach(facts.trades.data, trade_rows, ("owner", "other"), closed)
         owners = facts.trades.data["owner"][hidden].astype(np.int64)
+        self.scrubs += bool(len(hidden))
         self._purge_trades(gone, closed)
         self._recount_sales(owners, closed)
         self._scrub_names(users)

@@ -19,6 +19,9 @@ class Progress:
     offset: int = 0  # the next one expected
     clock_us: int = 0
     lost: int = 0  # offsets that were gone before intake read them
+    moved_from: int = 0  # the offsets of the run of records that last moved the clock
+    moved_to: int = 0
+    late_tick: int = NONE  # the latest tick that an event of its own came too late for
 
 
 class Clock:
@@ -31,6 +34,8 @@ class Clock:
         self.live = False
         self.last_tick = LAST_TICK  # a replay that stops early still takes in late events
         self.sealed = NONE  # every event of this tick and of earlier ones has arrived
+        # Before these offsets nothing is late, so no tick is sealed until all have been reached.
+        self.on_time_before: dict[Source, int] = {}
 
     def progress(self, source: Source) -> Progress:
         if source not in self.sources:
@@ -60,8 +65,13 @@ class Clock:
             return ticks
         progress = self.progress(source)
         np.maximum(ticks, progress.clock_us // self._tick_us, out=ticks)
+        own = arrivals["time_us"] // self._tick_us
+        if progress.offset < (on_time_before := self.on_time_before.get(source, 0)):
+            ticks = np.where(arrivals["position"] < on_time_before, own, ticks)
         np.minimum(ticks, self.last_tick, out=ticks)
         ticks[arrivals["position"] < progress.offset] = NONE
+        if (late := ticks > own).any():
+            progress.late_tick = max(progress.late_tick, int(own[late].max()))
         return ticks
 
     def pass_over(self, batch: Batch) -> None:
@@ -71,12 +81,18 @@ class Clock:
         progress = self.progress(batch.source)
         progress.lost += max(0, batch.start - progress.offset)
         progress.offset = max(progress.offset, batch.end)
-        progress.clock_us = max(progress.clock_us, batch.clock_us)
+        if batch.clock_us > progress.clock_us:
+            progress.clock_us = batch.clock_us
+            progress.moved_from, progress.moved_to = batch.start, batch.end
         self.live |= batch.live
         for topic, count in batch.partitions.items():
             for partition in range(self.partitions.get(topic, 0), count):
                 self.progress(Source(topic, partition))
                 self.partitions[topic] = partition + 1
-        if self.partitions:
+        if self.partitions and not self._awaits_on_time():
             slowest_us = min(each.clock_us for each in self.sources.values())
             self.sealed = max(self.sealed, slowest_us // self._tick_us - 1)
+
+    def _awaits_on_time(self) -> bool:
+        ends = self.on_time_before.items()
+        return self.sealed == NONE and any(self.progress(each).offset < end for each, end in ends)

@@ -1,13 +1,15 @@
 """Overrides of aiokafka's private parts, so that large records cost no more than their bytes.
 
-Importing it applies them to every client in the process. aiokafka is pinned.
+Importing it applies them to every client in the process, and keeps those from having a broker
+create topics by the way. aiokafka is pinned.
 """
 
 import asyncio
+import functools
 from collections.abc import Iterator
 from typing import Any
 
-from aiokafka import conn
+from aiokafka import client, conn
 from aiokafka.consumer import fetcher
 from aiokafka.protocol.produce import ProduceRequest_v3
 from aiokafka.record.memory_records import MemoryRecords
@@ -64,6 +66,8 @@ class _Protocol(conn.AIOKafkaProtocol):  # type: ignore[misc]
 fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
 conn.AIOKafkaProtocol = _Protocol
 ProduceRequest_v3.SCHEMA.encode = encode_produce  # later versions share it
+# Or a topic that is deleted would come back at once, empty and with the broker's settings.
+client.MetadataRequest = functools.partial(client.MetadataRequest, allow_auto_topic_creation=False)
 
 
 class LoneBatch:

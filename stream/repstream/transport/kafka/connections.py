@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import ssl
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -12,14 +12,22 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import (
     KafkaConnectionError,
     KafkaError,
+    NodeNotReadyError,
+    TopicAuthorizationFailedError,
+    for_code,
 )
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
+from repstream.transport.kafka.aiokafka_protocol import topic_metadata
+from repstream.transport.kafka.faults import FaultError
+from repstream.transport.kafka.metadata import TopicMetadata
 
 CONNECT_PATIENCE_S = 10.0
 REQUEST_PATIENCE_S = 60.0
-MAX_RECORD_BYTES = 16 * 2**20
+MAX_RECORD_BYTES = 1_000_000  # with its batch, it fits what a broker takes by default
+MAX_REQUEST_BYTES = 2**20
+_TRIES = 6
 _CLOSE_PATIENCE_S = 2.0
 
 # Without a handler Python prints the library's retries, where a command owes its user one line.
@@ -86,6 +94,7 @@ class Cluster:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self._reading = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
         arguments = connection(self.settings) | {"request_timeout_ms": 10_000}
@@ -111,15 +120,43 @@ class Cluster:
         with contextlib.suppress(asyncio.CancelledError):  # aiokafka lets its own tasks' escape
             await close_quietly(self._reader.stop())
 
-    async def topics(self) -> set[str]:
+    async def ask(self, request: Callable[[Any], Awaitable[Any]]) -> Any:
+        """Call the admin client. It picks any broker, even one that is down, so this retries."""
         async with talking_to(self.settings):
-            return set(await self.admin.list_topics())
+            for _ in range(_TRIES - 1):
+                with contextlib.suppress(KafkaConnectionError, NodeNotReadyError):
+                    return await request(self.admin)
+                await asyncio.sleep(0.05)
+            return await request(self.admin)
+
+    async def brokers(self) -> set[int]:
+        """Those that are up."""
+        described = await self.ask(lambda admin: admin.describe_cluster())
+        return {each["node_id"] for each in described["brokers"]}
+
+    async def topics(self) -> set[str]:
+        """Those that this user may see."""
+        return set(await self.ask(lambda admin: admin.list_topics()))
+
+    async def describe(self, topics: Iterable[str]) -> dict[str, TopicMetadata]:
+        """Those that exist. Raises FaultError for one that this user may not see."""
+        names, found = list(topics), {}
+        for each in await self.ask(lambda admin: topic_metadata(admin, names)):
+            name, error = each["topic"], for_code(each["error_code"])
+            if error is TopicAuthorizationFailedError:
+                raise FaultError(
+                    f"this Kafka user may not see the topic {name}",
+                    "grant it access, as deploy/acls/kafka.sh does",
+                )
+            if each["partitions"]:
+                found[name] = TopicMetadata.of(each)
+            elif each["error_code"] and not error.invalid_metadata:  # else it is not there yet
+                raise RepstreamError(f"cannot look at the topic {name}: {error.__name__}")
+        return found
 
     async def widths(self, topics: Iterable[str]) -> dict[str, int]:
-        """How many partitions each of these existing topics has."""
-        async with talking_to(self.settings):
-            described = await self.admin.describe_topics(list(topics))
-        return {topic["topic"]: len(topic["partitions"]) for topic in described}
+        """How many partitions each has, of those that exist."""
+        return {name: each.width for name, each in (await self.describe(topics)).items()}
 
     async def ends(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
         """The offset after the last record that a reader of committed records can see."""
@@ -133,18 +170,19 @@ class Cluster:
     async def read(
         self, partition: TopicPartition, start: int, end: int
     ) -> AsyncIterator[list[Any]]:
-        """The records from `start` up to `end`, a fetch at a time. One read may run at once."""
+        """The records from `start` up to `end`, a fetch at a time. Reads take turns."""
         if start >= end:
             return
-        self._reader.assign([partition])
-        self._reader.seek(partition, start)
-        try:
-            while start < end:
-                async with talking_to(self.settings):
-                    records, start = await self._next_fetch(partition, start)
-                yield [record for record in records if record.offset < end]
-        finally:
-            self._reader.unsubscribe()
+        async with self._reading:
+            self._reader.assign([partition])
+            self._reader.seek(partition, start)
+            try:
+                while start < end:
+                    async with talking_to(self.settings):
+                        records, start = await self._next_fetch(partition, start)
+                    yield [record for record in records if record.offset < end]
+            finally:
+                self._reader.unsubscribe()
 
     async def _next_fetch(self, partition: TopicPartition, start: int) -> tuple[list[Any], int]:
         while True:

@@ -1,6 +1,7 @@
 """Sends time-ordered events to the input topics, with watermarks as they advance."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -9,6 +10,7 @@ from repstream.events.columns import EventKind
 from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.files import SortedChunk
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka import topics
@@ -36,19 +38,19 @@ class Feeder:
         self.sent = 0
         self.late = 0
 
+    def count_late(self, chunk: SortedChunk) -> int:
+        """How many of its events would be late, if it were sent next."""
+        tick_us, late = self._settings.tick_us, 0
+        for partition, share in self._shares(chunk):
+            times_us = chunk.time_us[share][chunk.time_us[share] >= 0]
+            late += int(np.sum(times_us // tick_us < self._clocks[partition] // tick_us))
+        return late
+
     async def send(self, chunk: SortedChunk) -> None:
-        tick_us, events = self._settings.tick_us, chunk.kind != EventKind.WATERMARK
-        for index, partitions in enumerate(self._partitions):
-            places = np.flatnonzero(events & (chunk.topic == index))
-            for turn, partition in enumerate(partitions, self.sent):
-                share = places[turn % len(partitions) :: len(partitions)]
-                await self._producer.send(
-                    partition.topic,
-                    partition.partition,
-                    [chunk.values[at] for at in share.tolist()],
-                )
-                times_us = chunk.time_us[share][chunk.time_us[share] >= 0]
-                self.late += int(np.sum(times_us // tick_us < self._clocks[partition] // tick_us))
+        self.late += self.count_late(chunk)
+        for (topic, partition), share in self._shares(chunk):
+            await self._producer.send(topic, partition, [chunk.values[at] for at in share.tolist()])
+        events = chunk.kind != EventKind.WATERMARK
         self.sent += int(events.sum())
         if (latest_us := int(chunk.time_us[events].max(initial=-1))) >= 0:
             self._last_us = latest_us
@@ -67,6 +69,13 @@ class Feeder:
             return False
         await self._advance(end_us)
         return True
+
+    def _shares(self, chunk: SortedChunk) -> Iterator[tuple[TopicPartition, Ints]]:
+        """Each partition, with the places of the events that go to it."""
+        for index, partitions in enumerate(self._partitions):
+            places = np.flatnonzero((chunk.kind != EventKind.WATERMARK) & (chunk.topic == index))
+            for turn, partition in enumerate(partitions, self.sent):
+                yield partition, places[turn % len(partitions) :: len(partitions)]
 
     async def _advance(self, time_us: int) -> None:
         tick_us = self._settings.tick_us

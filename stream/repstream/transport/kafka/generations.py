@@ -1,26 +1,26 @@
 """A generation is the state made under one set of scoring settings. The control topic lists them.
 
 The first worker starts generation 1, and each `rebuild` adds one. Of two records with the same
-number the first counts, so workers that start together agree without a lock.
+number the first counts, so workers that start together agree without a lock. A later record of
+the same generation only brings its facts about the topics up to date.
 """
 
 import hashlib
 import re
 import secrets
 import time
-from dataclasses import asdict, dataclass, replace
-
-import orjson
-from aiokafka import TopicPartition
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from repstream.config import make_settings, scoring_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import CORE_SETTINGS, Settings
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka import control, topics
+from repstream.transport.kafka.administration import Wanted
+from repstream.transport.kafka.connections import Cluster, partitions_of
 
-FORMAT_VERSION = 1
+FIRST_TOKEN = "00000000"  # known beforehand, so that an operator can create the topics
 
 
 @dataclass(frozen=True)
@@ -33,25 +33,39 @@ class Generation:
     epoch: int  # orders generations in Redis, which can outlive a Kafka cluster
     scoring: dict[str, str]
     secret_check: str
+    salt: str = ""  # random, since a token can come again after its topics were deleted
+    topic_ids: dict[str, str] = field(default_factory=dict)
+    scores_width: int = 0  # partitions that are added later stay empty, so that no key moves
+    # By input topic, the offset in each partition before which no event is late.
+    on_time_before: dict[str, list[int]] = field(default_factory=dict)
 
     @property
-    def group(self) -> str:
+    def name(self) -> str:
         return f"{self.prefix}.state-{self.number}-{self.token}"
 
     @property
+    def group(self) -> str:
+        return f"{self.name}-{self.salt}" if self.salt else self.name
+
+    @property
     def routed(self) -> str:
-        return f"{self.group}-routed"
+        return f"{self.name}-routed"
 
     @property
     def changelog(self) -> str:
-        return f"{self.group}-sellers-changelog"  # as Faust names it, for the table `sellers`
+        return f"{self.name}-sellers-changelog"  # as Faust names it, for the table `sellers`
 
     @property
     def shards(self) -> int:
         return int(self.scoring["shards"])
 
+    @property
+    def state_topics(self) -> dict[str, Wanted]:
+        return topics.wanted_for_state(self.routed, self.changelog, self.shards)
+
     def has_secret(self, secret: str) -> bool:
-        return secrets.compare_digest(self.secret_check, _secret_check(secret, self.token))
+        check = _secret_check(secret, self.salt or self.token)
+        return secrets.compare_digest(self.secret_check, check)
 
     def differences(self, settings: Settings) -> dict[str, tuple[str, str]]:
         """Each scoring setting that differs: its value here, and in `settings`."""
@@ -67,9 +81,9 @@ class Generation:
         """`settings` with this generation's scoring."""
         stored = make_settings(**self.scoring)
         scoring = {
-            field: getattr(stored, field)
-            for field in vars(stored)
-            if field == "tuning" or CORE_SETTINGS[field.removesuffix("_us")].scoring
+            name: getattr(stored, name)
+            for name in vars(stored)
+            if name == "tuning" or CORE_SETTINGS[name.removesuffix("_us")].scoring
         }
         return replace(settings, **scoring)
 
@@ -85,69 +99,72 @@ class Generation:
             given = " ".join(f"{name}={pair[1]}" for name, pair in differences.items())
             raise UsageError(
                 f"the stored state was made with {stored}, not {given}; start with the stored "
-                "settings (or --adopt), or run `repstream rebuild` with the new ones"
+                "settings, which are used where you name none, or run `repstream rebuild` with "
+                "the new ones"
             )
 
 
-def next_generation(settings: Settings, after: Generation | None) -> Generation:
-    token, now_ms = secrets.token_hex(4), time.time_ns() // 1_000_000
+def next_generation(
+    settings: Settings, after: Generation | None, token: str = FIRST_TOKEN
+) -> Generation:
+    salt, now_ms = secrets.token_hex(4), time.time_ns() // 1_000_000
     return Generation(
         prefix=settings.prefix,
         number=after.number + 1 if after else 1,
         token=token,
         epoch=max(now_ms, after.epoch + 1) if after else now_ms,
         scoring=scoring_settings(settings),
-        secret_check=_secret_check(settings.secret, token),
+        secret_check=_secret_check(settings.secret, salt),
+        salt=salt,
     )
-
-
-def is_state_topic(prefix: str, name: str) -> bool:
-    pattern = rf"{re.escape(prefix)}\.state-\d+-[0-9a-f]{{8}}-(routed|sellers-changelog)"
-    return re.fullmatch(pattern, name) is not None
-
-
-def control_partition(settings: Settings) -> TopicPartition:
-    return TopicPartition(topics.topic(settings, topics.CONTROL), 0)
 
 
 async def current(cluster: Cluster) -> Generation | None:
     """None where no worker has ever run."""
-    control = control_partition(cluster.settings)
-    if control.topic not in await cluster.topics():
-        return None
-    newest: Generation | None = None
-    async for records in cluster.read(control, 0, (await cluster.ends([control]))[control]):
-        for record in records:
-            generation = _parse(record.value, control.topic)
-            if newest is None or generation.number > newest.number:
-                newest = generation
-    return newest
+    return newest(await control.read(cluster))
+
+
+def newest(records: Iterable[tuple[str, dict[str, Any]]]) -> Generation | None:
+    found: Generation | None = None
+    for each in (parse(fields) for kind, fields in records if kind == control.GENERATION):
+        if found is None or each.number > found.number or each.group == found.group:
+            found = each
+    return found
+
+
+def parse(fields: dict[str, Any]) -> Generation:
+    try:
+        return Generation(**fields)
+    except TypeError:
+        raise RepstreamError(
+            "the control topic holds a record that repstream did not write"
+        ) from None
 
 
 async def propose(cluster: Cluster, generation: Generation) -> Generation:
     """Gives the current generation afterwards, which is another if someone was quicker."""
-    await topics.create_control(cluster)
-    record = orjson.dumps({"version": FORMAT_VERSION, **asdict(generation)})
-    async with ConfirmingProducer(cluster.settings) as producer:
-        await producer.send(topics.topic(cluster.settings, topics.CONTROL), 0, [record])
-        await producer.confirm()
+    await control.append(cluster.settings, control.GENERATION, asdict(generation))
     winner = await current(cluster)
     if winner is None:
         raise RepstreamError("the control topic lost the record that was just written to it")
     return winner
 
 
-def _parse(value: bytes, topic: str) -> Generation:
-    try:
-        record = orjson.loads(value)
-        if record.pop("version") == FORMAT_VERSION:
-            return Generation(**record)
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise RepstreamError(f"{topic} holds a record that repstream did not write") from None
-    raise UsageError(f"{topic} was written by a later release; upgrade this one")
+async def state_topics(cluster: Cluster) -> dict[str, int]:
+    """Those of every generation that exist, each with its generation's number."""
+    prefix = re.escape(cluster.settings.prefix)
+    pattern = re.compile(rf"{prefix}\.state-(\d+)-[0-9a-f]{{8}}-(routed|sellers-changelog)")
+    matches = filter(None, map(pattern.fullmatch, await cluster.topics()))
+    return {each[0]: int(each[1]) for each in matches}
 
 
-def _secret_check(secret: str, token: str) -> str:
+async def ever_written(cluster: Cluster, names: Iterable[str]) -> list[str]:
+    partitions = partitions_of(await cluster.widths(names))
+    ends = await cluster.ends(partitions) if partitions else {}
+    return sorted({each.topic for each, end in ends.items() if end})
+
+
+def _secret_check(secret: str, salt: str) -> str:
     """Slow and salted, since anyone who reads the control topic could try guesses against it."""
     material = secret.encode(errors="surrogateescape")
-    return hashlib.scrypt(material, salt=token.encode(), n=2**14, r=8, p=1, dklen=16).hex()
+    return hashlib.scrypt(material, salt=salt.encode(), n=2**14, r=8, p=1, dklen=16).hex()

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import repeat
@@ -14,10 +15,11 @@ from aiokafka.errors import (
     UnknownTopicOrPartitionError,
 )
 
+from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.transport.kafka.connections import (
     CONNECT_PATIENCE_S,
-    MAX_RECORD_BYTES,
+    MAX_REQUEST_BYTES,
     REQUEST_PATIENCE_S,
     close_quietly,
     connection,
@@ -50,7 +52,7 @@ class ConfirmingProducer:
             **connection(self._settings),
             enable_idempotence=True,
             max_batch_size=_BATCH_BYTES,
-            max_request_size=MAX_RECORD_BYTES,
+            max_request_size=MAX_REQUEST_BYTES,
             request_timeout_ms=30_000,
         )
         try:
@@ -104,12 +106,13 @@ class ConfirmingProducer:
                 with contextlib.suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
                     sent = await self._producer.send_batch(batch, topic, partition=partition)
         self._unconfirmed.add(sent)
-        sent.add_done_callback(self._settle)
+        sent.add_done_callback(functools.partial(self._settle, topic))
         return Receipt(sent, batch.record_count())
 
-    def _settle(self, sent: "asyncio.Future[Any]") -> None:
+    def _settle(self, topic: str, sent: "asyncio.Future[Any]") -> None:
         self._unconfirmed.discard(sent)
         self.confirmed += 1
-        self._failure = self._failure or (
-            KafkaError("cancelled") if sent.cancelled() else sent.exception()
-        )
+        failure = KafkaError("cancelled") if sent.cancelled() else sent.exception()
+        if failure and not self._failure:
+            cause = type(failure).__name__
+            self._failure = RepstreamError(f"Kafka refused a write to {topic}: {cause}")

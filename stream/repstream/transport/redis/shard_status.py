@@ -29,6 +29,9 @@ class ShardStatus:
     version: int = FORMAT_VERSION
     troubles: list[str] = field(default_factory=list)  # what its worker fails to do, and why
     full: bool = False  # it holds so many events of open ticks that later ones stay unread
+    erasure_waits: list[str] = field(default_factory=list)  # what its erasures still wait for
+    # For each of `sources`: the offsets that last moved its clock, and its latest late tick.
+    clock_moves: list[tuple[int, int, int]] = field(default_factory=list)
 
     @classmethod
     def parse(cls, data: bytes | str | None) -> Self | None:

@@ -1,7 +1,6 @@
 """The intake agent's work: decode a fetch, and send a batch to every shard."""
 
 import asyncio
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,18 +9,21 @@ from aiokafka import TopicPartition
 from repstream.engine.routing.messages import pack
 from repstream.engine.routing.router import Router, Span
 from repstream.events.decode import decode
+from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Rejection
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.aiokafka_internals import LoneBatch
+from repstream.transport.kafka.connections import MAX_RECORD_BYTES
 from repstream.transport.kafka.fetches import Fetch
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.worker import metrics
 from repstream.worker.input.pacing import Pacing
 from repstream.worker.rejections import send_rejections
 
-_RUN_BYTES = 2 * 2**20  # a compressed fetch can be far larger than a routed record may be
+_RUN_BYTES = 2 * 2**20
+_FILL = 0.8  # of a routed record, as runs are sized by what the last one gave
 _RUN_EVENTS = 32_768
 _THREAD_FROM_EVENTS = 2000  # for fewer, the hand-over costs more than it gains
 
@@ -41,6 +43,7 @@ class Intake:
         self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
         self._sending = asyncio.Lock()
+        self._run_bytes: dict[str, int] = {}  # by topic
         self.widths: dict[str, int] = {}  # of the input topics
         self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
 
@@ -55,17 +58,28 @@ class Intake:
                 self.widths[partition.topic], partition.partition + 1
             )
             start = max(position, fetch.start)
-            for run, end in _runs(fetch, fetch.place_of(start)):
-                await self._send(run, Span(start, end, dict(self.widths)))
-                start = end
+            while start < fetch.end:
+                run, end = _run(fetch, start, self._run_bytes.get(partition.topic, _RUN_BYTES))
+                if await self._send(run, Span(start, end, dict(self.widths))):
+                    start = end
             if partition in self.positions:
                 self.positions[partition] = max(self.positions[partition], fetch.end)
 
-    async def _send(self, records: Records, span: Span) -> None:
+    async def _send(self, records: Records, span: Span) -> bool:
+        """False, with nothing sent, if a shard's part is too large. The next run is smaller."""
         if len(records.values) < _THREAD_FROM_EVENTS:
             routed = self._route(records, span)
         else:
             routed = await asyncio.to_thread(self._route, records, span)
+        largest, taken = max(map(len, routed.messages)), int(Packed.of(records.values).sizes.sum())
+        fits = largest <= MAX_RECORD_BYTES or len(records.values) == 1
+        if largest > MAX_RECORD_BYTES // 10:  # a smaller one is mostly its header
+            fitting = int(taken * _FILL * MAX_RECORD_BYTES / largest)
+            self._run_bytes[records.source.name] = min(fitting, _RUN_BYTES)
+        else:
+            self._run_bytes.pop(records.source.name, None)
+        if not fits:
+            return False
         if routed.rejections:
             # Confirmed first: once a shard has seen an offset, nobody reads it again.
             await send_rejections(self._producer, self._settings, routed.rejections)
@@ -76,6 +90,7 @@ class Intake:
         partition = TopicPartition(records.source.name, records.source.partition)
         self.pacing.note(partition, routed.clock_us, len(records.values))
         metrics.EVENTS.labels(records.source.input_topic).inc(len(records.values))
+        return True
 
     def _route(self, records: Records, span: Span) -> _Routed:
         """It touches no state, and its kernels leave the interpreter to the shards meanwhile."""
@@ -84,20 +99,12 @@ class Intake:
         return _Routed(decoded.rejections, list(map(pack, batches)), batches[0].clock_us)
 
 
-def _runs(fetch: Fetch, first: int) -> Iterator[tuple[Records, int]]:
-    """Each run, and the offset up to which it accounts. There is always at least one."""
-    count, sizes = len(fetch.values), np.cumsum(fetch.values.sizes)
-    offsets: Any = fetch.offsets
-    appended_us: Any = fetch.appended_us
-    while True:
-        fitting = (
-            np.searchsorted(sizes, sizes[first] + _RUN_BYTES, "right") if first < count else count
-        )
-        part = slice(first, last := min(int(fitting), first + _RUN_EVENTS))
-        run = Records(
-            Source(*fetch.partition), fetch.values[part], offsets[part], appended_us[part]
-        )
-        yield run, fetch.end if last == count else int(offsets[last])
-        if last == count:
-            return
-        first = last
+def _run(fetch: Fetch, start: int, most_bytes: int) -> tuple[Records, int]:
+    """The records from offset `start`, at least one if any, and the offset that they account to."""
+    first = fetch.place_of(start)
+    sizes = np.cumsum(fetch.values.sizes[first : first + _RUN_EVENTS])
+    last = first + min(len(sizes), max(1, int(np.searchsorted(sizes, most_bytes, "right"))))
+    offsets: Any = fetch.offsets[first:last]
+    appended_us: Any = fetch.appended_us[first:last]
+    run = Records(Source(*fetch.partition), fetch.values[first:last], offsets, appended_us)
+    return run, fetch.end if last == len(fetch.values) else int(fetch.offsets[last])

@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from repstream.engine.routing.clock import Clock
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
-from repstream.transport.kafka import generations, topics
+from repstream.transport.kafka import control, generations, topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
 from repstream.transport.kafka.generations import Generation
 
@@ -24,7 +24,7 @@ class LagMonitor:
 
     def __init__(self, cluster: Cluster, generation: Generation) -> None:
         self._cluster, self._generation = cluster, generation
-        self._control = generations.control_partition(cluster.settings)
+        self._control = control.partition(cluster.settings)
         self._recent: deque[tuple[float, dict[TopicPartition, int]]] = deque()
         self._widths_at = 0.0
         self._control_end = 0

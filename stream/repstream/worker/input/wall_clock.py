@@ -1,8 +1,10 @@
 """The one way in for real time: watermark records in the input partitions."""
 
+import asyncio
 import contextlib
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -14,7 +16,9 @@ from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
+from repstream.transport.kafka.checks import WITHOUT_WATERMARKS
 from repstream.transport.kafka.connections import Cluster, partitions_of
+from repstream.transport.kafka.faults import FaultError
 from repstream.transport.kafka.fetches import Fetch
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.transport.kafka.watermarks import watermark
@@ -26,8 +30,10 @@ _LOOK_EVERY_S, _LOOK_AT_RECORDS = 5.0, 100
 class WallClock:
     """Only a clock's tick matters, so one watermark a tick and partition is enough."""
 
-    def __init__(self, settings: Settings, producer: ConfirmingProducer) -> None:
-        self._settings, self._producer = settings, producer
+    def __init__(
+        self, settings: Settings, producer: ConfirmingProducer, fail: Callable[[Exception], None]
+    ) -> None:
+        self._settings, self._producer, self._fail = settings, producer, fail
         self._written: dict[TopicPartition, int] = {}
         self._live_ahead = False
         self._looked_at, self._looked_to = 0.0, dict[TopicPartition, int]()
@@ -39,10 +45,17 @@ class WallClock:
         for partition in partitions_of(widths):
             known_us = max(clock_in(clock, partition), self._written.get(partition, 0))
             if known_us // tick_us < time_us // tick_us:
-                await self._producer.send(
+                (receipt,) = await self._producer.send(
                     partition.topic, partition.partition, [watermark(time_us)]
                 )
+                receipt.answer.add_done_callback(partial(self._check, partition.topic))
                 self._written[partition] = time_us
+
+    def _check(self, topic: str, answer: "asyncio.Future[Any]") -> None:
+        """A broker that validates schemas refuses watermarks, whatever the ACLs say."""
+        if not answer.cancelled() and (error := answer.exception()):
+            cause = f"{topic} refused a watermark ({type(error).__name__})"
+            self._fail(FaultError(cause, f"let it take them, {WITHOUT_WATERMARKS}"))
 
     async def look_ahead(self, ends: Mapping[TopicPartition, int]) -> None:
         """Look for a live event at these ends, which intake will not reach without watermarks."""

@@ -116,6 +116,15 @@ class Publisher:
         outputs.redis.unlisted += names
         await outputs.topic.remove(names)
 
+    def showing_erased(self, hosted: HostedShard) -> list[str]:
+        """The outputs that may still name an erased user."""
+        outputs = self._outputs_of(hosted)
+        places = {
+            "Redis": hosted.erased or outputs.redis.unlisted or outputs.redis.needs_sweep,
+            "the alerts topic": outputs.alerts in self._alert_topic.waiting,
+        }
+        return [place for place, waits in places.items() if waits]
+
     def counts(self, hosted: HostedShard) -> tuple[int, int]:
         """Sellers and waiting ratings, as of the last write."""
         writer = self._outputs_of(hosted).redis

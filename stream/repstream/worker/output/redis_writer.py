@@ -227,6 +227,10 @@ class RedisWriter:
             sources=self._sources(),
             follows_wall=shard.clock.live and shard.settings.clock == "wall",
             updated_us=time.time_ns() // 1000,
-            troubles=self.troubles,
+            troubles=[*self.troubles, *filter(None, [self.hosted.trim_trouble])],
             full=self.full,
+            erasure_waits=self.hosted.erasure_waits,
+            clock_moves=[
+                (at.moved_from, at.moved_to, at.late_tick) for at in shard.clock.sources.values()
+            ],
         )

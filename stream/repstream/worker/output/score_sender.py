@@ -1,7 +1,6 @@
 """Sends each tick's public scores to the scores topic, and tombstones for the erased."""
 
 import asyncio
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from operator import itemgetter
@@ -9,6 +8,7 @@ from operator import itemgetter
 from repstream.engine.queries.report import Report
 from repstream.scores.records import as_json
 from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.score_keys import partition_of
 from repstream.worker.output.due_sellers import NOBODY, DueSellers
 from repstream.worker.state.hosting import HostedShard
 
@@ -52,8 +52,7 @@ class ScoreSender:
         parts: dict[int, tuple[list[bytes | None], list[bytes]]] = defaultdict(lambda: ([], []))
         for name, value in scores:
             key = name.encode()
-            # By the id alone, so that a key keeps its partition through any rebuild.
-            values, keys = parts[zlib.crc32(key) % self._width]
+            values, keys = parts[partition_of(key, self._width)]
             values.append(value)
             keys.append(key)
         for partition, (values, keys) in parts.items():

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from repstream.engine.layout import NONE
-from repstream.engine.routing.messages import pack, unpack
+from repstream.engine.routing.messages import Batch, pack, unpack
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Rejection
 from repstream.native.cores import side_by_side
@@ -35,6 +35,27 @@ class HostedShard:
     work: int = 0  # since that checkpoint
     version: int = 0  # grows with every change
     erased: list[str] = field(default_factory=list)  # sellers still to be removed from outputs
+    stale_copies: int = 0  # times that the logs may have gained a copy of something erased
+    trimmed_scrubs: int = 0  # `scrubs` at the last checkpoint that nothing older lies beside
+    trim_trouble: str = ""  # why the last trim failed
+    erased_in: list[str] = field(default_factory=list)  # outputs that may name an erased user
+    settled_at: float = field(default_factory=time.monotonic)  # when no erasure last waited
+
+    @property
+    def scrubs(self) -> int:
+        """Grows whenever the logs come to hold erased data that only a checkpoint can remove."""
+        return self.shard.erasures.scrubs + self.stale_copies
+
+    @property
+    def erasure_waits(self) -> list[str]:
+        """What erasures wait for. A checkpoint follows the scores topic's tombstones."""
+        if not len(table := self.shard.erasures.table):
+            return []
+        tick = ["its tick"] * (not table["done"].all())
+        return tick + self.erased_in + ["the state topics"] * (self.scrubs != self.trimmed_scrubs)
+
+    def suspect_copies(self) -> None:
+        self.stale_copies += bool(len(self.shard.erasures.table))
 
 
 class ShardHost:
@@ -55,9 +76,13 @@ class ShardHost:
     def take(self, fetch: Fetch) -> None:
         """`fetch` must not start after the shard's offset."""
         hosted = self.shards[fetch.partition.partition]
-        for message in fetch.values[fetch.place_of(hosted.offset) :].views():
-            hosted.shard.take(unpack(message))
-            hosted.work += len(message) + _WORK_PER_RECORD
+        clock = hosted.shard.clock
+        for record in fetch.values[fetch.place_of(hosted.offset) :].views():
+            message = unpack(record)
+            if isinstance(message, Batch) and not clock.is_new(message.source, message.start):
+                hosted.suspect_copies()
+            hosted.shard.take(message)
+            hosted.work += len(record) + _WORK_PER_RECORD
             hosted.version += 1
         hosted.offset = max(hosted.offset, fetch.end)
         self._collect(hosted)

@@ -1,0 +1,69 @@
+"""What a worker makes sure of before it joins its group: that no state is dropped in silence."""
+
+import logging
+from dataclasses import replace
+
+from repstream.transport.kafka import administration, checks, generations, score_keys, topics
+from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.faults import Fault, FaultError, refuse
+from repstream.transport.kafka.generations import Generation
+from repstream.transport.redis import connections
+from repstream.transport.redis.keys import RedisKeys
+
+_log = logging.getLogger(__name__)
+
+
+async def find_generation(cluster: Cluster) -> Generation:
+    """The current one, or the first where nothing has ever been stored. Raises FaultError."""
+    if stored := await generations.current(cluster):
+        return stored
+    refuse(await checks.lost_record(cluster))
+    await _refuse_older_scores(cluster, None)
+    first, _ = await prepare(cluster, generations.next_generation(cluster.settings, None))
+    return await generations.propose(cluster, first)
+
+
+async def resume(cluster: Cluster, stored: Generation) -> Generation:
+    """Check that its topics are still the same, and record what is new about them."""
+    refuse(await checks.lost_topics(cluster, stored))
+    if not stored.scores_width and not await generations.ever_written(cluster, stored.state_topics):
+        await _refuse_older_scores(cluster, stored)
+    generation, warnings = await prepare(cluster, stored)
+    warn_of(warnings)
+    if generation != stored:
+        await generations.propose(cluster, generation)
+    return generation
+
+
+async def prepare(cluster: Cluster, generation: Generation) -> tuple[Generation, list[Fault]]:
+    """Create and check every topic. Gives the generation with their ids, and the warnings."""
+    settings = cluster.settings
+    await administration.create(cluster, topics.wanted(settings) | generation.state_topics)
+    findings = await checks.examine_topics(cluster, generation)
+    refuse(findings.errors)
+    scores = topics.topic(settings, topics.SCORES)
+    found = await cluster.describe([*topics.inputs(settings), scores, *generation.state_topics])
+    ids = generation.topic_ids | {name: each.id for name, each in found.items() if each.id}
+    width = generation.scores_width
+    if not 0 < width <= found[scores].width or ids.get(scores) != generation.topic_ids.get(scores):
+        width = await score_keys.settle_width(cluster)
+    return replace(generation, topic_ids=ids, scores_width=width), findings.warnings
+
+
+def warn_of(faults: list[Fault]) -> None:
+    for fault in faults:
+        _log.warning("%s", fault)
+
+
+async def _refuse_older_scores(cluster: Cluster, stored: Generation | None) -> None:
+    """Shards that begin empty would delete them."""
+    settings, keys = cluster.settings, RedisKeys(cluster.settings.prefix)
+    async with connections.connect_async(settings) as client:
+        with connections.talking_to_redis(settings):
+            has_scores = await client.exists(keys.sellers, keys.ranking)
+    if has_scores and await generations.current(cluster) == stored:  # else another was quicker
+        raise FaultError(
+            f"Redis holds scores under the prefix {settings.prefix}, but Kafka at "
+            f"{settings.broker} holds no state for them",
+            "check --broker and the prefix, or run `repstream rebuild` to replace those scores",
+        )
