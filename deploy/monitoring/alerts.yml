@@ -45,6 +45,12 @@ groups:
         annotations:
           summary: Writes to Redis fail, so readers see old scores.
 
+      - alert: RepstreamErasurePending
+        expr: max(repstream_erasure_pending_seconds) > 7200
+        labels: {severity: warning}
+        annotations:
+          summary: An erasure is unfinished after two hours. `repstream status` says what it waits for.
+
       - alert: RepstreamManyRejections
         expr: >-
           sum by (reason) (rate(repstream_rejections_total[15m]))

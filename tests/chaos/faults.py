@@ -11,6 +11,11 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
+from repstream.events.records import INPUT_TOPICS
+from repstream.settings import Settings
+from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.shard_status import ShardStatus
+from tests.support.admin import Admin
 from tests.support.servers import wait_for
 
 SESSION_TIMEOUT_S = 4
@@ -110,7 +115,30 @@ def compact_changelog(run):
     kill(run)
 
 
+def add_partitions(run):
+    """To an input and to the scores topic. A worker then starts anew, and sees the new widths."""
+    admin, topic = Admin(run.system), run.random.choice(INPUT_TOPICS)
+    for name in (topic, "scores"):
+        admin.widen(name, run.system.topics()[name] + run.random.randint(1, 2))
+    width = run.system.topics()[topic]
+    run.traffic.widen(topic, width)
+    kill(run)
+
+    def is_known():
+        run.pause(0.2, 0.2)
+        keys = map(RedisKeys(run.system.prefix).shard, range(Settings.shards))
+        return all(
+            each and [admin.full(topic), width - 1] in [source[:2] for source in each.sources]
+            for each in map(ShardStatus.parse, run.system.redis.mget(keys))
+        )
+
+    # Until then ticks close without it, and events for those are a known gap in the guarantee.
+    wait_for(is_known, 240)
+    run.traffic.in_use[topic] = width
+
+
+ON_TOPICS = [compact_changelog, add_partitions]
 ON_WORKERS = [kill, terminate, freeze, join_or_leave]
 ON_REDIS = [stop_redis, fail_redis_over, flush_redis, fill_redis]
-ON_ONE_BROKER = [*ON_WORKERS, kill, freeze, *ON_REDIS, restart_broker, compact_changelog]
-ON_THREE_BROKERS = [*ON_WORKERS, *ON_REDIS, lose_leader, lose_leader, compact_changelog]
+ON_ONE_BROKER = [*ON_WORKERS, kill, freeze, *ON_REDIS, restart_broker, *ON_TOPICS]
+ON_THREE_BROKERS = [*ON_WORKERS, *ON_REDIS, lose_leader, lose_leader, *ON_TOPICS]

@@ -39,6 +39,7 @@ class Run:
         with ExitStack() as stack:
             self._start(stack)
             with Traffic(self.system, self._seed) as traffic:
+                self.traffic = traffic
                 for fault in faults:
                     if self.random.random() < 0.75:  # else it may hit a worker that is starting
                         self._until_working()
@@ -118,7 +119,9 @@ class Run:
         sellers = {orjson.loads(line)["seller"].encode() for line in expected.splitlines()}
         for start in (b"chaos:public:seller:", b"chaos:hidden:seller:"):
             assert {key.removeprefix(start) for key in system.redis.keys(start + b"*")} == sellers
-        announced = {key: value for key, value in dict(system.records("scores")).items() if value}
+        last = dict(system.records("scores", with_partitions=True))
+        announced = {key: value for (_, key), value in last.items() if value}
+        assert len(last) == len({key for _, key in last}), "a seller is in two partitions"
         assert announced == {
             each: system.redis.get(b"chaos:public:seller:" + each) for each in sellers
         }

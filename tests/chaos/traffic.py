@@ -7,6 +7,7 @@ import orjson
 from confluent_kafka import Producer
 
 from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE
+from tests.support.servers import wait_for
 
 START = 1_500_000_000
 DAY = 86_400
@@ -34,6 +35,8 @@ class Traffic:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._errors = []
         self.day = self.trades = self.sent = 0
+        self.widths = dict.fromkeys(INPUT_TOPICS, PARTITIONS)  # of those that get watermarks
+        self.in_use = dict(self.widths)  # and of those that get events too
 
     def __enter__(self):
         self._thread.start()
@@ -47,13 +50,19 @@ class Traffic:
             assert self._producer.flush(120) == 0
             assert not self._errors, self._errors[0]
 
+    def widen(self, topic, width):
+        name = f"{self._prefix}.{topic}"
+        wait_for(lambda: len(self._producer.list_topics(name, 30).topics[name].partitions) == width)
+        self.widths[topic] = width
+
     def _run(self):
         while not self._stopping.wait(_PAUSE_S):
             for _ in range(_TRADES_PER_DAY):
                 for event in self._trade():
-                    partitions = self._random.choices(range(PARTITIONS), k=2)
+                    topic = TOPIC_OF_TYPE[event["type"]]
+                    partitions = self._random.choices(range(self.in_use[topic]), k=2)
                     for partition in partitions[: 1 + (self._random.random() < 0.02)]:
-                        self._send(TOPIC_OF_TYPE[event["type"]], partition, orjson.dumps(event))
+                        self._send(topic, partition, orjson.dumps(event))
             self._send("ratings", self.day % PARTITIONS, b"{not json %d" % self.day)
             self.day += 1
             self._watermarks(self.day - 1)
@@ -93,7 +102,7 @@ class Traffic:
     def _watermarks(self, day):
         value = orjson.dumps({"type": "watermark", "time": (START // DAY + day + 1) * DAY})
         for topic in INPUT_TOPICS:
-            for partition in range(PARTITIONS):
+            for partition in range(self.widths[topic]):
                 self._send(topic, partition, value)
 
     def _send(self, topic, partition, value):

@@ -14,6 +14,7 @@ tests:
       - {series: repstream_events_total, values: 0+1000x60}
       - {series: 'repstream_rejections_total{reason="malformed"}', values: 0+40x60}
       - {series: repstream_rebalances_total, values: 1x30 3x29}
+      - {series: repstream_erasure_pending_seconds, values: 0+60x60}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 60m, exp_samples: []}
 
@@ -30,7 +31,8 @@ tests:
       - {series: repstream_events_total, values: 0+1000x60}
       - {series: 'repstream_rejections_total{reason="malformed"}', values: 0+60x60}
       - {series: repstream_rebalances_total, values: 0+1x60}
+      - {series: repstream_erasure_pending_seconds, values: 7000+60x60}
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
         eval_time: 60m
-        exp_samples: [{labels: "{}", value: 8}]
+        exp_samples: [{labels: "{}", value: 9}]
