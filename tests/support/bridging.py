@@ -1,5 +1,7 @@
 """Short ways to a bridge's file, to a marketplace's records, and to what they become."""
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +12,7 @@ from repstream.bridge.output import encode
 from repstream.bridge.plan import load_plan
 from repstream.bridge.translator import translators
 from repstream.config import make_settings
+from repstream.events.records import INPUT_TOPICS
 from repstream.events.rejections import Rejection
 from tests.support.events import MARCH_1
 
@@ -83,3 +86,25 @@ def outcomes(translator, *values):
         rejected = isinstance(outcome, Rejection)
         found.append(outcome if rejected else [orjson.loads(encode(each)) for each in outcome])
     return found
+
+
+def start_bridge(system, path, *words, **settings):
+    """Returns at once. The process has its log's path in `log`, and ends with the system."""
+    log = system.folder / f"bridge-{len(system.workers) + 1}.log"
+    with log.open("w") as output:
+        bridge = subprocess.Popen(
+            [sys.executable, "-m", "repstream", "bridge", path, *words],
+            env=system.environment(**settings),
+            cwd=system.folder,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+        )
+    bridge.log = log
+    system.workers.append(bridge)
+    return bridge
+
+
+def sent_events(system, *topics):
+    """What the input topics hold, less the watermarks."""
+    values = (value for topic in topics or INPUT_TOPICS for _, value in system.records(topic))
+    return [event for event in map(orjson.loads, values) if event["type"] != "watermark"]

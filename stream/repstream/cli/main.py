@@ -19,6 +19,7 @@ COMMANDS = {
     "up": ("up", "run local Kafka, Redis, workers and the console"),
     "worker": ("worker", "run one worker"),
     "publish": ("publish", "send files to the topics in time order"),
+    "bridge": ("bridge", "turn a marketplace's own topics into events"),
     "status": ("status", "show lag, the last closed tick and rejections"),
     "get": ("get", "read sellers' scores from Redis"),
     "export": ("export", "print every seller from Redis"),

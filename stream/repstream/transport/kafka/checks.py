@@ -110,6 +110,15 @@ async def lost_record(cluster: Cluster) -> list[Fault]:
     ]
 
 
+async def of_journal(cluster: Cluster, name: str) -> list[Fault]:
+    """A bridge's topic must keep every record."""
+    config = (await administration.configs(cluster, [name])).get(name)
+    if config and (_expires(config) or _compacts(config)):
+        cure = f"{_KEEP_FOR_EVER}, and cleanup.policy=delete"
+        return [Fault(f"{name} holds state, yet drops records", cure)]
+    return []
+
+
 async def leftovers(cluster: Cluster, generation: Generation) -> list[Fault]:
     """State topics that no worker trims."""
     numbers = await generations.state_topics(cluster)

@@ -53,6 +53,13 @@ def wanted_for_state(routed: str, changelog: str, shards: int) -> dict[str, Want
     }
 
 
+def wanted_for_bridge(settings: Settings, journal: str) -> dict[str, Wanted]:
+    """Besides the inputs."""
+    rejected = topic(settings, REJECTED)
+    own = Wanted(1, {**_STATE, "cleanup.policy": "delete"})
+    return {rejected: wanted(settings)[rejected], journal: own}
+
+
 async def ensure_inputs(settings: Settings) -> None:
     async with Cluster(settings) as cluster:
         await create_inputs(cluster)
