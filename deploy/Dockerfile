@@ -6,7 +6,7 @@ COPY scripts/wheel_hook.py scripts/compile_kernels.py scripts/
 COPY stream stream
 # Installing compiles the kernels, so a container starts with them ready.
 RUN python -m venv --without-pip /opt/repstream \
- && python -m pip --python /opt/repstream/bin/python install --no-cache-dir --constraint requirements.lock .
+ && python -m pip --python /opt/repstream/bin/python install --no-cache-dir --constraint requirements.lock '.[registry]'
 
 FROM python:3.12-slim
 COPY --from=build /opt/repstream /opt/repstream

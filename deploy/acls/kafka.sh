@@ -26,3 +26,17 @@ acls=${KAFKA_ACLS:-kafka-acls.sh}
 "$acls" "$@" --add --allow-principal User:reader --topic "$prefix.scores" --operation Read
 "$acls" "$@" --add --allow-principal User:reader --resource-pattern-type prefixed \
   --group reader --operation Read
+
+# The bridge, if SOURCES lists the marketplace's topics, with spaces between. It only reads those.
+[ -n "${SOURCES:-}" ] || exit 0
+for topic in $SOURCES "$prefix.control"; do
+  "$acls" "$@" --add --allow-principal User:bridge --topic "$topic" --operation Read
+done
+"$acls" "$@" --add --allow-principal User:bridge --topic "$prefix.transactions" \
+  --topic "$prefix.ratings" --topic "$prefix.moderation" --topic "$prefix.rejected" \
+  --operation Read --operation Write
+"$acls" "$@" --add --allow-principal User:bridge --resource-pattern-type prefixed \
+  --topic "$prefix.bridge-" --operation Read --operation Write --operation Create \
+  --operation Delete --operation DescribeConfigs
+"$acls" "$@" --add --allow-principal User:bridge --resource-pattern-type prefixed \
+  --group "$prefix.bridge-" --operation Read
