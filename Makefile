@@ -10,11 +10,11 @@ install = ($(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
 
-.PHONY: help demo test slow lint format chaos bench lock
+.PHONY: help demo test slow debezium lint format chaos bench lock
 .NOTPARALLEL:
 
 help: ## list these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/has-local ## score a simulated marketplace under attack, on real Kafka and Redis
 	@$(BIN)/python scripts/demo.py
@@ -24,6 +24,9 @@ test: lint ## run every check and test; ARGS go to pytest
 
 slow: .venv/has-all ## run the tests that take too long for `make test`
 	$(BIN)/pytest -m slow $(ARGS)
+
+debezium: .venv/has-all ## run the bridge on real PostgreSQL, Kafka Connect and Debezium
+	$(BIN)/pytest -m slow tests/bridge/test_debezium.py $(ARGS)
 
 lint: .venv/has-all ## check style, types and import rules
 	$(BIN)/ruff check

@@ -17,7 +17,7 @@ from typing import Any
 import orjson
 import psutil
 
-from bench.cases import latency, otc, peers, replay, scale, shards, tick
+from bench.cases import bridge, latency, otc, peers, replay, scale, shards, tick
 from bench.figures import BenchError, Figure, SkippedError, row
 from bench.rig import Rig
 from repstream.cli.options import setting_flags
@@ -36,6 +36,7 @@ DEFAULT_CASES: dict[str, Case] = {
     "scale": scale.run,
     "tick": tick.run,
     "shards": shards.run,
+    "bridge": bridge.run,
 }
 CASES = DEFAULT_CASES | {"worker": peers.run_ours}
 
