@@ -53,5 +53,18 @@ def test_a_wrong_scale_is_shown_and_then_refused(tmp_path, capsys):
 def test_a_files_text_cannot_steer_the_terminal(tmp_path, capsys):
     content = EXPORT.replace("Note", "\x1b[2J").replace("007", "\x1b[31m")
     assert main(["inspect", str(save(tmp_path, content))]) == 0
-    assert main(["inspect", str(save(tmp_path, content.replace("Buyer", "\x1b[1m")))]) == 2
+    assert (
+        main(
+            [
+                "inspect",
+                str(
+                    save(
+                        tmp_path,
+                        content.replace("Seller", "\x1b[1m").replace("Stars", "Stars (\x1b[2m)"),
+                    )
+                ),
+            ]
+        )
+        == 2
+    )
     assert "\x1b" not in "".join(capsys.readouterr())

@@ -33,25 +33,30 @@ def test_scores_a_table(replay):
 
 def test_overlapping_exports_count_each_rating_once(replay):
     other = (HEADER + ROWS[2] + ROWS[1]).replace(",", ";").encode("utf-16")
-    assert replay(other, HEADER + ROWS[0] + ROWS[1]) == replay(TABLE)
+    status, scores, err = replay(other, HEADER + ROWS[0] + ROWS[1])
+    assert (status, scores) == replay(TABLE)[:2]
+    assert err.endswith(
+        "rows: 4 read, 3 counted, 0 combined, 0 replaced, 1 repeated, 0 filtered out, 0 rejected\n"
+    )
 
 
 def test_a_second_review_of_an_order_replaces_the_first(replay):
     content = "order,buyer,seller,rating,time\n1,a,s,1,2024-03-01\n1,a,s,5,2024-03-04\n"
     _, [seller], err = replay(content)
     assert [seller["hidden"][name] for name in ("ratings", "trades", "mean")] == [1, 1, 5.0]
-    assert "rejected" not in err
+    assert "1 replaced, 0 repeated, 0 filtered out, 0 rejected" in err
 
 
 def test_until(replay):
-    _, [shop], _ = replay(TABLE, flags=["--until", "2024-03-05"])
+    _, [shop], err = replay(TABLE, flags=["--until", "2024-03-05"])
+    assert "1 filtered out" in err
     assert (shop["as_of"], shop["hidden"]["ratings"]) == ("2024-03-05T00:00:00Z", 2)
 
 
 def test_the_fixed_secret_is_mentioned_only_when_used(replay, monkeypatch):
     assert "REPSTREAM_SECRET" in replay(TABLE)[2]
     monkeypatch.setenv("REPSTREAM_SECRET", "one of our own")
-    assert replay(TABLE)[2] == ""
+    assert "REPSTREAM_SECRET" not in replay(TABLE)[2]
 
 
 def test_rejections_are_counted_and_kept(replay, tmp_path):

@@ -60,6 +60,35 @@ def test_spellings_of_one_midnight(times, cell):
     assert times(cell) == ["2024-03-14T00:00:00Z"]
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "Reviewed: 14 March 2024",
+        "Reviewed in the United States on March 14, 2024",
+        "Rezension aus Deutschland vom 14. März 2024",
+        "mar. 14 mars 2024",
+        "Posted 14/03/2024",
+        "14 March 2024 (edited)",
+    ],
+)
+def test_a_date_among_words(times, cell):
+    assert times(cell) == ["2024-03-14T00:00:00Z"]
+
+
+@pytest.mark.parametrize(
+    "cell", ["March 2024", "marzo de 2024", "Date of stay: Mar 2024", "2024-03", "3/2024", "Mar-24"]
+)
+def test_a_month_stands_for_its_first_day(load, cell):
+    reading = load(table("time", [cell]))
+    assert reading.of("rating", "time") == ["2024-03-01T00:00:00Z"]
+    assert f"{cell!r} stands for its first day" in reading.warnings[0]
+
+
+def test_an_unreadable_cell_is_quoted(load):
+    assert "'last week'" in load(table("time", ["2024-03-01", "last week"])).rejections[0].message
+    assert "'so-so'" in load(table("value", ["5", "so-so"])).rejections[0].message
+
+
 def test_the_last_row_can_settle_day_and_month(times):
     assert times(*["01/02/2024"] * 10_500, "13/02/2024")[0] == "2024-02-01T00:00:00Z"
     assert times("01/02/2024", "02/13/2024")[0] == "2024-01-02T00:00:00Z"
@@ -102,7 +131,18 @@ def test_an_abbreviation_for_several_zones_asks(times, zone, hour):
 
 
 @pytest.mark.parametrize(
-    "cell", ["", "soon", "March 2024", "31/02/2024", "2024-03-14 25:00", "-5", "1e400", "9" * 30]
+    "cell",
+    [
+        "",
+        "soon",
+        "2 days ago",
+        "Agt 3, 2024",
+        "31/02/2024",
+        "2024-03-14 25:00",
+        "-5",
+        "1e400",
+        "9" * 30,
+    ],
 )
 def test_what_is_no_time_is_rejected_once(load, cell):
     assert load(table("time", ["2024-03-01", cell])).refused == [(3, "malformed")]
@@ -115,6 +155,10 @@ def test_what_is_no_time_is_rejected_once(load, cell):
         (
             4,
             ["4 out of 5", "4/5", "4 stars", "Rated 4 out of 5", "★★★★☆", "⭐️⭐️⭐️⭐️", "FOUR", "４"],
+        ),
+        (
+            4,
+            ["Overall4", "Rating: 4", "Arvosana 4/5", "4 star rating", '"4.0 out of 5 stars\nOK"'],
         ),
         (5, ["👍", "👍🏽", "Thumbs up", "thumbs-up", "THUMBS_UP", "yes", "TRUE", "Positive."]),
         (1, ["👎", "thumbs down", "1 star", "one star", "+1", "Negative feedback"]),
@@ -145,6 +189,41 @@ def test_the_suggested_scale_works(load, cells, scale):
         load(table("value", cells))
     assert str(caught.value).endswith(f"--scale={scale}")
     assert len(load(table("value", cells), scale=scale).ratings) == len(cells)
+
+
+@pytest.mark.parametrize(
+    ("cells", "scale", "likely"),
+    [
+        (["+1"], "1..5", "-1..1"),
+        (["1"] * 3, "1..5", "-1..1"),
+        (["0", "1", "1"], "0..5", "0..1"),
+        (["1", "2", "3"] * 7, "1..5", "1..3"),
+        (["5", "4", "5", "1", "3"], "1..10", "1..5"),
+        (["10", "8", "0", "9", "9"], "0..100", "0..10"),
+    ],
+)
+def test_a_scale_that_fits_better_is_named(load, cells, scale, likely):
+    assert load(table("value", cells), scale=scale).warnings[0].endswith(f"--scale={likely}")
+    assert load(table("value", cells), scale=likely).warnings == []
+
+
+@pytest.mark.parametrize("cells", [["1", "2"], ["1 star"] * 5, ["negative"] * 5])
+def test_poor_ratings_are_not_taken_for_another_scale(load, cells):
+    assert load(table("value", cells)).warnings == []
+
+
+@pytest.mark.parametrize("code", ["0", "-1", "99"])
+def test_a_code_for_no_rating_is_offered_before_another_scale(load, code):
+    content = table("value", ["5", "3", code, code + ".0"])
+    with pytest.raises(UsageError, match=f"--unrated {code};.*--scale"):
+        load(content)
+    assert load(content, unrated=(code,)).of("rating", "value") == [5, 3]
+
+
+def test_words_for_no_rating(load):
+    content = table("value", ["5", "Not rated", "Not rated"])
+    assert "--unrated 'Not rated'" in load(content).warnings[0]
+    assert load(content, unrated=("not rated",)).rejections == []
 
 
 def test_a_column_of_text_is_not_ratings(load):

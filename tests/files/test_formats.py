@@ -6,6 +6,8 @@ import gzip
 import io
 import json
 import lzma
+import os
+import resource
 import sys
 import unicodedata
 import zipfile
@@ -14,7 +16,7 @@ from datetime import UTC, datetime
 import pytest
 
 from repstream.errors import UsageError
-from tests.support.exports import read
+from tests.support.exports import read, save
 
 HEADER = ["buyer", "seller", "rating", "time", "price", "order_id"]
 ROWS = [
@@ -159,6 +161,50 @@ def test_workbook(load, clean):
 def test_a_workbooks_rows_keep_their_numbers(load):
     content = workbook((2, 1), Data=[HEADER, TYPED[0], ["a", "a", *TYPED[0][2:]]])
     assert load(content).refused == [(5, "self_rating")]
+
+
+def test_an_error_cell_is_rejected_as_a_rating_and_else_blank(load):
+    xlsxwriter, out = pytest.importorskip("xlsxwriter"), io.BytesIO()
+    with xlsxwriter.Workbook(out) as book:
+        sheet = book.add_worksheet("R&D")
+        for number, row in enumerate([HEADER, *ROWS[:2]], 2):
+            sheet.write_row(number, 1, row)
+        sheet.write_formula(3, 3, "=1/0", None, "#DIV/0!")
+        sheet.write_formula(4, 6, "=NA()", None, "#N/A")
+    reading = load(out.getvalue())
+    as_text = load(text([HEADER, [*ROWS[0][:2], "#DIV/0!", *ROWS[0][3:]], [*ROWS[1][:5], ""]]))
+    assert (reading.refused, reading.events) == ([(4, "malformed")], as_text.events)
+    assert "'#DIV/0!'" in reading.rejections[0].message
+
+
+def test_words_in_headers_do_not_make_spaces_the_separator(load):
+    content = "Sold By,Bought Date or Time,Given Rating\nshop,2024-03-01T10:00:00Z,5\n"
+    with pytest.raises(UsageError, match="among 'Sold By', 'Bought Date or Time'"):
+        load(content)
+
+
+def test_a_header_with_another_separator_than_its_rows(load, clean):
+    content = text([HEADER]) + text(ROWS, delimiter=";", quoting=csv.QUOTE_ALL)
+    with pytest.raises(UsageError, match=r"by commas, but its rows by semicolons.*--separator ';'"):
+        load(content)
+    assert load(content, separator=";").events == clean
+
+
+def test_a_second_list_of_reviews_is_not_passed_over_in_silence(load):
+    content = json.dumps({"north": OBJECTS, "south": OBJECTS[:2]}, default=str)
+    assert "not 2 like items in others, such as 'south'" in load(content).warnings[0]
+    assert load(SAVED["json wrapped"]).warnings == []
+
+
+def test_more_files_than_may_be_open_at_once(tmp_path):
+    paths = [save(tmp_path, CLEAN, f"part{number}") for number in range(30)]
+    limits, spare = resource.getrlimit(resource.RLIMIT_NOFILE), os.dup(0)
+    os.close(spare)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (spare + 20, limits[1]))
+    try:
+        assert read(*paths).fates == {"counted": 4, "repeated": 116}
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 def test_two_sheets_of_ratings_need_a_choice(load, clean):

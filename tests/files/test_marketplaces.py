@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from repstream.errors import UsageError
-from tests.support.exports import read
+from tests.support.exports import read, save
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 real_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are not here")
@@ -96,6 +96,87 @@ def test_trustpilot_json(load, columns):
     assert len(set(reading.of("rating", "id"))) == 2
 
 
+PEOPLE = [("p1", "s", 5, "2024-03-04T00:00:00Z"), ("p2", "s", 1, "2024-03-05T00:00:00Z")]
+EXPORTS = {  # a header, and a row with the rater, the stars or thumb, and the day
+    "WooCommerce": (
+        "comment_ID,comment_post_ID,comment_author,comment_author_email,comment_date,"
+        "comment_date_gmt,comment_approved,rating",
+        "{day},70,Al,{who},2024-03-0{day} 02:00:00,2024-03-0{day} 00:00:00,1,{stars}",
+    ),
+    "Yotpo": (
+        "Review ID,Review Creation Date,Review Status,Review Score,Reviewer Email",
+        "{day},2024-03-0{day},Published,{stars},{who}",
+    ),
+    "Yotpo, older": (
+        "product_id,date,review_content,review_score,display_name,email",
+        "70,2024-03-0{day},Fine,{stars},Al,{who}",
+    ),
+    "Etsy": ("reviewer,date_reviewed,star_rating,order_id", "{who},03/0{day}/2024,{stars},{day}"),
+    "Trustpilot": (
+        "Review Id,Review Created (UTC),Review Consumer User Id,Review Username,Review Stars",
+        "a{day},2024-03-0{day} 00:00:00,{who},Al,{stars}",
+    ),
+    "Google Play": (
+        "reviewId,userName,score,thumbsUpCount,at,repliedAt",
+        "gp:{day},{who},{stars},2,2024-03-0{day} 00:00:00,2024-04-01 00:00:00",
+    ),
+}
+WITH_SELLERS = {
+    "Amazon 2014": ("reviewerID,asin,overall,reviewTime", '{who},s,{stars}.0,"03 {day}, 2024"'),
+    "Amazon 2023": ("rating,asin,parent_asin,user_id,timestamp", "{stars},x,s,{who},{unix}000"),
+    "Amazon customers": (
+        "customer_id,review_id,product_id,product_parent,star_rating,total_votes,review_date",
+        "{who},R{day},s,77,{stars},3,2024-03-0{day}",
+    ),
+    "Amazon food": (
+        "Id,ProductId,UserId,HelpfulnessNumerator,Score,Time",
+        "{day},s,{who},1,{stars},{unix}",
+    ),
+    "Yelp": ("review_id,user_id,business_id,stars,date", "r{day},{who},s,{stars},2024-03-0{day}"),
+    "Steam": (
+        "appid,recommendationid,author.steamid,timestamp_created,voted_up,votes_up",
+        "s,{day},{who},{unix},{thumb},3",
+    ),
+    "Steam 2021": (
+        "app_id,review_id,timestamp_created,recommended,author.steamid",
+        "s,{day},{unix},{word},{who}",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS | WITH_SELLERS)
+def test_an_export_needs_no_flag_but_the_seller(load, name):
+    header, row = (EXPORTS | WITH_SELLERS)[name]
+    rows = [
+        row.format(who="p1", stars=5, thumb=1, word=True, day=4, unix=1709510400),
+        row.format(who="p2", stars=1, thumb=0, word=False, day=5, unix=1709596800),
+    ]
+    content = "\n".join([header, *rows])
+    for seller in ["s"] if name in EXPORTS else ["s", None]:
+        reading = load(content, seller=seller)
+        assert (reading.ratings, reading.warnings) == (PEOPLE, [])
+
+
+def test_an_edit_in_the_next_months_play_console_report(tmp_path):
+    header = (
+        "Package Name,Device,Review Submit Date and Time,Review Last Update Date and Time,"
+        "Star Rating,Review Link\n"
+    )
+    march = "app,a5,2024-03-01T10:00:00Z,2024-03-01T10:00:00Z,1,http://r/1\n"
+    march += "app,a5,2024-03-02T10:00:00Z,2024-03-02T10:00:00Z,4,\n"
+    april = "app,a5,2024-03-01T10:00:00Z,2024-04-09T10:00:00Z,5,http://r/1\n"
+    files = [
+        save(tmp_path, (header + rows).encode("utf-16"), str(len(rows))) for rows in (april, march)
+    ]
+    assert sorted(value for _, value in read(*files).standing) == [4, 5]
+
+
+def test_etsys_rows_of_one_order_are_its_items(load):
+    rows = [f"Mira,03/{day}/2024,{stars},7" for day, stars in ((14, 5), (14, 5), (20, 2))]
+    reading = load("\n".join(["reviewer,date_reviewed,star_rating,order_id", *rows]), seller="me")
+    assert (reading.standing, reading.fates) == ([("Mira", 4)], {"counted": 1, "combined": 2})
+
+
 def test_trustpilot_csv(load):
     reading = load("Author,Rating,Date\nSam,,2024-05-01\nKim,4,2024-05-02\n", seller="me")
     assert reading.of("transaction", "buyer") == ["Sam", "Kim"]
@@ -146,9 +227,7 @@ def test_spreadsheet(load):
         "Jörg;Müller;4,5;31-Jul-18;1.234,50 €\r\n"
         "Änne;Müller;3;01-Aug-18;1.200 €\r\nSumme;;7,5;;\r\n"
     ).encode("cp1252")
-    with pytest.raises(UsageError, match="rater=Käufer,ratee=Händler,value=Note,time=Datum"):
-        load(content)
-    reading = load(content, columns="rater=Käufer,ratee=Händler,value=Note,time=Datum,price=Preis")
+    reading = load(content, columns="price=Preis")
     assert reading.ratings == [
         ("Jörg", "Müller", 4.5, "2018-07-31T00:00:00Z"),
         ("Änne", "Müller", 3, "2018-08-01T00:00:00Z"),
@@ -163,7 +242,7 @@ def test_spreadsheet(load):
         ("bitcoin-otc.csv", {"columns": "rater,ratee,value,time", "scale": "-10..10"}, 35_592),
         (
             "ciaodvd-ratings.txt",
-            {"columns": "rater,ratee,domain,_,value,time", "separate_ids": True},
+            {"columns": "rater,ratee,domain,review,value,time", "separate_ids": True},
             72_665,
         ),
         ("olist-sample.csv", {"columns": "trade_time=purchase_time"}, 4_015),

@@ -53,8 +53,8 @@ def test_overlapping_exports_without_raters_count_each_rating_once(load):
 
 
 def test_raters_under_an_unknown_header_are_not_taken_for_nameless(load):
-    content = "kunde,rating,date\nk1,5,2024-03-01\nk1,4,2024-03-02\n"
-    with pytest.raises(UsageError, match=r"--columns rater=kunde \(--no-rater"):
+    content = "asiakas,rating,date\nk1,5,2024-03-01\nk1,4,2024-03-02\n"
+    with pytest.raises(UsageError, match=r"--columns rater=asiakas \(--no-rater"):
         load(content, seller="me")
     assert len(set(load(content, seller="me", no_rater=True).of("rating", "rater"))) == 2
 

@@ -6,7 +6,7 @@ import orjson
 
 from repstream.config import make_settings
 from repstream.events.decode import decode
-from repstream.files import ReadOptions, read_records
+from repstream.files import ReadOptions, RowTally, read_records
 from repstream.files.table import reworded
 from repstream.times import parse_time
 
@@ -18,6 +18,7 @@ class Reading:
     events: list = field(default_factory=list)  # those that the decoder takes
     rejections: list = field(default_factory=list)
     warnings: list = field(default_factory=list)
+    tally: RowTally = field(default_factory=RowTally)
 
     def of(self, kind, *names):
         found = [event for event in self.events if event["type"] == kind]
@@ -26,6 +27,19 @@ class Reading:
     @property
     def ratings(self):
         return self.of("rating", "rater", "ratee", "value", "time")
+
+    @property
+    def standing(self):
+        """Each trade's rater and the value that counts, which is that of its latest rating."""
+        ratings = self.of("rating", "time", "id", "transaction", "rater", "value")
+        in_order = sorted(ratings, key=lambda each: (parse_time(each[0]), each[1]))
+        return sorted({trade: (rater, value) for *_, trade, rater, value in in_order}.values())
+
+    @property
+    def fates(self):
+        return {
+            name: n for name, n in self.tally.counts()._asdict().items() if n and name != "read"
+        }
 
     @property
     def refused(self):
@@ -41,7 +55,12 @@ def save(folder, content, name="export"):
 def read(*paths, scale="1..5", **options):
     settings, reading = make_settings(scale=scale), Reading()
     for records in read_records(
-        paths, settings, ReadOptions(**options), warn=reading.warnings.append, now_us=NOW_US
+        paths,
+        settings,
+        ReadOptions(**options),
+        warn=reading.warnings.append,
+        now_us=NOW_US,
+        tally=reading.tally,
     ):
         decoded = decode(records, settings, NOW_US)
         reading.rejections += map(reworded, decoded.rejections)

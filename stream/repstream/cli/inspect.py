@@ -7,11 +7,10 @@ from typing import Any
 
 from repstream.cli.options import add_settings, settings_from
 from repstream.cli.output import print_rows, print_text, terminal_safe
-from repstream.cli.progress import progress
+from repstream.cli.progress import note, progress
 from repstream.cli.reading import (
     RejectionLog,
     add_file_options,
-    counted,
     read_options,
     rejection_log,
     warn,
@@ -19,7 +18,8 @@ from repstream.cli.reading import (
 from repstream.errors import UsageError
 from repstream.events.rejections import Rejection
 from repstream.files.inspection import inspect_file
-from repstream.files.reader import open_file
+from repstream.files.reader import OpenFile, open_files
+from repstream.files.tally import RowCounts, counted
 from repstream.settings import Settings
 
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -33,27 +33,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
-    with rejection_log(args, quiet=True) as log:
-        for number, path in enumerate(args.files):
+    now_us = time.time_ns() // 1000
+    with (
+        rejection_log(args, quiet=True) as log,
+        open_files(args.files, settings, read_options(args), warn, now_us) as files,
+    ):
+        for number, file in enumerate(files):
             if number and args.format == "table":
                 print_text("\n")
-            _inspect(path, args, settings, log)
+            _inspect(file, args, settings, now_us, log)
+    note("\n".join(log.tally.summary()))
     return log.exit_status
 
 
-def _inspect(path: str, args: argparse.Namespace, settings: Settings, log: RejectionLog) -> None:
+def _inspect(
+    file: OpenFile, args: argparse.Namespace, settings: Settings, now_us: int, log: RejectionLog
+) -> None:
     own_log = RejectionLog()
-    now_us = time.time_ns() // 1000
 
     def reject(rejection: Rejection) -> None:
         log(rejection)
         own_log(rejection)
 
-    with (
-        progress("Reading") as report,
-        open_file(path, settings, read_options(args), warn, now_us) as file,
-    ):
-        facts = inspect_file(file, settings, now_us, reject, lambda share: report(share, 1))
+    with progress("Reading") as report:
+        facts = inspect_file(
+            file, settings, now_us, reject, lambda share: report(share, 1), log.tally
+        )
     if args.format == "jsonl":
         reasons = {reason.value: count for reason, count in own_log.counts.items()}
         print_rows([{**facts, "reasons": reasons}], "jsonl")
@@ -62,8 +67,7 @@ def _inspect(path: str, args: argparse.Namespace, settings: Settings, log: Rejec
             print_text(f"{label:<10}{terminal_safe(text)}\n")
         print_text("\n" if facts["first"] else "")
         print_rows(facts["first"], "table")
-    if file.table and file.table.survey.problem:
-        raise UsageError(f"{file.name}: {file.table.survey.problem}")
+    file.check()
     if facts["from"] is None:
         raise UsageError(f"{file.name} has no usable row")
 
@@ -85,10 +89,15 @@ def _lines(facts: dict[str, Any], log: RejectionLog) -> Iterator[tuple[str, str]
 
 
 def _table_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if facts["export"]:
+        yield "export", facts["export"]
     yield "columns", ", ".join(f"{role}={name}" for role, name in facts["columns"].items())
     if facts["unused"]:
         yield "unused", ", ".join(facts["unused"])
     yield "rows", f"{facts['rows']:,}, with {counted(facts['unrated'], 'blank rating')}"
+    counts = RowCounts(**facts["counts"])
+    if counts.counted + counts.rejected < counts.read:
+        yield "", str(counts)
     habits = [
         _DATE_ORDERS.get(facts["date_order"]),
         "spreadsheet serials" if facts["serial_dates"] else None,

@@ -15,10 +15,11 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.events.decode import decode
 from repstream.events.records import Records
 from repstream.events.rejections import Reason, Rejection
-from repstream.files import ReadOptions, SortedChunk, read_records, sorted_records
+from repstream.files import ReadOptions, RowTally, SortedChunk, read_records, sorted_records
 from repstream.files.options import DATE_ORDERS
 from repstream.files.sorting import UsableFiles
 from repstream.files.table import reworded
+from repstream.files.tally import counted as counted
 from repstream.settings import Settings
 
 if TYPE_CHECKING:
@@ -48,6 +49,21 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
         metavar="NAME",
         help="a rater's name that stands for many people; may be repeated",
     )
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=A,B",
+        help="read only the rows with one of these values, or with != none; may be repeated",
+    )
+    add(
+        "--unrated",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="a value that means no rating, such as 0; may be repeated",
+    )
+    add("--date", metavar="DATE", help="the time of rows that have none")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/24")
     add("--timezone", metavar="ZONE", help="for a table's times that name none (default: UTC)")
     add("--decimal", choices=("point", "comma"), help="the decimal mark of prices")
@@ -63,7 +79,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         raise UsageError("--seller takes a name, in printable characters")
     names = [field.name for field in dataclasses.fields(ReadOptions)]
     values = {name: getattr(args, name) for name in names if name in args}
-    return ReadOptions(**{**values, "anonymous": tuple(args.anonymous)})
+    values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+    return ReadOptions(**values)
 
 
 def warn(text: str) -> None:
@@ -75,6 +92,7 @@ class RejectionLog:
 
     def __init__(self, file: IO[bytes] | None = None, *, strict: bool = False) -> None:
         self.counts: Counter[Reason] = Counter()
+        self.tally = RowTally()
         self._examples: dict[Reason, Rejection] = {}
         self._file = file
         self._strict = strict
@@ -82,6 +100,7 @@ class RejectionLog:
     def __call__(self, rejection: Rejection) -> None:
         rejection = reworded(rejection)
         self.counts[rejection.reason] += 1
+        self.tally.reject(rejection)
         self._examples.setdefault(rejection.reason, rejection)
         if self._file:
             self._file.write(rejection.to_json() + b"\n")
@@ -102,11 +121,13 @@ class RejectionLog:
             hint = f"see {self._file.name}" if self._file else "--rejected FILE keeps them"
             note(f"rejected {counted(self.counts.total(), 'event')}; {terminal_safe(hint)}")
             note("\n".join(f"  {line}" for line in self.summary()))
+        for line in self.tally.summary():
+            note(line)
 
 
 @contextmanager
 def rejection_log(args: argparse.Namespace, *, quiet: bool = False) -> Iterator[RejectionLog]:
-    """Honours `--rejected`, and prints the count by reason once the block has run."""
+    """Honours `--rejected`, and once the block has run says what became of the rows."""
     with ExitStack() as stack:
         file = (
             stack.enter_context(_rejected_file(args.rejected, args.files))
@@ -136,9 +157,8 @@ def replay_files(
     from repstream.replay import Replay
 
     now_us = time.time_ns() // 1000
-    replay = Replay(
-        settings, now_us=now_us, until_us=getattr(args, "until", None), on_rejection=log
-    )
+    until_us = getattr(args, "until", None)
+    replay = Replay(settings, now_us=now_us, until_us=until_us, on_rejection=log)
     usable = UsableFiles()
 
     def checked(records: Records) -> Records:
@@ -155,6 +175,8 @@ def replay_files(
             warn=warn,
             now_us=now_us,
             after_file=usable.check,
+            tally=log.tally,
+            until_us=until_us,
         )
         replay.feed_all(map(checked, runs))
     with progress("Scoring") as report:
@@ -168,11 +190,9 @@ def sorted_files(
 ) -> Iterator[SortedChunk]:
     """The events of `args.files` in time order. All are read before the first chunk comes."""
     options = read_options(args)
-    return sorted_records(args.files, settings, options, on_rejection=log, report=report, warn=warn)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return sorted_records(
+        args.files, settings, options, on_rejection=log, report=report, warn=warn, tally=log.tally
+    )
 
 
 def _note_outcome(replay: "Replay", settings: Settings) -> None:

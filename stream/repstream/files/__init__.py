@@ -7,10 +7,13 @@ from repstream.files.extra import extra_cells
 from repstream.files.options import ReadOptions
 from repstream.files.reader import read_records
 from repstream.files.sorting import REJECTED_TIME, SortedChunk, sorted_records
+from repstream.files.tally import RowCounts, RowTally
 
 __all__ = [
     "REJECTED_TIME",
     "ReadOptions",
+    "RowCounts",
+    "RowTally",
     "SortedChunk",
     "extra_cells",
     "read_records",

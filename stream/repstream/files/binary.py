@@ -10,6 +10,7 @@ from repstream.config import suggestion
 from repstream.errors import UsageError
 from repstream.files.grid import Grid, Row, cell_text
 from repstream.files.opening import Input
+from repstream.files.workbook_errors import error_cells
 
 _BATCH_ROWS = 5000
 
@@ -31,14 +32,21 @@ def workbook_grids(file: Input, sheet: str | None) -> list[Grid]:
             f"{file.name} has no sheet {sheet or ''!r}{suggestion(sheet or '', names)}"
         )
 
-    loaded = lru_cache(maxsize=1)(workbook.get_sheet_by_name)
+    @lru_cache(maxsize=1)
+    def loaded(name: str) -> tuple[Any, dict[int, dict[int, str]]]:
+        with file.stream() as stream:
+            return workbook.get_sheet_by_name(name), error_cells(stream, name)
 
     def rows(name: str) -> Iterator[Row]:
         with _reading(file, "a workbook"):
-            content = loaded(name)
+            content, errors = loaded(name)
             if content.start is not None:
                 for number, cells in enumerate(content.iter_rows(), 1):
-                    yield number, [cell_text(cell) for cell in cells]
+                    texts = [cell_text(cell) for cell in cells]
+                    for column, error in errors.get(number, {}).items():
+                        if 0 <= (at := column - content.start[1]) < len(texts):
+                            texts[at] = error
+                    yield number, texts
 
     return [Grid(f"workbook, sheet {name!r}", partial(rows, name), sheet=name) for name in chosen]
 

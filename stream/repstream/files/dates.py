@@ -59,6 +59,10 @@ _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|at|on|um|utc|gmt"
     r"|[年月日]"
 )
+_MONTH_ALONE = re.compile(  # 03/2024, 2024-03, and a spreadsheet's Mar-24
+    r"(?P<number>\d\d?)[/-](?P<year>\d{4})|(?P<before>\d{4})[/年-](?P<after>\d\d?)月?"
+    r"|(?P<name>[a-z]{3})-(?P<short>\d\d)"
+)
 
 
 class UnknownZoneError(Exception):
@@ -68,6 +72,8 @@ class UnknownZoneError(Exception):
 class Spelling(NamedTuple):
     days: dict[str, date]  # the day under each order that makes sense of it
     short_year: bool = False
+    month_only: bool = False  # it stands for the month's first day
+    labelled: bool = False  # words came before it, as in "Reviewed on"
 
 
 @dataclass(frozen=True)
@@ -134,6 +140,16 @@ class Calendar:
         raise UnknownZoneError(name)
 
 
+def check_date(text: str) -> None:
+    """Raises UsageError unless `--date` means one time in every table."""
+    try:
+        readings = {Calendar(order).read(text) for order in DATE_ORDERS}
+    except UnknownZoneError:
+        readings = {None}
+    if len(readings) > 1 or None in readings or not re.search(r"\D|\d{8}", text):
+        raise UsageError(f"--date takes a date such as 2024-03-14, not {text[:60]!r}")
+
+
 def find_zone(name: str | None) -> tzinfo:
     """The zone that `--timezone` names. Raises UsageError."""
     if zone := UTC if name is None else _zone(name):
@@ -177,13 +193,46 @@ def spell(day_text: str) -> Spelling:
     unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", day_text.lower()))
     numbers = re.findall(r"\d+", unaccented)
     words = [word for word in re.findall(r"[^\W\d_]+", unaccented) if not _FILLER.fullmatch(word)]
+    if (whole := _whole_date(numbers, words, "年" in day_text)).days:
+        return whole
+    if month := _MONTH_ALONE.fullmatch(unaccented.strip()):
+        number = month["number"] or month["after"] or _MONTHS.get(month["name"], 0)
+        year = month["year"] or month["before"] or month["short"]
+        return _in_any_order(_day(year, str(number), "1"))._replace(month_only=True)
+    return _among_words(unaccented)
+
+
+def is_month(text: str) -> bool:
+    return text.lower() in _MONTHS
+
+
+def _among_words(text: str) -> Spelling:
+    """A date or a month after a label, as in "Reviewed in Spain on 3 May 2024"."""
+    tokens = [each for each in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(each)]
+    while tokens and tokens[-1] in ("edited", "updated"):
+        tokens.pop()
+    start = next((at for at, each in enumerate(tokens) if each.isdigit()), 0)
+    if start and tokens[start - 1] in _MONTHS and _MONTHS.keys().isdisjoint(tokens[start:]):
+        start -= sum(map(str.isdigit, tokens)) < 3
+    numbers = [each for each in tokens[start:] if each.isdigit()]
+    words = [each for each in tokens[start:] if not each.isdigit()]
+    if len(numbers) == len(words) == 1 and len(numbers[0]) == 4 and words[0] in _MONTHS:
+        first = _in_any_order(_day(numbers[0], str(_MONTHS[words[0]]), "1"))
+        return first._replace(month_only=True, labelled=bool(start))
+    # "Dined March 14 at 19" has two numbers, but no year.
+    if len(numbers) < 3 and not any(len(each) == 4 for each in numbers):
+        return Spelling({})
+    return _whole_date(numbers, words, False)._replace(labelled=True)
+
+
+def _whole_date(numbers: list[str], words: list[str], year_first: bool) -> Spelling:
     if len(numbers) == 2 and len(words) == 1 and words[0] in _MONTHS:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return _in_any_order(_day(year, str(_MONTHS[words[0]]), day))
     if len(numbers) != 3 or words:
         return Spelling({})
     first, second, third = numbers
-    if len(first) == 4 or "年" in day_text:
+    if len(first) == 4 or year_first:
         return _in_any_order(_day(first, second, third))
     days = {
         "dmy": _day(third, second, first),

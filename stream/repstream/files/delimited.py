@@ -2,18 +2,22 @@
 
 import csv
 import re
+import shlex
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice, permutations
 
 from repstream.errors import UsageError
+from repstream.files.contents import is_data
 from repstream.files.grid import SAMPLE_ROWS, Grid, Row
 from repstream.files.options import ReadOptions
 from repstream.files.roles import header_score, parse_columns
 from repstream.files.text import MAX_ROW_BYTES, Text
 
 _Line = tuple[int, str]
-_WIDE_GAPS, _GAPS = "  ", " "
+_Split = Callable[[Iterable[_Line]], Iterator[Row]]
+_WIDE_GAPS, _GAPS, _TAB = "  ", " ", "\t"
 # In order of preference: a file with tabs or semicolons may well have commas in every row.
 _SEPARATORS = {
     "\t": "tabs",
@@ -29,6 +33,7 @@ _PADDED_CELL = {
     _WIDE_GAPS: re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*'),
     _GAPS: re.compile(r'"[^"]*"(?!\S)|\S+(?: \d\d?:\d\d\S*(?: (?:[AP]M|UTC|GMT)\b)?)?'),
 }
+_INNER = re.compile(r"[^\W\d][,;|][^\W\d]")  # a separator between two words
 _MAX_ROW_LINES = 1000
 _SAMPLE_CHARACTERS = 1 << 20
 
@@ -38,9 +43,18 @@ def delimited_grid(text: Text, options: ReadOptions) -> Grid:
     sample = list(_sample(text.lines()))
     separator = _chosen(options.separator, sample) or _likeliest(sample, options)
     width = _usual_width(list(_rows(sample, separator, 0)))[0]
+    rows: _Split = partial(_rows, separator=separator, width=width)
+    if (above := _header_separator(sample, options)) and options.separator is None:
+        raise UsageError(
+            f"{text.name}: its header is separated by {_SEPARATORS[above[0]]}, but its rows by "
+            f"{_SEPARATORS[above[1]]}; the two separators must agree, or give "
+            f"--separator {shlex.quote('tab' if above[1] == _TAB else above[1])}"
+        )
+    if above and above[1] == separator:
+        rows = partial(_rows_below, sample[0][0], above[0], rows)
     return Grid(
         f"text separated by {_SEPARATORS.get(separator, repr(separator))}",
-        lambda: _rows(text.lines(), separator, width),
+        lambda: rows(text.lines()),
         point_is_decimal=separator in (",", _WIDE_GAPS, _GAPS),
         padded=separator in _PADDED_CELL,
     )
@@ -64,6 +78,28 @@ def _chosen(given: str | None, sample: list[_Line]) -> str | None:
     return separator
 
 
+def _header_separator(sample: list[_Line], options: ReadOptions) -> tuple[str, str] | None:
+    """The first line's separator and the rows', if only different ones make them as wide."""
+    if len(sample) < 2 or parse_columns(options.columns).by_place:
+        return None
+    for above, below in permutations(",;\t|", 2):
+        if below in sample[0][1] or above not in sample[0][1]:
+            continue
+        header = next(_rows(sample[:1], above, 0))[1]
+        rows = list(_rows(sample[1:], below, 0))
+        width, share = _usual_width(rows)
+        fits = width == len(header) and share > 0.8 and is_data(rows[0][1]) and not is_data(header)
+        if fits and _usual_width(list(_rows(sample[1:], above, 0)))[0] != width:
+            return above, below
+    return None
+
+
+def _rows_below(first: int, separator: str, split: _Split, lines: Iterable[_Line]) -> Iterator[Row]:
+    lines = iter(lines)
+    yield from _rows(islice(lines, first), separator, 0)
+    yield from split(lines)
+
+
 def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
     columns = parse_columns(options.columns)
 
@@ -71,7 +107,11 @@ def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
         rows = list(_rows(sample, separator, 0))
         width, share = _usual_width(rows)
         # Words in a title or a comment must not pass for a header of space-separated names.
-        headers = [cells for _, cells in rows if separator != _GAPS or len(cells) == width]
+        headers = [
+            cells
+            for _, cells in rows
+            if separator != _GAPS or (len(cells) == width and not _INNER.search(" ".join(cells)))
+        ]
         named = max((header_score(cells, columns) for cells in headers), default=0)
         regular = width >= max(3, len(columns.by_place)) and share > 0.5
         return width > 1, named if named > 1 else 0, regular, round(share, 1)

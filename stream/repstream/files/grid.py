@@ -4,10 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 Row = tuple[int, list[str]]  # a line, row or item number, and the cells
+Cells = dict[str, list[str]]  # a run of rows, as a column for each role
 SAMPLE_ROWS = 200
+_BATCH_ROWS = 500  # more would outlive the young generations, and keep the collector busy
+_BATCH_CHARACTERS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,20 @@ class Grid:
     point_is_decimal: bool = True  # whether 1.234 is certain not to be a thousand and more
     padded: bool = False  # an empty cell leaves no trace, so a short row cannot be trusted
     sheet: str | None = None
+
+
+def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    """Runs of rows to read column by column. Shorter where rows are long."""
+    batch: list[Row] = []
+    size = 0
+    while some := list(islice(rows, 20)):
+        batch += some
+        size += sum([len(",".join(cells)) for _, cells in some])
+        if len(batch) >= _BATCH_ROWS or size > _BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def cell_text(value: Any) -> str:

@@ -9,8 +9,9 @@ from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
-from repstream.files.reader import OpenFile
+from repstream.files.reader import OpenFile, tallied
 from repstream.files.table import Table
+from repstream.files.tally import RowTally, row_counts
 from repstream.settings import Settings
 from repstream.times import format_time
 
@@ -24,13 +25,14 @@ def inspect_file(
     now_us: int,
     on_rejection: Callable[[Rejection], None],
     report: Callable[[float], None],
+    tally: RowTally,
 ) -> dict[str, Any]:
     """Reads the whole file. Finds what the decoder rejects, not what needs other events."""
     counts = np.zeros(len(EventKind), np.int64)
     times: list[int] = []
     values: list[float] = []
     first: list[dict[str, Any]] = []
-    for records in file.records():
+    for records in tallied(file, tally):
         decoded = decode(records, settings, now_us)
         for rejection in decoded.rejections:
             on_rejection(rejection)
@@ -64,11 +66,12 @@ def _ends(numbers: np.ndarray[Any, Any]) -> list[Any]:
 
 def _table_facts(table: Table) -> dict[str, Any]:
     layout, survey = table.layout, table.survey
-    unused = [at for at in range(layout.width) if at not in layout.places.values()]
     return {
+        "export": layout.export.name or None,
         "columns": {role: layout.column_name(at) for role, at in layout.places.items()},
-        "unused": list(filter(None, map(layout.column_name, unused))),
-        "rows": survey.rows,
+        "unused": list(filter(None, map(layout.column_name, layout.unused))),
+        "rows": row_counts(table.fates).read,
+        "counts": row_counts(table.fates)._asdict(),
         "unrated": survey.unrated,
         "date_order": survey.calendar.order if survey.order_matters else None,
         "serial_dates": survey.calendar.serials,

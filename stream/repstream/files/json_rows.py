@@ -1,7 +1,7 @@
 """JSON that is not a log of events: an array, an array inside an object, or a row a line."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -13,7 +13,7 @@ import orjson
 from repstream.errors import UsageError
 from repstream.events.records import Records, Source
 from repstream.files.grid import Grid, Row, cell_text, flatten
-from repstream.files.options import CHUNK_EVENTS
+from repstream.files.options import CHUNK_EVENTS, Warn
 from repstream.files.text import MAX_ROW_BYTES, Text
 
 Items = Callable[[], Iterator[tuple[int, Any]]]  # numbered values, from the top each time
@@ -37,10 +37,10 @@ def line_items(text: Text) -> Items:
     return items
 
 
-def document_items(text: Text) -> Items:
+def document_items(text: Text, warn: Warn) -> Items:
     """The items of the document's main array, numbered from 1, and read as a stream."""
     with _parsing(text):
-        path = _main_path(text)
+        path = _main_path(text, warn)
 
     def items() -> Iterator[tuple[int, Any]]:
         with _parsing(text):
@@ -83,12 +83,13 @@ def _event(item: Any, max_bytes: int) -> bytes:
         return json.dumps(item, default=float).encode()[: max_bytes + 1]
 
 
-def _main_path(text: Text) -> str:
+def _main_path(text: Text, warn: Warn) -> str:
     """Where the rows are: the outermost array with the most objects, or else the top."""
     objects: Counter[str] = Counter()
     arrays: list[str] = []
+    fields: defaultdict[str, set[str]] = defaultdict(set)  # of each array's first object
     depth = 0
-    for path, event, _ in ijson.parse(_Stream(text), multiple_values=True):
+    for path, event, name in ijson.parse(_Stream(text), multiple_values=True):
         if event in ("start_map", "start_array"):
             if (depth := depth + 1) > _MAX_DEPTH:
                 raise UsageError(f"{text.name}: its JSON is nested more than {_MAX_DEPTH} deep")
@@ -100,9 +101,24 @@ def _main_path(text: Text) -> str:
             depth -= 1
             if event == "end_array":
                 arrays.pop()
+        elif event == "map_key" and objects[path] == 1 and len(fields[path]) < _MAX_FIELDS:
+            fields[path].add(name)
     tops = objects.pop("", 0)
     path, count = max(objects.items(), key=lambda pair: pair[1], default=("", 0))
-    return path if tops <= 1 or count > 5 * tops else ""
+    if tops > 1 and count <= 5 * tops:
+        return ""
+    alike = [
+        other
+        for other in objects
+        if other != path and len(fields[other] & fields[path]) * 2 > len(fields[path])
+    ]
+    if alike:
+        warn(
+            f"only the list {path.removesuffix('.item')[:60]!r} is read, and not "
+            f"{sum(objects[other] for other in alike):,} like items in others, such as "
+            f"{alike[0].removesuffix('.item')[:60]!r}; save them as one list"
+        )
+    return path
 
 
 @contextmanager

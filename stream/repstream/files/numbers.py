@@ -19,6 +19,9 @@ _STARS = re.compile(
     r"(?:rated )?(?P<value>\S+?)(?:[ -]?(?:stars?|sterne?|étoiles?|estrellas?|[★⭐*]))?"
     r"(?: ?(?:/|out of|of|von|sur|de|su) ?(?P<top>\d[\d.,]*)(?: [^\W\d]+)?)?"
 )
+_LABEL = re.compile(
+    r"^(?:overall|rating|score|note|nota|bewertung|[^\W\d]+(?=:? \S+/\d)):? ?(?=\d)"
+)
 _COUNTS = {
     word: float(at) for at, word in enumerate(("zero", "one", "two", "three", "four", "five"))
 }
@@ -72,7 +75,10 @@ def read_flag(text: str) -> bool | None:
 
 
 def read_stars(text: str, scale: Scale) -> Stars | None:
-    if len(text := text.strip()) > _LONGEST:
+    first, _, title = text.strip().partition("\n")
+    # A page's "5.0 out of 5 stars" often comes with the review's title below it.
+    text = first.strip() if title and re.search(r"\d \D+ \d", first[:_LONGEST]) else text.strip()
+    if len(text) > _LONGEST:
         return None
     text = re.sub(r"(?<=\d) ?½|(?<=\d) 1/2", ".5", text)
     text = unicodedata.normalize("NFKC", text.replace("½", ".5") if text == "½" else text)
@@ -83,7 +89,7 @@ def read_stars(text: str, scale: Scale) -> Stars | None:
         return Stars(scale.low + share * (scale.high - scale.low))
     if drawn := re.fullmatch("([★⭐*]*)(1\N{FRACTION SLASH}2)?(☆*)", text):
         return Stars(len(drawn[1]) + bool(drawn[2]) / 2) if text else None
-    if not (match := _STARS.fullmatch(text)):
+    if not (match := _STARS.fullmatch(_LABEL.sub("", text).removesuffix(" rating"))):
         return None
     value = _COUNTS.get(match["value"], read_number(match["value"]))
     return None if value is None else Stars(value, read_number(match["top"] or ""))

@@ -28,19 +28,26 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 class Input:
     """One file. Only one reading of it may be under way at a time."""
 
-    def __init__(self, name: str, file: IO[bytes]) -> None:
+    def __init__(self, name: str, file: IO[bytes], path: Path | None = None) -> None:
         self.name = name
         self._file = file
+        self._path = path
         self._size = os.fstat(file.fileno()).st_size
 
     @property
     def share_read(self) -> float:
-        return min(1.0, self._file.tell() / max(self._size, 1))
+        return 1.0 if self._file.closed else min(1.0, self._file.tell() / max(self._size, 1))
+
+    def rest(self) -> None:
+        """Close the file until its next reading, as a command may name thousands."""
+        if self._path:
+            self._file.close()
 
     @contextmanager
     def stream(self) -> Iterator[IO[bytes]]:
         try:
             yield self._unpacked()
+            self.rest()
         except _DAMAGE as error:
             detail = repr(str(error).partition("\n")[0])
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({detail})"
@@ -56,6 +63,8 @@ class Input:
                 yield block
 
     def _unpacked(self) -> IO[bytes]:
+        if self._path and self._file.closed:
+            self._file = self._path.open("rb")
         self._file.seek(0)
         mark = self._file.read(10)
         self._file.seek(0)
@@ -93,13 +102,16 @@ def open_input(path: str | os.PathLike[str]) -> Iterator[Input]:
             )
         except OSError as error:
             raise UsageError(f"cannot read {name}: {error.strerror}") from None
-        if piped or not file.seekable():
+        reopens = not piped and file.seekable()
+        if not reopens:
             copy = stack.enter_context(tempfile.TemporaryFile())
             with temporary_space():
                 shutil.copyfileobj(file, copy, _BLOCK_BYTES)
                 copy.flush()
             file = copy
-        yield Input(name, file)
+        opened = Input(name, file, Path(path) if reopens else None)
+        stack.callback(opened.rest)
+        yield opened
 
 
 @contextmanager

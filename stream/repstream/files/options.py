@@ -26,4 +26,7 @@ class ReadOptions:
     separator: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    where: tuple[str, ...] = ()  # each "status=approved,ok" or "status!=spam"
+    unrated: tuple[str, ...] = ()
+    date: str | None = None
     extra_column: str | None = None  # no flag: a column to pass along, for `extra_cells`

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -14,14 +14,19 @@ import orjson
 from repstream.errors import UsageError
 from repstream.events.records import TOPIC_OF_TYPE, Records, Source
 from repstream.files import binary
+from repstream.files.columns import find_layout
 from repstream.files.delimited import delimited_grid
 from repstream.files.dump import is_dump_header, read_dump
 from repstream.files.event_lines import read_event_lines
 from repstream.files.grid import Grid
-from repstream.files.layout import Layout, find_layout
+from repstream.files.guessing import MissingColumnsError
+from repstream.files.layout import Layout
 from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, Input, open_input
 from repstream.files.options import ReadOptions, Report, Warn
+from repstream.files.overlaps import reconciled
+from repstream.files.suggestion import checked
 from repstream.files.table import Table
+from repstream.files.tally import RowTally
 from repstream.files.text import Text
 from repstream.settings import Settings
 
@@ -53,6 +58,11 @@ class OpenFile:
     encoding: str | None = None
     table: Table | None = None
 
+    def check(self) -> None:
+        """Raises UsageError for a table that must not be scored as it is."""
+        if self.table and self.table.survey.problem:
+            raise UsageError(f"{self.name}: {self.table.survey.problem.text}")
+
 
 def read_records(
     paths: Iterable[Path],
@@ -63,38 +73,59 @@ def read_records(
     warn: Warn | None = None,
     now_us: int | None = None,
     after_file: Callable[[str], None] | None = None,
+    tally: RowTally | None = None,
+    until_us: int | None = None,
 ) -> Iterator[Records]:
     """The files' events, undecoded, in file order. `-` is standard input.
 
-    `after_file` gets each file's name once its last chunk has been taken.
+    `after_file` gets each file's name once its last chunk has been taken. `tally` hears what
+    becomes of each row. Rows from `until_us` on are still given, but bear on no other row.
     Raises UsageError for a file that is unreadable, empty or ambiguous.
     """
-    paths = list(paths)
-    if [os.fspath(path) for path in paths].count(STANDARD_INPUT) > 1:
-        raise UsageError("standard input can be read only once")
-    for done, path in enumerate(paths):
-        with open_file(path, settings, options or ReadOptions(), warn, now_us) as file:
-            if file.table and file.table.survey.problem:
-                raise UsageError(f"{file.name}: {file.table.survey.problem}")
-            for records in file.records():
+    tally = tally or RowTally()
+    with open_files(paths, settings, options or ReadOptions(), warn, now_us, until_us) as files:
+        for file in files:
+            file.check()
+        for done, file in enumerate(files):
+            for records in tallied(file, tally):
                 yield records
                 if report:
-                    report(done + file.share_read(), len(paths))
-        if after_file:
-            after_file(file.name)
+                    report(done + file.share_read(), len(files))
+            if after_file:
+                after_file(file.name)
+
+
+def tallied(file: OpenFile, tally: RowTally) -> Iterator[Records]:
+    if file.table:
+        tally.add_table(file.name, file.table.fates)
+    for records in file.records():
+        tally.events += 0 if file.table else len(records.values)
+        yield records
 
 
 @contextmanager
-def open_file(
-    path: Path,
+def open_files(
+    paths: Iterable[Path],
     settings: Settings,
     options: ReadOptions,
     warn: Warn | None = None,
     now_us: int | None = None,
-) -> Iterator[OpenFile]:
-    with open_input(path) as file:
-        now_us = time.time_ns() // 1000 if now_us is None else now_us
-        yield _Opener(file, settings, options, now_us, _once_each(file.name, warn)).open()
+    until_us: int | None = None,
+) -> Iterator[list[OpenFile]]:
+    """The files are opened together, since a row in one may repeat or replace one in another."""
+    paths = list(paths)
+    if [os.fspath(path) for path in paths].count(STANDARD_INPUT) > 1:
+        raise UsageError("standard input can be read only once")
+    now_us = time.time_ns() // 1000 if now_us is None else now_us
+    with ExitStack() as stack:
+        files = []
+        for path in paths:
+            file = stack.enter_context(open_input(path))
+            tell = _once_each(file.name, warn)
+            files.append(_Opener(file, settings, options, now_us, tell, until_us).open())
+            file.rest()
+        with reconciled([each.table for each in files if each.table], settings):
+            yield files
 
 
 def _once_each(name: str, warn: Warn | None) -> Warn:
@@ -115,6 +146,7 @@ class _Opener:
     options: ReadOptions
     now_us: int
     warn: Warn
+    until_us: int | None
 
     def open(self) -> OpenFile:
         head = self.file.head()
@@ -156,7 +188,7 @@ class _Opener:
 
         if by_line:
             return self._table([json_rows.json_grid(json_rows.line_items(text), "JSON Lines")])
-        items = json_rows.document_items(text)
+        items = json_rows.document_items(text, self.warn)
         if self._are_events([item for _, item in islice(items(), _SAMPLE_LINES)]):
             source, limit = Source(text.name), self.settings.max_event_bytes
             return self._events(
@@ -185,7 +217,9 @@ class _Opener:
         name = self.file.name
         try:
             grid, layout = self._choose(grids)
-            table = Table(grid, layout, self.settings, self.options, self.now_us, self.warn)
+            table = Table(
+                grid, layout, self.settings, self.options, self.now_us, self.warn, self.until_us
+            )
         except UsageError as error:
             named = str(error).startswith((name + ":", name + " ", f"cannot read {name}"))
             raise UsageError(str(error) if named else f"{name}: {error}") from None
@@ -203,6 +237,8 @@ class _Opener:
         for grid in grids:
             try:
                 found.append((grid, find_layout(grid, self.options)))
+            except MissingColumnsError as error:
+                errors.append(checked(error.advice, grid, self.settings, self.options, self.now_us))
             except UsageError as error:
                 errors.append(str(error))
         if len(found) > 1:

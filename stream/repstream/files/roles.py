@@ -17,7 +17,7 @@ def _people(*nouns: str) -> list[str]:
 
 
 # Best first. Ids are derived from the columns found here, so a new name or another order can
-# make a file that is published again count twice: add only names for a role that is required.
+# make a file that is published again count twice: add names to `vocabulary` or `exports` instead.
 HEADERS = {
     "rater": _people(
         "rater", "buyer", "reviewer", "customer", "consumer", "author", "commentinguser", "user"
@@ -44,6 +44,11 @@ HEADERS = {
     "review": ["reviewid", "feedbackid", "ratingid", "id"],
     "trust": [],  # found once the rest is settled, and kept only if its cells fit
     "imported": [],
+    # These bear only on rows that meet, and are found by `vocabulary`.
+    "updated": [],
+    "product": [],
+    "text": [],
+    "contact": [],
 }
 _OTHER_WORDS = {
     "buyer": "rater",
@@ -57,6 +62,7 @@ _OTHER_WORDS = {
 _ROLE_OF_HEADER = {header: role for role, headers in HEADERS.items() for header in headers}
 _NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 SKIP = "_"
+REQUIRED = ("rater", "ratee", "value", "time")
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,22 @@ def parse_columns(text: str | None) -> Columns:
     pairs = [pair.partition("=") for pair in re.split(r",(?=\s*[\w-]+\s*=)", text.strip(", "))]
     _check_once([_role(word) for word, _, _ in pairs])
     return Columns(by_name={_role(word): name.strip() or SKIP for word, _, name in pairs})
+
+
+def columns_text(
+    header: list[str] | None, places: dict[str, int], added: dict[str, int], given: Columns
+) -> str:
+    """The `--columns` that adds roles to those given. By place, if headers will not do."""
+    if header and not given.by_place and all(_can_type(header, at) for at in added.values()):
+        names = given.by_name | {role: header[at] for role, at in added.items()}
+        return ",".join(f"{role}={name}" for role, name in names.items())
+    roles = {at: role for role, at in (places | added).items() if role in HEADERS}
+    return ",".join(roles.get(at, SKIP) for at in range(max(roles) + 1))
+
+
+def _can_type(header: list[str], at: int) -> bool:
+    name = header[at]
+    return 0 < len(name) <= 80 and name.isprintable() and "=" not in name and header.count(name) < 2
 
 
 def _role(word: str) -> str:

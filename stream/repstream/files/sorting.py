@@ -17,7 +17,8 @@ from repstream.events.rejections import Rejection
 from repstream.files.merge import Batch, Sorter
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
 from repstream.files.reader import Path, read_records
-from repstream.files.table import reworded
+from repstream.files.table import NO_TIME, reworded
+from repstream.files.tally import RowTally
 from repstream.native.compiled import Bytes, Ints
 from repstream.settings import Settings
 
@@ -53,6 +54,7 @@ def sorted_records(
     report: Report | None = None,
     warn: Warn | None = None,
     now_us: int | None = None,
+    tally: RowTally | None = None,
 ) -> Iterator[SortedChunk]:
     """Every file is read and checked before the first chunk, which may take minutes.
 
@@ -71,6 +73,7 @@ def sorted_records(
             warn=warn,
             now_us=now_us,
             after_file=usable.check,
+            tally=tally,
         ):
             decoded = decode(records, settings, now_us)
             for rejection in map(reworded, decoded.rejections):
@@ -98,6 +101,8 @@ class UsableFiles:
         """Call at the end of each file. Raises UsageError."""
         if not self.found:
             cause = f"; the first: {self._first.message}" if self._first else ""
+            if NO_TIME in cause:
+                cause += "; --columns time=_ --date YYYY-MM-DD gives every row one time instead"
             raise UsageError(f"{name} has no usable row{cause}")
         self.found, self._first = False, None
 

@@ -5,25 +5,29 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import filterfalse, islice
+from itertools import filterfalse
 
 from repstream.errors import UsageError
 from repstream.files import dates, numbers
-from repstream.files.grid import Grid, Row
+from repstream.files.filters import FilterSurvey
+from repstream.files.grid import Grid, batches
 from repstream.files.layout import Layout
 from repstream.files.options import DATE_ORDERS, ReadOptions, Warn
+from repstream.files.roles import bare
+from repstream.files.scales import Problem, ValueSurvey
+from repstream.files.shared_ids import SharedIds, SharedIdSurvey
 from repstream.settings.kinds import Scale
 from repstream.times import DAY
 
-_MOST_OFF_SCALE = 0.05
-_USUAL_SCALES = [(0, 1), (-1, 1), (1, 5), (0.5, 5), (0, 5), (1, 10), (0, 10), (-10, 10), (0, 100)]
 _WHOLE_WITH_POINT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
 _ID_ROLES = ("rater", "ratee", "order", "item", "review")
-_BATCH_ROWS = 500  # more would outlive the young generations, and keep the collector busy
-_BATCH_CHARACTERS = 1 << 22
 
-Cells = dict[str, list[str]]  # a run of rows, as a column for each role
+
+class DateOrderError(UsageError):
+    def __init__(self, message: str, fitting: list[str]) -> None:
+        super().__init__(message)
+        self.fitting = fitting
 
 
 @dataclass(frozen=True)
@@ -35,62 +39,75 @@ class Survey:
     order_matters: bool
     decimal_mark: str
     float_ids: frozenset[str]  # roles whose every id was saved as 12.0
-    odd_trust: str | None  # a cell of the trust column that is not from 0 to 1
-    problem: str | None  # why the table must not be scored as it is
-
-
-def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
-    """Runs of rows to read column by column. Shorter where rows are long."""
-    batch: list[Row] = []
-    size = 0
-    while some := list(islice(rows, 20)):
-        batch += some
-        size += sum([len(",".join(cells)) for _, cells in some])
-        if len(batch) >= _BATCH_ROWS or size > _BATCH_CHARACTERS:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
-
-
-def cells_by_role(rows: list[Row], layout: Layout) -> Cells:
-    cells = {role: [row[at].strip() for _, row in rows] for role, at in layout.places.items()}
-    if "clock" in cells:
-        pairs = zip(cells["time"], cells.pop("clock"), strict=True)
-        cells["time"] = [f"{day.removesuffix('T00:00:00')} {clock}".strip() for day, clock in pairs]
-    return cells
+    shared: SharedIds
+    numbered: bool  # the review ids only count the rows
+    unfit_roles: tuple[str, ...]  # found by their header, but their cells are something else
+    problem: Problem | None
 
 
 def survey(
     grid: Grid, layout: Layout, options: ReadOptions, scale: Scale, now_us: int, warn: Warn
 ) -> Survey:
     """Raises UsageError where the table is ambiguous."""
-    times, prices, values = _Times(options, now_us), _Prices(), _Values(scale)
+    times, prices, values = _Times(options, now_us), _Prices(), ValueSurvey(scale)
+    shared, filters = SharedIdSurvey(layout, options), FilterSurvey(layout)
     float_ids = {role for role in _ID_ROLES if role in layout.places}
-    count, odd_trust = 0, None
+    count, kept, odd_trust = 0, 0, None
     for batch in batches(layout.data_rows(grid, warn)):
-        count += len(batch)
-        cells = cells_by_role([row for row in batch if len(row[1]) == layout.width], layout)
+        whole = [row for row in batch if len(row[1]) == layout.width]
+        wanted = list(layout.wanted(iter(whole)))
+        count, kept = count + len(batch), kept + len(wanted)
+        filters.see(whole, wanted)
+        # A filter must change neither how a row's dates are read nor its ids.
+        cells = layout.cells(whole)
         times.see(cells["time"] + cells.get("trade_time", []))
-        prices.see(cells.get("price", []))
-        values.see([value for value, at in zip(cells["value"], cells["time"], strict=True) if at])
-        odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
+        shared.see(cells)
         float_ids = {
             role for role in float_ids if all(map(_WHOLE_WITH_POINT.fullmatch, cells[role]))
         }
+        cells = layout.cells(wanted) if layout.conditions else cells
+        prices.see(cells.get("price", []))
+        values.see([value for value, at in zip(cells["value"], cells["time"], strict=True) if at])
+        odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
     if not count:
         raise UsageError("it has a header but no rows")
+    if layout.conditions and not kept:
+        raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
+    filters.warn(warn)
+    vague = "review" in layout.places and bare(layout.column_name(layout.places["review"])) == "id"
     return Survey(
         rows=count,
         unrated=values.blank,
         values=values.seen,
-        calendar=times.calendar(warn),
+        calendar=times.calendar(layout.export.date_order, warn),
         order_matters=bool(times.misfits or times.differences),
         decimal_mark=prices.mark(options.decimal, grid.point_is_decimal, warn),
         float_ids=frozenset(float_ids),
-        odd_trust=odd_trust,
+        shared=shared.found(warn),
+        numbered=vague and shared.reviews_are_numbered(),
+        unfit_roles=tuple(
+            _unfit_roles(layout, odd_trust, vague and shared.reviews_are_shared(), warn)
+        ),
         problem=values.problem(layout.column_name(layout.places["value"]), warn),
     )
+
+
+def _unfit_roles(
+    layout: Layout, odd_trust: str | None, shared_reviews: bool, warn: Warn
+) -> Iterator[str]:
+    if odd_trust and "trust" in layout.tentative:
+        warn(
+            f"the trust column is left unused, as {odd_trust[:40]!r} is not from 0 "
+            f"to 1; --columns trust=trust uses it, and rejects such ratings"
+        )
+        yield "trust"
+    if shared_reviews and "review" in layout.tentative:
+        at = layout.places["review"]
+        warn(
+            f"{layout.column_name(at)!r} is left unused, as different reviews share its values; "
+            f"{layout.columns_flag('review', at)} takes them for versions of one review"
+        )
+        yield "review"
 
 
 def _is_odd_trust(text: str) -> bool:
@@ -106,6 +123,7 @@ class _Times:
         self._latest = date(1970, 1, 1) + timedelta(days=now_us // DAY + 2)
         self._numbers = self._serials = self._small = 0
         self._zones_seen: set[str | None] = {None}
+        self._month: str | None = None  # a date that has no day
         self.misfits: dict[str, str] = {}  # for each order, a date that rules it out
         self.differences: dict[tuple[str, str], str] = {}  # a date that two orders read apart
 
@@ -140,6 +158,8 @@ class _Times:
 
     def _see_day(self, spelling: dates.Spelling, text: str) -> None:
         days = spelling.days
+        if spelling.month_only and days:
+            self._month = self._month or text
         if spelling.short_year:
             # 24/3/31 is not in 2031. But being ahead never decides between day and month.
             past = {order == "ymd" for order, day in days.items() if day <= self._latest}
@@ -152,25 +172,30 @@ class _Times:
                 if days[other] != days[order]:
                     self.differences.setdefault((order, other), text)
 
-    def calendar(self, warn: Warn) -> dates.Calendar:
+    def calendar(self, usual_order: str | None, warn: Warn) -> dates.Calendar:
+        if self._month:
+            warn(f"a month such as {self._month[:40]!r} stands for its first day")
         serials = self._serials > 0.6 * self._numbers
         if not serials and self._small * 2 > self._numbers:
             warn("its times are small numbers, which as Unix seconds fall in early 1970")
-        return dates.Calendar(self._given or self._order(), self._zone, serials)
+        return dates.Calendar(self._given or self._order(usual_order), self._zone, serials)
 
-    def _order(self) -> str:
+    def _order(self, usual: str | None) -> str:
         fitting = [order for order in DATE_ORDERS if order not in self.misfits]
+        if usual in fitting:
+            return usual
         if not fitting:
             examples = " and ".join(map(repr, dict.fromkeys(self.misfits.values())))
-            raise UsageError(
+            raise DateOrderError(
                 f"no one order of day and month fits {examples}; "
-                "give --date-order dmy, mdy or ymd, and the dates that do not fit are rejected"
+                "give --date-order dmy, mdy or ymd, and the dates that do not fit are rejected",
+                fitting,
             )
         for (order, other), text in self.differences.items():
             if order in fitting and other in fitting:
                 choices = " or ".join(f"--date-order {each}" for each in fitting)
-                raise UsageError(
-                    f"cannot tell day from month in dates like {text!r}; give {choices}"
+                raise DateOrderError(
+                    f"cannot tell day from month in dates like {text!r}; give {choices}", fitting
                 )
         return fitting[0]
 
@@ -207,52 +232,3 @@ class _Prices:
                     "give --decimal point or --decimal comma"
                 )
         return "."
-
-
-class _Values:
-    def __init__(self, scale: Scale) -> None:
-        self._scale = scale
-        self._read = self._off = 0
-        self._top = float("-inf")  # the highest 10 of an "8 out of 10"
-        self._unreadable: str | None = None
-        self.blank = 0
-        self.seen: Scale | None = None
-
-    def see(self, texts: list[str]) -> None:
-        for text, count in Counter(texts).items():
-            if numbers.is_absent(text):
-                self.blank += count
-            elif stars := numbers.read_stars(text, self._scale):
-                self._read += count
-                self._off += 0 if stars.fits(self._scale) else count
-                self._top = max(self._top, stars.out_of or self._top)
-                low, high = self.seen or (stars.value, stars.value)
-                self.seen = Scale(min(low, stars.value), max(high, stars.value))
-            else:
-                self._unreadable = self._unreadable or text
-
-    def problem(self, column: str, warn: Warn) -> str | None:
-        if self._unreadable and not self._read:
-            return (
-                f"{column!r} holds no ratings, but text like {self._unreadable[:40]!r}; "
-                "name another column with --columns"
-            )
-        if not self._off or self.seen is None:
-            return None
-        finding = (
-            f"{self._off:,} of {self._read:,} ratings in {column[:40]!r} are off the scale "
-            f"{self._scale}; "
-            f"if they are right, give --scale={self._fitting(self.seen)}"
-        )
-        if self._off > _MOST_OFF_SCALE * self._read:
-            return finding
-        warn(finding)
-        return None
-
-    def _fitting(self, seen: Scale) -> Scale:
-        top = max(seen.high, self._top)
-        for low, high in _USUAL_SCALES:
-            fits = low <= seen.low and top <= high < 2 * max(top, 1) + 1
-            if fits and (low, high) != self._scale and (top != self._top or top == high):
-                return Scale(low, high)
-        return Scale(seen.low if seen.low < top else min(0, top - 1), top)

@@ -4,58 +4,42 @@ A cell that cannot be read goes into the event as it came, for the decoder to re
 """
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from functools import partial
-from itertools import repeat
-from typing import Any, NamedTuple, TypeVar
+from itertools import compress, count
+from typing import Any
+from zlib import crc32
 
+import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from repstream.events.records import Records, Source
-from repstream.events.rejections import Rejection
-from repstream.files import ids, numbers
-from repstream.files.dates import UnknownZoneError
+from repstream.events.rejections import Reason, Rejection
+from repstream.files import ids
 from repstream.files.extra import EXTRA_FIELD
-from repstream.files.grid import Grid, Row
+from repstream.files.grid import Cells, Grid, Row, batches
 from repstream.files.layout import Layout
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
-from repstream.files.survey import Cells, batches, cells_by_role, survey
+from repstream.files.reconcile import Entry, Outcome, in_window
+from repstream.files.survey import survey
+from repstream.files.tally import Fate, Fates
+from repstream.files.trades import UNREADABLE, Trade, TradeReader, trade_key, version_key
 from repstream.settings import Settings
-from repstream.times import HOUR, format_time
 
-_Read = TypeVar("_Read")
-_EXTRA_CHARACTERS = 256
+Event = dict[str, Any]
+NO_TIME = "cannot read the time"
 _BROKEN_START = b'{"unreadable_row":'
-
-
-class _Time(NamedTuple):
-    text: str  # ISO 8601, or what could not be read
-    time_us: int | None
-    usable: bool
-
-
-class _Trade(NamedTuple):
-    """One row, with its cells read. The fields are the roles."""
-
-    rater: str
-    ratee: str
-    value: float | str | None
-    time: _Time
-    trade_time: _Time | None
-    order: str
-    price: float | None
-    domain: str
-    origin: str
-    item: str
-    review: str
-    trust: float | str | None
-    imported: bool | str | None
-    extra: str | None
+_DERIVED_START = re.compile(rb'\{"type":"(rating","id":"r|transaction","id":"t)-[0-9a-f]{32}"')
+_WHOLE_ORDER = re.compile("order|total|amount", re.I)
 
 
 class Table:
-    """A table whose columns and conventions are settled. Raises UsageError if they cannot be."""
+    """A table whose columns and conventions are settled. Raises UsageError if they cannot be.
+
+    Read it within `overlaps.reconciled`, or each row is taken as if it were alone.
+    """
 
     def __init__(
         self,
@@ -65,165 +49,154 @@ class Table:
         options: ReadOptions,
         now_us: int,
         warn: Warn,
+        until_us: int | None = None,
     ) -> None:
-        self.grid = grid
-        self.layout = layout
+        self.grid, self.warn = grid, warn
         self.survey = survey(grid, layout, options, settings.scale, now_us, warn)
-        if self.survey.odd_trust and "trust" in layout.tentative:
-            self.layout = layout.without("trust")
-            warn(
-                f"the trust column is left unused, as {self.survey.odd_trust[:40]!r} is not from 0 "
-                f"to 1; --columns trust=trust uses it, and rejects such ratings"
-            )
+        self.layout = layout.without(*self.survey.unfit_roles)
         self.rows_read = 0
-        self._settings = settings
-        self._options = options
-        self._latest_us = now_us + HOUR
-        self._warn = warn
-        self._seller = ids.clean_ids([(options.seller or "").strip()], False, warn)[0]
-        self._placeholders = ids.PLACEHOLDERS | {name.strip().lower() for name in options.anonymous}
+        self.fates = Fates()
+        self.outcomes: Callable[[int, int], dict[int, Outcome]] = lambda first, last: {}
+        self._settings, self._until_us = settings, until_us
+        self._reader = TradeReader(self.layout, self.survey, settings, options, now_us, warn)
+        for note in layout.notes:
+            warn(note)
         if options.seller is not None and "ratee" in layout.places:
             warn("it has a seller column, so --seller applies only where that is blank")
 
     def records(self, source: Source) -> Iterator[Records]:
-        self.rows_read = 0
         values: list[bytes] = []
         positions: list[int] = []
         size = 0
-        with closing(ids.Occurrences()) as occurrences:
-            for batch in batches(self.layout.data_rows(self.grid, self._warn)):
-                self.rows_read += len(batch)
-                for number, event in self._numbered_events(batch, occurrences):
-                    values.append(value := self._encoded(event))
-                    positions.append(number)
-                    size += len(value)
-                if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
-                    yield Records(source, values, positions)
-                    values, positions, size = [], [], 0
+        for number, events in self.events():
+            for event in events:
+                values.append(value := self._encoded(event))
+                positions.append(number)
+                size += len(value)
+            if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
+                yield Records(source, values, positions)
+                values, positions, size = [], [], 0
         if values:
             yield Records(source, values, positions)
 
-    def _numbered_events(
-        self, rows: list[Row], occurrences: ids.Occurrences
-    ) -> Iterator[tuple[int, dict[str, Any]]]:
-        width = self.layout.width
-        trades = self._trades([row for row in rows if len(row[1]) == width])
-        for number, cells in rows:
-            if len(cells) == width:
-                for event in self._events(next(trades), occurrences):
-                    yield number, event
-            else:
-                yield number, self._broken(cells)
+    def events(self) -> Iterator[tuple[int, list[Event]]]:
+        """Each row's line and events. Fills in `fates` on the way."""
+        self.rows_read, width = 0, self.layout.width
+        with closing(ids.Occurrences()) as occurrences:
+            for rows in self._batches():
+                self.rows_read += len(rows)
+                outcomes = self.outcomes(rows[0][0], rows[-1][0])
+                trades = self._reader.trades(self._reader.cells(self._whole(rows)))
+                for number, cells in rows:
+                    if len(cells) == width:
+                        rater = self._reader.rater(row := next(trades), occurrences)
+                        self.fates[number], events = self._row(row, rater, outcomes.get(number))
+                    else:
+                        self.fates[number], events = Fate.REJECTED, [self._broken(cells)]
+                    yield number, events
 
-    def _encoded(self, event: dict[str, Any]) -> bytes:
+    def row_hashes(self, *, alone: bool) -> NDArray[np.uint32]:
+        """One or two hashes for each whole row. Rows that meet have one in common."""
+        reviews = "review" in self.layout.places
+        found, spare = [np.empty((0, 1 + reviews), np.uint32)], count(id(self) << 32)
+        for rows in map(self._whole, self._batches()):
+            columns = self._hashes(self._reader.cells(rows), spare, alone)
+            found.append(np.array(columns, np.int64).T.astype(np.uint32))
+        return np.concatenate(found)
+
+    def entries(self, table: int, chosen: NDArray[np.bool_]) -> Iterator[Entry]:
+        """Of the whole rows that are `chosen`, those that have a trade."""
+        layout, reader, start = self.layout, self._reader, 0
+        price = layout.column_name(layout.places.get("price", 0))
+        habits = self.survey.numbered, layout.export.itemized, bool(_WHOLE_ORDER.search(price))
+        unused = layout.unused
+        with closing(ids.Occurrences()) as occurrences:
+            for whole in map(self._whole, self._batches()):
+                rows = list(compress(whole, chosen[start : start + len(whole)].tolist()))
+                start += len(whole)
+                cells = reader.cells(rows)
+                details = (reader.column(cells, role) for role in ("updated", "product", "text"))
+                for (line, raw), row, updated_us, product, text in zip(
+                    rows, reader.trades(cells), *details, strict=False
+                ):
+                    row = row._replace(rater=reader.rater(row, occurrences))
+                    if _is_sound(row, row.rater) and not self._is_cut_off(row):
+                        others = tuple(hash(raw[at].strip()) for at in unused)
+                        facts = self._rates(row), updated_us, product, _text_hash(text), others
+                        yield Entry(table, line, row, *facts, *habits)
+
+    def _batches(self) -> Iterator[list[Row]]:
+        def leave_out(line: int) -> None:
+            self.fates[line] = Fate.FILTERED_OUT
+
+        rows = self.layout.data_rows(self.grid, self.warn, leave_out)
+        return batches(self.layout.wanted(rows, leave_out))
+
+    def _whole(self, rows: list[Row]) -> list[Row]:
+        width = self.layout.width
+        return [row for row in rows if len(row[1]) == width]
+
+    def _hashes(self, cells: Cells, spare: Iterator[int], alone: bool) -> list[list[int]]:
+        """A row that cannot meet another in some way gets a spare number to hash."""
+        reader = self._reader
+        orders, raters, ratees, reviews = (
+            reader.column(cells, role) for role in ("order", "rater", "ratee", "review")
+        )
+        if "order" in cells and all(orders):
+            first = list(map(hash, zip(orders, ratees, strict=False)))
+        else:
+            named = set(filter(reader.is_named, set(raters))) if "rater" in cells else set()
+            values = reader.column({} if alone else cells, "value")
+            first = [
+                hash((order, ratee))
+                if order
+                else hash((rater, ratee, time_us))
+                if rater in named
+                else hash((next(spare),) if alone else (ratee, time_us, value))
+                for time_us, order, rater, ratee, value in zip(
+                    reader.times_us(cells), orders, raters, ratees, values, strict=False
+                )
+            ]
+        if "review" not in cells:
+            return [first]
+        pairs = zip(reviews, ratees, strict=False)
+        return [first, [hash((0, *pair) if pair[0] else (next(spare),)) for pair in pairs]]
+
+    def _row(self, row: Trade, rater: str, outcome: Outcome | None) -> tuple[Fate, list[Event]]:
+        if rater == row.ratee and rater.isdigit():
+            self.warn("if raters and ratees are numbered separately, give --separate-ids")
+        if outcome and outcome.row:
+            return outcome.fate, _events(outcome.row, rater, outcome.key, outcome.rating_key, True)
+        key, sound = trade_key(row, rater), _is_sound(row, rater)
+        events = _events(row, rater, key, version_key(key, row) if row.order else key, sound)
+        return outcome.fate if outcome else self._fate_alone(row, sound), events
+
+    def _fate_alone(self, row: Trade, sound: bool) -> Fate:
+        if not sound or (row.value is not None and not self._rates(row)):
+            return Fate.REJECTED
+        if self._until_us is not None and self._is_cut_off(row):
+            return Fate.FILTERED_OUT
+        if row.value is None:
+            return Fate.UNRATED
+        if row.trade_time is None or row.imported:
+            return Fate.COUNTED
+        joins = in_window(row.time.time_us or 0, [row.trade_time.time_us or 0], self._settings)
+        return Fate.COUNTED if joins else Fate.REJECTED
+
+    def _rates(self, row: Trade) -> bool:
+        scale = self._settings.scale
+        fits = isinstance(row.value, float) and scale.low <= row.value <= scale.high
+        return fits and row.time.usable and str not in (type(row.trust), type(row.imported))
+
+    def _is_cut_off(self, row: Trade) -> bool:
+        time = row.traded if row.value is None else row.time
+        return self._until_us is not None and (time.time_us or 0) >= self._until_us
+
+    def _encoded(self, event: Event) -> bytes:
         # orjson's result keeps its whole buffer of several kilobytes; a copy is only as long.
         return bytes(memoryview(orjson.dumps(event))[: self._settings.max_event_bytes + 1])
 
-    def _trades(self, rows: list[Row]) -> Iterator[_Trade]:
-        cells: Cells = cells_by_role(rows, self.layout)
-        readers: dict[str, Callable[[str], Any]] = {
-            "value": self._value,
-            "time": self._time,
-            "trade_time": lambda text: None if numbers.is_absent(text) else self._time(text),
-            "price": self._price,
-            "trust": partial(_optional, numbers.read_trust),
-            "imported": partial(_optional, numbers.read_flag),
-            "extra": lambda text: text[:_EXTRA_CHARACTERS],
-        }
-        columns: list[Any] = []
-        for role in _Trade._fields:
-            if role not in cells:
-                columns.append(repeat(None if role in readers else ""))
-            elif role in readers:
-                columns.append(_read_each(cells[role], readers[role]))
-            else:
-                columns.append(
-                    ids.clean_ids(cells[role], role in self.survey.float_ids, self._warn)
-                )
-        return map(_Trade, *columns)
-
-    def _value(self, text: str) -> float | str | None:
-        if numbers.is_absent(text):
-            return None
-        stars = numbers.read_stars(text, self._settings.scale)
-        return stars.value if stars and stars.out_of in (None, self._settings.scale.high) else text
-
-    def _time(self, text: str) -> _Time:
-        try:
-            time_us = self.survey.calendar.read(text)
-        except UnknownZoneError:
-            time_us = None
-        if time_us is None:
-            # Worded so that the decoder cannot find a time in it that the column does not mean.
-            return _Time(f"unreadable: {text}" if text else "", None, False)
-        return _Time(format_time(time_us), time_us, time_us <= self._latest_us)
-
-    def _price(self, text: str) -> float | None:
-        if numbers.PLAIN_PRICE.fullmatch(text):
-            return float(text)
-        readings = numbers.price_readings(text)
-        return readings.get(self.survey.decimal_mark, next(iter(readings.values()), None))
-
-    def _events(self, row: _Trade, occurrences: ids.Occurrences) -> list[dict[str, Any]]:
-        ratee = row.ratee or self._seller
-        traded = row.trade_time or row.time
-        rater = self._rater(row, ratee, occurrences)
-        if rater == ratee and rater.isdigit():
-            self._warn("if raters and ratees are numbered separately, give --separate-ids")
-        key = ids.digest(row.order, rater, ratee) if row.order else _content_key(row, rater, ratee)
-        trade: dict[str, Any] = {
-            "type": "transaction",
-            "id": f"t-{key}",
-            "buyer": rater,
-            "seller": ratee,
-            "time": traded.text,
-        }
-        if row.price is not None:
-            trade["price"] = row.price
-        if row.domain:
-            trade["domain"] = _label(row.domain)
-        if row.value is None or (row.trade_time and not traded.usable):
-            return [trade]
-        rating = {
-            "type": "rating",
-            "id": f"r-{ids.digest(key, row.time.time_us, row.value) if row.order else key}",
-            "transaction": trade["id"],
-            "rater": rater,
-            "ratee": ratee,
-            "value": row.value,
-            "time": row.time.text,
-        }
-        if row.origin:
-            rating["origin"] = _label(row.origin)
-        if row.trust is not None:
-            rating["trust"] = row.trust
-        if row.imported:
-            rating["imported"] = row.imported
-        if row.extra is not None:
-            rating[EXTRA_FIELD] = row.extra
-        # Where both would be rejected for one fault, the rating alone stands for the row.
-        sound = traded.usable and rater != ratee and _is_id(rater) and _is_id(ratee)
-        return [trade, rating] if sound else [rating]
-
-    def _rater(self, row: _Trade, ratee: str, occurrences: ids.Occurrences) -> str:
-        if row.rater.lower() in self._placeholders:
-            self._warn(f"each row by {row.rater.lower()!r} counts as another person's")
-        elif row.rater:
-            return ids.RATER_START + row.rater if self._options.separate_ids else row.rater
-        elif "rater" not in self.layout.places or row.order or row.review:
-            self._warn("each order or row with no rater counts as another person's")
-        else:
-            self._warn("rows with a blank rater are rejected; --anonymous '' would count them")
-            return ""
-        if row.order or row.review:
-            return ids.ANONYMOUS_START + ids.digest(
-                row.order, "" if row.order else row.review, ratee
-            )
-        # Two nameless people may give the same stars on the same day.
-        key = _content_key(row, "", ratee)
-        return ids.ANONYMOUS_START + ids.digest(key, occurrences.next(key))
-
-    def _broken(self, cells: list[str]) -> dict[str, Any]:
+    def _broken(self, cells: list[str]) -> Event:
         problem = (
             f"the row has {len(cells)} cells where the table has {self.layout.width}; "
             "a cell that holds the separator needs quotes"
@@ -231,28 +204,71 @@ class Table:
         return {"unreadable_row": problem, "cells": cells}
 
 
+def _events(row: Trade, rater: str, key: str, rating_key: str, sound: bool) -> list[Event]:
+    traded = row.trade_time or row.time
+    trade: Event = {
+        "type": "transaction",
+        "id": f"t-{key}",
+        "buyer": rater,
+        "seller": row.ratee,
+        "time": traded.text,
+    }
+    if row.price is not None:
+        trade["price"] = row.price
+    if row.domain:
+        trade["domain"] = _label(row.domain)
+    if row.value is None or (row.trade_time and not traded.usable):
+        return [trade]
+    rating = {
+        "type": "rating",
+        "id": f"r-{rating_key}",
+        "transaction": trade["id"],
+        "rater": rater,
+        "ratee": row.ratee,
+        "value": row.value,
+        "time": row.time.text,
+    }
+    if row.origin:
+        rating["origin"] = _label(row.origin)
+    if row.trust is not None:
+        rating["trust"] = row.trust
+    if row.imported:
+        rating["imported"] = row.imported
+    if row.extra is not None:
+        rating[EXTRA_FIELD] = row.extra
+    # Where both would be rejected for one fault, the rating alone stands for the row.
+    return [trade, rating] if sound else [rating]
+
+
 def reworded(rejection: Rejection) -> Rejection:
-    """The decoder sees a row that could not be split as an event with no type. Say what it was."""
-    if not rejection.event.startswith(_BROKEN_START + b'"'):
-        return rejection
-    problem = rejection.event[len(_BROKEN_START) + 1 : 300].partition(b'"')[0]
-    return dataclasses.replace(rejection, message=problem.decode(errors="replace"))
+    """The decoder knows events and not cells. Say what was wrong with the row."""
+    message = None
+    if rejection.event.startswith(_BROKEN_START + b'"'):
+        problem = rejection.event[len(_BROKEN_START) + 1 : 300].partition(b'"')[0]
+        message = problem.decode(errors="replace")
+    elif rejection.reason == Reason.MALFORMED and _DERIVED_START.match(rejection.event):
+        message = _unreadable_cell(rejection.event)
+    return dataclasses.replace(rejection, message=message) if message else rejection
 
 
-def _content_key(row: _Trade, rater: str, ratee: str) -> str:
-    traded_us = row.trade_time.time_us if row.trade_time else None
-    return ids.digest(rater, ratee, row.time.time_us, row.value, traded_us, row.price, row.item)
-
-
-def _read_each(texts: list[str], read: Callable[[str], _Read]) -> list[_Read]:
-    known = {text: read(text) for text in set(texts)}
-    return [known[text] for text in texts]
-
-
-def _optional(read: Callable[[str], _Read | None], text: str) -> _Read | str | None:
-    if numbers.is_absent(text):
+def _unreadable_cell(sent: bytes) -> str | None:
+    try:
+        event = orjson.loads(sent)
+    except orjson.JSONDecodeError:
         return None
-    return text if (found := read(text)) is None else found
+    if (time := event.get("time")) == "":
+        return "the row has no time; --date gives it one"
+    if isinstance(time, str) and time.startswith(UNREADABLE):
+        return f"{NO_TIME} {time.removeprefix(UNREADABLE)[:60]!r}"
+    if isinstance(value := event.get("value"), str):
+        return f"cannot read the rating {value[:60]!r} as a number on the scale"
+    return None
+
+
+def _is_sound(row: Trade, rater: str) -> bool:
+    """Whether the row has a trade that can count."""
+    usable = (row.trade_time or row.time).usable
+    return usable and rater != row.ratee and _is_id(rater) and _is_id(row.ratee)
 
 
 def _is_id(text: str) -> bool:
@@ -262,3 +278,7 @@ def _is_id(text: str) -> bool:
 def _label(text: str) -> str:
     """A long category must not cost a row its rating."""
     return text if _is_id(text) else ids.digest(text)
+
+
+def _text_hash(text: str) -> int:
+    return crc32(" ".join(text.split()).encode())
