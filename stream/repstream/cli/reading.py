@@ -12,12 +12,10 @@ from typing import IO, TYPE_CHECKING
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import Report, note, progress
 from repstream.errors import RepstreamError, UsageError
-from repstream.events.decode import decode
-from repstream.events.records import Records
 from repstream.events.rejections import Reason, Rejection
-from repstream.files import ReadOptions, RowTally, SortedChunk, read_records, sorted_records
+from repstream.files import ReadOptions, RowTally, SortedChunk, sorted_records
 from repstream.files.options import DATE_ORDERS
-from repstream.files.sorting import UsableFiles
+from repstream.files.sorting import usable_records
 from repstream.files.table import reworded
 from repstream.files.tally import counted as counted
 from repstream.settings import Settings
@@ -75,8 +73,6 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    if args.seller is not None and not (args.seller.strip() and args.seller.isprintable()):
-        raise UsageError("--seller takes a name, in printable characters")
     names = [field.name for field in dataclasses.fields(ReadOptions)]
     values = {name: getattr(args, name) for name in names if name in args}
     values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
@@ -159,26 +155,18 @@ def replay_files(
     now_us = time.time_ns() // 1000
     until_us = getattr(args, "until", None)
     replay = Replay(settings, now_us=now_us, until_us=until_us, on_rejection=log)
-    usable = UsableFiles()
-
-    def checked(records: Records) -> Records:
-        if not usable.found:  # as a rule, only a file's first chunk is decoded twice
-            usable.see(decode(records, settings, now_us))
-        return records
-
     with progress("Reading") as report:
-        runs = read_records(
+        runs = usable_records(
             args.files,
             settings,
             read_options(args),
             report=report,
             warn=warn,
             now_us=now_us,
-            after_file=usable.check,
             tally=log.tally,
             until_us=until_us,
         )
-        replay.feed_all(map(checked, runs))
+        replay.feed_all(runs)
     with progress("Scoring") as report:
         replay.finish(report)
     _note_outcome(replay, settings)

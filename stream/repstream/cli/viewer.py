@@ -56,11 +56,7 @@ def _methods(args: argparse.Namespace) -> list[str]:
 
 
 def _seen_from(viewpoint: "Viewpoint", replay: "Replay") -> Iterator[dict[str, Any]]:
-    from repstream.engine.queries.graph import asking
+    from repstream.insight.replayed import seen_from
 
-    ask, count = asking([replay.shard]), len(replay.report().all_listed())
     with progress("Following ratings") as report:
-        for done, record in enumerate(replay.scores()):
-            report(done, count)
-            record["hidden"].update(viewpoint.fields(record["seller"], ask) or {})
-            yield record
+        yield from seen_from(viewpoint, replay, report)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from repstream.errors import UsageError
+from repstream.files.blocks import column_of
 from repstream.files.grid import Row
 from repstream.files.numbers import read_flag
 from repstream.files.options import Warn
@@ -75,16 +76,16 @@ class FilterSurvey:
             if at not in decided and _is_status(words(layout.column_name(at)))
         }
 
-    def see(self, every: list[Row], wanted: list[Row]) -> None:
+    def see(self, every: Sequence[Row], wanted: Sequence[Row]) -> None:
         for condition, unseen, examples in zip(
             self._layout.conditions, self._unseen, self._examples, strict=True
         ):
-            cells = dict.fromkeys(row[condition.place].strip() for _, row in every)
+            cells = dict.fromkeys(map(str.strip, column_of(every, condition.place)))
             unseen.difference_update(map(comparable, cells))
             if len(examples) < 5:
                 examples.update(cells)
         for at, seen in list(self._statuses.items()):
-            seen.update(comparable(row[at]) for _, row in wanted)
+            seen.update(map(comparable, column_of(wanted, at)))
             if len(seen) > _MOST_STATUSES:
                 del self._statuses[at]
 

@@ -1,13 +1,15 @@
 """A table as rows of text, whatever format it came in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-Row = tuple[int, list[str]]  # a line, row or item number, and the cells
+from repstream.files.blocks import Block
+from repstream.files.blocks import Row as Row
+
 Cells = dict[str, list[str]]  # a run of rows, as a column for each role
 SAMPLE_ROWS = 200
 _BATCH_ROWS = 500  # more would outlive the young generations, and keep the collector busy
@@ -22,6 +24,7 @@ class Grid:
     point_is_decimal: bool = True  # whether 1.234 is certain not to be a thousand and more
     padded: bool = False  # an empty cell leaves no trace, so a short row cannot be trusted
     sheet: str | None = None
+    blocks: Sequence[Block] | None = None  # the rows below the header again, by column
 
 
 def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:

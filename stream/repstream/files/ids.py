@@ -7,6 +7,7 @@ import hashlib
 import re
 import sqlite3
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 
 import orjson
@@ -30,6 +31,16 @@ _INVISIBLE = " \0\u200b\u200e\u200f\ufeff"
 
 def digest(*parts: object) -> str:
     return hashlib.blake2b(orjson.dumps(parts), digest_size=16).hexdigest()
+
+
+def digests(rows: Iterable[tuple[object, ...]]) -> list[str]:
+    """`digest` of each. Copying a hash is quicker than making one."""
+    blank, found = hashlib.blake2b(digest_size=16).copy, []
+    for text in map(orjson.dumps, rows):
+        state = blank()
+        state.update(text)
+        found.append(state.hexdigest())
+    return found
 
 
 def clean_ids(texts: list[str], saved_as_floats: bool, warn: Warn) -> list[str]:

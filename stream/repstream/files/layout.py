@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from repstream.files.blocks import column_of, only
 from repstream.files.exports import Export
 from repstream.files.filters import Condition, comparable
-from repstream.files.grid import Cells, Grid, Row
+from repstream.files.grid import Cells, Grid, Row, batches
 from repstream.files.numbers import is_absent
 from repstream.files.options import Warn
 from repstream.files.roles import Columns, columns_text
@@ -59,9 +60,11 @@ class Layout:
         listed = ",".join(value[:80] for value in values)
         return f"--where {shlex.quote(f'{column}{operator}{listed}')}"
 
-    def cells(self, rows: list[Row]) -> Cells:
+    def cells(self, rows: Sequence[Row]) -> Cells:
         """Whole rows as a column for each role. There is always one for the time."""
-        cells = {role: [row[at].strip() for _, row in rows] for role, at in self.places.items()}
+        cells = {
+            role: list(map(str.strip, column_of(rows, at))) for role, at in self.places.items()
+        }
         for role in cells.keys() - {"value"} if self.has_error_cells else ():
             cells[role] = ["" if _ERROR_CELL.fullmatch(text) else text for text in cells[role]]
         times = cells.setdefault("time", [""] * len(rows))
@@ -80,7 +83,7 @@ class Layout:
             return ""
         return _THUMBS.get(text, rating) if self.export.thumbs else rating
 
-    def wanted(self, rows: Iterator[Row], leave_out: LeaveOut = _nobody_hears) -> Iterator[Row]:
+    def wanted(self, rows: Sequence[Row], leave_out: LeaveOut = _nobody_hears) -> Sequence[Row]:
         """The rows that `--where` keeps. One that does not fit the header cannot be judged."""
 
         def is_wanted(row: Row) -> bool:
@@ -89,25 +92,46 @@ class Layout:
             leave_out(row[0])
             return False
 
-        return filter(is_wanted, rows) if self.conditions else rows
+        return only(rows, list(map(is_wanted, rows))) if self.conditions else rows
 
-    def data_rows(
+    def data_batches(
         self, grid: Grid, warn: Warn, leave_out: LeaveOut = _nobody_hears
-    ) -> Iterator[Row]:
-        """The rows that hold data. One that does not fit the header keeps its odd width."""
+    ) -> Iterator[Sequence[Row]]:
+        """The rows that hold data, in runs. One that does not fit the header keeps its width."""
+        if grid.blocks is None or "time" not in self.places:
+            yield from batches(self._data_rows(grid.rows(), grid.padded, warn, leave_out))
+            return
+        for block in grid.blocks:
+            times, parties, values = map(block.column, self._telling_places())
+            if all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9":
+                yield block
+                continue
+            odd = block.only(
+                [not _is_usual(*row) for row in zip(times, parties, values, strict=True)]
+            )
+            kept = {line for line, _ in self._data_rows(odd, False, warn, leave_out)}
+            gone = set(odd.lines) - kept
+            yield only(block, [line not in gone for line in block.lines])
+
+    def _telling_places(self) -> tuple[int, int, int]:
         value_at = self.places["value"]
         time_at = self.places.get("time", value_at)
-        party_at = self.places.get("ratee", self.places.get("rater", time_at))
-        for number, cells in grid.rows():
+        return time_at, self.places.get("ratee", self.places.get("rater", time_at)), value_at
+
+    def _data_rows(
+        self, rows: Iterable[Row], padded: bool, warn: Warn, leave_out: LeaveOut
+    ) -> Iterator[Row]:
+        time_at, party_at, value_at = self._telling_places()
+        for number, cells in rows:
             if number < self.first_line:
                 continue
             if len(cells) != self.width:
-                if len(cells) < self.width and (not grid.padded or len(cells) < 2):
+                if len(cells) < self.width and (not padded or len(cells) < 2):
                     cells = cells + [""] * (self.width - len(cells))
                 elif not any(map(str.strip, cells[self.width :])):
                     cells = cells[: self.width]
-            usual = len(cells) == self.width and cells[time_at][:1].isdigit()
-            if usual and cells[party_at] and cells[value_at] and "time" in self.places:
+            whole = len(cells) == self.width and "time" in self.places
+            if whole and _is_usual(cells[time_at], cells[party_at], cells[value_at]):
                 yield number, cells
             elif filled := self._filled(cells):
                 if self._is_totals(cells, filled[0]):
@@ -134,3 +158,7 @@ class Layout:
             dated = re.search(r"\d", cells[self.places["time"]])
             return not (dated and (is_sentence or all(map(str.strip, parties))))
         return not (is_sentence or (parties and all(map(str.strip, [*parties, *cells]))))
+
+
+def _is_usual(time: str, party: str, value: str) -> bool:
+    return bool(time[:1].isdigit() and party and value)

@@ -13,9 +13,10 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 from repstream.errors import RepstreamError, UsageError
+from repstream.files.grid import Grid
 
 STANDARD_INPUT = "-"
 ZIP_MARK = b"PK\x03\x04"
@@ -88,6 +89,16 @@ class Input:
             return archive.open(names[0])
         except RuntimeError:
             raise UsageError(f"{self.name} is locked or oddly packed; unpack it first") from None
+
+
+class HeldTable(NamedTuple):
+    """A table that is in memory already."""
+
+    name: str
+    grid: Grid
+
+
+Readable = str | os.PathLike[str] | Input | HeldTable
 
 
 @contextmanager

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from repstream.errors import UsageError
+
 Report = Callable[[float, float | None], None]  # how much is done, and of how much
 Warn = Callable[[str], None]
 
@@ -30,3 +32,9 @@ class ReadOptions:
     unrated: tuple[str, ...] = ()
     date: str | None = None
     extra_column: str | None = None  # no flag: a column to pass along, for `extra_cells`
+
+    def __post_init__(self) -> None:
+        if self.seller is not None and not (self.seller.strip() and self.seller.isprintable()):
+            raise UsageError("--seller takes a name, in printable characters")
+        if self.decimal not in (None, "point", "comma"):
+            raise UsageError("--decimal takes point or comma")

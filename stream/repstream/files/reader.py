@@ -21,7 +21,7 @@ from repstream.files.event_lines import read_event_lines
 from repstream.files.grid import Grid
 from repstream.files.guessing import MissingColumnsError
 from repstream.files.layout import Layout
-from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, Input, open_input
+from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, HeldTable, Input, Readable, open_input
 from repstream.files.options import ReadOptions, Report, Warn
 from repstream.files.overlaps import reconciled
 from repstream.files.suggestion import checked
@@ -65,7 +65,7 @@ class OpenFile:
 
 
 def read_records(
-    paths: Iterable[Path],
+    paths: Iterable[Readable],
     settings: Settings,
     options: ReadOptions | None = None,
     *,
@@ -105,7 +105,7 @@ def tallied(file: OpenFile, tally: RowTally) -> Iterator[Records]:
 
 @contextmanager
 def open_files(
-    paths: Iterable[Path],
+    paths: Iterable[Readable],
     settings: Settings,
     options: ReadOptions,
     warn: Warn | None = None,
@@ -114,16 +114,21 @@ def open_files(
 ) -> Iterator[list[OpenFile]]:
     """The files are opened together, since a row in one may repeat or replace one in another."""
     paths = list(paths)
-    if [os.fspath(path) for path in paths].count(STANDARD_INPUT) > 1:
+    if [os.fspath(path) for path in paths if isinstance(path, str | os.PathLike)].count(
+        STANDARD_INPUT
+    ) > 1:
         raise UsageError("standard input can be read only once")
     now_us = time.time_ns() // 1000 if now_us is None else now_us
     with ExitStack() as stack:
         files = []
         for path in paths:
-            file = stack.enter_context(open_input(path))
+            file = (
+                path
+                if isinstance(path, Input | HeldTable)
+                else stack.enter_context(open_input(path))
+            )
             tell = _once_each(file.name, warn)
-            files.append(_Opener(file, settings, options, now_us, tell, until_us).open())
-            file.rest()
+            files.append(_Opener(file.name, settings, options, now_us, tell, until_us).open(file))
         with reconciled([each.table for each in files if each.table], settings):
             yield files
 
@@ -141,23 +146,30 @@ def _once_each(name: str, warn: Warn | None) -> Warn:
 
 @dataclass(frozen=True)
 class _Opener:
-    file: Input
+    name: str
     settings: Settings
     options: ReadOptions
     now_us: int
     warn: Warn
     until_us: int | None
 
-    def open(self) -> OpenFile:
-        head = self.file.head()
+    def open(self, file: Input | HeldTable) -> OpenFile:
+        if isinstance(file, HeldTable):
+            return self._table([file.grid])
+        opened = self._bytes(file)
+        file.rest()
+        return opened
+
+    def _bytes(self, file: Input) -> OpenFile:
+        head = file.head()
         if head.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK)):
-            return self._table(binary.workbook_grids(self.file, self.options.sheet))
+            return self._table(binary.workbook_grids(file, self.options.sheet))
         if head.startswith(b"PAR1\x15"):
-            return self._table([binary.parquet_grid(self.file)])
+            return self._table([binary.parquet_grid(file)])
         for mark, format in _OTHER_FORMATS.items():
             if head.lstrip().lower().startswith(mark.lower()):
-                raise UsageError(f"{self.file.name} is {format}; save it as CSV, JSON or xlsx")
-        text = Text(self.file, self.options.encoding, self.warn)
+                raise UsageError(f"{self.name} is {format}; save it as CSV, JSON or xlsx")
+        text = Text(file, self.options.encoding, self.warn)
         return replace(self._text(text), encoding=text.encoding)
 
     def _text(self, text: Text) -> OpenFile:
@@ -167,7 +179,7 @@ class _Opener:
         values = [_parsed(line) for line in lines]
         objects = [value for value in values if isinstance(value, dict) and value]
         if is_dump_header(values[0]):
-            return self._events("dump", lambda: read_dump(text))
+            return self._events(text, "dump", lambda: read_dump(text))
         starts_document = _DOCUMENT_START.match(lines[0])
         # An array may keep one item on each line, and then only its last looks like a log's.
         array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1
@@ -192,7 +204,7 @@ class _Opener:
         if self._are_events([item for _, item in islice(items(), _SAMPLE_LINES)]):
             source, limit = Source(text.name), self.settings.max_event_bytes
             return self._events(
-                "JSON events", lambda: json_rows.read_event_items(items, source, limit)
+                text, "JSON events", lambda: json_rows.read_event_items(items, source, limit)
             )
         return self._table([json_rows.json_grid(items, "JSON")])
 
@@ -206,15 +218,19 @@ class _Opener:
 
     def _event_lines(self, text: Text) -> OpenFile:
         limit = self.settings.max_event_bytes
-        return self._events("JSON Lines events", lambda: read_event_lines(text, limit, self.warn))
+        return self._events(
+            text, "JSON Lines events", lambda: read_event_lines(text, limit, self.warn)
+        )
 
-    def _events(self, format: str, records: Callable[[], Iterator[Records]]) -> OpenFile:
+    def _events(
+        self, text: Text, format: str, records: Callable[[], Iterator[Records]]
+    ) -> OpenFile:
         if replace(self.options, encoding=None, extra_column=None) != ReadOptions():
             self.warn("it holds events, so the flags for tables do not apply to it")
-        return OpenFile(self.file.name, format, records, lambda: self.file.share_read)
+        return OpenFile(self.name, format, records, lambda: text.share_read)
 
     def _table(self, grids: list[Grid]) -> OpenFile:
-        name = self.file.name
+        name = self.name
         try:
             grid, layout = self._choose(grids)
             table = Table(

@@ -15,6 +15,7 @@ from repstream.events.decode import decode
 from repstream.events.records import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE, Records
 from repstream.events.rejections import Rejection
 from repstream.files.merge import Batch, Sorter
+from repstream.files.opening import Readable
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
 from repstream.files.reader import Path, read_records
 from repstream.files.table import NO_TIME, reworded
@@ -84,6 +85,35 @@ def sorted_records(
             keys = sort_keys(time_us, decoded.kind)
             sorter.add(Batch(keys, _topics(records, decoded), list(records.values)))
         yield from chunks_of(sorter)
+
+
+def usable_records(
+    paths: Iterable[Readable],
+    settings: Settings,
+    options: ReadOptions,
+    *,
+    now_us: int,
+    tally: RowTally,
+    until_us: int | None,
+    warn: Warn,
+    report: Report | None = None,
+) -> Iterator[Records]:
+    """As `read_records`, but raises UsageError for a file that has no usable event."""
+    usable = UsableFiles()
+    for records in read_records(
+        paths,
+        settings,
+        options,
+        report=report,
+        warn=warn,
+        now_us=now_us,
+        after_file=usable.check,
+        tally=tally,
+        until_us=until_us,
+    ):
+        if not usable.found:  # as a rule, only a file's first chunk is decoded twice
+            usable.see(decode(records, settings, now_us))
+        yield records
 
 
 class UsableFiles:

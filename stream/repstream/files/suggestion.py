@@ -48,7 +48,7 @@ def checked(
 
 class _Trial:
     def __init__(self, grid: Grid, settings: Settings, options: ReadOptions, now_us: int) -> None:
-        self._grid = replace(grid, rows=lambda: islice(grid.rows(), _TRIED_ROWS))
+        self._grid = replace(grid, rows=lambda: islice(grid.rows(), _TRIED_ROWS), blocks=None)
         self._is_cut = next(islice(grid.rows(), _TRIED_ROWS, None), None) is not None
         self._settings, self._options, self._now_us = settings, options, now_us
         self.flags: list[str] = []  # that it turned out to need as well

@@ -5,17 +5,19 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import filterfalse
+from itertools import compress, filterfalse
 
 from repstream.errors import UsageError
 from repstream.files import dates, numbers
+from repstream.files.blocks import of_width
 from repstream.files.filters import FilterSurvey
-from repstream.files.grid import Grid, batches
+from repstream.files.grid import Grid
 from repstream.files.layout import Layout
 from repstream.files.options import DATE_ORDERS, ReadOptions, Warn
 from repstream.files.roles import bare
 from repstream.files.scales import Problem, ValueSurvey
 from repstream.files.shared_ids import SharedIds, SharedIdSurvey
+from repstream.files.time_columns import are_numbers, plain_spelling
 from repstream.settings.kinds import Scale
 from repstream.times import DAY
 
@@ -53,21 +55,21 @@ def survey(
     shared, filters = SharedIdSurvey(layout, options), FilterSurvey(layout)
     float_ids = {role for role in _ID_ROLES if role in layout.places}
     count, kept, odd_trust = 0, 0, None
-    for batch in batches(layout.data_rows(grid, warn)):
-        whole = [row for row in batch if len(row[1]) == layout.width]
-        wanted = list(layout.wanted(iter(whole)))
+    for batch in layout.data_batches(grid, warn):
+        wanted = layout.wanted(whole := of_width(batch, layout.width))
         count, kept = count + len(batch), kept + len(wanted)
         filters.see(whole, wanted)
         # A filter must change neither how a row's dates are read nor its ids.
         cells = layout.cells(whole)
-        times.see(cells["time"] + cells.get("trade_time", []))
+        times.see(cells["time"])
+        times.see(cells.get("trade_time", []))
         shared.see(cells)
         float_ids = {
             role for role in float_ids if all(map(_WHOLE_WITH_POINT.fullmatch, cells[role]))
         }
         cells = layout.cells(wanted) if layout.conditions else cells
         prices.see(cells.get("price", []))
-        values.see([value for value, at in zip(cells["value"], cells["time"], strict=True) if at])
+        values.see(list(compress(cells["value"], cells["time"])))
         odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
     if not count:
         raise UsageError("it has a header but no rows")
@@ -128,6 +130,9 @@ class _Times:
         self.differences: dict[tuple[str, str], str] = {}  # a date that two orders read apart
 
     def see(self, texts: list[str]) -> None:
+        if spelling := plain_spelling(texts):
+            self._numbers += len(texts) - texts.count("") if are_numbers(spelling) else 0
+            return
         days = {}
         rest = list(filterfalse(dates.UNIX_SECONDS.fullmatch, texts))
         self._numbers += len(texts) - len(rest)

@@ -5,9 +5,9 @@ A cell that cannot be read goes into the event as it came, for the decoder to re
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from itertools import compress, count
+from itertools import count
 from typing import Any
 from zlib import crc32
 
@@ -18,10 +18,12 @@ from numpy.typing import NDArray
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ids
+from repstream.files.blocks import lines_of, of_width, only
 from repstream.files.extra import EXTRA_FIELD
-from repstream.files.grid import Cells, Grid, Row, batches
+from repstream.files.grid import Cells, Grid, Row
 from repstream.files.layout import Layout
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
+from repstream.files.plain_rows import plain_events
 from repstream.files.reconcile import Entry, Outcome, in_window
 from repstream.files.survey import survey
 from repstream.files.tally import Fate, Fates
@@ -68,32 +70,23 @@ class Table:
         values: list[bytes] = []
         positions: list[int] = []
         size = 0
-        for number, events in self.events():
-            for event in events:
-                values.append(value := self._encoded(event))
-                positions.append(number)
-                size += len(value)
-            if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
-                yield Records(source, values, positions)
-                values, positions, size = [], [], 0
+        with closing(ids.Occurrences()) as occurrences:
+            for rows, outcomes in self._decided_batches():
+                lines, events = self._encoded_batch(rows, outcomes, occurrences)
+                values += events
+                positions += lines
+                size += sum(map(len, events))
+                if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
+                    yield Records(source, values, positions)
+                    values, positions, size = [], [], 0
         if values:
             yield Records(source, values, positions)
 
     def events(self) -> Iterator[tuple[int, list[Event]]]:
         """Each row's line and events. Fills in `fates` on the way."""
-        self.rows_read, width = 0, self.layout.width
         with closing(ids.Occurrences()) as occurrences:
-            for rows in self._batches():
-                self.rows_read += len(rows)
-                outcomes = self.outcomes(rows[0][0], rows[-1][0])
-                trades = self._reader.trades(self._reader.cells(self._whole(rows)))
-                for number, cells in rows:
-                    if len(cells) == width:
-                        rater = self._reader.rater(row := next(trades), occurrences)
-                        self.fates[number], events = self._row(row, rater, outcomes.get(number))
-                    else:
-                        self.fates[number], events = Fate.REJECTED, [self._broken(cells)]
-                    yield number, events
+            for rows, outcomes in self._decided_batches():
+                yield from self._row_by_row(rows, outcomes, occurrences)
 
     def row_hashes(self, *, alone: bool) -> NDArray[np.uint32]:
         """One or two hashes for each whole row. Rows that meet have one in common."""
@@ -112,7 +105,7 @@ class Table:
         unused = layout.unused
         with closing(ids.Occurrences()) as occurrences:
             for whole in map(self._whole, self._batches()):
-                rows = list(compress(whole, chosen[start : start + len(whole)].tolist()))
+                rows = only(whole, chosen[start : start + len(whole)].tolist())
                 start += len(whole)
                 cells = reader.cells(rows)
                 details = (reader.column(cells, role) for role in ("updated", "product", "text"))
@@ -125,16 +118,53 @@ class Table:
                         facts = self._rates(row), updated_us, product, _text_hash(text), others
                         yield Entry(table, line, row, *facts, *habits)
 
-    def _batches(self) -> Iterator[list[Row]]:
+    def _batches(self) -> Iterator[Sequence[Row]]:
         def leave_out(line: int) -> None:
             self.fates[line] = Fate.FILTERED_OUT
 
-        rows = self.layout.data_rows(self.grid, self.warn, leave_out)
-        return batches(self.layout.wanted(rows, leave_out))
+        runs = self.layout.data_batches(self.grid, self.warn, leave_out)
+        return filter(None, (self.layout.wanted(rows, leave_out) for rows in runs))
 
-    def _whole(self, rows: list[Row]) -> list[Row]:
-        width = self.layout.width
-        return [row for row in rows if len(row[1]) == width]
+    def _decided_batches(self) -> Iterator[tuple[Sequence[Row], dict[int, Outcome]]]:
+        self.rows_read = 0
+        for rows in self._batches():
+            self.rows_read += len(rows)
+            lines = lines_of(rows)
+            yield rows, self.outcomes(lines[0], lines[-1])
+
+    def _whole(self, rows: Sequence[Row]) -> Sequence[Row]:
+        return of_width(rows, self.layout.width)
+
+    def _encoded_batch(
+        self, rows: Sequence[Row], outcomes: dict[int, Outcome], occurrences: ids.Occurrences
+    ) -> tuple[list[int], list[bytes]]:
+        """The line of each event, and the events, in the order of the rows."""
+        whole = self._whole(rows)
+        lines = np.fromiter(lines_of(whole), np.int64, len(whole))
+        free, cells = ~np.isin(lines, list(outcomes)), self._reader.cells(whole)
+        taken, events = plain_events(cells, free, self._reader, self._settings, self._until_us)
+        self.fates.set_all(lines[taken], Fate.COUNTED)
+        positions: list[int] = lines[taken].repeat(2).tolist()
+        if len(events) == 2 * len(rows):
+            return positions, events
+        others = only(rows, np.isin(lines_of(rows), lines[taken], invert=True).tolist())
+        for line, own in self._row_by_row(others, outcomes, occurrences):
+            events += map(self._encoded, own)
+            positions += [line] * len(own)
+        order = np.argsort(positions, kind="stable").tolist()
+        return sorted(positions), list(map(events.__getitem__, order))
+
+    def _row_by_row(
+        self, rows: Sequence[Row], outcomes: dict[int, Outcome], occurrences: ids.Occurrences
+    ) -> Iterator[tuple[int, list[Event]]]:
+        trades = self._reader.trades(self._reader.cells(self._whole(rows)))
+        for number, cells in rows:
+            if len(cells) == self.layout.width:
+                rater = self._reader.rater(row := next(trades), occurrences)
+                self.fates[number], events = self._row(row, rater, outcomes.get(number))
+            else:
+                self.fates[number], events = Fate.REJECTED, [self._broken(cells)]
+            yield number, events
 
     def _hashes(self, cells: Cells, spare: Iterator[int], alone: bool) -> list[list[int]]:
         """A row that cannot meet another in some way gets a spare number to hash."""
@@ -154,7 +184,7 @@ class Table:
                 if rater in named
                 else hash((next(spare),) if alone else (ratee, time_us, value))
                 for time_us, order, rater, ratee, value in zip(
-                    reader.times_us(cells), orders, raters, ratees, values, strict=False
+                    reader.times_us(cells).tolist(), orders, raters, ratees, values, strict=False
                 )
             ]
         if "review" not in cells:

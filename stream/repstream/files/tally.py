@@ -4,7 +4,10 @@ from collections import defaultdict
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from repstream.events.rejections import Rejection
+from repstream.native.compiled import Ints
 
 
 class Fate(IntEnum):
@@ -44,6 +47,12 @@ class Fates:
         if line >= len(self._by_line):
             self._by_line += bytes(line + 4096 - len(self._by_line))
         self._by_line[line] = fate
+
+    def set_all(self, lines: Ints, fate: Fate) -> None:
+        """The lines must ascend."""
+        if len(lines):
+            self[int(lines[-1])] = fate
+            np.frombuffer(self._by_line, np.uint8)[lines] = fate
 
     def __getitem__(self, line: int) -> int:
         return self._by_line[line]

@@ -25,6 +25,10 @@ class Text:
         self._file = file
         self._warn = warn
 
+    @property
+    def share_read(self) -> float:
+        return self._file.share_read
+
     def blocks(self) -> Iterator[bytes]:
         """The text without a byte-order mark. Bytes that should be UTF-8 pass unchecked."""
         blocks = self._file.blocks() if self.encoding == "utf-8" else self._recoded()

@@ -1,9 +1,11 @@
 """Reads a table's cells as trades, a column at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from repstream.files import ids, numbers
 from repstream.files.dates import UnknownZoneError
@@ -11,6 +13,8 @@ from repstream.files.grid import Cells, Row
 from repstream.files.layout import Layout
 from repstream.files.options import ReadOptions, Warn
 from repstream.files.survey import Survey
+from repstream.files.time_columns import NO_TIME_US, read_plain
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
@@ -79,7 +83,7 @@ class TradeReader:
     ) -> None:
         self._layout, self._survey, self._scale, self._warn = layout, survey, settings.scale, warn
         self._separate_ids = options.separate_ids
-        self._latest_us = now_us + HOUR
+        self.latest_us = now_us + HOUR
         self._seller = ids.clean_ids([(options.seller or "").strip()], False, warn)[0]
         self._placeholders = ids.PLACEHOLDERS | {name.strip().lower() for name in options.anonymous}
         self._readers: dict[str, Callable[[str], Any]] = {
@@ -93,7 +97,7 @@ class TradeReader:
             "extra": lambda text: text[:_EXTRA_CHARACTERS],
         }
 
-    def cells(self, rows: list[Row]) -> Cells:
+    def cells(self, rows: Sequence[Row]) -> Cells:
         return self._survey.shared.told_apart(self._layout.cells(rows))
 
     def trades(self, cells: Cells) -> Iterator[Trade]:
@@ -106,10 +110,24 @@ class TradeReader:
         if role in self._readers:
             return _read_each(cells[role], self._readers[role])
         texts = ids.clean_ids(cells[role], role in self._survey.float_ids, self._warn)
-        return [text or self._seller for text in texts] if role == "ratee" else texts
+        filling = role == "ratee" and self._seller
+        return [text or self._seller for text in texts] if filling else texts
 
-    def times_us(self, cells: Cells) -> list[int | None]:
-        return _read_each(cells["time"], self._time_us)
+    def times_us(self, cells: Cells, role: str = "time") -> Ints:
+        """NO_TIME_US where a cell cannot be read."""
+        if (plain := read_plain(cells[role], self._survey.calendar)) is not None:
+            return plain
+        found = _read_each(cells[role], self._time_us)
+        return np.array([NO_TIME_US if each is None else each for each in found], np.int64)
+
+    def named_raters(self, cells: Cells) -> list[str]:
+        """As `rater` for each row whose rater has a name, and "" for the others."""
+        raters: list[str] = self.column(cells, "rater")
+        if not self._placeholders.isdisjoint(map(str.lower, raters)):
+            raters = [each if self.is_named(each) else "" for each in raters]
+        return (
+            [each and ids.RATER_START + each for each in raters] if self._separate_ids else raters
+        )
 
     def is_named(self, rater: str) -> bool:
         return bool(rater) and rater.lower() not in self._placeholders
@@ -150,7 +168,7 @@ class TradeReader:
         if (time_us := self._time_us(text)) is None:
             # Worded so that the decoder cannot find a time in it that the column does not mean.
             return Time(UNREADABLE + text if text else "", None, False)
-        return Time(format_time(time_us), time_us, time_us <= self._latest_us)
+        return Time(format_time(time_us), time_us, time_us <= self.latest_us)
 
     def _price(self, text: str) -> float | None:
         if numbers.PLAIN_PRICE.fullmatch(text):
@@ -161,7 +179,7 @@ class TradeReader:
 
 def _read_each(texts: list[str], read: Callable[[str], Any]) -> list[Any]:
     known = {text: read(text) for text in set(texts)}
-    return [known[text] for text in texts]
+    return list(map(known.__getitem__, texts))
 
 
 def _optional(read: Callable[[str], Any], text: str) -> Any:
