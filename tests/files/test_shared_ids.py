@@ -54,5 +54,12 @@ def test_a_stand_in_for_no_order_joins_no_rows(load, column, rows):
     assert (len(reading.standing), reading.fates) == (len(rows), {"counted": len(rows)})
 
 
+def test_a_lone_woocommerce_guest_has_the_id_that_the_next_export_gives(load):
+    content = (
+        "comment_author,comment_author_email,comment_date,user_id,rating\nAl,a@x,2024-03-01,0,5"
+    )
+    assert load(content, seller="me").of("rating", "rater") == ["a@x"]
+
+
 def test_zero_may_be_one_orders_id(load):
     assert load(table("user,order", "al,0", "al,0", "bea,1")).fates == {"counted": 2, "replaced": 1}

@@ -17,6 +17,7 @@ class Export:
     marks: str = ""  # it must have all of these
     roles: dict[str, str] = field(default_factory=dict)  # the best header first
     date_order: str | None = None  # where its dates do not settle that
+    guest: str = ""  # the rater id of everyone who has no account
     thumbs: bool = False  # 1 and 0 are for and against
     itemized: bool = False  # a row for each item of an order, and no column that names the item
 
@@ -47,6 +48,7 @@ EXPORTS = (
             "review": "commentid",
             "product": "commentpostid productsku",
         },
+        guest="0",
     ),
     Export(
         "Judge.me", "reviewdate reviewername producthandle rating", {"product": "producthandle"}

@@ -99,21 +99,19 @@ class SharedIdSurvey:
                     self._odd[rater].add(tuple(cells[role][at] for role in roles if role in cells))
 
     def _see_blanks(self, cells: Cells, role: str) -> None:
-        rows = zip(
-            *(cells.get(each, repeat("")) for each in (role, "rater", "ratee", "time", "value")),
-            strict=False,
-        )
-        for id, rater, ratee, time, value in rows:
+        roles = (role, "rater", "ratee", "time", "value", "review")
+        rows = zip(*(cells.get(each, repeat("")) for each in roles), strict=False)
+        for id, rater, ratee, time, value, review in rows:
             if id.lower() not in _NO_ORDER:
                 continue
             nameless = not rater or rater.lower() in self._known
             if len(holders := self._holders[role + id]) < 2:
                 holders.add(time if nameless else rater)
-            place, content = hash((role, id, rater, ratee)), hash((time, value))
+            place, content = hash((role, id, rater, ratee)), hash((time, value, review))
             if place not in self._first_rows:
                 if len(self._first_rows) < 10 * _SAMPLE_ROWS:
                     self._first_rows[place] = content
-            elif nameless or self._first_rows[place] != content:
+            elif self._first_rows[place] != content or (nameless and review in ("", id)):
                 self._blanks[role].add((id, rater))
 
     def found(self, warn: Warn) -> SharedIds:
@@ -152,6 +150,8 @@ class SharedIdSurvey:
             shared[:] = False  # the addresses are not the raters' own
         stand_ins = [hash(each) for each in (*_ZEROS, *self._odd)]
         shared |= (contacts >= 2) & np.isin(raters, stand_ins)
+        if layout.export.guest and "time" not in layout.given.by_name:
+            shared |= raters == hash(layout.export.guest)  # the same in every export of the shop
         known = {hash(each) for each in self._sample["rater"] if each.lower() in self._known}
         found = set(raters[shared].tolist()) - known
         if found:
@@ -166,12 +166,15 @@ class SharedIdSurvey:
 
     def _warn_of_busiest(self, shared: set[int], warn: Warn) -> None:
         sample = self._sample
-        rows = set(zip(*(sample[r] for r in ("rater", "ratee", "time", "value")), strict=True))
-        pairs = Counter(row[:2] for row in rows)
-        for (rater, _), count in sorted(pairs.items(), key=lambda p: (-p[1], p[0]))[:20]:
-            if count < 3 or not rater or rater.lower() in self._known or hash(rater) in shared:
+        pairs = Counter(zip(sample["rater"], sample["ratee"], strict=True))
+        if not (busy := {pair for pair, count in pairs.items() if count >= 3 and pair[0]}):
+            return
+        rows = zip(*(sample[role] for role in ("rater", "ratee", "time", "value")), strict=True)
+        distinct = dict.fromkeys(row for row in rows if row[:2] in busy)
+        for (rater, _), count in Counter(row[:2] for row in distinct).most_common(20):
+            if count < 3 or rater.lower() in self._known or hash(rater) in shared:
                 continue
-            if rater in _ZEROS or "**" in rater or count >= max(10, len(rows) / 10):
+            if rater in _ZEROS or "**" in rater or count >= max(10, pairs.total() / 10):
                 warn(
                     f"the rater {rater[:40]!r} rates one seller again and again; if the name "
                     f"stands for many people, give --anonymous={shlex.quote(rater[:256])}"

@@ -92,7 +92,7 @@ _LIKELY = {
     "value": [
         re.compile(rf"\b({_OVERALL})"),
         re.compile(rf"\b({_VALUE})s?\b"),
-        re.compile(r"\b(recommend\w*|voted up|liked|grade|points|marks?|satisfaction)\b"),
+        re.compile(r"\b(recomm?[ae]nd\w*|voted up|liked|grade|points|marks?|satisfaction)\b"),
     ],
     "time": [
         re.compile(rf"\b({_REVIEW}|created?|published|posted).*({_TIME}|at)|^(at|ts|when)$"),
