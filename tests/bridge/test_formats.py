@@ -27,6 +27,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from grpc_tools import protoc
 
 from repstream.bridge.errors import RegistryDownError
+from repstream.bridge.output import encode
 from repstream.events.rejections import Rejection
 from tests.support.bridging import (
     ORDERS,
@@ -429,3 +430,21 @@ def test_damaged_records_give_events_or_rejections_and_nothing_else(registry, pr
     plan = REVIEWS.replace('"order_id"', '["order_id", "status"]') + 'unless = { "status.0" = 1 }'
     found = outcomes(with_registry(registry, plan), *values)
     assert 500 < sum(isinstance(each, Rejection) for each in found) < 4500
+
+
+def test_a_batch_reads_as_its_records_do_one_by_one():
+    """Whole columns are converted at once, unless a value in them is unusual."""
+    usual = [review(pk, time=MARCH_1 + pk, rater='x},{"type":\n},{') for pk in range(5)]
+    odd = [review(9, time=WHEN_MS), review("9", 4.5, "2024-03-01"), review(9, 0), review(rater="")]
+    odd += [review(order=None), change("c", review(time=19783)), review() | {"customer": 1}, b"{"]
+    for extra in ([], *([each] for each in odd), odd):
+        values = [*usual[:2], *extra, *usual[2:]]
+        batch = [as_record(value, offset=at) for at, value in enumerate(values)]
+        together = [outcome for _, outcome in translator_of().translate(batch)]
+        alone = outcomes(translator_of(), *values)
+        assert [each for each in together if isinstance(each, Rejection)] == [
+            each for each in alone if isinstance(each, Rejection)
+        ]
+        events = [event for each in together if isinstance(each, list) for event in each]
+        expected = [event for each in alone if isinstance(each, list) for event in each]
+        assert list(map(orjson.loads, encode(events))) == expected

@@ -84,7 +84,7 @@ def outcomes(translator, *values):
         record = record._replace(offset=translator.offsets.get(record.partition, 0))
         ((_, outcome),) = translator.translate([record])
         rejected = isinstance(outcome, Rejection)
-        found.append(outcome if rejected else [orjson.loads(encode(each)) for each in outcome])
+        found.append(outcome if rejected else list(map(orjson.loads, encode(outcome))))
     return found
 
 

@@ -34,6 +34,7 @@ class Change:
     before: Document | None = None
     source: Document | None = None  # Debezium's account of the change; None outside its envelope
     event: Document | None = None  # a CloudEvent's attributes
+    id_in_key: str | None = None  # for a delete
 
     @property
     def time_us(self) -> int | None:
@@ -52,9 +53,10 @@ def open_record(record: Record, decoder: Decoder, format: str | None) -> Change 
     if record.value is None:
         return Change(None, event=event)
     document = decoder.decode(record.value, headers.get("__value_schema_id"))
-    if document is None:
-        return Change(None, event=event)
-    document = _as_object(document)
+    if type(document) is not dict:
+        if document is None:
+            return Change(None, event=event)
+        document = _as_object(document)
     if format == "json":
         return Change(document, event=event)
     if event is None and "specversion" in document:
@@ -69,7 +71,7 @@ def open_record(record: Record, decoder: Decoder, format: str | None) -> Change 
         raise BadRecordError("the record is not a Debezium change, with `op` and `after`")
     if document.get("__deleted") in ("true", True):  # Debezium's flattened form
         return Change(None, document, event=event)
-    return Change(document, event=event)
+    return Change(document, None, None, event)
 
 
 def _as_object(document: Any) -> Document:

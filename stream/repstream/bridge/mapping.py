@@ -1,14 +1,19 @@
-"""Picks an event's fields out of a row, and says whether the row passes the filter."""
+"""Picks events' fields out of rows, and says which rows pass the filter.
+
+It works on a column at a time, and goes value by value only where the usual case fails.
+"""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import repeat
+from operator import and_, eq
 from typing import Any
 
 from repstream.bridge import values
 from repstream.bridge.envelopes import Document
 from repstream.bridge.errors import BadRecordError
 from repstream.bridge.event_types import EVENT_TYPES
-from repstream.bridge.paths import AROUND_THE_ROW, Getter, getter, root_of
+from repstream.bridge.paths import AROUND_THE_ROW, UNAVAILABLE, column, root_of
 from repstream.bridge.plan import Conditions, Source
 from repstream.errors import UsageError
 from repstream.events.decode import FUTURE_ALLOWANCE_US
@@ -18,106 +23,135 @@ from repstream.settings import Settings
 from repstream.times import format_time
 
 Event = dict[str, Any]  # its `time` is in microseconds
-_Tests = list[tuple[Getter, frozenset[str]]]
+_Faults = dict[int, BadRecordError]  # the first of each row, by its place
 
 MAX_ROW_ID_BYTES = 200  # leaves room for what a later version adds to it
 _MAX_REASON_CHARACTERS = 1000
 _SHOWN_COLUMNS = 20
+_LEFT_OUT = "is left out of the change, as it is large; give the table REPLICA IDENTITY FULL"
 
 
 class Mapping:
-    """One source's `fields`, `constants` and conditions. Its methods raise BadRecordError."""
+    """One source's `fields`, `constants` and conditions."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source, self._settings = source, settings
-        event_type = EVENT_TYPES[source.type]
-        self._getters = {name: _field_getter(name, source) for name in source.fields}
-        self._subject = [
-            self._getters[name] for name in event_type.subject if name in source.fields
-        ]
-        self._readers = [
-            (name, self._getters[name], _reader(name), name in event_type.needed)
-            for name in event_type.fields
-            if name in source.fields and name != "time"
-        ]
-        self._start = {"type": source.type, "id": None, **_constants(source)}
-        self._wanted = _tests(source.where, False), _tests(source.unless, False)
-        self._meant = _tests(source.where, True), _tests(source.unless, True)
-        self._deleted = [*_tests(source.deleted, False), *_tests(source.deleted, True)]
-        self._latest_us = 0
-        paths = [path for each in source.fields.values() for path in each]
-        paths += [*source.where, *source.unless, *source.deleted]
-        self.extras = set(map(root_of, paths)) & set(AROUND_THE_ROW)
-        self.filters, self.picks = any(self._wanted), any(self._meant)
+        self._type = EVENT_TYPES[source.type]
+        self._constants = {"type": source.type, **_constants(source)}
+        for name, paths in source.fields.items():
+            if len(paths) > 1 and name != "id" and name in _READERS:
+                raise UsageError(
+                    f"`{name}` of {source.topic} takes one path; only ids join several"
+                )
+        self._of_row = _only(source.where, around=False), _only(source.unless, around=False)
+        self._of_record = _only(source.where, around=True), _only(source.unless, around=True)
+        paths = (*(path for each in source.fields.values() for path in each), *source.deleted)
+        self.extras = set(map(root_of, (*paths, *source.where, *source.unless)))
+        self.extras &= set(AROUND_THE_ROW)
+        self.picks = any(self._of_record)
 
     def is_meant(self, row: Document) -> bool:
         """Conditions on what is around the row pick records, and take no row out."""
-        return _passes(row, *self._meant)
-
-    def is_wanted(self, row: Document) -> bool:
-        return _passes(row, *self._wanted)
+        return _passing([row], *self._of_record, {})[0]
 
     def is_deleted(self, row: Document) -> bool:
-        return bool(self._deleted) and _passes(row, self._deleted, [])
+        return _passing([row], self._source.deleted, {}, {})[0]
 
     def has_subject(self, row: Document) -> bool:
         """Tells a row of this source from another kind of record on the same topic."""
-        return all(get(row) is not None for get in self._subject)
+        mapped = self._source.fields.keys() & self._type.subject
+        return all(self._column([row], name)[0] is not None for name in mapped)
 
     def id_of(self, row: Document) -> str | None:
         try:
-            return _row_id(self._getters["id"](row)) or None
+            return _row_id(self._column([row], "id")[0]) or None
         except ValueError:
             return None
 
-    def event(self, row: Document, from_table: bool) -> Event:
-        event = self._start.copy()
-        name, value = "", None
-        try:
-            for name, get, read, needed in self._readers:
-                value = get(row)
-                if value is not None and value != "":
-                    event[name] = read(value)
-                elif needed:
-                    raise ValueError(_missing(row))
-            if "time" in self._getters:
-                name, value = "time", self._getters["time"](row)
+    def wanted(self, rows: Sequence[Document]) -> list[bool | BadRecordError]:
+        faults: _Faults = {}
+        return _with_faults(_passing(rows, *self._of_row, faults), faults)
+
+    def events(
+        self, rows: Sequence[Document], from_table: Sequence[bool]
+    ) -> list[Event | BadRecordError]:
+        """`from_table` says of each row whether a database's change brought it."""
+        if not rows:
+            return []
+        faults: _Faults = {}
+        columns: dict[str, list[Any]] = {}
+        for name in ("type", *self._type.fields):
+            if name in self._constants:
+                columns[name] = [self._constants[name]] * len(rows)
+            elif name in self._source.fields:
+                raw = self._column(rows, name)
+                columns[name] = _in_bulk(name, raw) or self._each(
+                    name, raw, rows, from_table, faults
+                )
+        self._check(columns, faults)
+        fields = map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))
+        events: list[Any] = list(map(dict, fields))
+        for name in self._type.optional:
+            if None in columns.get(name, ()):
+                for event in events:
+                    if event[name] is None:
+                        del event[name]
+        return _with_faults(events, faults)
+
+    def _column(self, rows: Sequence[Document], name: str) -> list[Any]:
+        columns = [column(rows, path) for path in self._source.fields[name]]
+        return columns[0] if len(columns) == 1 else list(map(_joined, *columns))
+
+    def _each(
+        self,
+        name: str,
+        raw: list[Any],
+        rows: Sequence[Document],
+        from_table: Sequence[bool],
+        faults: _Faults,
+    ) -> list[Any]:
+        found: list[Any] = [None] * len(raw)
+        read, needed = _reader(name), name in self._type.needed
+        for at, value in enumerate(raw):
+            try:
                 if value is None or value == "":
-                    raise ValueError(_missing(row))
-                event[name] = values.as_column_time(value) if from_table else values.as_time(value)
-        except ValueError as error:
-            path = " and ".join(self._source.fields[name])
-            raise BadRecordError(f"`{path}`, read as `{name}`, {error}") from None
-        if event["time"] > self._latest_us:
-            self._check_future(event["time"])
-        if self._source.type == "rating":
-            self._check_rating(event)
-        return event
+                    if needed:
+                        raise ValueError(_missing(rows[at]))
+                elif value == UNAVAILABLE:
+                    raise ValueError(_LEFT_OUT)
+                elif name == "time" and from_table[at]:
+                    found[at] = values.as_column_time(value)
+                else:
+                    found[at] = read(value)
+            except ValueError as error:
+                path = " and ".join(self._source.fields[name])
+                faults.setdefault(at, BadRecordError(f"`{path}`, read as `{name}`, {error}"))
+        return found
 
-    def _check_future(self, time_us: int) -> None:
-        self._latest_us = time.time_ns() // 1000 + FUTURE_ALLOWANCE_US
-        if time_us > self._latest_us:
-            message = f"the time {format_time(time_us)} is over an hour ahead"
-            raise BadRecordError(message, Reason.FUTURE_TIME)
-
-    def _check_rating(self, rating: Event) -> None:
+    def _check(self, columns: dict[str, list[Any]], faults: _Faults) -> None:
         """Workers check again, but they could not name the record that is at fault."""
-        scale = self._settings.scale
-        if rating["rater"] == rating["ratee"]:
-            raise BadRecordError("the rater and the ratee are the same user", Reason.SELF_RATING)
-        if not scale.low <= rating["value"] <= scale.high:
-            message = (
-                f"the value {rating['value']:g} is off the scale {scale} (the setting `scale`)"
-            )
-            raise BadRecordError(message, Reason.OUT_OF_SCALE)
-        needs_one = self._settings.require_transaction and not rating.get("imported")
-        if needs_one and "transaction" not in rating:
-            raise BadRecordError("the rating names no `transaction`")
+        latest_us, scale = time.time_ns() // 1000 + FUTURE_ALLOWANCE_US, self._settings.scale
+        for at in _outside(columns["time"], 0, latest_us):
+            message = f"the time {format_time(columns['time'][at])} is over an hour ahead"
+            faults.setdefault(at, BadRecordError(message, Reason.FUTURE_TIME))
+        if self._source.type != "rating":
+            return
+        for at in _places(list(map(eq, columns["rater"], columns["ratee"])), True):
+            message = "the rater and the ratee are the same user"
+            faults.setdefault(at, BadRecordError(message, Reason.SELF_RATING))
+        for at in _outside(columns["value"], scale.low, scale.high):
+            message = f"the value {columns['value'][at]:g} is off the scale {scale}"
+            faults.setdefault(at, BadRecordError(message, Reason.OUT_OF_SCALE))
+        if self._settings.require_transaction:
+            absent = [None] * len(columns["id"])
+            for at in _places(columns.get("transaction", absent), None):
+                if not columns.get("imported", absent)[at]:
+                    faults.setdefault(at, BadRecordError("the rating names no `transaction`"))
 
 
 def _id(value: Any, limit: int = MAX_ID_BYTES) -> str:
-    text = value if type(value) is str else values.as_id(value)
-    if len(text) > limit // 4 and len(text.encode()) > limit:
+    text = values.as_id(value)
+    if len(text.encode()) > limit:
         raise ValueError(f"is longer than {limit} bytes")
     return text
 
@@ -152,45 +186,80 @@ def _reader(name: str) -> Callable[[Any], Any]:
     return _READERS.get(name, read)
 
 
-def _field_getter(name: str, source: Source) -> Getter:
-    parts = [getter(path) for path in source.fields[name]]
-    if len(parts) == 1:
-        return parts[0]
+def _in_bulk(name: str, raw: list[Any]) -> list[Any] | None:
+    """What the field's reader would give, for a column of one plain type that has no fault."""
+    kinds = set(map(type, raw))
+    if name == "time":
+        return values.times_in_one_unit(raw) if kinds == {int} else None
+    if name == "value":
+        return list(map(float, raw)) if kinds == {int} else None
     if name != "id" and name in _READERS:
-        raise UsageError(f"`{name}` of {source.topic} takes one path; only an id may have several")
+        return None
+    if kinds == {int}:
+        return list(map(str, raw))
+    short = kinds == {str} and max(map(len, raw)) <= MAX_ROW_ID_BYTES // 4
+    return raw if short and all(raw) and UNAVAILABLE not in raw else None
 
-    def joined(row: Document) -> str | None:
-        texts = [values.as_text(get(row)) for get in parts]
-        # Escaped, or ("a:b", "c") and ("a", "b:c") would be one id.
-        escaped = (text.replace("\\", "\\\\").replace(":", "\\:") for text in texts)
-        return ":".join(escaped) if all(texts) else None
 
-    return joined
+def _joined(*parts: Any) -> str | None:
+    if UNAVAILABLE in parts:
+        return UNAVAILABLE
+    texts = list(map(values.as_text, parts))
+    # Escaped, or ("a:b", "c") and ("a", "b:c") would be one id.
+    escaped = (text.replace("\\", "\\\\").replace(":", "\\:") for text in texts)
+    return ":".join(escaped) if all(texts) else None
 
 
 def _constants(source: Source) -> Event:
     constants = {}
     for name, value in source.constants.items():
         try:
+            if value == "":
+                raise ValueError("is empty")
             constants[name] = _reader(name)(value)
         except ValueError as error:
             raise UsageError(f"the constant `{name}` of {source.topic} {error}") from None
     return constants
 
 
-def _tests(conditions: Conditions, around: bool) -> _Tests:
-    return [
-        (getter(path), matching)
+def _only(conditions: Conditions, *, around: bool) -> Conditions:
+    return {
+        path: matching
         for path, matching in conditions.items()
         if (root_of(path) in AROUND_THE_ROW) == around
-    ]
+    }
 
 
-def _passes(row: Document, where: _Tests, unless: _Tests) -> bool:
-    for get, matching in where:
-        if values.as_text(get(row)) not in matching:
-            return False
-    return not unless or not any(values.as_text(get(row)) in matching for get, matching in unless)
+def _passing(
+    rows: Sequence[Document], where: Conditions, unless: Conditions, faults: _Faults
+) -> list[bool]:
+    passing = [True] * len(rows)
+    for conditions, must_match in ((where, True), (unless, False)):
+        for path, matching in conditions.items():
+            texts = column(rows, path)
+            if set(map(type, texts)) != {str}:
+                texts = list(map(values.as_text, texts))
+            for at in _places(texts, UNAVAILABLE):
+                faults.setdefault(at, BadRecordError(f"`{path}` {_LEFT_OUT}"))
+            matches = map(eq, map(matching.__contains__, texts), repeat(must_match))
+            passing = list(map(and_, passing, matches))
+    return passing
+
+
+def _places(found: list[Any], value: object) -> list[int]:
+    return [at for at, each in enumerate(found) if each == value] if value in found else []
+
+
+def _outside(numbers: list[Any], low: float, high: float) -> list[int]:
+    if None not in numbers and low <= min(numbers) and max(numbers) <= high:
+        return []
+    return [at for at, each in enumerate(numbers) if each is not None and not low <= each <= high]
+
+
+def _with_faults(found: list[Any], faults: _Faults) -> list[Any]:
+    for at, fault in faults.items():
+        found[at] = fault
+    return found
 
 
 def _missing(row: Document) -> str:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
+from operator import itemgetter
 
 import numpy as np
 import orjson
@@ -13,24 +13,33 @@ from repstream.events.columns import EventKind
 from repstream.events.rejections import Rejection
 from repstream.files.merge import Batch, Sorter
 from repstream.files.sorting import chunks_of, sort_keys
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import DAY, HOUR
 from repstream.transport.kafka import topics
 from repstream.transport.kafka.feeding import Feeder
 from repstream.transport.kafka.producer import ConfirmingProducer
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TOPIC_OF_TYPE = {"transaction": 0, "rating": 1}  # as places in INPUT_TOPICS
 _MODERATION = 2
 _KIND_OF_TOPIC = np.array([EventKind.TRANSACTION, EventKind.RATING, EventKind.ACTION], np.uint8)
 _LIVE_WITHIN_US = DAY + HOUR
 
 
-def encode(event: Event) -> bytes:
-    """Changes the event's `time` into the form that is sent."""
-    event["time"] = _EPOCH + timedelta(0, 0, event["time"])
-    # A copy, as orjson leaves its whole buffer allocated behind a short result.
-    return memoryview(orjson.dumps(event, option=orjson.OPT_UTC_Z)).tobytes()
+def encode(events: Sequence[Event]) -> list[bytes]:
+    """Changes each event's `time` into the form that is sent."""
+    if not events:
+        return []
+    moments = _times_us(events).astype("datetime64[us]").tolist()
+    for event, moment in zip(events, moments, strict=True):
+        event["time"] = moment
+    # One call for all. Each starts with its type, and no text holds a bare quote or line end.
+    listed = orjson.dumps(events, option=orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z)
+    return listed[1:-1].replace(b'},{"type":', b'}\n{"type":').split(b"\n")
+
+
+def _times_us(events: Sequence[Event]) -> Ints:
+    return np.fromiter(map(itemgetter("time"), events), np.int64, len(events))
 
 
 class Output:
@@ -45,11 +54,10 @@ class Output:
 
     def hold(self, events: Sequence[Event]) -> None:
         if events:
-            times_us = np.array([event["time"] for event in events], np.int64)
             places = [_TOPIC_OF_TYPE.get(event["type"], _MODERATION) for event in events]
             tags = np.array(places, np.uint8)
-            keys = sort_keys(times_us, _KIND_OF_TOPIC[tags])
-            self._sorter.add(Batch(keys, tags, list(map(encode, events))))
+            keys = sort_keys(_times_us(events), _KIND_OF_TOPIC[tags])
+            self._sorter.add(Batch(keys, tags, encode(events)))
 
     async def reject(self, rejections: Sequence[Rejection]) -> None:
         if rejections:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections import Counter
@@ -14,10 +15,9 @@ from repstream.bridge import metrics
 from repstream.bridge.errors import RegistryDownError
 from repstream.bridge.group import Membership
 from repstream.bridge.journal import Journal
-from repstream.bridge.mapping import Event
 from repstream.bridge.output import Output
 from repstream.bridge.reading import Reader
-from repstream.bridge.translator import Translator
+from repstream.bridge.translator import Outcome, Translator
 from repstream.events.rejections import Rejection
 
 _COMMIT_EVERY_S = 1.0
@@ -25,6 +25,7 @@ _REPORT_EVERY_S = 60.0
 _CHECK_EVERY_S = 10.0
 _SNAPSHOT_PAUSE_S = 10.0  # a snapshot that has been silent this long is taken to be over
 _REGISTRY_PAUSES_S = (0.25, 0.5, 1.0, 2.0, 5.0)
+_ATTEMPTS_BETWEEN_WARNINGS = 12
 
 _log = logging.getLogger(__name__)
 
@@ -125,47 +126,33 @@ class Pump:
         return bool(fetched)
 
     async def _translate(self, translator: Translator, records: list[Any]) -> None:
-        rejections: list[Rejection] = []
-        attempt = 0
-        while True:
+        for attempt in itertools.count():
             try:  # in a thread, as the registry's client blocks, and the group needs heartbeats
-                await asyncio.to_thread(self._hold, translator, records, rejections)
+                outcomes = await asyncio.to_thread(translator.translate, records)
                 break
             except RegistryDownError as error:
-                if attempt % 12 == 0:
+                if attempt % _ATTEMPTS_BETWEEN_WARNINGS == 0:
                     _log.warning("%s; waiting for it", error)
                 metrics.WAITING.set(1)
             if not self._may_go_on():
                 raise _StoppedError
             await asyncio.sleep(_REGISTRY_PAUSES_S[min(attempt, len(_REGISTRY_PAUSES_S) - 1)])
-            attempt += 1
         if attempt:
             _log.info("the registry answers again")
         metrics.WAITING.set(0)
+        await self._pass_on(translator.source.topic, [outcome for _, outcome in outcomes])
+
+    async def _pass_on(self, topic: str, outcomes: list[Outcome]) -> None:
+        rejections = [each for each in outcomes if isinstance(each, Rejection)]
+        accepted = [each for each in outcomes if isinstance(each, list)]
+        self._output.hold(list(itertools.chain.from_iterable(accepted)))
         await self._output.reject(rejections)
         self._first_rejection = self._first_rejection or next(iter(rejections), None)
-
-    def _hold(
-        self, translator: Translator, records: list[Any], rejections: list[Rejection]
-    ) -> None:
-        events: list[Event] = []
-        read, empty, rejected = 0, 0, len(rejections)
-        try:
-            for _, outcome in translator.translate(records):
-                read += 1
-                if isinstance(outcome, Rejection):
-                    rejections.append(outcome)
-                elif outcome:
-                    events += outcome
-                else:
-                    empty += 1
-        finally:
-            self._output.hold(events)
-            rejected = len(rejections) - rejected
-            counts = {"events": read - empty - rejected, "nothing": empty, "rejected": rejected}
-            self._counts.update(counts, read=read)
-            for name, count in counts.items():
-                metrics.RECORDS.labels(translator.source.topic, name).inc(count)
+        empty = accepted.count([])
+        counts = {"events": len(accepted) - empty, "nothing": empty, "rejected": len(rejections)}
+        self._counts.update(counts, read=len(outcomes))
+        for name, count in counts.items():
+            metrics.RECORDS.labels(topic, name).inc(count)
 
     async def _commit(self) -> None:
         positions = dict(self._reader.positions)

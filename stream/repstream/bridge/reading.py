@@ -20,7 +20,7 @@ from repstream.transport.kafka.connections import (
 )
 
 _POLL_MS = 200
-_RECORDS_AT_ONCE = 10_000
+_RECORDS_AT_ONCE = 2000
 
 _log = logging.getLogger(__name__)
 

@@ -14,6 +14,11 @@ _MAX_SCALE = 1000
 # A count of days is no plausible Unix time: it would lie in the first two days of 1970.
 _DAYS_BELOW = 100_000
 _MICROSECONDS_FROM, _NANOSECONDS_FROM = 1e14, 1e17
+_UNITS = (
+    (_DAYS_BELOW, MILLISECONDS_FROM, SECOND),
+    (MILLISECONDS_FROM, _MICROSECONDS_FROM, 1000),
+    (_MICROSECONDS_FROM, _NANOSECONDS_FROM, 1),
+)
 _FLAGS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
 
@@ -90,6 +95,15 @@ def as_time(value: Any) -> int:
 def as_column_time(value: Any) -> int:
     """The same for a database's column, where a small integer is a date."""
     return value * DAY if type(value) is int and 0 <= value < _DAYS_BELOW else as_time(value)
+
+
+def times_in_one_unit(numbers: list[int]) -> list[int] | None:
+    """`as_time` of each, if all are plainly seconds, milliseconds or microseconds."""
+    least, most = min(numbers), max(numbers)
+    for start, end, unit_us in _UNITS:
+        if start <= least and most < end:
+            return [each * unit_us for each in numbers]
+    return None
 
 
 def as_flag(value: Any) -> bool:

@@ -67,7 +67,7 @@ async def _show(plan: Plan, settings: Settings, count: int) -> None:
         note(
             f"{place}:" if outcome else f"{place}: no event; it is filtered out or changes nothing"
         )
-        sys.stdout.buffer.writelines(encode(event) + b"\n" for event in outcome)
+        sys.stdout.buffer.writelines(line + b"\n" for line in encode(outcome))
         sys.stdout.flush()
     for topic in plan.topics:
         if topic not in shown:
