@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from repstream.config import make_settings
+from repstream.events.packed import Packed
 from repstream.files import ReadOptions, RowTally, frames, read_records, table
 from repstream.files.dates import Calendar
 from repstream.files.opening import HeldTable
@@ -73,7 +74,7 @@ def test_any_table_gives_the_same_events_counts_and_warnings(tmp_path, monkeypat
     by_column = reading(HeldTable("frame", grid), options, until_us)
     assert sum(taken) > 50
     assert reading(path, options, until_us) == by_column
-    monkeypatch.setattr(table, "plain_events", lambda _, free, *rest: (free & False, []))
+    monkeypatch.setattr(table, "plain_events", lambda _, free, *rest: (free & False, Packed.of([])))
     monkeypatch.setattr("repstream.files.trades.read_plain", lambda *_: None)
     monkeypatch.setattr("repstream.files.survey.plain_spelling", lambda *_: None)
     assert reading(path, options, until_us) == by_column

@@ -9,10 +9,11 @@ ReadColumn = Callable[[int, Sequence[int]], list[str]]  # the cells at one place
 
 
 class Block(Sequence[Row]):
-    """A run of rows of one width. A column is read when it is first needed, and then kept."""
+    """Rows of one width, with stripped cells. A column is kept once it has been read."""
 
     def __init__(self, lines: Sequence[int], width: int, read: ReadColumn) -> None:
         self.lines, self._width, self._read = lines, width, read
+        self.all_data = False  # known to have no blank rows or totals among them
         self._kept: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
@@ -34,12 +35,16 @@ class Block(Sequence[Row]):
 
     def only(self, chosen: Sequence[bool]) -> "Block":
         part = Block(list(compress(self.lines, chosen)), self._width, self._read)
-        part._kept = {at: list(compress(cells, chosen)) for at, cells in self._kept.items()}
+        if part.lines:
+            part._kept = {at: list(compress(cells, chosen)) for at, cells in self._kept.items()}
         return part
 
 
 def column_of(rows: Sequence[Row], place: int) -> list[str]:
-    return rows.column(place) if isinstance(rows, Block) else [row[place] for _, row in rows]
+    """A new list of the stripped cells."""
+    if isinstance(rows, Block):
+        return rows.column(place).copy()
+    return [row[place].strip() for _, row in rows]
 
 
 def lines_of(rows: Sequence[Row]) -> Sequence[int]:

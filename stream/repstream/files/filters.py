@@ -80,7 +80,7 @@ class FilterSurvey:
         for condition, unseen, examples in zip(
             self._layout.conditions, self._unseen, self._examples, strict=True
         ):
-            cells = dict.fromkeys(map(str.strip, column_of(every, condition.place)))
+            cells = dict.fromkeys(column_of(every, condition.place))
             unseen.difference_update(map(comparable, cells))
             if len(examples) < 5:
                 examples.update(cells)

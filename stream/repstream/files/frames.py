@@ -62,10 +62,9 @@ class Frame:
             yield Block(lines, len(self._header), self._read)
 
     def _read(self, place: int, lines: Sequence[int]) -> list[str]:
-        column = self._columns[place]
-        if isinstance(lines, range):
-            return _texts(column[lines.start - 1 : lines.stop - 1])
-        return _texts(column[lines[0] - 1 : lines[-1]][np.array(lines) - lines[0]])
+        part = self._columns[place][lines[0] - 1 : lines[-1]]
+        part = part if len(part) == len(lines) else part[np.array(lines) - lines[0]]
+        return list(map(str.strip, _texts(part)))
 
 
 def _flat(name: str, column: Series) -> Iterator[tuple[str, Series]]:

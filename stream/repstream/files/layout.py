@@ -62,9 +62,7 @@ class Layout:
 
     def cells(self, rows: Sequence[Row]) -> Cells:
         """Whole rows as a column for each role. There is always one for the time."""
-        cells = {
-            role: list(map(str.strip, column_of(rows, at))) for role, at in self.places.items()
-        }
+        cells = {role: column_of(rows, at) for role, at in self.places.items()}
         for role in cells.keys() - {"value"} if self.has_error_cells else ():
             cells[role] = ["" if _ERROR_CELL.fullmatch(text) else text for text in cells[role]]
         times = cells.setdefault("time", [""] * len(rows))
@@ -103,7 +101,10 @@ class Layout:
             return
         for block in grid.blocks:
             times, parties, values = map(block.column, self._telling_places())
-            if all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9":
+            block.all_data = block.all_data or (
+                all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9"
+            )
+            if block.all_data:
                 yield block
                 continue
             odd = block.only(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from repstream.events.packed import Packed
 from repstream.files import ids
 from repstream.files.extra import EXTRA_FIELD
 from repstream.files.grid import Cells
@@ -21,16 +22,17 @@ from repstream.settings import Settings
 
 _SURELY_AN_ID = ids.MAX_ID_BYTES // 4  # characters
 _ROLES = ("ratee", "value", "order", "price", "item", "domain", "origin", "trust", "imported")
+_NO_EVENTS = Packed.of([])
 _Columns = dict[str, list[Any]]
 
 
 def plain_events(
     cells: Cells, free: Bools, reader: TradeReader, settings: Settings, until_us: int | None
-) -> tuple[Bools, list[bytes]]:
+) -> tuple[Bools, Packed]:
     """Which of the `free` rows it takes, and for each of those a transaction and a rating."""
     size = len(free)
     if "rater" not in cells:
-        return np.zeros(size, np.bool_), []
+        return np.zeros(size, np.bool_), _NO_EVENTS
     columns = {role: list(islice(reader.column(cells, role), size)) for role in (*_ROLES, "extra")}
     columns["rater"] = reader.named_raters(cells)
     rated_us = traded_us = reader.times_us(cells)
@@ -43,13 +45,13 @@ def plain_events(
         taken &= (traded_us != NO_TIME_US) & (traded_us <= last_us)
         taken &= (-settings.grace_us <= waited_us) & (waited_us <= settings.rating_deadline_us)
     if not taken.any():
-        return taken, []
+        return taken, _NO_EVENTS
     if not taken.all():
         chosen = taken.tolist()
         columns = {role: list(compress(column, chosen)) for role, column in columns.items()}
     events = _events(columns, rated_us[taken], traded_us[taken] if "trade_time" in cells else None)
-    if max(map(len, events)) > settings.max_event_bytes:
-        return np.zeros(size, np.bool_), []
+    if events.sizes.max() > settings.max_event_bytes:
+        return np.zeros(size, np.bool_), _NO_EVENTS
     return taken, events
 
 
@@ -78,7 +80,7 @@ def _sizes(texts: list[str]) -> Ints:
     return np.fromiter(map(len, texts), np.int64, len(texts))
 
 
-def _events(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> list[bytes]:
+def _events(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> Packed:
     trades, ratings = _keys(columns, rated_us, traded_us)
     raters, ratees = _escaped(columns["rater"]), _escaped(columns["ratee"])
     rated = format_all(rated_us)
@@ -97,7 +99,10 @@ def _events(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> list[b
         *_field(EXTRA_FIELD, columns["extra"], None),
         "}\n",
     )
-    return text.encode().split(b"\n")[:-1]
+    lines = text.encode()
+    ends = np.flatnonzero(np.frombuffer(lines, np.uint8) == ord("\n"))
+    starts = np.append(0, ends[:-1] + 1)
+    return Packed(lines, starts, ends - starts)
 
 
 def _keys(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> tuple[list[str], list[str]]:

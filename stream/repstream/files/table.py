@@ -7,7 +7,6 @@ import dataclasses
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from itertools import count
 from typing import Any
 from zlib import crc32
 
@@ -15,19 +14,22 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ids
 from repstream.files.blocks import lines_of, of_width, only
 from repstream.files.extra import EXTRA_FIELD
-from repstream.files.grid import Cells, Grid, Row
+from repstream.files.grid import Grid, Row
 from repstream.files.layout import Layout
 from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
 from repstream.files.plain_rows import plain_events
 from repstream.files.reconcile import Entry, Outcome, in_window
+from repstream.files.row_hashes import hashes_of
 from repstream.files.survey import survey
 from repstream.files.tally import Fate, Fates
 from repstream.files.trades import UNREADABLE, Trade, TradeReader, trade_key, version_key
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
 
 Event = dict[str, Any]
@@ -73,9 +75,12 @@ class Table:
         with closing(ids.Occurrences()) as occurrences:
             for rows, outcomes in self._decided_batches():
                 lines, events = self._encoded_batch(rows, outcomes, occurrences)
+                if self.grid.blocks:  # each is a chunk's worth, and is best left packed
+                    yield Records(source, events, lines.tolist())
+                    continue
                 values += events
-                positions += lines
-                size += sum(map(len, events))
+                positions += lines.tolist()
+                size += len(events.buffer)
                 if len(values) >= CHUNK_EVENTS or size >= CHUNK_BYTES:
                     yield Records(source, values, positions)
                     values, positions, size = [], [], 0
@@ -91,10 +96,10 @@ class Table:
     def row_hashes(self, *, alone: bool) -> NDArray[np.uint32]:
         """One or two hashes for each whole row. Rows that meet have one in common."""
         reviews = "review" in self.layout.places
-        found, spare = [np.empty((0, 1 + reviews), np.uint32)], count(id(self) << 32)
+        found, spare = [np.empty((0, 1 + reviews), np.uint32)], id(self) << 12
         for rows in map(self._whole, self._batches()):
-            columns = self._hashes(self._reader.cells(rows), spare, alone)
-            found.append(np.array(columns, np.int64).T.astype(np.uint32))
+            found.append(hashes_of(self._reader.cells(rows), self._reader, spare, alone))
+            spare += len(rows)
         return np.concatenate(found)
 
     def entries(self, table: int, chosen: NDArray[np.bool_]) -> Iterator[Entry]:
@@ -137,22 +142,25 @@ class Table:
 
     def _encoded_batch(
         self, rows: Sequence[Row], outcomes: dict[int, Outcome], occurrences: ids.Occurrences
-    ) -> tuple[list[int], list[bytes]]:
+    ) -> tuple[Ints, Packed]:
         """The line of each event, and the events, in the order of the rows."""
         whole = self._whole(rows)
         lines = np.fromiter(lines_of(whole), np.int64, len(whole))
         free, cells = ~np.isin(lines, list(outcomes)), self._reader.cells(whole)
         taken, events = plain_events(cells, free, self._reader, self._settings, self._until_us)
         self.fates.set_all(lines[taken], Fate.COUNTED)
-        positions: list[int] = lines[taken].repeat(2).tolist()
+        positions = lines[taken].repeat(2)
         if len(events) == 2 * len(rows):
             return positions, events
         others = only(rows, np.isin(lines_of(rows), lines[taken], invert=True).tolist())
-        for line, own in self._row_by_row(others, outcomes, occurrences):
-            events += map(self._encoded, own)
-            positions += [line] * len(own)
-        order = np.argsort(positions, kind="stable").tolist()
-        return sorted(positions), list(map(events.__getitem__, order))
+        numbered = [
+            (line, self._encoded(event))
+            for line, own in self._row_by_row(others, outcomes, occurrences)
+            for event in own
+        ]
+        positions = np.append(positions, [line for line, _ in numbered])
+        order = np.argsort(positions, kind="stable")
+        return positions[order], _joined(events, Packed.of([each for _, each in numbered]), order)
 
     def _row_by_row(
         self, rows: Sequence[Row], outcomes: dict[int, Outcome], occurrences: ids.Occurrences
@@ -165,32 +173,6 @@ class Table:
             else:
                 self.fates[number], events = Fate.REJECTED, [self._broken(cells)]
             yield number, events
-
-    def _hashes(self, cells: Cells, spare: Iterator[int], alone: bool) -> list[list[int]]:
-        """A row that cannot meet another in some way gets a spare number to hash."""
-        reader = self._reader
-        orders, raters, ratees, reviews = (
-            reader.column(cells, role) for role in ("order", "rater", "ratee", "review")
-        )
-        if "order" in cells and all(orders):
-            first = list(map(hash, zip(orders, ratees, strict=False)))
-        else:
-            named = set(filter(reader.is_named, set(raters))) if "rater" in cells else set()
-            values = reader.column({} if alone else cells, "value")
-            first = [
-                hash((order, ratee))
-                if order
-                else hash((rater, ratee, time_us))
-                if rater in named
-                else hash((next(spare),) if alone else (ratee, time_us, value))
-                for time_us, order, rater, ratee, value in zip(
-                    reader.times_us(cells).tolist(), orders, raters, ratees, values, strict=False
-                )
-            ]
-        if "review" not in cells:
-            return [first]
-        pairs = zip(reviews, ratees, strict=False)
-        return [first, [hash((0, *pair) if pair[0] else (next(spare),)) for pair in pairs]]
 
     def _row(self, row: Trade, rater: str, outcome: Outcome | None) -> tuple[Fate, list[Event]]:
         if rater == row.ratee and rater.isdigit():
@@ -232,6 +214,12 @@ class Table:
             "a cell that holds the separator needs quotes"
         )
         return {"unreadable_row": problem, "cells": cells}
+
+
+def _joined(first: Packed, second: Packed, order: Ints) -> Packed:
+    starts = np.append(first.starts, second.starts + len(first.buffer))
+    sizes = np.append(first.sizes, second.sizes)
+    return Packed(first.buffer + second.buffer, starts[order], sizes[order])
 
 
 def _events(row: Trade, rater: str, key: str, rating_key: str, sound: bool) -> list[Event]:
