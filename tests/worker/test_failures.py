@@ -82,3 +82,17 @@ def test_a_worker_without_progress_turns_unhealthy_and_exits_with_its_reason(sys
     assert lines[-1]["level"] == "error"
     assert "no progress" in lines[-1]["message"]
     assert "cannot reach Redis" in lines[-1]["message"]
+
+
+@pytest.mark.slow
+def test_a_worker_that_gets_no_partition_is_ready_and_stands_by(system):
+    system.settings.update(shards=1, partitions=1, session_timeout="3s")
+    workers = system.start_workers(2)
+
+    def is_spare(worker):
+        return worker.log.read_text().endswith("working on shards [] and 0 input partitions\n")
+
+    (spare,) = wait_for(lambda: list(filter(is_spare, workers)))
+    workers[workers[0] is spare].kill()
+    system.produce(rated("a", "s", 5))
+    system.wait_for_hidden("s", seconds=60, ratings=1)

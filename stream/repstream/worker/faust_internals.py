@@ -257,6 +257,11 @@ class App(faust.App):  # type: ignore[misc]
     ) -> _Result:
         return await self.in_consumer_thread(work(self.consumer._thread._ensure_consumer()))
 
+    def on_rebalance_end(self) -> None:
+        if not self.consumer.assignment():  # Faust then skips `perform_seek`
+            self.listener.positions({})
+        super().on_rebalance_end()
+
     def _create_directories(self) -> None:
         """Nothing is kept on disk."""
 

@@ -96,7 +96,7 @@ def test_status_names_the_partition_and_the_event_of_a_fast_clock(system, clock)
     system.produce(rated("a", "early", 5, now), partition=2)
     assert system.wait()["problems"] == []
     system.produce(rated("a", "fast", 5, now + 3000, "from-the-future")[1:], partition=2)
-    system.produce(rated("b", "other", 5, now + (clock == "wall") * 60), partition=2)
+    system.produce(rated("b", "other", 5, now), partition=2)
     system.wait_for_hidden("other", ratings=1)
     (problem,) = wait_for(lambda: system.wait()["problems"])
     assert "ratings[2] runs ahead because of the rating 'from-the-future' at offset" in problem
