@@ -32,6 +32,8 @@ def run(rig: Rig) -> Iterator[Figure]:
             say(f"Bitcoin OTC on {workers}: {found[-1]:.2f} s")
     yield Figure("Bitcoin OTC, one worker", seconds[1], "s", at_most=10)
     yield Figure("Bitcoin OTC, two workers", seconds[2], "s", at_most=10)
+    ratios = [two / one for one, two in zip(seconds[1], seconds[2], strict=True)]
+    yield Figure("Two workers' time, to one's", ratios, "times", at_most=1.5)
 
 
 def missing(rig: Rig) -> str:

@@ -30,6 +30,7 @@ from repstream.worker.input.wall_clock import WallClock
 from repstream.worker.output.publisher import Publisher
 from repstream.worker.state.checkpoints import Checkpoints
 from repstream.worker.state.hosting import HostedShard, ShardHost
+from repstream.worker.state.relay import Relay
 
 _RELEASE_EVERY_S = 60.0
 
@@ -52,7 +53,8 @@ class Worker:
         self._cluster, self._producer, self._redis = servers
         self.publishing = True  # a rebuild keeps quiet until it has caught up
         self.lag_monitor = LagMonitor(self._cluster, generation)
-        self.host = ShardHost(settings, generation.routed, self._producer)
+        self._relay = Relay(self._redis, settings, generation)
+        self.host = ShardHost(settings, generation.routed, self._producer, self._relay.offer)
         self._intake = Intake(settings, generation.routed, self._producer)
         self._publisher = Publisher(self._redis, self._producer, self.host, settings, generation)
         self._wall_clock = WallClock(settings, self._producer, self._fail)
@@ -80,6 +82,8 @@ class Worker:
         for work in (
             self._app.start(),
             self.host.run(),
+            self._relay.send(),
+            self._relay.receive(self.host.take_relayed),
             self.lag_monitor.run(),
             self._publisher.run(lambda: self.is_working and self.publishing, self.is_current),
             answers.serve(self._redis, settings, generation.epoch, self._answering),

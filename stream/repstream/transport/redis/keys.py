@@ -12,6 +12,7 @@ class RedisKeys:
         self.sellers = f"{prefix}:hidden:sellers"  # a set of every id that has keys
         self.system = f"{prefix}:hidden:system"  # which generation writes here
         self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it
+        self.standings = f"{self.questions}:standings"  # there, so that the same ACLs serve
         self._shard = f"{prefix}:hidden:shard:"
 
     def shard(self, number: int) -> str:

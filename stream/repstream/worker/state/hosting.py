@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from repstream.engine.layout import NONE
@@ -15,8 +16,10 @@ from repstream.transport.kafka.fetches import Fetch
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.worker import metrics
 from repstream.worker.rejections import send_rejections
+from repstream.worker.state.relay import Addressed
 
 _SLICE_S = 0.02
+_LOG_RELAYED_AFTER_S = 0.05
 _SIDE_BY_SIDE_FROM_ROWS = 1000
 # What replaying costs beside a record's bytes, in the same unit.
 _WORK_PER_RECORD = 2000
@@ -61,13 +64,23 @@ class HostedShard:
 class ShardHost:
     """Feeds routed messages to a worker's shards, and delivers what they send."""
 
-    def __init__(self, settings: Settings, routed: str, producer: ConfirmingProducer) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        routed: str,
+        producer: ConfirmingProducer,
+        relay: Callable[[Addressed], bool] = lambda _: False,
+    ) -> None:
+        """`relay` says whether it takes these messages to other workers, ahead of the log."""
         self._settings, self.routed, self._producer = settings, routed, producer
         self.shards: dict[int, HostedShard] = {}
         self.wake = asyncio.Event()
         self._standings: defaultdict[int, list[bytes]] = defaultdict(list)
         self._rejections: list[Rejection] = []
         self._sending = asyncio.Lock()
+        self._relay = relay
+        self._to_relay: Addressed = []
+        self._deferral: asyncio.Task[None] | None = None  # while it runs, the log can wait
 
     @property
     def changes(self) -> int:
@@ -88,6 +101,12 @@ class ShardHost:
         self._collect(hosted)
         self.wake.set()
 
+    def take_relayed(self, number: int, message: memoryview) -> None:
+        if hosted := self.shards.get(number):
+            hosted.shard.take(unpack(message))
+            hosted.version += 1
+            self.wake.set()
+
     def preview(self, hosted: HostedShard) -> None:
         hosted.shard.preview()
         self._collect(hosted)
@@ -101,13 +120,26 @@ class ShardHost:
                 if time.monotonic() > deadline:
                     self.wake.set()
                     break
-            await self._send(copies=False)
+            if not self._defers():
+                await self._send(copies=False)
             await asyncio.sleep(0)
 
     async def deliver(self) -> None:
         """Returns once the broker has every standing and rejection produced so far."""
         await self._send(copies=True)
         await self._producer.confirm()
+
+    def _defers(self) -> bool:
+        """Relay what other workers wait for. True if its copies can go to the log a bit later."""
+        waited_for, self._to_relay = self._to_relay, []
+        if waited_for and not self._relay(waited_for):
+            return False
+        if self._deferral is None and waited_for:
+            self._deferral = asyncio.create_task(asyncio.sleep(_LOG_RELAYED_AFTER_S))
+            self._deferral.add_done_callback(lambda _: self.wake.set())
+        elif self._deferral and self._deferral.done():
+            self._deferral = None
+        return self._deferral is not None
 
     def _advance(self) -> bool:
         """True if there may be more to do."""
@@ -127,7 +159,9 @@ class ShardHost:
                 neighbour.version += 1
                 told = True
             if neighbour is None or message.tick is not None:
-                self._standings[number].append(pack(message))
+                self._standings[number].append(packed := pack(message))
+                if neighbour is None and message.tick is not None:
+                    self._to_relay.append((number, packed))
         self._rejections += output.rejections
         hosted.erased += output.erased_sellers
         return told
