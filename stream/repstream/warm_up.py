@@ -8,9 +8,10 @@ from repstream.engine import checkpoint
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.episodes import EpisodeTracker
 from repstream.engine.routing.messages import Standings
-from repstream.engine.scoring.live import BIG_SELLER_ROWS
+from repstream.engine.scoring.big_sellers import BIG_SELLER_ROWS
 from repstream.engine.shard import Shard
 from repstream.events.records import Records, Source
+from repstream.insight.explanation import explain
 from repstream.insight.timeline import timeline
 from repstream.replay import Replay
 from repstream.settings import Settings
@@ -18,7 +19,9 @@ from repstream.times import LAST_TIME_US
 
 
 def warm_up(settings: Settings) -> None:
-    replay = Replay(replace(settings, require_transaction=False), now_us=LAST_TIME_US)
+    # One set of kernels serves all settings, so turn on everything that has kernels of its own.
+    everything = replace(settings, require_transaction=False, hidden="earned", public="follow")
+    replay = Replay(everything, now_us=LAST_TIME_US)
     rating = {"type": "rating", "ratee": "s", "value": settings.scale.high, "time": 0}
     events = [{**rating, "id": number, "rater": number} for number in range(BIG_SELLER_ROWS)]
     events += [
@@ -35,6 +38,7 @@ def warm_up(settings: Settings) -> None:
         events = events[-4:]
     if ledger := replay.ledger("s"):
         timeline(ledger)
+        explain(ledger, without=["0"])
     tracker = EpisodeTracker(replay.shard, 0)
     tracker.start()
     tracker.look(open_ticks=True)

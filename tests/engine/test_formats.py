@@ -14,11 +14,12 @@ import pytest
 from repstream.config import make_settings
 from repstream.engine import checkpoint, layout
 from repstream.engine.queries.report import Report
-from repstream.engine.routing.messages import pack, unpack
+from repstream.engine.routing.messages import unpack
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from tests.support.markets import replayed
+from tests.support.releases import assert_holds
 
 STORED = orjson.loads((Path(__file__).parent / "format_1.json").read_bytes())
 CHUNKS, ROUTED = (list(map(b64decode, STORED[name])) for name in ("checkpoint", "routed"))
@@ -39,16 +40,12 @@ def test_version_1_still_gives_the_scores_of_its_log():
     log = {Source(topic, partition): events for topic, partition, events in STORED["log"]}
     everyone = replayed(shard.settings, log)[0].scores()
     wanted = [each for each in everyone if shard.secret.keys_of([each["seller"]])[0] % 2 == 0]
-    assert list(Report(shard).scores()) == wanted
+    assert_holds(list(Report(shard).scores()), wanted)
     assert sum(each["hidden"]["ratings"] for each in wanted) >= 5
 
 
 def test_the_stored_checkpoint_uses_every_section():
     assert all(orjson.loads(CHUNKS[0])["sections"].values())
-
-
-def test_messages_are_still_written_as_version_1():
-    assert [pack(unpack(message)) for message in ROUTED] == ROUTED
 
 
 def test_rows_of_the_same_size_but_other_fields_are_refused(monkeypatch):
@@ -60,7 +57,7 @@ def test_rows_of_the_same_size_but_other_fields_are_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("chunks", "message"),
     [
-        ([b'{"version":2}'], "upgrade this worker"),
+        ([b'{"version":3}'], "upgrade this worker"),
         ([], "damaged"),
         (CHUNKS[:-1], "damaged"),
         ([*CHUNKS[:-1], CHUNKS[-1][:-9]], "damaged"),
@@ -73,7 +70,7 @@ def test_an_unreadable_checkpoint_is_named(chunks, message):
 
 @pytest.mark.parametrize(
     "data",
-    [b"", b"\x01", b"{}", b"\x02" + ROUTED[0][1:], ROUTED[0][:-1], ROUTED[0] + b"\0"],
+    [b"", b"\x01", b"{}", b"\x03" + ROUTED[0][1:], ROUTED[0][:-1], ROUTED[0] + b"\0"],
     ids=["empty", "cut prefix", "JSON", "later version", "short", "long"],
 )
 def test_an_unreadable_message_is_named(data):

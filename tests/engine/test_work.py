@@ -5,15 +5,23 @@ import random
 import numpy as np
 import pytest
 
-from repstream.engine.scoring.live import BIG_SELLER_ROWS
+from repstream.config import make_settings
+from repstream.engine.scoring import big_sellers, histories
 from repstream.engine.structures.lookup import Lookup
 from repstream.engine.structures.tables import Table
-from tests.support.markets import FILE, action, deal, rating, trade
+from repstream.replay import Replay
+from tests.support.markets import FILE, NOW_US, action, deal, rating, records_of, time_of, trade
 from tests.support.markets_live import Running
 from tests.support.model import Model
 from tests.support.model_checks import close_to
 
-SIZE = 3 * BIG_SELLER_ROWS
+BIG_SELLER_ROWS, SIZE = 1024, 3072
+STEP = big_sellers.SNAPSHOT_INTERVAL
+
+
+@pytest.fixture(autouse=True)
+def _sellers_are_big_sooner(monkeypatch):
+    monkeypatch.setattr(big_sellers, "BIG_SELLER_ROWS", BIG_SELLER_ROWS)
 
 
 def big_history():
@@ -30,55 +38,60 @@ def market():
 def work_of(market, *events):
     """The rows folded again by one flush of these events."""
     shard = market.shards[0]
-    before = shard.live.refolded_rows + shard.refolded_rows
+    before = shard.big_sellers.refolded_rows
     market.send(*events).records()
-    return shard.live.refolded_rows + shard.refolded_rows - before
+    return shard.big_sellers.refolded_rows - before
 
 
 def test_a_new_rater_of_a_big_seller_folds_nothing_again(market):
     for n in range(30):
         assert work_of(market, *deal(f"n{n}", f"n{n}", "S", 4, 1 + (n + 1) / 100)) == 0
     assert market.hidden("S", "raters") == [SIZE + 31]
-    assert market.reach(2).shards[0].refolded_rows == 0
 
 
-def test_nor_does_an_established_one():
-    market = Running().send(*big_history(), *(trade(f"t{n}", f"n{n}", "T") for n in range(9)))
-    market.reach(1).send(*deal("first", "first", "S", 5, 1)).records()
+def test_nor_does_one_who_returns(market):
     for n in range(9):
-        assert work_of(market, *deal(f"n{n}", f"n{n}", "S", 4, 1 + (n + 1) / 100)) == 0
+        assert work_of(market, *deal(f"n{n}", f"u{n}", "S", 1, 1 + (n + 1) / 100)) == 0
+    assert market.hidden("S", "raters", "ratings") == [SIZE + 1, SIZE + 10]
 
 
-def test_new_raters_out_of_order_fold_only_the_open_tick(market):
+def test_a_rating_out_of_order_or_ahead_of_its_trade_goes_back_one_snapshot(market):
     work_of(market, *deal("x", "x", "S", 4, 1.9))
-    assert work_of(market, *deal("y", "y", "S", 4, 1.5)) == 3
-
-
-def test_so_do_ratings_that_come_before_their_transactions(market):
-    works = []
-    for n in range(3):
-        transaction, its_rating = deal(f"n{n}", f"n{n}", "S", 4, 1.5)
-        works.append(work_of(market, its_rating) + work_of(market, transaction))
-    assert works[1:] == [2 * 3, 2 * 4]  # the fold and the tally
+    assert 0 < work_of(market, *deal("y", "y", "S", 4, 1.5)) <= STEP
+    transaction, its_rating = deal("z", "z", "S", 4, 1.4)
+    assert 0 < work_of(market, its_rating) + work_of(market, transaction) <= 3 * STEP
     assert market.hidden("S", "raters") == [SIZE + 4]
 
 
-def test_returning_raters_revisions_and_late_ratings_share_one_fold(market):
-    returning = [each for n in range(100) for each in deal(f"a{n}", f"u{n}", "S", 1, 1.5)]
-    revisions = [rating(f"r{n}", f"u{n}", "S", 2, 1.6, transaction=n) for n in range(100, 200)]
-    late = [each for n in range(100) for each in deal(f"l{n}", f"l{n}", "S", 3, 0.5)]
-    rows = SIZE + 301
-    assert 0 < work_of(market, *returning, *revisions, *late) <= 2 * rows  # the fold and the tally
-    assert market.reach(2).shards[0].refolded_rows == rows
+@pytest.mark.parametrize(
+    "event",
+    [
+        rating("again", f"u{SIZE - 300}", "S", 2, 1.6, transaction=SIZE - 300),
+        action("retraction", 1.5, rating=SIZE - 300),
+        action("ban", 1.5, user=f"u{SIZE - 300}"),
+        action("cancel", 1.5, transaction=SIZE - 300, buyer=f"u{SIZE - 300}", seller="S"),
+    ],
+    ids=lambda event: event["type"],
+)
+def test_a_change_to_an_old_rating_goes_back_only_as_far_as_that(market, event):
+    before = market.hidden("S")
+    assert 300 <= work_of(market, event) <= 300 + STEP
+    assert market.hidden("S") != before
+    assert work_of(market, {"type": "watermark", "time": time_of(2)}) <= 2 * (300 + STEP)
 
 
-def test_a_first_rating_folds_nothing_again_though_its_raters_next_has_arrived():
-    first, second = deal("x", "x", "S", 4, 1.5), deal("y", "x", "S", 2, 2.5)
-    shard = (market := Running().send(*big_history(), *second, *first)).shards[0]
-    market.reach(2)
-    assert shard.refolded_rows == 0
-    market.reach(3)
-    assert shard.refolded_rows == SIZE + 2
+@pytest.mark.parametrize("hidden", ["guarded", "earned", "median", "weighted_rolling", "ata"])
+def test_the_work_of_a_tick_does_not_grow_with_age(hidden, monkeypatch):
+    events = [e for n in range(2 * SIZE) for e in deal(n, n * n % 701, "S", 1 + n % 5, n / 100)]
+    replay, read = Replay(make_settings(hidden=hidden), now_us=NOW_US), []
+    history_from = histories.history_from
+    monkeypatch.setattr(
+        histories, "history_from", lambda *given: read.append(len(given[3])) or history_from(*given)
+    )
+    replay.feed(records_of(FILE, events))
+    replay.finish()
+    assert replay.shard.big_sellers.refolded_rows == 0
+    assert max(read, default=0) <= STEP
 
 
 def test_a_big_sellers_live_scores_agree_with_the_model():

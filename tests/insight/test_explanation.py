@@ -34,6 +34,28 @@ def test_the_weights_add_up_to_the_engines_score(seed):
         assert min(each[factor] for each in counted) < 0.9
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_so_do_the_weights_of_earned(seed):
+    events = [e | {"trust": [1, 1, 0, 0.5, 1][n % 5]} for n, e in enumerate(messy(seed))]
+    replay = replayed(events, finish=seed % 2, preset="earned")
+    found, plain = explain(replay.ledger("shop"), count=1000), replayed(events, finish=seed % 2)
+    counted = [each["earned"] | each for each in found["ratings"] if not each["left_out"]]
+    assert [e["weight"] for e in counted] == [
+        e["weight"]
+        for e in explain(plain.ledger("shop"), count=1000)["ratings"]
+        if not e["left_out"]
+    ]
+    values, counted = [e["value"] for e in counted], [e["earned"] for e in counted]
+    weights = [e["trust"] * e["repeat"] * e["stake"] / 4 * e["room"] * e["fading"] for e in counted]
+    assert weights == [each["weight"] for each in counted]
+    adds = math.fsum(each["adds"] for each in [*counted, found["earned"]["prior"]])
+    assert adds == pytest.approx(found["hidden"]["score"], abs=1e-12)
+    stars = math.fsum(map(math.prod, zip(weights, values, strict=True))) / math.fsum(weights)
+    assert stars == pytest.approx(found["hidden"]["stars"], abs=1e-12)
+    if seed % 2:  # the last day with ratings is over, and so has a point of its own
+        assert timeline(replay.ledger("shop"))["history"][-2]["stars"] == found["hidden"]["stars"]
+
+
 def test_each_factor_and_whose_rating_speaks():
     events = sale(0, "bob", 5, 0, "other") + sale(1, "ann", 5, 0) + sale(2, "bob", 1, 10)
     events += rush(1, 20, 20) + sale(3, "ann", 1, 30)
@@ -71,6 +93,7 @@ def test_pages_join_up_and_each_accounts_for_the_whole_score():
     "settings",
     [
         {},
+        {"preset": "earned"},
         {"hidden": "median", "window": "200d"},
         {"hidden": "sporas", "require_transaction": "false"},
         {"hidden": "weighted", "scores": "ata,unique_net,rated_share"},

@@ -291,7 +291,7 @@ def test_names_and_settings_do_not_clash():
 
 
 def test_the_registry_loads_without_the_compiler():
-    code = "import sys, repstream.viewpoint as v\nv.viewer_methods(), v.methods()"
+    code = "import sys, repstream.insight.viewpoint as v\nv.viewer_methods(), v.methods()"
     code += "\nprint(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -8,6 +8,7 @@ import orjson
 from repstream.config import make_settings
 from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE, Records, Source
 from repstream.replay import Replay
+from repstream.scores.public import RULES
 
 START = 2800 * 7 * 86_400  # in 2023, where a tick of every length here begins
 NOW_US = 2 * START * 1_000_000
@@ -29,8 +30,14 @@ def random_settings(rng, **fixed):
         "frequency_floor": rng.choice([0, 0, 1, 3]),
         "unfair_share": rng.choice([0.1, 0.3, 0.5]),
         "theta": rng.choice([2, 10]),
-        "hidden": rng.choice(["guarded", "guarded", "mean", "median", "sporas"]),
-        "public": rng.choice(["step", "step", "iterative", "mean", "accumulation", "exact"]),
+        "hidden": rng.choice(
+            ["guarded", "guarded", "mean", "median", "sporas", "earned", "earned"]
+        ),
+        "public": rng.choice([*RULES, "step", "follow"]),
+        "scores": rng.choice(["", "", "earned"]),
+        "half_life": rng.choice(["180d", "2d"]),
+        "allow_imported": rng.random() < 0.4,
+        "rated": rng.choice(["anyone", "anyone", "sellers", "buyers"]),
         "public_start": rng.choice([0, 0.5]),
         "shared_draw": rng.random() < 0.2,
         "max_waiting": rng.choice([0, 2, 1000, 1000]),
@@ -50,7 +57,7 @@ class Market:
         self.sellers = self.users[: rng.choice([1, 2, 5])]
         self.events, self._trades, self._ratings = [], [], []
         self._steps = rng.choice([6, 24, 60])
-        moderation = [self._mark, self._mark, self._ban, self._link, self._erase]
+        moderation = [self._mark, self._mark, self._ban, self._link, self._erase, self._cancel]
         kinds = [self._deal] * 6 + [self._review] * 3 + [self._stray, self._retrade, self._faulty]
         kinds += rng.sample(moderation, rng.randrange(6))
         kinds += [rng.choice([self._erase, self._retrade, *moderation])] * rng.choice([0, 4])
@@ -106,6 +113,12 @@ class Market:
         rating = self._add("rating", time, **fields)
         if not self.settings.require_transaction and rng.random() < 0.3:
             del rating["transaction"]
+        if rng.random() < 0.2:
+            rating["trust"] = rng.choice([0, 0.25, 0.9, 1])
+        if rng.random() < 0.15:
+            rating["imported"] = rng.random() < 0.8
+            if rng.random() < 0.4:
+                rating.pop("transaction", None)
         if self._ratings and rng.random() < 0.15:
             rating["id"] = rng.choice(self._ratings[:4])["id"]
         self._ratings.append(rating)
@@ -139,6 +152,14 @@ class Market:
         kind = self.rng.choice(["retraction", "retraction", "restore", "check"])
         fields = self.rng.choice([{}, {"ratee": rating["ratee"]}, {"ratee": self.sellers[0]}])
         self._add(kind, self._time(), rating=rating["id"], passed=self.rng.random() < 0.5, **fields)
+
+    def _cancel(self):
+        trade, rating = self.rng.choice(self._trades[-4:]), self.rng.choice(self._ratings)
+        own = rating.get("transaction", rating["id"]), rating["rater"], rating["ratee"]
+        deal = self.rng.choice([(trade["id"], trade["buyer"], trade["seller"]), own])
+        fields = dict(zip(("transaction", "buyer", "seller"), deal, strict=True))
+        for _ in range(self.rng.choice([1, 1, 2])):
+            self._add(self.rng.choice(["cancel", "cancel", "reinstate"]), self._time(), **fields)
 
     def _ban(self):
         self._add(self.rng.choice(["ban", "unban"]), self._time(), user=self._someone())

@@ -6,11 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 from repstream.engine.keys import Secret, draw
+from tests.support import model_earned
 from tests.support.model_scores import PublicScore, Vote, at_least, hidden_scores, sporas
 
 SECOND = 1_000_000
 NEWCOMER = (False, 0.0)
 _TOPICS = {"transaction": "transactions", "rating": "ratings"}
+_ON_TRADES = ("cancel", "reinstate")
 
 
 class Rating(NamedTuple):
@@ -20,6 +22,8 @@ class Rating(NamedTuple):
     rater: str
     transaction: str
     ratee: str
+    trust: float = 1.0
+    imported: bool = False
 
     @property
     def parties(self):
@@ -42,15 +46,20 @@ class Action(NamedTuple):
     id: str
     type: str
     subject: str
-    other: str | None
+    other: str | frozenset | None
 
 
-def fact_of(event):
+def fact_of(event, settings):
     """Two events that give equal facts are repeats."""
     time, name = event["time"] * SECOND, event["id"]
     if event["type"] == "rating":
         trade = event.get("transaction", name)
-        return Rating(time, name, event["value"], event["rater"], trade, event["ratee"])
+        trust = event.get("trust", 1.0) if settings.uses_earned else 1.0
+        optional = trust, settings.allow_imported and event.get("imported", False)
+        return Rating(time, name, event["value"], event["rater"], trade, event["ratee"], *optional)
+    if event["type"] in ("cancel", "reinstate"):
+        parties = frozenset((event["buyer"], event["seller"]))
+        return Action(time, name, event["type"], event["transaction"], parties)
     if event["type"] == "transaction":
         return Trade(time, name, event["buyer"], event["seller"])
     subject, other = (
@@ -71,7 +80,7 @@ class Model:
         self.rejected = {}  # the reason for each rating rejected at a close
         self.reused, self.joined = set(), set()
         self.stamps, self.partners, self.sporas = {}, defaultdict(set), {}
-        self.public = {}
+        self.public, self.credit = {}, model_earned.Credit(self)
         self.mentions = {}  # when each seller last sold or was rated
 
     def add(self, source, position, event):
@@ -85,12 +94,12 @@ class Model:
             self.clocks[source] = max(self.clocks[source], time - slack)
         if event["type"] == "watermark":
             return
-        fact = fact_of(event)
+        fact = fact_of(event, settings)
         known = self.ticks[type(fact)]
         known[fact] = min(tick, known.get(fact, tick))
         if isinstance(fact, Trade):
             self._mention(fact.seller, time)
-        elif isinstance(fact, Rating) and not settings.require_transaction:
+        elif isinstance(fact, Rating) and self.stands_alone(fact):
             self._mention(fact.ratee, time)
 
     def close_through(self, last):
@@ -98,6 +107,9 @@ class Model:
         for tick in range(max(first, self.closed + 1), last + 1):
             self._close(tick)
         self.closed = last
+
+    def stands_alone(self, rating):
+        return rating.imported or not self.settings.require_transaction
 
     def standing(self, rating):
         return bool(self.partners[rating.rater] - {rating.ratee}), self.sporas.get(rating.rater, 0)
@@ -109,8 +121,10 @@ class Model:
         view, records = self.view(self.closed), []
         for seller in sorted(self.listed()):
             hidden = view.hidden(seller, as_of)
-            score = self.public[seller].score if seller in self.public else None
-            public = {"score": score, "ratings_at_least": at_least(hidden["ratings"])}
+            shown = self.public.get(seller, PublicScore(self.settings))
+            public = {"score": shown.score, "ratings_at_least": at_least(hidden["ratings"])}
+            if self.settings.uses_earned and self.settings.public == "follow":
+                public["stars"] = shown.stars
             records.append({"seller": seller, "as_of": text, "public": public, "hidden": hidden})
         return records
 
@@ -125,8 +139,8 @@ class Model:
     def view(self, tick):
         ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
         ratings = [rating for rating in ratings if rating not in self.rejected]
-        traded = self.joined if self.settings.require_transaction else ratings
-        return View(self, ratings, set(traded), trades, self._due(Action, tick))
+        traded = self.joined | set(filter(self.stands_alone, ratings))
+        return View(self, ratings, traded, trades, self._due(Action, tick))
 
     def live_view(self):
         """As if every open tick closed now, with the standings at hand."""
@@ -138,10 +152,8 @@ class Model:
         ]
         out = self._outranked(rivals) | self.rejected.keys()
         ratings = [rating for rating in self._alive(Rating, everything) if rating not in out]
-        trades, strict = self._alive(Trade, everything), self.settings.require_transaction
-        traded = {
-            rating for rating in ratings if not strict or self.verdict(rating, trades) is True
-        }
+        trades = self._alive(Trade, everything)
+        traded = {r for r in ratings if self.stands_alone(r) or self.verdict(r, trades) is True}
         return View(self, ratings, traded, trades, self._due(Action, everything))
 
     def verdict(self, rating, trades):
@@ -155,8 +167,9 @@ class Model:
             return "past_deadline" if max(delays) > deadline else "no_transaction"
         return "wrong_parties" if named else None
 
-    def action_of(self, rating):
-        return *rating[:3], self.key(rating.rater), self.key(rating.transaction)
+    def order_of(self, rating):
+        optional = -rating.trust, rating.imported
+        return *rating[:3], self.key(rating.rater), self.key(rating.transaction), *optional
 
     def _fault(self, source, event):
         if "time" not in event:
@@ -166,6 +179,9 @@ class Model:
             return "wrong_topic"
         if event["type"] != "rating":
             return None
+        imported = self.settings.allow_imported and event.get("imported")
+        if self.settings.require_transaction and "transaction" not in event and not imported:
+            return "malformed"
         if event["rater"] == event["ratee"]:
             return "self_rating"
         low, high = self.settings.scale
@@ -198,31 +214,35 @@ class Model:
 
     def _outranked(self, ratings):
         earliest = {}
-        for rating in sorted(ratings, key=self.action_of):
+        for rating in sorted(ratings, key=self.order_of):
             earliest.setdefault((rating.ratee, rating.id), rating)
         return set(ratings) - set(earliest.values())
 
     def _close(self, tick):
         for (user, _), due in self._erasures().items():
             if due == tick:
-                for table in (self.partners, self.sporas, self.public):
+                for table in (self.partners, self.sporas, self.public, *self.credit.tables):
                     table.pop(user, None)
         ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
         new = [rating for rating in ratings if self.ticks[Rating][rating] == tick]
         self.stamps.update({rating: self.standing(rating) for rating in new})
+        self.credit.stake(new, tick)
         self._establish(new, [t for t in trades if self.ticks[Trade][t] == tick], tick)
         for rating in self._outranked([each for each in ratings if each not in self.reused]):
             self.reused.add(rating)
             self.rejected.setdefault(rating, "id_reused")
         if self.settings.require_transaction:
-            self._join([rating for rating in ratings if rating not in self.rejected], trades, tick)
-        self._move_public(tick)
+            needy = [r for r in ratings if r not in self.rejected and not r.imported]
+            self._join(needy, trades, tick)
+        view = self.view(tick)
+        self.credit.pay(view, ratings, tick)
+        self._move_public(view, set(view.traded) & set(new), tick)
 
     def _establish(self, ratings, trades, tick):
         for trade in trades:
             for user in trade.parties:
                 self.partners[user] |= trade.parties - {user}
-        for rating in [] if self.settings.require_transaction else ratings:
+        for rating in filter(self.stands_alone, ratings):
             self.partners[rating.ratee].add(rating.rater)
             resets = [due for (user, _), due in self._erasures().items() if user == rating.rater]
             if not any(rating.time // self.settings.tick_us < due <= tick for due in resets):
@@ -231,7 +251,7 @@ class Model:
     def _join(self, ratings, trades, tick):
         settings, waiting = self.settings, defaultdict(int)
         self.joined = set()
-        for rating in sorted(ratings, key=self.action_of):
+        for rating in sorted(ratings, key=self.order_of):
             verdict = self.verdict(rating, trades)
             if verdict is None:
                 waiting[rating.ratee] += 1
@@ -245,29 +265,34 @@ class Model:
             else:
                 self.rejected[rating] = verdict
 
-    def _move_public(self, tick):
-        settings, view = self.settings, self.view(tick)
-        self.sporas = {}
+    def _move_public(self, view, ready, tick):
+        settings, self.sporas, self.credit.scores = self.settings, {}, {}
         for seller in self.mentions:
             if not (votes := view.votes(seller)):
                 self.public.pop(seller, None)
                 continue
             self.sporas[seller] = sporas(votes, settings)[0]
             hidden, weight = hidden_scores(votes, settings, (tick + 1) * settings.tick_us)
-            u = draw(self._secret.draw_key, 0 if settings.shared_draw else self.key(seller), tick)
+            self.credit.scores[seller] = hidden.get("earned")
+            drawn_for = 0 if settings.shared_draw else self.key(seller)
+            draws = [draw(self._secret.draw_key, drawn_for ^ each, tick) for each in range(3)]
             public = self.public.setdefault(seller, PublicScore(settings))
-            public.tick(hidden["score"], weight, len(votes), u)
+            public.arrivals += sum(rating.ratee == seller for rating in ready)
+            public.tick(hidden, weight, len(votes), draws)
 
 
 class View:
     """Applies moderation to the ratings that have their trade."""
 
     def __init__(self, model, ratings, traded, trades, actions):
-        self._model, self._trades = model, trades
-        self.traded = sorted((each for each in ratings if each in traded), key=model.action_of)
+        self._model, self._all_trades = model, trades
+        self.traded = sorted((each for each in ratings if each in traded), key=model.order_of)
         self.waiting = len(ratings) - len(self.traded)
         self._actions = sorted(actions, key=lambda action: (action.time, model.key(action.id)))
         links = {action.subject: action.other for action in self._actions if action.type == "link"}
+        rulings = {(a.subject, a.other): a.type for a in self._actions if a.type in _ON_TRADES}
+        self._cancelled = {deal for deal, ruling in rulings.items() if ruling == "cancel"}
+        self._trades = [t for t in trades if (t.id, frozenset(t.parties)) not in self._cancelled]
         self._groups = {}
         for pair in links.items():
             group = set(pair).union(*(self._groups.get(user, ()) for user in pair))
@@ -277,24 +302,32 @@ class View:
         latest = {
             (rating.rater, rating.transaction): rating
             for rating in self.traded
-            if rating.ratee == seller and not self._moderated(rating)
+            if rating.ratee == seller and not self._moderated(rating) and self._is_rated(rating)
         }
-        return sorted(latest.values(), key=self._model.action_of)
+        return sorted(latest.values(), key=self._model.order_of)
 
     def votes(self, seller):
         model = self._model
         return [
             Vote(
-                r.time, r.value, self._principal(r.rater), *model.stamps.get(r) or model.standing(r)
+                r.time,
+                r.value,
+                self._principal(r.rater),
+                *model.stamps.get(r) or model.standing(r),
+                r.trust,
+                *model.credit.stamp(r, self.is_linked(r.rater)),
             )
             for r in self.counting(seller)
         ]
 
+    def is_linked(self, user):
+        return len(self._groups.get(user, ())) > 1
+
     def hidden(self, seller, as_of):
         trades = len({(trade.id, trade.buyer) for trade in self._trades if trade.seller == seller})
-        if not self._model.settings.require_transaction:
-            known = [(trade.id, trade.parties) for trade in self._trades]
-            trades += sum((r.transaction, r.parties) not in known for r in self.counting(seller))
+        known = [(trade.id, trade.parties) for trade in self._trades]
+        alone = filter(self._model.stands_alone, self.counting(seller))
+        trades += sum((r.transaction, r.parties) not in known for r in alone)
         return hidden_scores(self.votes(seller), self._model.settings, as_of)[0] | {
             "trades": trades
         }
@@ -302,7 +335,21 @@ class View:
     def _principal(self, user):
         return min(self._groups.get(user, [user]))
 
+    def _is_rated(self, rating):
+        """By the ratee's part in the earliest version of the trade that serves the rating."""
+        model = self._model
+        versions = [
+            (trade.time, trade.seller != rating.ratee)
+            for trade in self._all_trades
+            if (trade.id, trade.parties) == (rating.transaction, rating.parties)
+            and (model.stands_alone(rating) or model.verdict(rating, [trade]) is True)
+        ]
+        bought = min(versions, default=(0, False))[1]
+        return model.settings.rated in ("anyone", "buyers" if bought else "sellers")
+
     def _moderated(self, rating):
+        if (rating.transaction, frozenset(rating.parties)) in self._cancelled:
+            return True
         retracted = banned = False
         for action in self._actions:
             if action.type in ("ban", "unban") and action.subject == rating.rater:

@@ -44,7 +44,7 @@ def check_replay(seed):
     places = [(each.reason.value, each.source, each.position) for each in rejections]
     assert Counter(place for place in places if place in model.refused) == Counter(model.refused)
     assert Counter(
-        (fact_of(log[source][position]), reason)
+        (fact_of(log[source][position], model.settings), reason)
         for reason, source, position in set(places) - set(model.refused)
     ) == Counter(model.rejected.items())
     return model
@@ -94,4 +94,8 @@ def _compare_live(report, model, known, shown, *, ticked):
         wanted = view.hidden(seller, as_of)
         for name in _NEED_STANDINGS if seller in unsure else ():
             del found[name], wanted[name]
+        # The stakes of open ratings are a guess, and they rest on what has been previewed.
+        if any(rating.ratee == seller and rating not in model.stamps for rating in view.traded):
+            for name in ("earned", "stars", *["score"] * (model.settings.hidden == "earned")):
+                found.pop(name, None), wanted.pop(name, None)
         assert found == close_to(wanted), seller

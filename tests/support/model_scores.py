@@ -6,6 +6,8 @@ from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
+from tests.support.model_earned import earned
+
 DAY = 86_400_000_000
 
 
@@ -17,6 +19,9 @@ class Vote(NamedTuple):
     principal: str
     established: bool
     rater_score: float
+    trust: float = 1.0
+    extra: float = 0.0
+    paid: float = 0.0
 
 
 def guarded(votes, scale, today):
@@ -91,13 +96,18 @@ def window(votes, settings, as_of):
 
 
 def hidden_scores(votes, settings, as_of):
-    """The hidden fields that rest on ratings, and the guarded score's denominator."""
+    """The hidden fields that rest on ratings, and the denominator that the public score goes by."""
     mean, median, raters = window(votes, settings, as_of)
     share, weight = guarded(votes, settings.scale, (as_of - 1) // DAY) if votes else (None, None)
     score, deviation = sporas(votes, settings) if votes else (None, None)
     fields = {"ratings": len(votes), "guarded": share, "mean": mean, "median": median}
     fields |= {"raters": raters, "sporas": score, "deviation": deviation}
-    low, high = {"guarded": (0, 1), "sporas": (0, 3000)}.get(settings.hidden, settings.scale)
+    if settings.uses_earned:
+        found = earned(votes, settings, (as_of - 1) // DAY) if votes else (None, None, None)
+        fields |= {"earned": found[0], "stars": found[2]}
+        weight = found[1] if settings.hidden == "earned" else weight
+    ranges = {"guarded": (0, 1), "earned": (0, 1), "sporas": (0, 3000)}
+    low, high = ranges.get(settings.hidden, settings.scale)
     followed = fields[settings.hidden]
     return fields | {"score": None if followed is None else (followed - low) / (high - low)}, weight
 
@@ -106,8 +116,31 @@ class PublicScore:
     def __init__(self, settings):
         self.settings, self.score = settings, None
         self.ticks, self.draws = 0, []
+        self.stars, self.arrivals, self._ratings_then = None, 0, 0
 
-    def tick(self, hidden, weight, ratings, u):
+    def _follow(self, hidden, weight, ratings, draws):
+        (low, high), stars = self.settings.scale, hidden.get("stars")
+        blur, chance = min(max(3 / weight, 0.01), 0.04), 1
+        if self.score is not None and (stars is None) == (self.stars is None):
+            gap = max(
+                abs(hidden["score"] - self.score),
+                abs((stars or 0) - (self.stars or 0)) / (high - low),
+            )
+            crowd = max(self.arrivals, abs(ratings - self._ratings_then)) >= 3
+            ramp = (
+                min(max((gap / blur - 1.75) / 0.75, 0), 1) if crowd or gap > 0.1 + 2 / weight else 0
+            )
+            chance = 0.05 + 0.95 * ramp**2
+        if draws[0] < chance:
+            noise = [blur * math.copysign(1 - math.sqrt(2 * min(u, 1 - u)), u - 0.5) for u in draws]
+            self.score = min(max(hidden["score"] + noise[1], 0), 1)
+            self.stars = (
+                None if stars is None else min(max(stars + noise[2] * (high - low), low), high)
+            )
+            self.arrivals, self._ratings_then = 0, ratings
+
+    def tick(self, fields, weight, ratings, draws):
+        hidden, u = fields["score"], draws[0]
         self.ticks += 1
         if hidden is None:
             return
@@ -122,6 +155,8 @@ class PublicScore:
         elif rule == "iterative":
             score = self.settings.public_start if self.score is None else self.score
             self.score = score + self.settings.public_alpha * math.tanh(pace) * (bit - score)
+        elif rule == "follow":
+            self._follow(fields, weight, ratings, draws)
         elif rule == "mean":
             self.score = sum(b * f for b, f in self.draws) / sum(f for _, f in self.draws)
         elif rule == "accumulation":

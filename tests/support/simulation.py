@@ -232,7 +232,7 @@ def check_faults(seed, **fixed):
     replay, rejections = replayed(market.settings, log)
     assert {shard.closed for shard in shards} == {replay.shard.closed}
     assert list(map(orjson.dumps, records_in(shards))) == list(map(orjson.dumps, replay.scores()))
-    assert _named(world.rejections, log) == _named(rejections, log)
+    assert _named(world.rejections, log, world) == _named(rejections, log, world)
     assert sum((shard.rejected for shard in shards), Counter()) == replay.shard.rejected
     assert sum(Report(shard).waiting() for shard in shards) == replay.waiting
     assert max(Report(shard).last_news_tick() for shard in shards) <= replay.shard.closed
@@ -261,14 +261,14 @@ def _nonzero(records, names):
     return {seller: values for seller, values in fields.items() if any(values)}
 
 
-def _named(rejections, log):
+def _named(rejections, log, world):
     """Of a rating that was sent twice, the rejection may point at either copy."""
     events = [(each, log[each.source][each.position]) for each in rejections]
     return {
         (
             each.reason,
             each.message,
-            fact_of(event) if "id" in event else (each.source, each.position),
+            fact_of(event, world.settings) if "id" in event else (each.source, each.position),
         )
         for each, event in events
     }

@@ -4,7 +4,10 @@ python -m tests.support.simulation_runs faults --seeds 5000
 """
 
 import argparse
+from contextlib import nullcontext
+from unittest import mock
 
+from repstream.engine.scoring import big_sellers
 from tests.support.model_checks import check_live, check_replay
 from tests.support.simulation import check_added_partition, check_faults
 
@@ -16,11 +19,20 @@ CHECKS = {
 }
 
 
+def _big_from(seed):
+    """Two seeds in five make sellers big after a few ratings, and give them many snapshots."""
+    if seed % 5 > 1:
+        return nullcontext()
+    sizes = {"BIG_SELLER_ROWS": [1, 6][seed % 5], "SNAPSHOT_INTERVAL": 1 + seed % 3}
+    return mock.patch.multiple(big_sellers, **sizes)
+
+
 def run_seeds(name, seeds):
     """Yields what each seed's check gives. A failure says how to repeat it."""
     for seed in seeds:
         try:
-            result = CHECKS[name](seed)
+            with _big_from(seed):
+                result = CHECKS[name](seed)
         except Exception as error:
             again = f"python -m tests.support.simulation_runs {name} --first {seed} --seeds 1"
             error.add_note(f"Seed {seed} failed. To repeat it: {again}")

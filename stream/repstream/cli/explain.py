@@ -12,6 +12,7 @@ from repstream.errors import UsageError
 from repstream.insight import requests
 
 _Fields = dict[str, Any]
+_GIVEN = ("id", "rater", "time", "value", "left_out")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -78,8 +79,10 @@ def _print_rules(found: _Fields, format: str) -> None:
         return
     head = f"{terminal_safe(found['seller'])} has no public score yet."
     if found["score"] is not None:
+        stars = "" if found.get("stars") is None else f" and {found['stars']:.1f} stars"
         head = (
-            f"{terminal_safe(found['seller'])} has a score of {found['score']:.2f} out of 1, from "
+            f"{terminal_safe(found['seller'])} has a score of {found['score']:.2f} out of 1"
+            f"{stars}, from "
             f"at least {counted(found['ratings_at_least'], 'rating')}, as of {found['as_of']}."
         )
     rules = [textwrap.fill(f"- {rule}", 80, subsequent_indent="  ") for rule in found["rules"]]
@@ -97,10 +100,22 @@ def _print_explanation(found: _Fields, format: str) -> None:
     print_rows(scores + ([{"scores": "without", **without["hidden"]}] if without else []), format)
     if found["ratings"]:
         print_text("\n")
-        print_rows(found["ratings"], format)
+        print_rows(_in_use(found)["ratings"], format)
 
 
-def _summary(found: _Fields) -> list[str]:
+def _in_use(found: _Fields) -> _Fields:
+    """The weights of `earned` in place of guarded's, where the public score follows it."""
+    if found["follows"] != "earned":
+        return found | {"weighs": "guarded"}
+    rows = [
+        {name: row[name] for name in _GIVEN} | (row["earned"] or {}) for row in found["ratings"]
+    ]
+    return {**found, **found["earned"], "weighs": "earned", "ratings": rows}
+
+
+def _summary(explanation: _Fields) -> list[str]:
+    found = _in_use(explanation)
+    weighs = found["weighs"]
     hidden, prior, rest, without = (found[name] for name in ("hidden", "prior", "rest", "without"))
     left_out = ", ".join(f"{count:,} {why}" for why, count in found["left_out"].items())
     lines = [
@@ -108,13 +123,13 @@ def _summary(found: _Fields) -> list[str]:
         f"{counted(hidden['ratings'], 'rating')} counted; left out: {left_out or 'none'}."
     ]
     if prior:
-        listed = sum(each["adds"] or 0.0 for each in found["ratings"])
+        listed = sum(each.get("adds") or 0.0 for each in found["ratings"])
         others = f" + {rest['adds']:.4f} from {rest['ratings']:,} more" if rest["ratings"] else ""
         lines.append(
-            f"guarded {hidden['guarded']:.4f} = {listed:.4f} from the ratings listed{others} "
+            f"{weighs} {hidden[weighs]:.4f} = {listed:.4f} from the ratings listed{others} "
             f"+ {prior['adds']:.4f} from the prior, which has {prior['share']:.1%} of the weight."
         )
-    if found["follows"] != "guarded":
+    if found["follows"] != weighs:
         lines.append(
             f"The public score follows {found['follows']}. The same ratings count for it, "
             "but the weights are those of guarded."

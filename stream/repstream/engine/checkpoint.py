@@ -13,7 +13,8 @@ import orjson
 from repstream.engine import layout
 from repstream.engine.counting import erasure
 from repstream.engine.routing.clock import Progress
-from repstream.engine.routing.messages import Standings, pack, unpack
+from repstream.engine.routing.messages import pack, unpack
+from repstream.engine.scoring.fold import fold_sellers
 from repstream.engine.shard import Shard
 from repstream.engine.storage import originals
 from repstream.engine.structures.tables import Table, TickQueue, as_bytes, is_blank
@@ -23,7 +24,11 @@ from repstream.events.records import Source
 from repstream.native.compiled import Array
 from repstream.native.cores import side_by_side
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_NEW_IN_VERSION_2 = {
+    *("marks", "distrust", "stakes", "savings", "earned_folds", "follows", "bases", "earned_bases"),
+    *("imported_notes", "imported_notes_ticks", "owed", "owed_ticks"),
+}
 CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
 
 
@@ -56,12 +61,12 @@ def _compress_joined(parts: list[Array]) -> bytes:
 def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     """Fill a new shard, made with the settings that the saved one had."""
     try:
-        sections = _read(iter(chunks), _layout(_sections(shard)))
+        version, sections = _read(iter(chunks), _sections(shard))
     except (StopIteration, KeyError, TypeError, ValueError, cramjam.DecompressionError):
         raise RepstreamError("a checkpoint is damaged; run `repstream rebuild`") from None
     for name, table in shard.facts.tables().items():
         _fill(table, sections.pop(name))
-    shard.facts.reindex(force=shard.facts.tables())
+    shard.facts.take_up_tables()
     _load_scalars(shard, orjson.loads(sections["scalars"].tobytes()))
     for name, queue in _queues(shard).items():
         queue.add(sections[f"{name}_ticks"].view(np.int64), sections[name].view(queue.dtype))
@@ -69,11 +74,21 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     shard.join.originals.entries.extend(sections["original_entries"].view(originals.ENTRY))
     shard.join.originals.blobs = _split(sections, "originals")
     for message in _split(sections, "told"):
-        standings = unpack(message)
-        assert isinstance(standings, Standings)
-        shard.take(standings)
+        shard.take(unpack(message))
     shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
     shard.actions.restore(sections["orders"].view(layout.ACTION), shard.closed)
+    if version == 1:
+        _fold_again(shard)
+
+
+def _fold_again(shard: Shard) -> None:
+    """Version 1 summed a returning rater's weight in another order, which shows in the last bit."""
+    facts, flags = shard.facts, shard.facts.sellers.rows["flags"]
+    due = flags & layout.REFOLD  # by the next close, and no earlier
+    flags[:] = flags ^ layout.REFOLD
+    nothing = np.empty(0, np.int64)
+    fold_sellers(facts, shard.rules, shard.big_sellers, nothing, shard.closed, layout.CLOSED, False)
+    flags |= due
 
 
 def _layout(sections: dict[str, Array]) -> str:
@@ -82,18 +97,19 @@ def _layout(sections: dict[str, Array]) -> str:
     return hashlib.sha256(orjson.dumps(shapes)).hexdigest()[:16]
 
 
-def _read(chunks: Iterator[bytes], expected_layout: str) -> dict[str, Array]:
+def _read(chunks: Iterator[bytes], expected: dict[str, Array]) -> tuple[int, dict[str, Array]]:
     header = orjson.loads(next(chunks))
-    if header["version"] != FORMAT_VERSION:
+    absent = _NEW_IN_VERSION_2 if header["version"] == 1 else set()
+    if header["version"] > FORMAT_VERSION:
         raise RepstreamError(
             f"a checkpoint has format {header['version']}, of a later release; upgrade this worker"
         )
-    if header["layout"] != expected_layout:
+    if header["layout"] != _layout({n: rows for n, rows in expected.items() if n not in absent}):
         raise RepstreamError(
             "a checkpoint's rows are not laid out as this release expects; "
             "use the release that wrote it, or run `repstream rebuild`"
         )
-    return _read_sections(header["sections"], chunks)
+    return header["version"], _read_sections(header["sections"] | dict.fromkeys(absent, 0), chunks)
 
 
 def _queues(shard: Shard) -> dict[str, TickQueue]:
@@ -101,6 +117,8 @@ def _queues(shard: Shard) -> dict[str, TickQueue]:
         "open_ratings": shard.rating_queue,
         "open_trades": shard.trade_queue,
         "notes": shard.exchange.notes,
+        "imported_notes": shard.imported_notes,
+        "owed": shard.savings.owed,
     }
 
 
@@ -110,6 +128,7 @@ def _sections(shard: Shard) -> dict[str, Array]:
     for name, queue in _queues(shard).items():
         sections[f"{name}_ticks"], sections[name] = queue.everything()
     told = [pack(each) for messages in shard.exchange.told.values() for each in messages]
+    told += [pack(each) for messages in shard.savings.heard.values() for each in messages]
     for name, blobs in (("originals", shard.join.originals.blobs), ("told", told)):
         sections[f"{name}_sizes"] = np.array([len(blob) for blob in blobs], np.int64)
         sections[name] = np.frombuffer(b"".join(blobs), np.uint8)
@@ -134,6 +153,8 @@ def _scalars(shard: Shard) -> dict[str, Any]:
         ],
         "rejected": dict(shard.rejected),
         "domains": list(shard.facts.domain_names.items()),
+        "savings": [shard.savings.settled, shard.savings.awaited],
+        "summaries": list(shard.facts.summaries.items()),
     }
 
 
@@ -144,6 +165,8 @@ def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
     clock.sources = {Source(**source): Progress(**at) for source, at in saved["sources"]}
     shard.rejected.update(saved["rejected"])
     shard.facts.domain_names.update(saved["domains"])
+    shard.savings.settled, shard.savings.awaited = saved.get("savings", (layout.NONE, []))
+    shard.facts.summaries.update(saved.get("summaries", ()))
 
 
 def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> dict[str, Array]:

@@ -32,6 +32,8 @@ REFOLD = 1  # the closed fold must start over
 STALE = 2  # the live fold must start over
 DIVERGED = 4  # and it cannot start from the closed fold
 CHANGED = 8  # not yet reported
+REDO = (REFOLD, STALE | DIVERGED)  # by view: what moderation sets
+TRACKED = 16  # so many ratings that a fold starts over only from `redo_us`
 SELLER = np.dtype(
     [
         ("user", np.int32),
@@ -48,6 +50,21 @@ SELLER = np.dtype(
         ("pace_sum", np.float64),
         ("public_ticks", np.uint32),
         ("flags", np.uint32),
+    ]
+)
+
+UP_TO_DATE = 2**62
+UPKEEP = np.dtype(  # beside a seller; it only spares work, and is not stored
+    [
+        ("redo_us", np.int64, (2,)),  # by view: ratings before this time stand as last folded
+        ("in_order", np.int64),  # how many rows their list had when it was last sorted
+    ]
+)
+FOLLOW = np.dtype(  # beside a seller, for `public=follow`
+    [
+        ("stars", np.float64),  # the public ones, on 0..1
+        ("ratings", np.int32),  # that counted at the last redraw
+        ("arrivals", np.int32),  # since then
     ]
 )
 
@@ -96,6 +113,18 @@ RATING = np.dtype(  # one cache line; a rating's origin is in a table of its own
     ]
 )
 
+# A rating's marks are further flags, in a table of their own. CANCELLED is a trade's flag too.
+IMPORTED = 1
+CANCELLED = 16
+NEVER_BEFORE = 65_534  # a gap in days so long that a rating is no repeat at all
+STAKE = np.dtype(  # beside a rating, with `earned` on
+    [
+        ("extra", np.float64),  # the savings staked on it
+        ("paid", np.uint16),  # 1 + the gap behind `repeat` when its tick closed; 0 if unpaid
+    ]
+)
+SAVINGS_UNIT = 2.0**40  # savings are whole numbers of these, so that sums have no order
+
 SALE = 4  # beside DEAD and ERASING
 VERSIONED = 8  # the same parties have this transaction id at another time, or on other terms
 TRADE = np.dtype(  # one party's side of a transaction
@@ -140,6 +169,7 @@ NOTE = np.dtype([*_ARRIVAL, ("rater", np.int64), ("ratee", np.int64)])
 STANDING = np.dtype(
     [("rater", np.int64), ("ratee", np.int64), ("score", np.float64), ("established", np.bool_)]
 )
+REPLY = np.dtype([("rater", np.int64), ("ratee", np.int64), ("change", np.int64)])
 ACTION = np.dtype(
     [
         *_ARRIVAL,
@@ -149,4 +179,4 @@ ACTION = np.dtype(
         ("other", np.int64),  # 0 where there is none
     ]
 )
-RETRACT, RESTORE, CHECK_PASSED, CHECK_FAILED, BAN, UNBAN, LINK, ERASE = range(8)
+RETRACT, RESTORE, CHECK_PASSED, CHECK_FAILED, BAN, UNBAN, LINK, ERASE, CANCEL, REINSTATE = range(10)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 from repstream.scores import public
 from repstream.scores.rolling import SHARE_UNIT
 from repstream.settings import Settings
-from repstream.times import LAST_TIME_US
+from repstream.times import DAY
+
+ANYONE, SELLERS, BUYERS = range(3)  # whose received ratings count
 
 
 class Rules(NamedTuple):
@@ -26,20 +28,28 @@ class Rules(NamedTuple):
     public_alpha: float
     shared_draw: bool
     follows_guarded: bool
+    follows_earned: bool
+    earned: bool
+    half_life_days: float
+    allow_imported: bool
+    rated: int
+
+    @property
+    def follows_a_fold(self) -> bool:
+        """Whether the public score's guide is worked out in compiled code alone."""
+        return self.follows_guarded or self.follows_earned
 
 
 def rules_of(settings: Settings) -> Rules:
     public_rule = public.RULES[settings.public]
-    strict = settings.require_transaction
     return Rules(
         low=float(settings.scale.low),
         high=float(settings.scale.high),
         theta=float(settings.theta),
         tick_us=settings.tick_us,
-        require_transaction=strict,
-        # A rating that needs no transaction takes its own wherever it lies in time.
-        deadline_us=settings.rating_deadline_us if strict else LAST_TIME_US,
-        grace_us=settings.grace_us if strict else LAST_TIME_US,
+        require_transaction=settings.require_transaction,
+        deadline_us=settings.rating_deadline_us,
+        grace_us=settings.grace_us,
         window_us=settings.window_us,
         frequency_floor=settings.frequency_floor,
         unfair_billionths=round(settings.unfair_share * SHARE_UNIT),
@@ -48,6 +58,11 @@ def rules_of(settings: Settings) -> Rules:
         public_alpha=float(settings.public_alpha),
         shared_draw=settings.shared_draw,
         follows_guarded=settings.hidden == "guarded",
+        follows_earned=settings.hidden == "earned",
+        earned=settings.uses_earned,
+        half_life_days=settings.half_life_us / DAY,
+        allow_imported=settings.allow_imported,
+        rated={"anyone": ANYONE, "sellers": SELLERS, "buyers": BUYERS}[settings.rated],
     )
 
 

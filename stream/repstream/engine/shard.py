@@ -17,12 +17,14 @@ from repstream.engine.counting.moderation import Moderation
 from repstream.engine.keys import Secret
 from repstream.engine.layout import CLOSED, NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import Batch, Message, Standings
+from repstream.engine.routing.messages import Answer, Batch, Message, Replies
 from repstream.engine.rules import keeps_terms, rules_of
 from repstream.engine.scoring import public_score
+from repstream.engine.scoring.big_sellers import BigSellers
 from repstream.engine.scoring.fold import fold_sellers
 from repstream.engine.scoring.hidden_score import HiddenScore
 from repstream.engine.scoring.live import LiveView
+from repstream.engine.scoring.savings import SavingsExchange
 from repstream.engine.scoring.standings import StandingExchange
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.tables import TickQueue
@@ -37,7 +39,7 @@ _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays re
 class Output:
     """All of it must be delivered before a checkpoint that no longer leads to it."""
 
-    standings: list[tuple[int, Standings]] = field(default_factory=list)  # by receiving shard
+    standings: list[tuple[int, Answer]] = field(default_factory=list)  # and replies, by receiver
     rejections: list[Rejection] = field(default_factory=list)
     erased_sellers: list[str] = field(default_factory=list)
 
@@ -54,26 +56,32 @@ class Shard:
         self.rules, self.secret = rules_of(settings), Secret(settings.secret)
         self.closed = NONE
         self.rejected: Counter[str] = Counter()
-        self.refolded_rows = 0  # as in LiveView, for closed ticks
-        self.facts = facts = Facts(keeps_terms(settings))
+        self.facts = facts = Facts(self.rules, keeps_terms(settings))
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
         self.join = Join(facts, self.clock, self.rules, settings)
-        self.exchange = StandingExchange(facts, self.clock, number, settings.shards)
+        self.exchange = StandingExchange(facts, self.rules, self.clock, number, settings.shards)
+        self.savings = SavingsExchange(facts, self.rules, number, settings.shards)
+        self.imported_notes = TickQueue(layout.NOTE)
+        self.big_sellers = big = BigSellers(facts, self.rules)
         self.erasures = Erasures(facts, self.join)
         self._moderation = Moderation(facts, self.secret)
         self.actions = ActionLog(facts, self._moderation, self.erasures)
-        self.hidden_score = HiddenScore(facts, self.rules, settings)
-        self.live = LiveView(facts, self.rules, self.actions, self.rating_queue, self.trade_queue)
+        self.hidden_score = HiddenScore(facts, self.rules, big, settings)
+        queues = self.rating_queue, self.trade_queue
+        self.live = LiveView(facts, self.rules, big, self.actions, queues)
         self._output = Output()
 
     def take(self, message: Message) -> None:
         if isinstance(message, Batch):
             self._take_batch(message)
+        elif isinstance(message, Replies):
+            self.savings.receive(message)
+            self._settle()
         else:
             self.exchange.receive(message, self.closed)
         for standings in self.exchange.due_previews():
-            self.live.preview(standings, self.closed)
+            self.live.preview(standings.rows, standings.purses, self.closed)
 
     def seal(self, tick: int) -> None:
         """Declare that all events up to `tick` have arrived. Files have no clock to say so."""
@@ -85,11 +93,15 @@ class Shard:
         if tick > self.clock.sealed:
             return False
         queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions.queue
-        busy = min(queue.first_tick for queue in queues)
+        busy = min(queue.first_tick for queue in (*queues, self.savings.owed))
         if busy > tick:
             self._idle(min(busy - 1, self.clock.sealed))
             return True
-        self.exchange.answer(tick)
+        if tick > self.exchange.answered:
+            self._deliver_own()
+            if self.savings.awaited:  # this tick's stakes rest on what the last one earned
+                return False
+            self._answer(tick)
         self._deliver_own()
         if self.exchange.awaits_any(self.rating_queue.peek(tick), tick):
             return False
@@ -106,6 +118,17 @@ class Shard:
         output, self._output = self._output, Output()
         return output
 
+    def _answer(self, tick: int) -> None:
+        if self.rules.earned:
+            # Replies for earlier ticks may have come since these users were erased.
+            self.facts.savings.data[self.erasures.due_in(tick)] = 0
+            self.savings.expect(self.exchange.notes.peek(tick), tick)
+        self.exchange.answer(tick)
+
+    def _settle(self) -> None:
+        if self.savings.settled < self.closed and self.savings.settle():
+            self.exchange.preview_afresh()
+
     def _take_batch(self, batch: Batch) -> None:
         clock, source = self.clock, batch.source
         self.rejected.update(why for at, why in batch.rejected if clock.is_new(source, at))
@@ -113,6 +136,9 @@ class Shard:
             self._take_events(batch)
         if len(batch.notes):
             self.exchange.note(batch.notes, clock.ticks(source, batch.notes), self.closed)
+        if len(batch.imported_notes):
+            due = self._still_open(clock.ticks(source, batch.imported_notes))
+            self.imported_notes.add(due[due != NONE], batch.imported_notes[due != NONE])
         if len(batch.actions):
             due = self._still_open(clock.ticks(source, batch.actions))
             news = set(self.actions.take(batch.actions, due, self.closed)["position"].tolist())
@@ -132,7 +158,9 @@ class Shard:
         is_new = rows > np.maximum.accumulate(np.concatenate(([first_new - 1], rows)))[:-1]
         sizes = batch.ratings["original_size"]
         self.join.originals.add(batch.originals.tobytes(), sizes, rows, is_new)
-        self._moderation.admit(rows[is_new])
+        self._moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
+        if self.rules.earned:
+            self.savings.owe(batch.ratings, own_ticks, self.closed)
         self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
 
     def _still_open(self, due: Ints) -> Ints:
@@ -147,7 +175,8 @@ class Shard:
         ]
 
     def _deliver_own(self) -> None:
-        outbox, self.exchange.outbox = self.exchange.outbox, []
+        outbox = self.savings.outbox + self.exchange.outbox
+        self.savings.outbox, self.exchange.outbox = [], []
         for shard, message in outbox:
             if shard == self.number:
                 self.take(message)
@@ -166,7 +195,7 @@ class Shard:
     def _close(self, tick: int) -> None:
         facts, rules = self.facts, self.rules
         rows = closing.close_ratings(facts.arrays, self.rating_queue.pop(tick), tick)
-        notes = self.exchange.notes.pop(tick)
+        notes, imported_notes = self.exchange.notes.pop(tick), self.imported_notes.pop(tick)
         trades = self.trade_queue.pop(tick).astype(np.int64)
         trades = trades[facts.trades.data["tick"][trades] == tick]  # see `close_ratings`
         if len(rows):
@@ -174,12 +203,18 @@ class Shard:
         self.actions.close(tick)
         if len(trades):
             closing.close_trades(facts.arrays, rules, trades, tick)
-            closing.count_sales(facts.arrays, trades, tick)
+            closing.count_sales(facts.arrays, trades, tick, 1)
         if not rules.require_transaction:
             self._trade_by_rating(rows, notes, tick)
+        elif rules.allow_imported:
+            self._trade_by_rating(rows[facts.imported(rows)], imported_notes, tick)
         ready = self.join.close(tick, rows)
-        touched, _, work = fold_sellers(facts.arrays, rules, facts.folds.data, ready, tick, CLOSED)
-        self.refolded_rows += work
+        last_scores = self.savings.last_scores(rows, tick) if rules.earned else None
+        touched = fold_sellers(facts, rules, self.big_sellers, ready, tick, CLOSED, closing=True)
+        if last_scores is not None:
+            self.savings.reply(rows, last_scores, tick)
+        if facts.follows.size:
+            public_score.count_arrivals(facts.arrays, facts.follows.data, ready, tick)
         self.hidden_score.update(touched, trades, tick)
         self._finish(tick, tick)
 
@@ -197,10 +232,10 @@ class Shard:
 
     def _finish(self, first: int, last: int) -> None:
         facts, key = self.facts, self.secret.draw_key
-        public_score.move_public(
-            facts.arrays, self.rules, facts.folds.data, facts.trails.data, key, first, last
-        )
+        tables = facts.all_folds, facts.follows.data, facts.trails.data
+        public_score.move_public(facts.arrays, self.rules, *tables, key, (first, last))
         self.closed = last
+        self._settle()
         self.exchange.forget(last)
         self.join.expire(last)
         self.erasures.finish_due(last)

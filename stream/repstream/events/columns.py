@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from repstream.events.rejections import Rejection
-from repstream.native.compiled import Bytes, Floats, Ints
+from repstream.native.compiled import Bools, Bytes, Floats, Ints
 
 
 class EventKind(IntEnum):
@@ -67,6 +67,8 @@ class Ratings:
     ratee: Texts
     value: Floats
     origin: Texts  # empty where absent
+    trust: Floats  # 1 where absent, or where no score reads it
+    imported: Bools  # false unless the settings allow it
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,10 @@ class Action:
     at: int
     type: str
     id: str
-    subject: str  # the rating's id, or the user
-    other: str = ""  # the ratee or the principal, where there is one
+    subject: str  # the rating's id, the user, or the transaction's id
+    other: str = ""  # the ratee, the principal or the seller, where there is one
     passed: bool = False  # the result of a `check`
+    buyer: str = ""  # of the transaction
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,20 @@ from repstream.events.columns import Action, Decoded, EventKind, Ratings, Transa
 from repstream.events.fields import Faults, Fields
 from repstream.events.framings import framing_of
 from repstream.events.packed import Packed
-from repstream.events.records import RATING_ACTIONS, TOPIC_OF_TYPE, USER_ACTIONS, Records
+from repstream.events.records import (
+    ACTIONS,
+    RATING_ACTIONS,
+    TOPIC_OF_TYPE,
+    TRANSACTION_ACTIONS,
+    Records,
+)
 from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
 FUTURE_ALLOWANCE_US = HOUR
-_TYPES = ("transaction", "rating", *RATING_ACTIONS, *USER_ACTIONS, "watermark")
+_TYPES = ("transaction", "rating", *ACTIONS, "watermark")
 _CODE_OF_TYPE = {name: code for code, name in enumerate(_TYPES)}
 _NO_TYPE = -1
 _Part = TypeVar("_Part")
@@ -51,7 +57,7 @@ def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     transactions = run.read("transaction", EventKind.TRANSACTION, _transactions)
     ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
     actions: list[Action] = []
-    for name in run.present(RATING_ACTIONS + USER_ACTIONS):
+    for name in run.present(ACTIONS):
         actions += run.read(name, EventKind.ACTION, _actions)
     for name in run.present(["watermark"]):
         run.read(name, EventKind.WATERMARK, lambda fields: None)
@@ -171,11 +177,12 @@ def _transactions(fields: Fields) -> Transactions:
 
 def _ratings(fields: Fields, settings: Settings) -> Ratings:
     _, ids = fields.ids("id")
-    _, transaction = fields.ids(
-        "transaction",
-        optional=not settings.require_transaction,
-        hint="; with require_transaction=false a rating stands for its own trade",
-    )
+    imported = np.zeros(len(fields.at), np.bool_)
+    if settings.allow_imported:
+        imported[:] = fields.flags("imported", optional=True)
+    _, transaction = fields.ids("transaction", optional=True)
+    if settings.require_transaction:
+        _need_transactions(fields, np.flatnonzero((np.diff(transaction.bounds) == 0) & ~imported))
     raters, rater = fields.ids("rater")
     ratees, ratee = fields.ids("ratee")
     _, origin = fields.ids("origin", optional=True)
@@ -187,7 +194,18 @@ def _ratings(fields: Fields, settings: Settings) -> Ratings:
     for index in np.flatnonzero((value < scale.low) | (value > scale.high)).tolist():
         message = f"the value {value[index]:g} is off the scale {scale} (the setting `scale`)"
         fields.refuse(index, Reason.OUT_OF_SCALE, message)
-    return Ratings(fields.at, ids, transaction, rater, ratee, value, origin)
+    trust = fields.trusts() if settings.uses_earned else np.ones(len(fields.at))
+    return Ratings(fields.at, ids, transaction, rater, ratee, value, origin, trust, imported)
+
+
+def _need_transactions(fields: Fields, lacking: Ints) -> None:
+    marked = fields.raw("imported") if len(lacking) else []
+    for index in lacking.tolist():
+        way_in = "require_transaction=false a"
+        if marked[index] is True:
+            way_in = "allow_imported=true an imported"
+        message = f"`transaction` is missing; with {way_in} rating stands for its own trade"
+        fields.refuse(index, Reason.MALFORMED, message)
 
 
 def _actions(fields: Fields) -> list[Action]:
@@ -195,15 +213,17 @@ def _actions(fields: Fields) -> list[Action]:
     if not types:
         return []
     ids, _ = fields.ids("id")
-    others, passed = [""] * len(types), [False] * len(types)
+    others, passed, buyers = [""] * len(types), [False] * len(types), [""] * len(types)
     if types[0] in RATING_ACTIONS:
         subjects, _ = fields.ids("rating")
         others, _ = fields.ids("ratee", optional=True)
+    elif types[0] in TRANSACTION_ACTIONS:
+        subjects, buyers, others = (fields.ids(n)[0] for n in ("transaction", "buyer", "seller"))
     else:
         subjects, _ = fields.ids("user")
     if types[0] == "link":
         others, _ = fields.ids("principal")
     if types[0] == "check":
         passed = fields.flags("passed")
-    rows = zip(fields.at.tolist(), types, ids, subjects, others, passed, strict=True)
+    rows = zip(fields.at.tolist(), types, ids, subjects, others, passed, buyers, strict=True)
     return [Action(*row) for row in rows]

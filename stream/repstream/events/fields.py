@@ -44,7 +44,7 @@ class Fields:
         except KeyError:
             return list(map(dict.get, self._documents, repeat(name)))
 
-    def ids(self, name: str, *, optional: bool = False, hint: str = "") -> tuple[list[str], Texts]:
+    def ids(self, name: str, *, optional: bool = False) -> tuple[list[str], Texts]:
         """An absent optional id becomes the empty string."""
         column = self.raw(name)
         if optional and column.count(None) == len(column):
@@ -58,9 +58,7 @@ class Fields:
                 return column, packed
         except TypeError:
             pass
-        texts = self._each(
-            name, self._with_long_integers(name, column), _id, "", optional=optional, hint=hint
-        )
+        texts = self._each(name, self._with_long_integers(name, column), _id, "", optional=optional)
         return texts, pack_texts(texts)
 
     def times(self) -> Ints:
@@ -87,8 +85,11 @@ class Fields:
                 return prices + 0.0
         return np.array(self._each("price", column, _price, math.nan, optional=True), np.float64)
 
-    def flags(self, name: str) -> list[bool]:
-        return self._each(name, self.raw(name), _flag, False)
+    def trusts(self) -> Floats:
+        return np.array(self._each("trust", self.raw("trust"), _share, 1.0, optional=True), float)
+
+    def flags(self, name: str, *, optional: bool = False) -> list[bool]:
+        return self._each(name, self.raw(name), _flag, False, optional=optional)
 
     def _each(
         self,
@@ -98,13 +99,12 @@ class Fields:
         filler: _Value,
         *,
         optional: bool = False,
-        hint: str = "",
     ) -> list[_Value]:
         results = [filler] * len(column)
         for index, value in enumerate(column):
             if value is None or value == "":
                 if not optional:
-                    self.refuse(index, Reason.MALFORMED, f"`{name}` is missing{hint}")
+                    self.refuse(index, Reason.MALFORMED, f"`{name}` is missing")
                 continue
             try:
                 results[index] = read(value)
@@ -142,6 +142,12 @@ def _price(value: object) -> float:
     if not 0 <= (price := _number(value)) <= MAX_PRICE:
         raise ValueError(f"must lie between 0 and {MAX_PRICE:g}")
     return price + 0.0
+
+
+def _share(value: object) -> float:
+    if not 0 <= (share := _number(value)) <= 1:
+        raise ValueError("must lie between 0 and 1")
+    return share + 0.0
 
 
 def _flag(value: object) -> bool:

@@ -12,10 +12,12 @@ from repstream.native.compiled import Ints
 TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
 RATING_ACTIONS = ("retraction", "restore", "check")
 USER_ACTIONS = ("ban", "unban", "link", "erase")
+TRANSACTION_ACTIONS = ("cancel", "reinstate")
+ACTIONS = RATING_ACTIONS + USER_ACTIONS + TRANSACTION_ACTIONS
 TOPIC_OF_TYPE = {
     "transaction": TRANSACTIONS,
     "rating": RATINGS,
-    **dict.fromkeys(RATING_ACTIONS + USER_ACTIONS, MODERATION),
+    **dict.fromkeys(ACTIONS, MODERATION),
 }
 
 

@@ -19,9 +19,9 @@ from repstream.settings import Settings
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM
 
 _TEXTS = ("id", "transaction", "rater", "ratee", "origin", "buyer", "seller", "domain", "type")
-_WORDS = (*_TEXTS, "time", "value", "price", "rating", "null", "true", "false")
+_WORDS = (*_TEXTS, "time", "value", "price", "trust", "imported", "rating", "null", "true", "false")
 _ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN, _BUYER, _SELLER, _DOMAIN, _TYPE = range(9)
-_TIME, _VALUE, _PRICE, _RATING, _NULL, _TRUE, _FALSE = range(9, 16)
+_TIME, _VALUE, _PRICE, _TRUST, _IMPORTED, _RATING, _NULL, _TRUE, _FALSE = range(9, 18)
 _SPELLINGS = np.array([[len(word), *word.encode().ljust(11)] for word in _WORDS], np.uint8)
 # Three of its letters tell each word from the others.
 _CANDIDATES = np.full(64, UNSURE)
@@ -36,6 +36,7 @@ class _Limits(NamedTuple):
     high: float
     max_bytes: int
     needs_transaction: bool
+    allows_imported: bool
     takes_transactions: bool
     takes_ratings: bool
 
@@ -47,12 +48,13 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
         float(settings.scale.high),
         settings.max_event_bytes,
         settings.require_transaction,
+        settings.allow_imported,
         topic in (None, TRANSACTIONS),
         topic in (None, RATINGS),
     )
     data, count = values.data, len(values)
     kind, time_us = np.zeros(count, np.uint8), np.zeros(count, np.int64)
-    spans, numbers = np.zeros((count, len(_TEXTS), 2), np.int32), np.full((count, 2), np.nan)
+    spans, numbers = np.zeros((count, len(_TEXTS), 2), np.int32), np.full((count, 4), np.nan)
     _scan(data, values.starts, values.sizes, latest_us, limits, kind, time_us, spans, numbers)
 
     def texts(at: Ints, *fields: int) -> list[Texts]:
@@ -66,7 +68,9 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
     transactions = Transactions(at, ids, buyers, sellers, numbers[at, 1], domains)
     at = np.flatnonzero(kind == EventKind.RATING)
     ids, trades, raters, ratees, origins = texts(at, _ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN)
-    ratings = Ratings(at, ids, trades, raters, ratees, numbers[at, 0], origins)
+    trust = np.fmin(numbers[at, 2], 1.0) if settings.uses_earned else np.ones(len(at))
+    imported = numbers[at, 3] == 1.0 if settings.allow_imported else np.zeros(len(at), np.bool_)
+    ratings = Ratings(at, ids, trades, raters, ratees, numbers[at, 0], origins, trust, imported)
     return Decoded(kind, time_us, transactions, ratings, [], [])
 
 
@@ -103,7 +107,7 @@ def _read_number(
     after, value = tokens.number(data, at, end)
     if after == UNSURE or field == UNSURE:
         return after, UNSURE
-    if np.isnan(value):
+    if np.isnan(value) or field == _IMPORTED:
         return UNSURE, UNSURE
     if field == _TIME:
         scaled = np.rint(value * (1e3 if value >= MILLISECONDS_FROM else 1e6))
@@ -119,9 +123,12 @@ def _read_number(
 
 
 @inlined
-def _after_literal(data: Bytes, at: int, end: int, field: int) -> int:
+def _after_literal(data: Bytes, at: int, end: int, field: int, numbers: Floats) -> int:
     size = 5 if data[at] == ord("f") else 4
     word = _word(data, at, size) if at + size <= end else UNSURE
+    if field == _IMPORTED and word > _NULL:
+        numbers[field - _VALUE] = word == _TRUE
+        return at + size
     return at + size if word == _NULL or (word > _NULL and field == UNSURE) else UNSURE
 
 
@@ -135,7 +142,7 @@ def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) 
         if close == UNSURE:
             return UNSURE
         field = _word(data, at + 1, close - at - 1)
-        field = field if field <= _PRICE else UNSURE
+        field = field if field <= _IMPORTED else UNSURE
         at = skip_space(data, close + 1, end)
         if at == end or data[at] != COLON or (field != UNSURE and seen >> field & 1):
             return UNSURE
@@ -146,7 +153,7 @@ def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) 
         if data[at] == QUOTE:
             at, found_us = _read_string(data, at, end, field, spans)
         elif data[at] > COLON:
-            at = _after_literal(data, at, end, field)
+            at = _after_literal(data, at, end, field, numbers)
         else:
             at, found_us = _read_number(data, at, end, field, spans, numbers)
         if at == UNSURE:
@@ -177,8 +184,10 @@ def _kind_of(data: Bytes, spans: Array, numbers: Floats, limits: _Limits) -> int
         priced = not (numbers[1] < 0 or numbers[1] > MAX_PRICE)
         return _IS_TRANSACTION if priced and spans[_BUYER, 1] and spans[_SELLER, 1] else 0
     if word == _RATING and limits.takes_ratings and limits.low <= numbers[0] <= limits.high:
-        traded = spans[_TRANSACTION, 1] > 0 or not limits.needs_transaction
-        return _IS_RATING if traded and _rates_another(data, spans) else 0
+        imported = limits.allows_imported and numbers[3] == 1.0
+        traded = spans[_TRANSACTION, 1] > 0 or imported or not limits.needs_transaction
+        trusted = not (numbers[2] < 0 or numbers[2] > 1)
+        return _IS_RATING if traded and trusted and _rates_another(data, spans) else 0
     return 0
 
 

@@ -1,4 +1,4 @@
-"""Takes a seller's guarded score apart, rating by rating. For the operator's eyes only."""
+"""Takes guarded and earned apart, rating by rating. For the operator's eyes only."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +7,16 @@ import numpy as np
 
 from repstream.engine.counting.verdicts import COUNTS, LEFT_OUT
 from repstream.engine.queries.ledger import Ledger
-from repstream.insight.rescoring import guarded_score, hidden_fields
-from repstream.insight.weights import Weights, weigh
+from repstream.insight.earned_weights import weigh_earned
+from repstream.insight.rescoring import guarded_score, hidden_without
+from repstream.insight.weights import Weights, last_day, weigh
 from repstream.native.compiled import Floats, Ints
+from repstream.scores import earned
 from repstream.scores.guarded import PRIOR, PRIOR_WEIGHT
 from repstream.times import format_time
 
 _FACTORS = ("standing", "repeat", "surge", "fading")
+_EARNED_FACTORS = ("trust", "repeat", "stake", "room", "fading", "weight", "satisfied")
 _UNWEIGHED = dict.fromkeys((*_FACTORS, "weight", "speaks_with", "satisfied", "adds"))
 
 
@@ -21,34 +24,58 @@ def explain(
     ledger: Ledger, *, without: Sequence[str] = (), start: int = 0, count: int = 100
 ) -> dict[str, Any]:
     """`count` ratings, newest first, after the first `start`. docs/warnings.md has the fields."""
-    history, total = ledger.history, len(ledger.verdicts)
-    weights = weigh(history, ledger.rules)
-    denominator = guarded_score(weights, history)[1]
+    history, total, weights = ledger.history, len(ledger.verdicts), weigh(ledger)
+    score, denominator = guarded_score(weights.fold[0], history)
     weight, satisfied = weights.weight, weights.side[weights.latest] / 2
-    adds = weight * satisfied / denominator
+    parts = {"weight": weight, "satisfied": satisfied, "adds": weight * satisfied / denominator}
     page = np.arange(total)[::-1][start : start + count]
     shown = np.searchsorted(ledger.counted, page[ledger.verdicts[page] == COUNTS])
-    rest = np.ones(len(history), np.bool_)
-    rest[shown] = False
     reasons = np.bincount(ledger.verdicts, minlength=len(LEFT_OUT)).tolist()
-    parts = {"weight": weight, "satisfied": satisfied, "adds": adds}
-    return {
+    whole = _whole(ledger, (score, denominator), parts, shown)
+    found = {
         "seller": ledger.seller,
         "as_of": ledger.hidden["as_of"],
         "follows": ledger.settings.hidden,
         "hidden": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
-        "weight": denominator if len(history) else None,
-        "prior": _prior(denominator) if len(history) else None,
+        "weight": whole["weight"],
+        "prior": whole["prior"],
         "total": total,
         "left_out": {why: n for why, n in zip(LEFT_OUT, reasons, strict=True) if why and n},
         "start": start,
         "ratings": _rows(ledger, page, _weighed(ledger, weights, shown, parts)),
-        "rest": {
-            "ratings": len(history) - len(shown),
-            "weight": float(weight[rest].sum()),
-            "adds": float(adds[rest].sum()),
-        },
+        "rest": whole["rest"],
         "without": _without(ledger, without) if without else None,
+    }
+    if ledger.rules.earned:
+        _add_earned(ledger, found, shown)
+    return found
+
+
+def _add_earned(ledger: Ledger, found: dict[str, Any], shown: Ints) -> None:
+    weights, today = weigh_earned(ledger), last_day(ledger.history)
+    score = earned.score(weights.fold[0], today, ledger.rules.half_life_days)
+    parts = {name: getattr(weights, name) for name in _EARNED_FACTORS}
+    parts["adds"] = parts["weight"] * parts["satisfied"] / score[1]
+    found["earned"] = _whole(ledger, score, parts, shown)
+    columns = zip(*(column[shown].tolist() for column in parts.values()), strict=True)
+    for row in found["ratings"]:
+        row["earned"] = None if row["left_out"] else dict(zip(parts, next(columns), strict=True))
+
+
+def _whole(
+    ledger: Ledger, score: tuple[float, float], parts: dict[str, Floats], shown: Ints
+) -> dict[str, Any]:
+    """A score's denominator, its prior, and the ratings that are not on the page."""
+    (value, denominator), ratings = score, ledger.hidden["ratings"]
+    prior, rest = _prior(denominator), {"ratings": ratings - len(shown)}
+    for name, whole in (("weight", denominator), ("adds", value)):
+        rest[name] = float(np.delete(parts[name], shown).sum())
+        if ratings > len(ledger.history):  # some have left, and only their sums are known
+            rest[name] = whole - prior[name] - float(parts[name][shown].sum())
+    return {
+        "weight": denominator if ratings else None,
+        "prior": prior if ratings else None,
+        "rest": rest,
     }
 
 
@@ -83,9 +110,6 @@ def _rows(ledger: Ledger, page: Ints, weighed: list[dict[str, Any]]) -> list[dic
 
 
 def _without(ledger: Ledger, raters: Sequence[str]) -> dict[str, Any]:
-    history = ledger.without(raters)
-    return {
-        "raters": list(raters),
-        "removed": len(ledger.history) - len(history),
-        "hidden": hidden_fields(ledger, history),
-    }
+    hidden = hidden_without(ledger, raters)
+    removed = ledger.hidden["ratings"] - hidden["ratings"]
+    return {"raters": list(raters), "removed": removed, "hidden": hidden}

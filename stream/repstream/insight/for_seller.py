@@ -2,12 +2,17 @@
 
 from typing import Any
 
-from repstream.scores import guarded
+from repstream.scores import earned, guarded
 from repstream.scores.registry import methods
 from repstream.settings import Settings
 from repstream.times import DAY, HOUR, MINUTE, SECOND
 
 _UNITS = (("day", DAY), ("hour", HOUR), ("minute", MINUTE))
+_ROLES = {
+    "anyone": [],
+    "sellers": ["Ratings that you receive as a buyer do not count."],
+    "buyers": ["Ratings that you receive as a seller do not count."],
+}
 
 
 def explain_to_seller(public: dict[str, Any], settings: Settings) -> dict[str, Any]:
@@ -22,15 +27,20 @@ def _what_counts(settings: Settings) -> list[str]:
     )
     return [
         *([trade] if settings.require_transaction else []),
+        *(["Ratings imported from elsewhere count too."] if settings.allow_imported else []),
+        *_ROLES[settings.rated],
         "A second rating of the same transaction replaces the first.",
         "Ratings that a moderator has removed, those from banned accounts and those from "
         "accounts linked to yours do not count.",
+        "Nor does the rating of a transaction that was cancelled.",
     ]
 
 
 def _how_it_weighs(settings: Settings) -> list[str]:
     if settings.hidden == "guarded":
         return _guarded_rules(settings)
+    if settings.hidden == "earned":
+        return _earned_rules(settings)
     if settings.hidden == "sporas":
         return [
             "Your score starts at 0, and each buyer's latest rating moves it a step toward that "
@@ -47,12 +57,32 @@ def _how_it_weighs(settings: Settings) -> list[str]:
     ]
 
 
-def _guarded_rules(settings: Settings) -> list[str]:
+def _share_of_satisfied(settings: Settings) -> list[str]:
     middle = f"{settings.scale.midpoint:g}"
     return [
         f"Your score is the share of satisfied buyers. A rating above {middle} is satisfied, "
         f"one of {middle} is half satisfied, and a lower one is not.",
         f"Every seller starts at {guarded.PRIOR:g}, and ratings soon outweigh that start.",
+    ]
+
+
+def _earned_rules(settings: Settings) -> list[str]:
+    return [
+        *_share_of_satisfied(settings),
+        "Your stars are the average of your ratings, with the same weights as your score.",
+        "Buyers earn credit as they rate what they buy, from any seller. One with credit weighs "
+        f"up to {earned.FULL_STAKE:g} times as much as a new buyer, and spends it by rating far "
+        "from a seller's score.",
+        "A buyer who soon gives you the same kind of rating again adds little weight.",
+        "A rush of ratings far beyond your usual number weighs less, whether good or bad.",
+        f"Old ratings fade: their weight halves every {_length(settings.half_life_us)}. Waiting "
+        "alone does not clear a bad record.",
+    ]
+
+
+def _guarded_rules(settings: Settings) -> list[str]:
+    return [
+        *_share_of_satisfied(settings),
         f"A buyer who has never traded with anyone else weighs {guarded.NEWCOMER_STANDING:.0%} "
         "as much as one who has.",
         "A buyer who rates you again soon adds little weight, and all of a buyer's weight goes "
@@ -69,6 +99,11 @@ def _how_it_shows(settings: Settings) -> str:
     every = every.replace("every 1 ", "every ")
     if settings.public == "exact":
         return f"{every}."
+    if settings.public == "follow":
+        return (
+            f"{every}. It is drawn anew near your true score at random times, and at once when "
+            "many ratings move that. So a rise or fall says little about any one buyer."
+        )
     return (
         f"{every}. It moves toward your true score in partly random steps, so a single rise or "
         "fall says little about any one buyer."

@@ -10,7 +10,7 @@ from repstream.engine.counting import verdicts
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE
-from repstream.insight.rescoring import hidden_fields
+from repstream.insight.rescoring import hidden_without
 from repstream.times import format_time
 
 
@@ -19,11 +19,11 @@ def answer(report: Report, shard: Shard, request: dict[str, Any]) -> bytes:
     if (seller := report.find(request["seller"])) is None:
         return b"null"
     ledger = report.ledger(seller)
-    history = ledger.without(request["raters"])
+    without = hidden_without(ledger, request["raters"])
     preview = {
         "now": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
-        "without": hidden_fields(ledger, history),
-        "removed": len(ledger.history) - len(history),
+        "without": without,
+        "removed": ledger.hidden["ratings"] - without["ratings"],
         **_given(shard, seller, request["raters"]),
     }
     return orjson.dumps(preview, option=orjson.OPT_SERIALIZE_NUMPY)

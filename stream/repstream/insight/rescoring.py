@@ -1,5 +1,6 @@
 """The hidden scores of a history that the engine does not hold."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,45 +10,53 @@ from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.window import condense
 from repstream.engine.structures.index import first_places
-from repstream.insight.weights import Weights, last_day, sporas_after, weigh
-from repstream.scores import guarded
+from repstream.insight.weights import last_day
+from repstream.native.compiled import Row
+from repstream.scores import earned, guarded
 from repstream.scores.history import History
 from repstream.scores.registry import methods
 from repstream.scores.rolling import TALLY, mean_and_median
+from repstream.times import DAY
 
 
-def hidden_fields(ledger: Ledger, history: History) -> dict[str, Any]:
-    """The fields of `ledger.hidden`, had the seller this history."""
-    rules, settings, weights = ledger.rules, ledger.settings, weigh(history, ledger.rules)
+def hidden_without(ledger: Ledger, raters: Sequence[str]) -> dict[str, Any]:
+    """The fields of `ledger.hidden`, were these accounts banned."""
+    rules, settings, (history, fold, earned_fold) = (
+        ledger.rules,
+        ledger.settings,
+        ledger.without(raters),
+    )
     hidden = {name: None for name in ledger.hidden if name not in ("seller", "as_of")}
-    fields: dict[str, Any] = {**hidden, "ratings": len(history), "trades": history.trades}
+    fields: dict[str, Any] = {**hidden, "ratings": int(fold["ratings"]), "trades": history.trades}
     fields.update(_window_scores(history, rules))
-    fields["alerts"] = _alerts(weights, history)
-    if len(history):
-        ends = np.array([len(history) - 1])
-        found = sporas_after(weights.first, history.value, history.rater_score, rules, ends)
-        fields["sporas"], fields["deviation"] = (float(each[0]) for each in found)
-        fields["guarded"] = guarded_score(weights, history)[0]
+    fields["alerts"] = _alerts(fold, history)
+    if fold["ratings"]:
+        fields["sporas"], fields["deviation"] = float(fold["sporas"]), float(fold["deviation"])
+        fields["guarded"] = guarded_score(fold, history)[0]
+    if fold["ratings"] and rules.earned:
+        fields["earned"] = earned.score(earned_fold, last_day(history), rules.half_life_days)[0]
+        stars = earned.stars(earned_fold, rules.low, rules.high)
+        fields["stars"] = None if np.isnan(stars) else stars
     for name in fields.keys() & methods().keys():
         fields[name] = methods()[name].score(history, settings)
     fields["score"] = ledger.to_unit(fields[settings.hidden])
     return fields
 
 
-def guarded_score(weights: Weights, history: History) -> tuple[float, float]:
+def guarded_score(fold: Row, history: History) -> tuple[float, float]:
     """With its denominator."""
-    fold = weights.fold[0]
     idle_days = last_day(history) - int(fold["day"])
     return guarded.score(float(fold["day_weight"]), float(fold["day_satisfied"]), idle_days)
 
 
-def _alerts(weights: Weights, history: History) -> list[str]:
-    if not len(history) or last_day(history) - weights.day[-1] >= signs.RECENT_DAYS:
+def _alerts(fold: Row, history: History) -> list[str]:
+    days = history.time_us // DAY
+    if not len(history) or last_day(history) - days[-1] >= signs.RECENT_DAYS:
         return []
-    start = int(np.searchsorted(weights.day, weights.day[-1] - signs.RECENT_DAYS, "right"))
+    start = int(np.searchsorted(days, days[-1] - signs.RECENT_DAYS, "right"))
     recent = slice(max(start, len(history) - signs.RECENT_RATINGS), None)
-    columns = weights.day[recent], history.rater[recent], history.origin[recent].astype(np.int64)
-    return list(watch.NAMES_OF[signs.signs_of(weights.fold[0], *columns, signs.ALL) & signs.ALL])
+    columns = days[recent], history.rater[recent], history.origin[recent].astype(np.int64)
+    return list(watch.NAMES_OF[signs.signs_of(fold, *columns, signs.ALL) & signs.ALL])
 
 
 def _window_scores(history: History, rules: Rules) -> dict[str, Any]:

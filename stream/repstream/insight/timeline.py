@@ -6,6 +6,7 @@ import numpy as np
 
 from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
+from repstream.insight.earned_weights import weigh_earned
 from repstream.insight.weights import guarded_after, sporas_after, weigh
 from repstream.native.compiled import Floats
 from repstream.times import DAY, format_time
@@ -33,14 +34,20 @@ def timeline(ledger: Ledger) -> dict[str, Any]:
 def _points(ledger: Ledger) -> list[dict[str, Any]]:
     """The ends of days with ratings, evenly thinned, and then `as_of`."""
     history, rules = ledger.history, ledger.rules
-    weights = weigh(history, rules)
+    weights = weigh(ledger)
+    base = ledger.bases[0][0]
     ends = np.flatnonzero(np.diff(weights.day, append=-1))
     if len(ends) >= MOST_POINTS:
         ends = ends[np.linspace(0, len(ends) - 1, MOST_POINTS - 1).round().astype(np.int64)]
     times = (weights.day[ends] + 1) * DAY
-    sporas = sporas_after(weights.first, history.value, history.rater_score, rules, ends)
-    columns = times, ends + 1, guarded_after(weights, ends), *sporas
-    names = "ratings", "guarded", "sporas", "deviation"
+    sporas = sporas_after(weights.first, history.value, history.rater_score, rules, base, ends)
+    columns = [times, base["ratings"] + ends + 1, guarded_after(weights, base, ends), *sporas]
+    names = ["ratings", "guarded", "sporas", "deviation"]
+    if rules.earned:
+        earned = weigh_earned(ledger)
+        stars = earned.stars_after[ends]
+        columns += [earned.score_after[ends], np.where(np.isnan(stars), np.array(None), stars)]
+        names += ["earned", "stars"]
     points = [
         {"time": format_time(time_us), **dict(zip(names, values, strict=True))}
         for time_us, *values in zip(*(column.tolist() for column in columns), strict=True)

@@ -1,23 +1,16 @@
-"""Folds a history through the scores' own functions, and keeps what the engine throws away.
-
-Every kernel of this package is here: Numba notices a change only in a kernel's own file.
-"""
+"""Takes the guarded score and Sporas apart, with their own functions, as the engine cannot."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from repstream.engine import layout
+from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
 from repstream.engine.structures.index import first_places, wide
-from repstream.native.compiled import Array, Bools, Floats, Ints, kernel
+from repstream.native.compiled import Array, Bools, Floats, Ints, Row, kernel
 from repstream.scores import guarded, sporas
 from repstream.scores.history import History
 from repstream.times import DAY
-
-# Sporas forgets at least 1 / (20 theta) of its past with each rating. Of what lies this many
-# thetas back, less than a billionth is left.
-_SPORAS_REACH = 420
 
 
 class Weights(NamedTuple):
@@ -43,7 +36,8 @@ def last_day(history: History) -> int:
     return (history.as_of_us - 1) // DAY
 
 
-def weigh(history: History, rules: Rules) -> Weights:
+def weigh(ledger: Ledger) -> Weights:
+    history, rules = ledger.history, ledger.rules
     size, first = len(history), first_places(history.rater)
     weights = Weights(
         history.time_us // DAY,
@@ -55,7 +49,7 @@ def weigh(history: History, rules: Rules) -> Weights:
         surge=np.ones(size),
         fading=np.ones(size),
         fade_after=np.ones(size),
-        fold=np.zeros(1, layout.FOLD),
+        fold=ledger.bases[0],
     )
     _weigh(weights, history.value, history.established, rules, last_day(history))
     return weights
@@ -84,20 +78,21 @@ def _weigh(out: Weights, value: Floats, established: Bools, rules: Rules, today:
         fold.day_weight, fold.day_satisfied = guarded.sums(fold)
         gap = (out.day[at + 1] if at + 1 < size else today) - out.day[at]
         out.fade_after[at], day_start = guarded.fade(fold.day_weight, gap), at + 1
-    fold.ratings, faded = size, 1.0
+    fold.ratings, faded = fold.ratings + size, 1.0
     for at in range(size - 1, -1, -1):
         faded *= out.fade_after[at]
         out.fading[at] = faded
 
 
 @kernel
-def guarded_after(weights: Weights, ends: Ints) -> Floats:
+def guarded_after(weights: Weights, base: Row, ends: Ints) -> Floats:
     """The guarded score as it stood after each of these places, which must end a day."""
     size = len(weights.day)
     scores, done = np.empty(len(ends), np.float64), 0
     # By rater: their weight at their latest rating so far, the fading until then, and its x.
     held, held_at, voice = np.zeros(size), np.zeros(size), np.zeros(size)
-    weight, satisfied, log_fading = 0.0, 0.0, 0.0
+    faded, log_fading = guarded.fade(base.day_weight, weights.day[0] - base.day), 0.0
+    weight, satisfied = base.day_weight * faded, base.day_satisfied * faded
     for at in range(size):
         rater, x = weights.first[at], weights.side[at] / 2
         added = weights.standing[at] * weights.repeat[at] * weights.surge[at]
@@ -117,9 +112,9 @@ def guarded_after(weights: Weights, ends: Ints) -> Floats:
 
 @kernel
 def sporas_after(
-    first: Ints, value: Floats, rater_score: Floats, rules: Rules, ends: Ints
+    first: Ints, value: Floats, rater_score: Floats, rules: Rules, base: Row, ends: Ints
 ) -> tuple[Floats, Floats]:
-    """Sporas and its deviation after each of these places. Only the last is exact to the bit."""
+    """Sporas and its deviation after each of these places."""
     size = len(first)
     scores, deviations = np.empty(len(ends), np.float64), np.empty(len(ends), np.float64)
     # Each rater's latest rating so far, as a ring through the spare place `size`.
@@ -133,10 +128,10 @@ def sporas_after(
         after[before[size]], before[size] = at, at
         if done == len(ends) or ends[done] != at:
             continue
-        row, reach = at, size if done + 1 == len(ends) else _SPORAS_REACH * rules.theta
+        row, reach = at, sporas.REACH * rules.theta
         while before[row] != size and reach > 0:
             row, reach = before[row], reach - 1
-        score, deviation = 0.0, sporas.FIRST_DEVIATION
+        score, deviation = base.sporas, base.deviation if base.ratings else sporas.FIRST_DEVIATION
         while row != size:
             strength = sporas.strength(value[row], rules.low, rules.high)
             score, deviation = sporas.update(

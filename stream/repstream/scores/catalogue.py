@@ -24,6 +24,12 @@ _BUILT_IN = (
         sources.ZACHARIA,
         ("theta",),
     ),
+    (
+        "earned",
+        "The share of satisfied buyers on 0..1, and stars. Raters pay for weight with credit.",
+        sources.OURS,
+        ("half_life",),
+    ),
 )
 _PUBLIC = (
     ("step", "Moves toward the hidden score, rounded at random.", sources.OURS, ("shared_draw",)),
@@ -46,6 +52,12 @@ _PUBLIC = (
         ("shared_draw",),
     ),
     ("exact", "The hidden score itself, once a tick. It shields no rater.", sources.OURS, ()),
+    (
+        "follow",
+        "Drawn near the hidden score at random times, and at once when many ratings move that.",
+        sources.OURS,
+        ("shared_draw",),
+    ),
 )
 
 

@@ -1,9 +1,10 @@
 """What HIPER's hidden scores share. Its public scores are in `public`."""
 
-import numpy as np
+import math
+import operator
 
-from repstream.native.compiled import Floats
-from repstream.scores.common import mean, signs, weighted_mean
+from repstream.scores.method import Reads
+from repstream.scores.sums import Priced
 from repstream.settings import Setting, Settings
 from repstream.settings import kinds as kinds
 
@@ -15,9 +16,17 @@ def chance(score: float, settings: Settings) -> float:
     return max(score, 0.0)
 
 
-def price_weighted(values: Floats, prices: Floats, settings: Settings) -> float | None:
+def latest_ratings(settings: Settings) -> Reads:
+    return Reads(latest=MEMORY.of(settings))
+
+
+def price_weighted(sums: Priced) -> float | None:
     """A trade without a price weighs as much as the average of the others."""
-    unknown = np.isnan(prices)
-    if unknown.any():
-        prices = np.where(unknown, mean(prices[~unknown]) or 0.0, prices)
-    return weighted_mean(signs(values, settings.scale), prices)
+    signed, prices, with_price, without = sums
+    positives, negatives, count = map(operator.add, with_price, without)
+    if not prices:
+        return (positives - negatives) / count if count else None
+    average = math.fsum(prices) / with_price[2]
+    total = math.fsum([*signed, (without[0] - without[1]) * average])
+    score: float = total / math.fsum([*prices, without[2] * average])
+    return min(max(score, -1.0), 1.0) + 0.0

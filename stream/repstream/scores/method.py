@@ -2,11 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from repstream.scores.graph import Graph, Meeting
 from repstream.scores.history import History
 from repstream.settings import Setting, Settings
+
+
+class Reads(NamedTuple):
+    """The single ratings that a method needs: the latest so many, and those of a recent span."""
+
+    latest: int = 0
+    span_us: int = 0
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What a method keeps of ratings that it no longer reads one by one.
+
+    The result is a JSON value, and must not depend on how the ratings were split into parts.
+    """
+
+    name: str
+    extend: Callable[[Any, History, Settings], Any]  # from the earlier sums, or None
+
+    def of(self, history: History, settings: Settings) -> Any:
+        return self.extend(history.earlier.get(self.name), history, settings)
 
 
 @dataclass(frozen=True)
@@ -24,6 +45,9 @@ class Method:
     settings: tuple[Setting[Any], ...] = ()
     # As `hidden`, it is worked out again when a rating grows older than this.
     window_us: Callable[[Settings], int] | None = None
+    # With these, its cost does not grow with a seller's age. Without, it gets every rating.
+    reads: Callable[[Settings], Reads] | None = None
+    sums: Sums | None = None
 
 
 @dataclass(frozen=True)

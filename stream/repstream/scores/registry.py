@@ -8,7 +8,7 @@ from typing import Any
 from repstream.scores.method import Method, ViewerMethod
 from repstream.settings import Setting
 
-BUILT_IN = ("guarded", "mean", "median", "sporas")
+BUILT_IN = ("guarded", "mean", "median", "sporas", "earned")
 
 
 @cache

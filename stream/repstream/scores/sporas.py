@@ -9,6 +9,9 @@ DAMPING_WIDTH = 0.11 * CEILING
 LEAST_RATER_SCORE = CEILING / 10  # without a floor, a world of newcomers never moves
 FIRST_DEVIATION = CEILING / 10
 LEAST_DEVIATION = CEILING / 100
+# Each rating makes Sporas forget about 1 / (20 theta) of its past or more. Of what lies this many
+# thetas back, far less than a billionth of a point is left.
+REACH = 700
 
 
 @leaf

@@ -68,7 +68,7 @@ class Settings:
     scores: tuple[str, ...] = _scoring((), kinds.NAMES, "Further methods to add to `hidden`.")
     public: str = _scoring(
         "step",
-        kinds.choice("step", "iterative", "mean", "accumulation", "exact"),
+        kinds.choice("step", "iterative", "mean", "accumulation", "exact", "follow"),
         "How the public score follows the hidden one.",
     )
     public_alpha: float = _scoring(0.3, kinds.number(0, 1), "The step size of `public=iterative`.")
@@ -147,6 +147,23 @@ class Settings:
     )
 
     tuning: Mapping[str, Any] = field(default_factory=dict)  # the methods' own settings
+
+    # New fields go last, so that arguments given by position keep their meaning.
+    half_life_us: int = _scoring(
+        180 * DAY, kinds.duration(DAY), "How long the weights of `earned` take to halve."
+    )
+    allow_imported: bool = _scoring(
+        False, kinds.FLAG, "Whether a rating marked `imported` may do without a transaction."
+    )
+    rated: str = _scoring(
+        "anyone",
+        kinds.choice("anyone", "sellers", "buyers"),
+        "Whose received ratings count, by their part in the transaction.",
+    )
+
+    @property
+    def uses_earned(self) -> bool:
+        return self.hidden == "earned" or "earned" in self.scores
 
 
 _FIELD_NAMES = {

@@ -1,6 +1,7 @@
 """Named bundles of settings. Anything set by name overrides the preset."""
 
 PRESETS: dict[str, dict[str, str]] = {
+    "earned": {"hidden": "earned", "public": "follow"},
     "ebay": {
         "scale": "-1..1",
         "rating_deadline": "60d",

@@ -5,7 +5,7 @@ import pytest
 
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.episodes import EpisodeTracker
-from repstream.engine.scoring.live import BIG_SELLER_ROWS
+from repstream.engine.scoring.big_sellers import BIG_SELLER_ROWS
 from repstream.insight import listing, requests
 from repstream.insight.answers import respond
 from repstream.insight.explanation import explain

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from repstream.engine.alerts import signs, watch
+from repstream.engine.alerts import signs
 from repstream.engine.alerts.signs import ALL, NAMES, RECENT_DAYS
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import CLOSED, LAST_TICK, LIVE
@@ -38,7 +38,7 @@ class LargeSellers:
     def close(self, seller: int, day: int) -> int | None:
         """The untold signs of the days up to this one, or None if the history must say."""
         facts, old = self._shard.facts, self._marks.get(seller)
-        watch.put_in_order(self._shard, seller)
+        verdicts.put_in_order(facts.arrays, seller)
         later = signs.rows_after(facts.arrays, seller, old.day if old else day)
         days = facts.ratings.data["time_us"][later] // DAY
         found = verdicts.judge(facts.arrays, self._shard.rules, later, LAST_TICK)

@@ -12,7 +12,7 @@ from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays, precedes
+from repstream.engine.storage.admission import Arrays
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, wide
 from repstream.native.compiled import Array, Bools, Ints, Row, kernel, leaf
@@ -184,25 +184,6 @@ def signs_of(fold: Row, days: Ints, raters: Ints, origins: Ints, wanted: int) ->
 
 
 @kernel
-def put_in_order(facts: Arrays, seller: int, new: int) -> None:
-    """Sort a seller's list, of which all but the first `new` rows are in order already."""
-    place = wide(facts.sellers[seller].newest)
-    oldest = wide(facts.lists[place])
-    for _ in range(new):
-        if precedes(facts, wide(facts.lists[place]), oldest):
-            oldest = wide(facts.lists[place])
-        place = lists.earlier(facts.lists, place)
-    while place != NONE:
-        row = wide(facts.lists[place])
-        # An erased row keeps its place and loses its time.
-        if not (facts.ratings[row].flags & DEAD or precedes(facts, oldest, row)):
-            break
-        new += 1
-        place = lists.earlier(facts.lists, place)
-    verdicts.newest_rows(facts, seller, new)
-
-
-@kernel
 def recent_rows(facts: Arrays, rules: Rules, seller: int, day: int) -> Ints:
     """The latest ratings that count up to this day, from a list that is in order."""
     reach, from_day = RECENT_RATINGS, day - RECENT_DAYS + 1
@@ -277,19 +258,13 @@ def _suspected(facts: Arrays, fold: Row, seller: int, buckets: Array) -> int:
 
 
 @kernel
-def current_signs(
-    facts: Arrays, rules: Rules, folds: Array, sellers: Ints, today: Ints, in_order: Array
-) -> Ints:
-    """`in_order` holds how many rows each seller had when their list was last known sorted."""
+def current_signs(facts: Arrays, rules: Rules, folds: Array, sellers: Ints, today: Ints) -> Ints:
     signs, buckets = np.zeros(len(sellers), np.int64), np.empty(2 * _BUCKETS // 8, np.int64)
     for at in range(len(sellers)):
         seller, fold = sellers[at], folds[sellers[at], LIVE]
         if fold.ratings < FEWEST_RATINGS or today[at] - fold.day >= RECENT_DAYS:
             continue
-        new = wide(facts.sellers[seller].rows - in_order[seller])
-        if new:
-            put_in_order(facts, seller, new)
-            in_order[seller] += new
+        verdicts.put_in_order(facts, seller)
         suspected = _suspected(facts, fold, seller, buckets)
         if suspected or _damped_cells(fold):
             rows = recent_rows(facts, rules, seller, wide(fold.day))

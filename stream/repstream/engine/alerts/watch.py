@@ -28,28 +28,15 @@ class _Notes:
     """What spares work, by seller. None of it is stored."""
 
     def __init__(self) -> None:
-        self.in_order = Table(np.int32)
         self.judged = Table([*((name, layout.FOLD[name]) for name in _MARKS), ("up", np.bool_)])
 
 
-def current(shard: Shard, sellers: Ints, *, just_sorted: Bools | None = None) -> Ints:
+def current(shard: Shard, sellers: Ints) -> Ints:
     """The signs of each seller. The live view must be fresh, as it is under a `Report`."""
-    facts, in_order = shard.facts, _notes_of(shard).in_order.data
-    if just_sorted is not None:
-        in_order[sellers[just_sorted]] = facts.sellers.data["rows"][sellers[just_sorted]]
+    facts = shard.facts
     today = ((shard.live.ticks_of(sellers) + 1) * shard.rules.tick_us - 1) // DAY
     sellers = np.ascontiguousarray(sellers, np.int64)
-    return signs.current_signs(
-        facts.arrays, shard.rules, facts.folds.data, sellers, today, in_order
-    )
-
-
-def put_in_order(shard: Shard, seller: int) -> None:
-    """Sort a seller's list of ratings, at the cost of those that are new."""
-    in_order, rows = _notes_of(shard).in_order.data, shard.facts.sellers.data["rows"][seller]
-    if rows != in_order[seller]:
-        signs.put_in_order(shard.facts.arrays, seller, int(rows - in_order[seller]))
-        in_order[seller] = rows
+    return signs.current_signs(facts.arrays, shard.rules, facts.folds.data, sellers, today)
 
 
 def warned(shard: Shard) -> Ints:
@@ -115,7 +102,5 @@ def _notes_of(shard: Shard) -> _Notes:
     if shard not in _NOTES:
         _NOTES[shard] = _Notes()
     notes, size = _NOTES[shard], shard.facts.sellers.size
-    if notes.in_order.size != size:
-        notes.in_order.grow_to(size)
-        notes.judged.grow_to(size)
+    notes.judged.grow_to(size)
     return notes

@@ -34,7 +34,7 @@ class ActionLog:
                 news.append(at)
         rows, ticks = arrivals.take(news), ticks[news]
         self.queue.add(ticks, rows)
-        self._facts.flag_sellers(self._apply(rows, LIVE), layout.STALE | layout.DIVERGED)
+        self._apply(rows, LIVE, closed)
         if (erasing := rows["type"] == ERASE).any():
             erasures = rows[erasing]
             self._erasures.add(erasures["subject"], erasures["time_us"], ticks[erasing], closed)
@@ -43,7 +43,7 @@ class ActionLog:
     def close(self, tick: int) -> None:
         if self.queue.first_tick == tick:
             del self._per_open_tick[tick]
-            self._facts.flag_sellers(self._apply(self.queue.pop(tick), CLOSED), layout.REFOLD)
+            self._apply(self.queue.pop(tick), CLOSED, tick - 1)
 
     def last_tick(self) -> int:
         """The latest open tick with an action of its own, or NONE."""
@@ -66,11 +66,13 @@ class ActionLog:
         self._due_ticks = dict(zip(_actions(rows), ticks.tolist(), strict=True))
         self._per_open_tick.update(ticks[ticks > closed].tolist())
         self.queue.add(ticks[ticks > closed], rows[ticks > closed])
-        self._apply(rows[ticks <= closed], CLOSED)
-        self._apply(rows, LIVE)
+        flags = self._facts.sellers.rows["flags"].copy()  # the stored folds know these actions
+        self._apply(rows[ticks <= closed], CLOSED, closed)
+        self._apply(rows, LIVE, closed)
+        self._facts.sellers.rows["flags"] = flags
 
-    def _apply(self, rows: Array, view: int) -> Ints:
-        return self._moderation.apply(_actions(rows[rows["type"] != ERASE]), view)
+    def _apply(self, rows: Array, view: int, closed: int) -> None:
+        self._moderation.apply(_actions(rows[rows["type"] != ERASE]), view, closed)
 
 
 def _actions(rows: Array) -> list[Action]:

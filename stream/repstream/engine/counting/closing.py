@@ -6,7 +6,8 @@ from repstream.engine import layout
 from repstream.engine.counting.verdicts import trades_of, view_of
 from repstream.engine.layout import DEAD, LIVE, NONE, SALE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays, find_pair, mention
+from repstream.engine.storage.admission import Arrays, first_of_deal, mention
+from repstream.engine.storage.redo import redo_from
 from repstream.engine.storage.trades import is_first_sale
 from repstream.engine.structures.index import wide
 from repstream.native.compiled import Array, Ints, Keys, Row, kernel, leaf
@@ -38,15 +39,16 @@ def meet_raters(facts: Arrays, rows: Ints) -> None:
 
 
 @kernel
-def count_sales(facts: Arrays, rows: Ints, horizon: int) -> None:
-    """Add these trades to their sellers' count. Of one trade's versions only the first counts."""
+def count_sales(facts: Arrays, rows: Ints, horizon: int, step: int) -> None:
+    """Add `step` to the seller's count for each trade. Of its versions only the first counts."""
     view = view_of(horizon)
     hidden = DEAD | layout.ERASING if view == LIVE else DEAD
     for row in rows:
         trade = facts.trades[row]
-        if trade.flags & (SALE | hidden) == SALE and trade.tick <= horizon:
+        counts = trade.flags & (SALE | hidden | layout.CANCELLED << view) == SALE
+        if counts and trade.tick <= horizon:
             seller = facts.sellers[facts.users[trade.owner].seller]
-            seller.sales[view] += is_first_sale(facts, row, hidden)
+            seller.sales[view] += step * is_first_sale(facts, row, hidden)
 
 
 @kernel
@@ -59,14 +61,14 @@ def close_trades(facts: Arrays, rules: Rules, rows: Ints, tick: int) -> None:
             continue
         owner = facts.users[trade.owner]
         _meet(owner, facts.users[trade.other].key)
-        if owner.seller == NONE or rules.require_transaction:
+        # An earlier rating may have stood for this trade, or have met another version of it.
+        came_first = rules.require_transaction and not rules.allow_imported
+        if owner.seller == NONE or (came_first and not trade.flags & layout.VERSIONED):
             continue
-        # An earlier rating may have stood for this trade.
-        rated = find_pair(facts, wide(trade.owner), wide(trade.other))[1]
-        if rated != NONE and (
-            facts.ratings[rated].tick < tick or facts.ratings[rated].flags & layout.RETURNING
-        ):
+        rated = first_of_deal(facts, wide(trade.owner), wide(trade.other), trade.transaction)[0]
+        if rated != NONE and facts.ratings[rated].tick < tick:
             facts.sellers[owner.seller].flags |= layout.REFOLD
+            redo_from(facts, wide(owner.seller), rated, wide(layout.REFOLD))
 
 
 @kernel
@@ -81,7 +83,10 @@ def close_ratings(facts: Arrays, queued: Array, tick: int) -> Ints:
         prefetch(facts.users, facts.ratings[queued[min(at + AHEAD, len(queued) - 1)]].ratee)
         rating = facts.ratings[queued[at]]
         if rating.tick == tick:
-            facts.sellers[facts.users[rating.ratee].seller].open_rows -= 1
+            seller = wide(facts.users[rating.ratee].seller)
+            facts.sellers[seller].open_rows -= 1
+            # It is about to get its final stamps.
+            redo_from(facts, seller, wide(queued[at]), wide(layout.REFOLD | layout.STALE))
             rows[count] = queued[at]
             count += not rating.flags & DEAD
     return rows[:count]

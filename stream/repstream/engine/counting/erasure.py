@@ -76,6 +76,12 @@ class Erasures:
         facts.users.data["partner"][users] = layout.NO_PARTNER
         own = facts.sellers_of(users)
         facts.folds.data[own, CLOSED], facts.trails.data[own] = 0, 0
+        if facts.earned_folds.size:
+            facts.earned_folds.data[own, CLOSED] = 0
+        if facts.savings.size:
+            facts.savings.data[users] = 0
+        if facts.follows.size:
+            facts.follows.data[own] = 0
         for name, blank in (("public", np.nan), ("pace_sum", 0.0), ("public_ticks", 0)):
             facts.sellers.data[name][own] = blank
         facts.flag_sellers(own, layout.REFOLD | _REDO_LIVE)
@@ -96,6 +102,11 @@ class Erasures:
             _covered(self.table, users.astype(np.int64), times_us, horizons) for users in parties
         )
         return first | second
+
+    def due_in(self, tick: int) -> Ints:
+        """The users whose erasure takes effect in this tick."""
+        users: Ints = self.table["user"][self.table["tick"] == tick]
+        return users
 
     def reset_ticks(self, users: Ints, horizon: int) -> Ints:
         """The tick of each user's latest erasure up to `horizon`, or a negative number."""
@@ -151,7 +162,11 @@ class Erasures:
         for name in ("ratee", "tick"):
             stubs[name] = gone[name]
         stubs["rater"], stubs["flags"] = NONE, DEAD
-        ratings[rows], facts.origins.data[rows] = stubs, 0
+        ratings[rows] = stubs
+        for table in (facts.origins, facts.marks, facts.distrust, facts.stakes):
+            if table.size:
+                table.data[rows] = 0
+        facts.forget_order(facts.sellers_rated_in(rows))
         self._join.waiting = _alive(ratings, self._join.waiting)
 
     def _purge_trades(self, rows: Ints, closed: int) -> None:
@@ -172,8 +187,8 @@ class Erasures:
             return
         rows = facts.by_owner.rows(facts.sellers.data["user"][sellers])
         facts.sellers.data["sales"][sellers] = 0
-        closing.count_sales(facts.arrays, rows, closed)
-        closing.count_sales(facts.arrays, rows, LAST_TICK)
+        closing.count_sales(facts.arrays, rows, closed, 1)
+        closing.count_sales(facts.arrays, rows, LAST_TICK, 1)
         facts.flag_sellers(sellers, _REDO_LIVE)
 
     def _scrub_names(self, users: Ints) -> None:

@@ -46,7 +46,8 @@ class Join:
             self._reject_reused(tick, rows[flags[rows] & layout.CONFLICT != 0])
         if not self._rules.require_transaction:
             return rows
-        rows = np.concatenate((self.waiting, rows))
+        imported = self._facts.imported(rows)
+        rows, ready = np.concatenate((self.waiting, rows[~imported])), rows[imported]
         rows = rows[flags[rows] & (DEAD | REJECTED) == 0]
         trades = closing.join_ratings(self._facts.arrays, self._rules, rows, tick)
         self.waiting = rows[trades == verdicts.NO_TRADE]
@@ -59,7 +60,7 @@ class Join:
             self._reject_wrong_parties(tick)
         if len(self.waiting) > self._max_waiting:
             self._reject_overflow()
-        return np.asarray(rows[trades >= 0], np.int64)
+        return np.concatenate((rows[trades >= 0], ready))
 
     def expire(self, closed: int) -> None:
         """Give up on ratings that have waited out the deadline, and drop unneeded originals."""
@@ -128,7 +129,7 @@ class Join:
             return
         ratings, sources = self._facts.ratings.data, list(self._clock.sources)
         ratings["flags"][rows] |= REJECTED
-        self._facts.flag_sellers(self._facts.sellers_rated_in(rows), layout.STALE)
+        self._facts.flag_ratings(rows, layout.STALE)
         originals = self.originals.get(rows)
         for row in rows.tolist():
             number, position = divmod(int(ratings["source"][row]), 1 << layout.POSITION_BITS)

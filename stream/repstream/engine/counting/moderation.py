@@ -1,4 +1,4 @@
-"""Retractions, checks, bans and links, applied to each view as flags on the facts."""
+"""Retractions, checks, bans, links and cancellations, as flags on the facts of each view."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repstream.engine import layout
+from repstream.engine.counting.cancellation import Cancellations
 from repstream.engine.keys import Secret
 from repstream.engine.layout import BAN, CHECK_FAILED, CHECK_PASSED, CLOSED, LINK, LIVE, RETRACT
 from repstream.engine.storage.facts import Facts
@@ -44,29 +45,33 @@ class Moderation:
         self._named: _Named = {}  # for each id that has an action
         self._named_tags = np.empty(0, np.uint32)  # sorted
         self._split: set[int] = set()  # rows whose marks differ between the views
+        self._cancellations = Cancellations(facts)
 
-    def apply(self, actions: Iterable[Action], view: int) -> Ints:
-        """Gives the sellers whose ratings are now judged differently in this view."""
+    def apply(self, actions: Iterable[Action], view: int, closed: int) -> None:
+        """Flags the sellers whose ratings are now judged differently in this view."""
         rulings, winners = self._rulings[view], {}
         for action in actions:
             matter = _matter(action)
             if matter not in rulings or action > rulings[matter]:
                 rulings[matter] = winners[matter] = action
-        changed = [np.empty(0, np.int64)]
         if ratings := {action.subject for action in winners.values() if action.type < BAN}:
             self._name(ratings)
-            changed.append(self._mark({key: self._named[key] for key in ratings}, view))
+            changed = self._mark({key: self._named[key] for key in ratings}, view)
+            self._facts.flag_ratings(changed, layout.REDO[view])
         if bans := [action for (kind, _, _), action in winners.items() if kind == BAN]:
-            changed.append(self._ban(bans, view))
+            self._facts.flag_ratings(self._ban(bans, view), layout.REDO[view])
         if links := [action for action in winners.values() if action.type == LINK]:
-            changed.append(self._link(links, view))
-        return np.concatenate(changed)
+            self._facts.flag_sellers(self._link(links, view), layout.REDO[view])
+        if deals := [action for action in winners.values() if action.type >= layout.CANCEL]:
+            cancelled = {action.subject: action.type == layout.CANCEL for action in deals}
+            self._cancellations.apply(cancelled, view, closed)
 
-    def admit(self, rows: Ints) -> None:
-        """Apply the actions that arrived before these new ratings."""
+    def admit(self, rows: Ints, trade_rows: Ints, closed: int) -> None:
+        """Apply the actions that arrived before these new ratings and trades."""
         if found := self._file_named(rows, self._named_tags):
             self._mark(found, CLOSED)
             self._mark(found, LIVE)
+        self._cancellations.admit(rows, trade_rows, closed)
 
     def diverged(self) -> Ints:
         """The sellers for whom the two views differ."""
@@ -77,7 +82,7 @@ class Moderation:
         regrouped = np.flatnonzero(groups[:, CLOSED] != groups[:, LIVE])
         raters = np.concatenate((np.flatnonzero(banned), regrouped))
         parts = facts.sellers_rated_in(rows), self._rated_by(raters), facts.sellers_of(regrouped)
-        return np.concatenate(parts)
+        return np.concatenate((*parts, self._cancellations.diverged()))
 
     def _name(self, ratings: set[int]) -> None:
         new = [key for key in ratings if key not in self._named]
@@ -118,14 +123,14 @@ class Moderation:
                     changed.append(row)
                 differs = (updated ^ updated >> LIVE) & _ALL_MARKS
                 (self._split.add if differs else self._split.discard)(row)
-        return facts.sellers_rated_in(np.array(changed, np.int64))
+        return np.array(changed, np.int64)
 
     def _ban(self, actions: list[Action], view: int) -> Ints:
         users = self._facts.intern_users(np.array([action.subject for action in actions]))
         flags, flag = self._facts.users.data["flags"], np.uint8(layout.BANNED << view)
         flipped = users[(flags[users] & flag != 0) != [action.type == BAN for action in actions]]
         flags[flipped] ^= flag
-        return self._rated_by(flipped)
+        return self._facts.by_rater.rows(flipped)
 
     def _link(self, actions: list[Action], view: int) -> Ints:
         facts, links = self._facts, self._links[view]

@@ -4,7 +4,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
-from repstream.engine.rules import Rules
+from repstream.engine.rules import ANYONE, BUYERS, Rules
 from repstream.engine.storage.admission import Arrays, precedes
 from repstream.engine.storage.trades import expect_trades, find_trade, version_after, version_from
 from repstream.engine.structures import lists
@@ -12,9 +12,13 @@ from repstream.engine.structures.index import first_places, mix, wide
 from repstream.native.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
 
-# The first five have their trade.
-COUNTS, REPLACED, RETRACTED, BANNED, LINKED, WAITING, REJECTED, ABSENT = range(8)
-LEFT_OUT = (None, "replaced", "retracted", "banned", "linked", "waiting", "rejected")
+# Those before WAITING have their trade.
+COUNTS, REPLACED, RETRACTED, BANNED, LINKED, CANCELLED, OTHER_ROLE = range(7)
+WAITING, REJECTED, ABSENT = range(7, 10)
+LEFT_OUT = (
+    *(None, "replaced", "retracted", "banned", "linked", "cancelled", "other_role"),
+    *("waiting", "rejected"),
+)
 NO_TRADE, TOO_LATE, TOO_EARLY = -1, -2, -3
 _SHORT_RUN = 12
 
@@ -33,11 +37,21 @@ def _first_known(facts: Arrays, rules: Rules, root: int, from_us: int, horizon: 
     return NONE
 
 
+@inlined
+def stands_alone(facts: Arrays, rules: Rules, row: int) -> bool:
+    """Whether a rating that finds no trade stands for its own."""
+    imported = rules.allow_imported and facts.marks[row] & layout.IMPORTED != 0
+    return imported or not rules.require_transaction
+
+
 @leaf
 def trade_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     """The rating's trade among ticks up to `horizon`, or why there is none."""
     rating = facts.ratings[row]
     root = find_trade(facts, wide(rating.ratee), wide(rating.rater), rating.transaction)[1]
+    if stands_alone(facts, rules, row):  # it takes its own trade wherever that lies in time
+        version = _first_known(facts, rules, root, wide(0), horizon)
+        return NO_TRADE if version == NONE else version
     version = _first_known(facts, rules, root, rating.time_us - rules.deadline_us, horizon)
     if version != NONE and facts.trades[version].time_us <= rating.time_us + rules.grace_us:
         return version
@@ -75,7 +89,7 @@ def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     parties = facts.users[rating.rater].flags | facts.users[rating.ratee].flags
     # An erasure that is not yet due may be about to take the trade that a rating had met.
     has_trade = rating.flags & layout.JOINED != 0 and not (live and parties & layout.ERASED)
-    needs_trade = rules.require_transaction and not has_trade
+    needs_trade = not (has_trade or stands_alone(facts, rules, row))
     if needs_trade and (not live or trade_of(facts, rules, row, horizon) < 0):
         return WAITING
     if rating.flags & (layout.RETRACTED << view):
@@ -83,7 +97,15 @@ def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     if facts.users[rating.rater].flags & (layout.BANNED << view):
         return BANNED
     group = facts.groups[rating.rater, view]
-    return LINKED if group != 0 and group == facts.groups[rating.ratee, view] else COUNTS
+    if group != 0 and group == facts.groups[rating.ratee, view]:
+        return LINKED
+    if facts.marks[row] & (layout.CANCELLED << view):
+        return CANCELLED
+    if rules.rated != ANYONE:
+        trade = trade_of(facts, rules, row, horizon)
+        bought = trade >= 0 and not facts.trades[trade].flags & layout.SALE
+        return COUNTS if bought == (rules.rated == BUYERS) else OTHER_ROLE
+    return COUNTS
 
 
 @kernel
@@ -119,14 +141,19 @@ def counted(rows: Ints, verdicts: Bytes) -> Ints:
     return kept[:count]
 
 
+@inlined
+def principal_of(facts: Arrays, row: int, view: int) -> int:
+    """The user that a rating speaks for: one member stands for a group of linked accounts."""
+    rater = wide(facts.ratings[row].rater)
+    group = wide(facts.groups[rater, view])
+    return group - 1 if group else rater
+
+
 @kernel
 def principals(facts: Arrays, rows: Ints, horizon: int) -> Keys:
-    """The user that each rating speaks for: one member stands for a group of linked accounts."""
     users = np.empty(len(rows), np.int64)
     for at in range(len(rows)):
-        rater = facts.ratings[rows[at]].rater
-        group = facts.groups[rater, view_of(horizon)]
-        users[at] = group - 1 if group else rater
+        users[at] = principal_of(facts, rows[at], view_of(horizon))
     return users
 
 
@@ -180,7 +207,27 @@ def newest_rows(facts: Arrays, seller: int, count: int) -> Ints:
 @kernel
 def all_rows(facts: Arrays, seller: int) -> Ints:
     """A seller's ratings in order."""
+    facts.upkeep[seller].in_order = facts.sellers[seller].rows
     return newest_rows(facts, seller, wide(facts.sellers[seller].rows))
+
+
+@kernel
+def put_in_order(facts: Arrays, seller: int) -> None:
+    """Sort a seller's list, going back only as far as its new rows belong."""
+    new = wide(facts.sellers[seller].rows - facts.upkeep[seller].in_order)
+    if new == 0:
+        return
+    place = wide(facts.sellers[seller].newest)
+    oldest = wide(facts.lists[place])
+    for _ in range(new):
+        if precedes(facts, wide(facts.lists[place]), oldest):
+            oldest = wide(facts.lists[place])
+        place = lists.earlier(facts.lists, place)
+    while place != NONE and precedes(facts, oldest, wide(facts.lists[place])):
+        new += 1
+        place = lists.earlier(facts.lists, place)
+    newest_rows(facts, seller, new)
+    facts.upkeep[seller].in_order = facts.sellers[seller].rows
 
 
 @kernel

@@ -66,6 +66,11 @@ def _column(report: Report, shard: Shard, sellers: Ints, name: str) -> Floats:
     elif name == "score" and shard.rules.follows_guarded:
         at = shard.live.ticks_of(sellers)
         values = public_score.guarded_scores(folds, shard.rules, sellers, at, LIVE)
+    elif name == "score" and shard.rules.follows_earned:
+        at = shard.live.ticks_of(sellers)
+        values = public_score.earned_scores(shard.facts.all_folds, shard.rules, sellers, at, LIVE)[
+            0
+        ]
     else:
         known = table["followed"][sellers] if name == "score" else folds["sporas"][sellers, LIVE]
         values = np.where(folds["ratings"][sellers, LIVE] > 0, known, np.nan)

@@ -10,10 +10,12 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.rules import Rules
-from repstream.engine.scoring.histories import history_from
+from repstream.engine.scoring.fold import fold_afresh
+from repstream.engine.scoring.histories import history_from, own_trades
+from repstream.engine.scoring.track import HEAD
 from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
-from repstream.native.compiled import Bools, Ints
+from repstream.native.compiled import Array, Bools, Ints, Row
 from repstream.scores.history import History
 
 
@@ -48,8 +50,9 @@ class Ledger:
         found = verdicts.judge(shard.facts.arrays, shard.rules, rows, layout.LAST_TICK)
         self._rows, self.verdicts = rows[found != verdicts.ABSENT], found[found != verdicts.ABSENT]
         self.counted = np.flatnonzero(self.verdicts == verdicts.COUNTS)  # places among the entries
+        ticks = tick, layout.LAST_TICK, shard.closed
         self.history = history_from(
-            shard.facts, shard.rules, seller, self._rows[self.counted], tick, layout.LAST_TICK
+            shard.facts, shard.rules, seller, self._rows[self.counted], *ticks
         )
 
     @cached_property
@@ -64,15 +67,29 @@ class Ledger:
         times, values = ratings["time_us"].tolist(), ratings["value"].tolist()
         return list(map(Entry, ids, raters, times, values, left_out))
 
-    def without(self, raters: Sequence[str]) -> History:
-        """The history that a ban of these accounts would leave."""
+    def without(self, raters: Sequence[str]) -> tuple[History, Row, Row]:
+        """The history that a ban of these accounts would leave, and its two folds."""
         facts, rows = self._facts, self._rows[self.counted]
         accounts = facts.find_users(self._shard.secret.keys_of(raters))
         gone = np.isin(facts.ratings.data["rater"][rows], accounts)
         trades = verdicts.trades_of(facts.arrays, self.rules, rows[gone], layout.LAST_TICK)
-        own_trades = 0 if self.rules.require_transaction else int(np.count_nonzero(trades < 0))
+        own = own_trades(facts, self.rules, rows[gone][trades < 0])
         columns = dict(_columns(self.history, ~gone))
-        return replace(self.history, trades=self.history.trades - own_trades, **columns)
+        history = replace(self.history, trades=self.history.trades - own, **columns)
+        ticks = self._shard.closed, layout.LAST_TICK, layout.NONE
+        track = fold_afresh(
+            facts.arrays, self.rules, facts.all_folds, self._seller, rows[~gone], ticks
+        )
+        return history, track.folds[HEAD], track.earned_folds[HEAD]
+
+    @property
+    def bases(self) -> tuple[Array, Array]:
+        """The two folds of the ratings that have left under `history`, each in one row."""
+        bases, earned_bases = (
+            table.data[[self._seller]] if table.size else np.zeros_like(table.data[:1])
+            for table in (self._facts.bases, self._facts.earned_bases)
+        )
+        return bases, earned_bases
 
     @property
     def trail(self) -> list[tuple[int, float | None, float | None]]:

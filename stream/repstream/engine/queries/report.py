@@ -8,14 +8,14 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
-from repstream.engine.layout import CLOSED, LAST_TICK, LIVE, NONE
+from repstream.engine.layout import CLOSED, LIVE, NONE
 from repstream.engine.queries.ledger import Ledger
 from repstream.engine.scoring import public_score
-from repstream.engine.scoring.histories import history_of
-from repstream.engine.scoring.live import BIG_SELLER_ROWS
+from repstream.engine.scoring.histories import method_scores
+from repstream.engine.scoring.window_scores import means_and_medians
 from repstream.engine.shard import Shard
 from repstream.native.compiled import Bools, Floats, Ints
-from repstream.scores.public import ratings_at_least
+from repstream.scores.public import FOLLOW, ratings_at_least
 from repstream.scores.records import whole_record
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.times import format_time
@@ -72,10 +72,18 @@ class Report:
         as_of, shown = self._end_of(self._shard.closed), self.published(sellers)
         scores = _nullable(np.where(shown, self._facts.sellers.data["public"][sellers], np.nan))
         counts = (self.public_ratings(sellers) * shown).tolist()
-        return [
+        records: list[Fields] = [
             {"seller": name, "as_of": as_of, "score": score, "ratings_at_least": _at_least(count)}
             for name, score, count in zip(self.names(sellers), scores, counts, strict=True)
         ]
+        rules = self._shard.rules
+        if rules.earned and rules.public_rule == FOLLOW:
+            stars = rules.low + self._facts.follows.data["stars"][sellers] * (
+                rules.high - rules.low
+            )
+            for record, each in zip(records, _nullable(np.minimum(stars, rules.high)), strict=True):
+                record["stars"] = None if record["score"] is None else each
+        return records
 
     def hidden(self, sellers: Ints) -> list[Fields]:
         """`seller`, `as_of` and the hidden fields."""
@@ -85,10 +93,11 @@ class Report:
         trades = (
             self._facts.sellers.data["sales"][sellers, LIVE] + folds["own_trades"][sellers, LIVE]
         )
-        means, medians, raters = shard.live.window_scores(sellers, (at + 1) * shard.rules.tick_us)
-        # The window scores have just sorted the list of every seller whose tally is not kept.
-        small = self._facts.sellers.data["rows"][sellers] < BIG_SELLER_ROWS
-        raised = watch.current(shard, sellers, just_sorted=small)
+        as_of_us, view = (at + 1) * shard.rules.tick_us, (shard.closed, LIVE)
+        means, medians, raters = means_and_medians(
+            self._facts, shard.rules, shard.big_sellers, sellers, as_of_us, view
+        )
+        raised = watch.current(shard, sellers)
         columns = zip(
             self.names(sellers),
             at.tolist(),
@@ -122,7 +131,9 @@ class Report:
         ]
         for place in np.flatnonzero(raised).tolist():
             records[place]["alerts"] = list(watch.NAMES_OF[raised[place] & signs.ALL])
-        if shard.settings.scores or not shard.rules.follows_guarded:
+        if shard.rules.earned:
+            self._add_earned(records, sellers, at)
+        if shard.settings.scores or not shard.rules.follows_a_fold:
             self._add_methods(records, sellers, at)
         return records
 
@@ -157,6 +168,14 @@ class Report:
     def _end_of(self, tick: int) -> str:
         return _time_text((tick + 1) * self._shard.rules.tick_us)
 
+    def _add_earned(self, records: list[Fields], sellers: Ints, at: Ints) -> None:
+        rules = self._shard.rules
+        found = public_score.earned_scores(self._facts.all_folds, rules, sellers, at, LIVE)
+        for record, score, stars in zip(records, *map(_nullable, found), strict=True):
+            record["earned"], record["stars"] = score, stars
+            if rules.follows_earned:
+                record["score"] = score
+
     def _add_methods(self, records: list[Fields], sellers: Ints, at: Ints) -> None:
         shard, settings = self._shard, self._shard.settings
         chosen = [
@@ -164,8 +183,9 @@ class Report:
         ]
         for record, seller, tick in zip(records, sellers.tolist(), at.tolist(), strict=True):
             if chosen:
-                history = history_of(self._facts, shard.rules, seller, tick, LAST_TICK)
-                record.update({method.name: method.score(history, settings) for method in chosen})
+                given = self._facts, shard.rules, shard.big_sellers, settings, chosen, seller
+                scores = method_scores(*given, (tick, shard.closed, LIVE))
+                record.update(zip((method.name for method in chosen), scores, strict=True))
             record["score"] = shard.hidden_score.to_unit(record[settings.hidden])
 
 

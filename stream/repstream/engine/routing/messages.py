@@ -14,7 +14,7 @@ from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from repstream.native.compiled import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PREFIX = struct.Struct("<BBI")  # the version, the kind, the size of the header
 
 
@@ -45,6 +45,10 @@ class Batch:
     terms: Array = _column(layout.TERMS)
     notes: Array = _column(layout.NOTE)  # ratings given by this shard's users
     actions: Array = _column(layout.ACTION)
+    # Version 1 lacks these. The first two have a row for each rating, or none.
+    distrust: Array = _column(np.float64)  # 1 - trust
+    marks: Array = _column(np.uint8)
+    imported_notes: Array = _column(layout.NOTE)  # those of `notes` that stand for their own trade
 
     @property
     def source(self) -> Source:
@@ -60,10 +64,23 @@ class Standings:
     complete: bool  # the sender's last message for this tick
     read_to: list[int] | None = None  # of a preview: the sender's offsets in the ratings topic
     rows: Array = _column(layout.STANDING)
+    purses: Array = _column(np.float64)  # with `earned` on: the savings that each row may stake
 
 
-Message = Batch | Standings
-_KINDS = (Batch, Standings)
+@dataclass(frozen=True)
+class Replies:
+    """What a tick's ratings did to their raters' savings, from the ratees' shard."""
+
+    sender: int
+    tick: int
+    complete: bool
+    rows: Array = _column(layout.REPLY)
+
+
+Answer = Standings | Replies  # what shards send each other
+Message = Batch | Answer
+_KINDS = (Batch, Standings, Replies)
+_COLUMNS_OF_VERSION_1 = (8, 1)
 _PLAIN = [[each.name for each in fields(kind) if not each.metadata] for kind in _KINDS]
 _COLUMNS = [
     [(each.name, each.metadata["dtype"]) for each in fields(kind) if each.metadata]
@@ -83,7 +100,7 @@ def pack(message: Message) -> bytes:
 
 
 def unpack(data: bytes | memoryview) -> Message:
-    if data[:1] == bytes([FORMAT_VERSION]):
+    if len(data) and 1 <= data[0] <= FORMAT_VERSION:
         with suppress(struct.error, ValueError, TypeError, IndexError):
             return _read(data)
     raise RepstreamError(
@@ -93,11 +110,12 @@ def unpack(data: bytes | memoryview) -> Message:
 
 
 def _read(data: bytes | memoryview) -> Message:
-    _, kind, header_size = _PREFIX.unpack_from(data)
+    version, kind, header_size = _PREFIX.unpack_from(data)
     at = _PREFIX.size + header_size
     plain, sizes = orjson.loads(data[_PREFIX.size : at])
     columns: dict[str, Any] = {}
-    for (name, dtype), size in zip(_COLUMNS[kind], sizes, strict=True):
+    known = _COLUMNS[kind][: _COLUMNS_OF_VERSION_1[kind] if version == 1 else None]
+    for (name, dtype), size in zip(known, sizes, strict=True):
         if size:
             columns[name] = np.frombuffer(data, dtype, size, at)
             at += columns[name].nbytes

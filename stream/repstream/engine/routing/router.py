@@ -12,7 +12,7 @@ from repstream.engine.keys import Secret
 from repstream.engine.routing import rating_rows
 from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import keeps_terms
-from repstream.engine.structures.index import by_shard
+from repstream.engine.structures.index import by_shard, deal_keys
 from repstream.engine.structures.texts import bounds_of, compress, pick
 from repstream.events.columns import Action, Decoded, EventKind, Texts
 from repstream.events.origins import network_of
@@ -29,6 +29,8 @@ _ACTION_TYPES = {
     "unban": layout.UNBAN,
     "link": layout.LINK,
     "erase": layout.ERASE,
+    "cancel": layout.CANCEL,
+    "reinstate": layout.REINSTATE,
 }
 _Parts = defaultdict[int, dict[str, Any]]
 
@@ -95,11 +97,17 @@ class Router:
                 rating_texts=texts[text_bounds[start] : text_bounds[end]],
                 originals=np.frombuffer(blob, np.uint8),
             )
+        if np.any(ratings.trust != 1.0):
+            _share_out("distrust", 1.0 - ratings.trust[places], groups, parts)
+        imported = ratings.imported.any()
+        if imported:
+            _share_out("marks", ratings.imported[places] * np.uint8(layout.IMPORTED), groups, parts)
         places, groups = self._by_shard(raters)
         notes = np.empty(len(places), layout.NOTE)
         rating_rows.fill_notes(notes, places, ratings.at, arrivals.columns, raters, ratees)
-        for shard, start, end in groups:
-            parts[shard]["notes"] = notes[start:end]
+        _share_out("notes", notes, groups, parts)
+        for shard, start, end in groups if imported else ():
+            parts[shard]["imported_notes"] = notes[start:end][ratings.imported[places[start:end]]]
 
     def _origins(self, origins: Texts) -> Array:
         networks = [network_of(origins.at(index)) for index in range(len(origins.bounds) - 1)]
@@ -137,13 +145,23 @@ class Router:
         rows["type"] = [_action_type(action) for action in actions]
         for name in ("id", "subject", "other"):
             rows[name] = self._secret.keys_of([getattr(action, name) for action in actions])
-        shards = self._settings.shards
-        for_all = (rows["type"] >= layout.BAN) | (rows["other"] == 0)
+        rows, shards = self._for_both_parties(actions, rows), self._settings.shards
+        on_users = (rows["type"] >= layout.BAN) & (rows["type"] <= layout.ERASE)
+        for_all = on_users | (rows["other"] == 0)
         for shard in range(shards):
             parts[shard]["actions"] = rows[for_all | (rows["other"] % shards == shard)]
         for at in np.flatnonzero(rows["type"] == layout.ERASE).tolist():
             names = parts[int(rows["subject"][at] % shards)].setdefault("erased_names", [])
             names.append((int(rows["position"][at]), actions[at].subject))
+
+    def _for_both_parties(self, actions: list[Action], rows: Array) -> Array:
+        """An action on a transaction goes to the seller, and a copy of it to the buyer."""
+        at = np.flatnonzero(rows["type"] >= layout.CANCEL)
+        copies, sellers = rows[at], rows["other"][at]
+        buyers = self._secret.keys_of([actions[each].buyer for each in at.tolist()])
+        rows["subject"][at] = deal_keys(copies["subject"], sellers, buyers)
+        copies["subject"], copies["other"] = deal_keys(copies["subject"], buyers, sellers), buyers
+        return np.concatenate((rows, copies))
 
     def _by_shard(self, keys: Keys) -> tuple[Ints, list[tuple[int, int, int]]]:
         """The users' places in order of shard, and each shard that has some, with its bounds."""
@@ -172,6 +190,11 @@ class _Arrivals:
         rows = np.zeros(len(at), dtype)
         rows["position"], rows["time_us"], rows["tick"] = (column[at] for column in self.columns)
         return rows
+
+
+def _share_out(name: str, rows: Array, groups: list[tuple[int, int, int]], parts: _Parts) -> None:
+    for shard, start, end in groups:
+        parts[shard][name] = rows[start:end]
 
 
 def _action_type(action: Action) -> int:

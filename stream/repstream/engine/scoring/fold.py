@@ -1,59 +1,60 @@
-"""Kernels that fold ratings into a seller's Sporas and guarded scores.
+"""Brings sellers' folds up to date with new ratings, and with changes to old ones.
 
-A new rater's rating extends the fold. Anything else starts it over. Both go through `_add`, so
-they agree to the bit.
+A new rater's rating extends a small seller's fold, and anything else starts it over on a new
+track. A big seller's track is kept. All go through `adding`, so they agree to the bit.
 """
 
 import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
-from repstream.engine.layout import CHANGED, CLOSED, DIVERGED, LIVE, REFOLD, STALE
+from repstream.engine.layout import (
+    CHANGED,
+    CLOSED,
+    DIVERGED,
+    LIVE,
+    NEVER_BEFORE,
+    NONE,
+    REFOLD,
+    STALE,
+)
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import SELLERS, TRADES, Arrays, find_pair, precedes
+from repstream.engine.scoring import adding, big_sellers, track
+from repstream.engine.scoring.big_sellers import BigSellers
+from repstream.engine.scoring.track import HEAD
+from repstream.engine.storage.admission import Arrays, find_pair, precedes
+from repstream.engine.storage.facts import Facts, Folds
+from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures.index import by_group, first_places, wide
-from repstream.native.compiled import Array, Bools, Ints, Row, inlined, kernel, leaf
+from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
-from repstream.scores import guarded, sporas
-from repstream.times import DAY
+from repstream.scores import earned
 
-_EMPTY = np.zeros(1, layout.FOLD)
-
-
-@inlined
-def _side(facts: Arrays, rules: Rules, row: int) -> int:
-    return guarded.side_of(facts.ratings[row].value, (rules.low + rules.high) / 2)
+_Ticks = tuple[int, int, int]  # as in `add_to_earned`
+_NO_SNAPSHOTS = 2**62
 
 
-@inlined
-def _add(
-    facts: Arrays, rules: Rules, fold: Row, row: int, repeat: float, latest: int, horizon: int
-) -> None:
-    """Add a rating that counts. `latest` is the row of its rater's latest one."""
-    rating = facts.ratings[row]
-    if fold.ratings == 0:
-        fold.deviation = sporas.FIRST_DEVIATION
-    fold.ratings += 1
-    fold.last = row
-    if not rules.require_transaction:
-        no_trades = facts.sizes[TRADES] == 0
-        fold.own_trades += no_trades or verdicts.trade_of(facts, rules, row, horizon) < 0
-    if row == latest:
-        strength = sporas.strength(rating.value, rules.low, rules.high)
-        fold.sporas, fold.deviation = sporas.update(
-            fold.sporas, fold.deviation, rating.rater_score, strength, rules.theta
-        )
-    group = guarded.ESTABLISHED if rating.flags & layout.ESTABLISHED else guarded.NEWCOMER
-    side, last_side = _side(facts, rules, row), _side(facts, rules, latest)
-    guarded.add_rating(fold, rating.time_us // DAY, group, side, repeat, last_side)
+def fold_sellers(
+    facts: Facts, rules: Rules, big: BigSellers, rows: Ints, closed: int, view: int, closing: bool
+) -> Ints:
+    """Bring a view up to date with these new rows, and with every seller flagged for it.
 
-
-@inlined
-def _count_join(rules: Rules, fold: Row, rating: Row, verdict: int, closed: int) -> None:
-    fold.joined += verdict < verdicts.WAITING
-    fold.waiting += verdict == verdicts.WAITING
-    if rules.require_transaction and rating.tick <= closed:  # the closed list may have it already
-        fold.waiting -= not rating.flags & (layout.JOINED | layout.REJECTED | layout.DEAD)
+    `closing` says that the tick `closed` is closing now. Gives the sellers touched.
+    """
+    again = np.flatnonzero(facts.sellers.rows["flags"] & (STALE if view == LIVE else REFOLD))
+    ticks = closed, layout.LAST_TICK if view == LIVE else closed, closed if closing else NONE
+    sellers, work = _fold_small_sellers(
+        facts.arrays, rules, facts.all_folds, rows, again, ticks, big_sellers.BIG_SELLER_ROWS
+    )
+    big.refolded_rows += work
+    for seller in sellers[big.among(sellers)].tolist():
+        kept = big.current(seller, closed, view, ticks[2])
+        facts.folds.data[seller, view] = kept.track.folds[HEAD]
+        facts.folds.data["joined"][seller, view] = kept.joined
+        facts.folds.data["waiting"][seller, view] = kept.waiting
+        if rules.earned:
+            facts.earned_folds.data[seller, view] = kept.track.earned_folds[HEAD]
+    return sellers
 
 
 @inlined
@@ -69,41 +70,43 @@ def _is_new_rater(facts: Arrays, row: int, horizon: int) -> bool:
 
 
 @leaf
-def _extend(facts: Arrays, rules: Rules, fold: Row, rows: Ints, closed: int, horizon: int) -> bool:
-    """False, with the fold half done, unless all that count are new raters' and come last."""
+def _extend(
+    facts: Arrays, rules: Rules, fold: Row, earned_fold: Row, rows: Ints, ticks: _Ticks
+) -> bool:
+    """False, with the folds half done, unless all that count are new raters' and come last."""
+    closed, horizon, _ = ticks
     for row in rows:
         rating = facts.ratings[row]
         verdict = wide(verdicts.verdict_of(facts, rules, row, horizon))
-        _count_join(rules, fold, rating, verdict, closed)
+        fold.joined += verdict < verdicts.WAITING
+        fold.waiting += adding.waits(facts, rules, row, verdict, closed)
         if rating.flags & layout.CONFLICT and horizon == layout.LAST_TICK:
             return False
         if verdict != verdicts.COUNTS:
             continue
         if not _is_new_rater(facts, row, horizon):
             return False
-        if fold.ratings and not precedes(facts, fold.last, row):
+        if fold.ratings and fold.last != NONE and not precedes(facts, fold.last, row):
             return False
-        _add(facts, rules, fold, row, 1.0, row, horizon)
+        adding.add_to_guarded(facts, rules, fold, row, wide(NEVER_BEFORE), horizon)
+        adding.add_to_sporas(rules, fold, rating)
+        if rules.earned:
+            adding.add_to_earned(facts, rules, earned_fold, row, wide(NEVER_BEFORE), ticks)
+    adding.sum_up(rules, fold, earned_fold)
     return True
 
 
 @kernel
-def _refold(facts: Arrays, rules: Rules, fold: Row, seller: int, closed: int, horizon: int) -> None:
-    """Fold a seller's whole history into an empty fold."""
-    everything = verdicts.all_rows(facts, seller)
-    found = verdicts.judge(facts, rules, everything, horizon)
-    for at in range(len(everything)):
-        _count_join(rules, fold, facts.ratings[everything[at]], wide(found[at]), closed)
-    rows = verdicts.counted(everything, found)
-    first = first_places(verdicts.principals(facts, rows, horizon))
-    latest, last_day = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
-    for at in range(len(rows)):
-        latest[first[at]] = rows[at]
-    for at in range(len(rows)):
-        rater, day = first[at], facts.ratings[rows[at]].time_us // DAY
-        repeat = 1.0 if rater == at else guarded.repeat_factor(day - last_day[rater])
-        last_day[rater] = day
-        _add(facts, rules, fold, rows[at], repeat, latest[rater], horizon)
+def fold_afresh(
+    facts: Arrays, rules: Rules, folds: Folds, seller: int, rows: Ints, ticks: _Ticks
+) -> track.Track:
+    """A track of these rows, which are the seller's first, with the folds at its head."""
+    fresh = track.new_track(len(rows), wide(_NO_SNAPSHOTS))
+    track.start(fresh, folds, seller)
+    found = track.fold_rows(facts, rules, fresh, rows, wide(0), ticks)
+    fresh.folds[HEAD].joined += found.joined
+    fresh.folds[HEAD].waiting = found.waiting
+    return fresh
 
 
 @kernel
@@ -129,64 +132,50 @@ def _by_seller(facts: Arrays, rows: Ints, again: Ints) -> tuple[Ints, Ints, Ints
 
 
 @inlined
-def _expect(facts: Arrays, fold: Row, rows: Ints) -> None:
+def _expect(facts: Arrays, rules: Rules, fold: Row, rows: Ints) -> None:
     prefetch(facts.ratings, fold.last)
     for row in rows:
         prefetch(facts.users, facts.ratings[row].rater)
+        if rules.earned:
+            prefetch(facts.stakes, row)
 
 
 @kernel
-def _fold_sellers(
-    facts: Arrays,
-    rules: Rules,
-    folds: Array,
-    empty: Array,
-    rows: Ints,
-    again: Ints,
-    closed: int,
-    horizon: int,
-) -> tuple[Ints, Bools, int]:
-    view = verdicts.view_of(horizon)
+def _fold_small_sellers(
+    facts: Arrays, rules: Rules, folds: Folds, rows: Ints, again: Ints, ticks: _Ticks, big: int
+) -> tuple[Ints, int]:
+    """Of a big seller it only notes what has changed. Also gives the rows folded again."""
+    view, refolded_rows = verdicts.view_of(ticks[1]), 0
+    redo = wide(STALE if view == LIVE else REFOLD)
     sellers, grouped, bounds = _by_seller(facts, rows, again)
-    started_over, refolded_rows = np.zeros(len(sellers), np.bool_), 0
-    spare, own_folds = np.empty(len(rows), np.int64), folds[:, view]
+    spare, own_folds = np.empty(len(rows), np.int64), folds.guarded[:, view]
+    all_earned: Array = folds.earned if rules.earned else np.zeros((1, 2), earned.STATE)
     for at in range(len(sellers)):
         if at + AHEAD < len(sellers):
             prefetch(own_folds, sellers[at + AHEAD])
+            prefetch(all_earned[:, view], sellers[at + AHEAD] * rules.earned)
             prefetch(facts.sellers, sellers[at + AHEAD])
-            _expect(facts, own_folds[sellers[at + 2]], grouped[bounds[at + 2] : bounds[at + 3]])
-        seller, fold = sellers[at], folds[sellers[at], view]
-        flags, new = facts.sellers[seller].flags, grouped[bounds[at] : bounds[at + 1]]
-        done = not flags & (STALE if view == LIVE else REFOLD)
-        if done:
+            soon = grouped[bounds[at + 2] : bounds[at + 3]]
+            _expect(facts, rules, own_folds[sellers[at + 2]], soon)
+        seller, new = sellers[at], grouped[bounds[at] : bounds[at + 1]]
+        flags, own_earned = facts.sellers[seller].flags, all_earned[seller * rules.earned]
+        facts.sellers[seller].flags = flags & ~redo | CHANGED | STALE * (view == CLOSED)
+        if facts.sellers[seller].rows >= big:
+            for row in new:
+                redo_from(facts, seller, row, redo)
+            continue
+        if not flags & redo:
             verdicts.sort_with(facts, new, spare)
-            done = _extend(facts, rules, fold, new, closed, horizon)
-        if not done and view == LIVE and not flags & (DIVERGED | REFOLD):
-            folds[seller, LIVE] = folds[seller, CLOSED]
-            pending = verdicts.open_rows(facts, seller, closed)
+            if _extend(facts, rules, own_folds[seller], own_earned[view], new, ticks):
+                continue
+        if view == LIVE and not flags & (DIVERGED | REFOLD):
+            own_folds[seller], own_earned[LIVE] = folds.guarded[seller, CLOSED], own_earned[CLOSED]
+            pending = verdicts.open_rows(facts, seller, ticks[0])
             verdicts.sort_rows(facts, pending)
-            done = _extend(facts, rules, fold, pending, closed, horizon)
-            refolded_rows += len(pending) if done else 0
-        if not done:
-            folds[seller, view] = empty[0]
-            _refold(facts, rules, fold, seller, closed, horizon)
-            refolded_rows += facts.sellers[seller].rows
-        fold.day_weight, fold.day_satisfied = guarded.sums(fold)
-        started_over[at] = not done
-        flags = flags & ~STALE if view == LIVE else flags & ~REFOLD | STALE
-        facts.sellers[seller].flags = flags | CHANGED
-    return sellers, started_over, refolded_rows
-
-
-def fold_sellers(
-    facts: Arrays, rules: Rules, folds: Array, rows: Ints, closed: int, view: int
-) -> tuple[Ints, Bools, int]:
-    """Bring a view up to date with these new rows, and with every seller flagged for it.
-
-    Gives the sellers touched, for each whether their whole history was folded again, and how
-    many rows went through a fold that started over.
-    """
-    flags = facts.sellers["flags"][: facts.sizes[SELLERS]]
-    again = np.flatnonzero(flags & (STALE if view == LIVE else REFOLD))
-    horizon = layout.LAST_TICK if view == LIVE else closed
-    return _fold_sellers(facts, rules, folds, _EMPTY, rows, again, closed, horizon)
+            if _extend(facts, rules, own_folds[seller], own_earned[view], pending, ticks):
+                refolded_rows += len(pending)
+                continue
+        fresh = fold_afresh(facts, rules, folds, seller, verdicts.all_rows(facts, seller), ticks)
+        own_folds[seller], own_earned[view] = fresh.folds[HEAD], fresh.earned_folds[HEAD]
+        refolded_rows += facts.sellers[seller].rows
+    return sellers, refolded_rows

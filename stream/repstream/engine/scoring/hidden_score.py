@@ -1,11 +1,12 @@
-"""Keeps up the hidden score that the public one follows, where that is not `guarded`."""
+"""Keeps up the hidden score that the public one follows, where no fold holds it."""
 
 import numpy as np
 
 from repstream.engine.layout import CLOSED
 from repstream.engine.rules import Rules
-from repstream.engine.scoring.histories import history_of
-from repstream.engine.scoring.window import window_scores
+from repstream.engine.scoring.big_sellers import BigSellers
+from repstream.engine.scoring.histories import method_scores
+from repstream.engine.scoring.window_scores import means_and_medians
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.lookup import Lookup
 from repstream.native.compiled import Floats, Ints
@@ -17,8 +18,8 @@ from repstream.settings import Settings
 class HiddenScore:
     """The score that the setting `hidden` names, on 0..1, as of the last closed tick."""
 
-    def __init__(self, facts: Facts, rules: Rules, settings: Settings) -> None:
-        self._facts, self._rules, self._settings = facts, rules, settings
+    def __init__(self, facts: Facts, rules: Rules, big: BigSellers, settings: Settings) -> None:
+        self._facts, self._rules, self._big, self._settings = facts, rules, big, settings
         self._method = None if settings.hidden in BUILT_IN else methods()[settings.hidden]
         self._windowed = settings.hidden in ("mean", "median")
         window_of = self._method.window_us if self._method else None
@@ -29,7 +30,7 @@ class HiddenScore:
         )
 
     def update(self, touched: Ints, trade_rows: Ints, tick: int) -> None:
-        if self._rules.follows_guarded:
+        if self._rules.follows_a_fold:
             return
         if self._method:  # it may read the count of trades, or their prices
             owners = self._facts.trades.data["owner"][trade_rows]
@@ -58,11 +59,14 @@ class HiddenScore:
     def _scores(self, sellers: Ints, tick: int) -> Floats | np.float64:
         facts, rules = self._facts, self._rules
         if self._method:
-            histories = (history_of(facts, rules, each, tick, tick) for each in sellers.tolist())
-            scores = [self.to_unit(self._method.score(each, self._settings)) for each in histories]
+            given = facts, rules, self._big, self._settings, [self._method]
+            found = (method_scores(*given, each, (tick, tick, CLOSED)) for each in sellers.tolist())
+            scores = [self.to_unit(score) for (score,) in found]
             return np.array(scores, np.float64)
         if not self._windowed:
             return self._built_in_unit(facts.folds.data["sporas"][sellers, CLOSED])
         as_of_us = np.full(len(sellers), (tick + 1) * rules.tick_us)
-        means, medians, _ = window_scores(facts.arrays, rules, sellers, as_of_us, tick)
+        means, medians, _ = means_and_medians(
+            facts, rules, self._big, sellers, as_of_us, (tick, CLOSED)
+        )
         return self._built_in_unit(means if self._settings.hidden == "mean" else medians)

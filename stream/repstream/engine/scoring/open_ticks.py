@@ -1,13 +1,15 @@
 """Kernels that bring the events and provisional standings of open ticks into the live view."""
 
-import numpy as np
-
 from repstream.engine import layout
 from repstream.engine.layout import DEAD, NONE, SALE
-from repstream.engine.storage.admission import Arrays, find_pair, find_user
+from repstream.engine.rules import Rules
+from repstream.engine.scoring.adding import is_on_time
+from repstream.engine.storage.admission import Arrays, find_pair, find_user, first_of_deal
+from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide
-from repstream.native.compiled import Array, Ints, Row, kernel, leaf
+from repstream.native.compiled import Array, Floats, Ints, Row, kernel, leaf
+from repstream.scores import earned
 
 
 @kernel
@@ -16,8 +18,9 @@ def notice_ratings(facts: Arrays, rows: Ints) -> None:
     for row in rows:
         rating = facts.ratings[row]
         if not rating.flags & DEAD:
-            seller = facts.sellers[facts.users[rating.ratee].seller]
-            seller.top = max(seller.top, rating.tick + 1)
+            seller = wide(facts.users[rating.ratee].seller)
+            facts.sellers[seller].top = max(facts.sellers[seller].top, rating.tick + 1)
+            redo_from(facts, seller, row, wide(layout.STALE))
 
 
 @kernel
@@ -27,56 +30,69 @@ def notice_trades(facts: Arrays, rows: Ints, closed: int, folded_rows: int) -> N
         trade = facts.trades[row]
         if trade.flags & DEAD or facts.users[trade.owner].seller == NONE:
             continue
-        seller, flags = facts.sellers[facts.users[trade.owner].seller], 0
-        if trade.flags & SALE:
+        owner, other = wide(trade.owner), wide(trade.other)
+        seller, flags = wide(facts.users[owner].seller), 0
+        rated = find_pair(facts, owner, other)[1]
+        returning = rated != NONE and facts.ratings[rated].flags & layout.RETURNING != 0
+        if trade.flags & SALE or returning:
             flags = layout.CHANGED
-        rated = find_pair(facts, wide(trade.owner), wide(trade.other))[1]
+        rated = NONE if rated == NONE else first_of_deal(facts, owner, other, trade.transaction)[0]
         if rated != NONE:
-            rating = facts.ratings[rated]
-            if rating.flags & layout.RETURNING or (
-                rating.transaction == trade.transaction and rating.tick <= closed
-            ):
+            if facts.ratings[rated].tick <= closed:
                 flags |= layout.STALE | layout.DIVERGED
-            elif rating.transaction == trade.transaction and rated < folded_rows:
+            elif returning or rated < folded_rows:
                 flags |= layout.STALE
+            redo_from(facts, seller, rated, flags)
         if flags:
-            seller.flags |= flags
-            seller.top = max(seller.top, trade.tick + 1)
+            facts.sellers[seller].flags |= flags
+            facts.sellers[seller].top = max(facts.sellers[seller].top, trade.tick + 1)
 
 
 @leaf
-def _restamp(rating: Row, standing: Row, closed: int) -> bool:
-    """True if the rating is open and had another standing."""
+def _restamp(
+    facts: Arrays, rules: Rules, row: int, standing: Row, purse: float, folded_rows: int
+) -> None:
+    rating = facts.ratings[row]
     flags = rating.flags & ~layout.ESTABLISHED | layout.ESTABLISHED * standing.established
-    if rating.tick <= closed or (flags == rating.flags and standing.score == rating.rater_score):
-        return False
+    changed = flags != rating.flags or standing.score != rating.rater_score
     rating.flags, rating.rater_score = flags, standing.score
-    return True
+    if rules.earned and is_on_time(rules, rating):
+        changed |= facts.stakes[row].extra != earned.extra_stake(purse)
+        facts.stakes[row].extra = earned.extra_stake(purse)
+    if changed and row < folded_rows:
+        seller = wide(facts.users[rating.ratee].seller)
+        facts.sellers[seller].flags |= layout.STALE
+        redo_from(facts, seller, row, wide(layout.STALE))
 
 
 @kernel
 def preview_standings(
-    facts: Arrays, standings: Array, closed: int, reach: int, folded_rows: int
-) -> Ints:
-    """Stamp open ratings with provisional standings. Gives the sellers whose folds are stale."""
-    changed, count = np.empty(len(standings), np.int64), 0
-    for standing in standings:
+    facts: Arrays,
+    rules: Rules,
+    standings: Array,
+    purses: Floats,
+    closed: int,
+    reach: int,
+    folded_rows: int,
+) -> None:
+    """Stamp open ratings with provisional standings, and flag the sellers whose folds are stale."""
+    for at in range(len(standings)):
+        standing, purse = standings[at], purses[at] if len(purses) else 0.0
         rater = find_user(facts.users, facts.user_index, standing.rater)[1]
         ratee = find_user(facts.users, facts.user_index, standing.ratee)[1]
         row = NONE if rater == NONE or ratee == NONE else find_pair(facts, ratee, rater)[1]
         if row == NONE:
             continue
-        seller = facts.users[ratee].seller
-        stamped = _restamp(facts.ratings[row], standing, closed) and row < folded_rows
-        place = wide(facts.sellers[seller].newest)
+        if facts.ratings[row].tick > closed:
+            _restamp(facts, rules, row, standing, purse, folded_rows)
+        seller = facts.sellers[facts.users[ratee].seller]
+        place, unseen = wide(seller.newest), wide(seller.open_rows)
         for _ in range(reach if facts.ratings[row].flags & layout.RETURNING else 0):
-            if place == NONE:
+            if unseen == 0:
                 break
-            other = facts.lists[place]
-            if facts.ratings[other].rater == rater:
-                stamped |= _restamp(facts.ratings[other], standing, closed) and other < folded_rows
+            other = wide(facts.lists[place])
+            if facts.ratings[other].tick > closed:
+                unseen -= 1
+                if facts.ratings[other].rater == rater:
+                    _restamp(facts, rules, other, standing, purse, folded_rows)
             place = lists.earlier(facts.lists, place)
-        if stamped:
-            changed[count] = seller
-            count += 1
-    return changed[:count]

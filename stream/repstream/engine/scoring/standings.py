@@ -8,30 +8,34 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import Standings
+from repstream.engine.routing.messages import Answer, Standings
+from repstream.engine.rules import Rules
+from repstream.engine.scoring.adding import is_on_time
 from repstream.engine.storage.admission import Arrays, look_up_users
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import by_shard, first_places, mix, wide
 from repstream.engine.structures.tables import TickQueue, joined
 from repstream.engine.structures.texts import frozen
-from repstream.native.compiled import Array, Bools, Ints, kernel
+from repstream.native.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.native.intrinsics import AHEAD, prefetch
+from repstream.scores import earned
 
-_ROWS_PER_MESSAGE = 32_768
+ROWS_PER_MESSAGE = 24_576  # so that one fits a megabyte
 
 
 class StandingExchange:
     """One shard's end: it answers for its own raters, and collects the other shards' answers."""
 
-    def __init__(self, facts: Facts, clock: Clock, number: int, shards: int) -> None:
-        self._facts, self._clock, self._number, self._shards = facts, clock, number, shards
+    def __init__(self, facts: Facts, rules: Rules, clock: Clock, number: int, shards: int) -> None:
+        self._facts, self._rules, self._clock = facts, rules, clock
+        self._number, self._shards = number, shards
         self.notes = TickQueue(layout.NOTE)  # who among our users rated whom
         self.answered = NONE
         self.told: dict[int, list[Standings]] = {}  # by tick
         self._previewed_at: int | None = None  # the closed tick at the last preview
         self._unpreviewed: list[Array] = []
         self._held_previews: deque[Standings] = deque()
-        self.outbox: list[tuple[int, Standings]] = []
+        self.outbox: list[tuple[int, Answer]] = []
 
     def note(self, notes: Array, due: Ints, closed: int) -> None:
         notes = joined([notes], layout.NOTE)  # a view would keep its whole message in memory
@@ -39,7 +43,7 @@ class StandingExchange:
             notes, due = notes.take(np.flatnonzero(due != NONE)), due[due != NONE]
             # Only an added partition brings notes for a tick already answered. Someone may wait.
             for tick in np.unique(due[due <= self.answered]).tolist():
-                self.send(notes[due == tick], tick)
+                self.send(notes[due == tick], tick, with_savings=False)
         self.notes.add(np.maximum(due, closed + 1), notes)
         if self._previewed_at == closed:
             self._unpreviewed.append(notes)
@@ -54,26 +58,29 @@ class StandingExchange:
         self._previewed_at, self._unpreviewed = None, []
 
     def answer(self, tick: int) -> None:
-        """Send the standings that `tick` needs. The tick before it has closed."""
-        if tick > self.answered:
-            self.answered = tick
-            self.send(self.notes.peek(tick), tick)
+        """Send the standings that `tick` needs, once. The tick before it has closed."""
+        self.answered = tick
+        self.send(self.notes.peek(tick), tick)
 
-    def send(self, notes: Array, tick: int | None) -> None:
+    def send(self, notes: Array, tick: int | None, *, with_savings: bool = True) -> None:
         if not len(notes):
             return
         facts = self._facts
-        rows, bounds, asked = _standings(
-            facts.arrays, facts.folds.data, frozen(notes), self._shards
+        savings = facts.savings.rows if with_savings else facts.savings.rows[:0]
+        ticks = self._rules.tick_us, NONE if tick is None else tick
+        rows, purses, bounds, asked = _standings(
+            facts.arrays, facts.folds.data, savings, frozen(notes), ticks, self._shards
         )
         read_to = self._clock.rating_offsets() if tick is None else None
         for shard in asked.nonzero()[0].tolist():
-            theirs = rows[bounds[shard] : bounds[shard + 1]]
+            theirs, their_purses = (
+                each[bounds[shard] : bounds[shard + 1]] for each in (rows, purses)
+            )
             # A tick waits for an answer even if it is empty. A preview does not.
-            for start in range(0, max(len(theirs), tick is not None), _ROWS_PER_MESSAGE):
-                end = start + _ROWS_PER_MESSAGE
-                complete = end >= len(theirs)
-                message = Standings(self._number, tick, complete, read_to, theirs[start:end])
+            for start in range(0, max(len(theirs), tick is not None), ROWS_PER_MESSAGE):
+                end = start + ROWS_PER_MESSAGE
+                head = self._number, tick, end >= len(theirs), read_to
+                message = Standings(*head, theirs[start:end], their_purses[start:end])
                 self.outbox.append((shard, message))
 
     def receive(self, message: Standings, closed: int) -> None:
@@ -82,11 +89,11 @@ class StandingExchange:
         elif message.tick > closed:
             self.told.setdefault(message.tick, []).append(message)
 
-    def due_previews(self) -> Iterator[Array]:
+    def due_previews(self) -> Iterator[Standings]:
         """A preview can overtake its ratings, so it waits until they have arrived here too."""
         held = self._held_previews
         while held and self._clock.has_read_ratings(held[0].read_to or []):
-            yield held.popleft().rows
+            yield held.popleft()
 
     def awaits_any(self, queued: Array, tick: int) -> bool:
         """Whether a shard has yet to answer for one of these ratings."""
@@ -95,8 +102,12 @@ class StandingExchange:
         return not answered.all() and _awaits(self._facts.arrays, frozen(queued), tick, answered)
 
     def stamp(self, rows: Ints, tick: int) -> None:
-        told = joined([each.rows for each in self.told.get(tick, ())], layout.STANDING)
-        _stamp(self._facts.arrays, rows, told)
+        messages = self.told.get(tick, ())
+        told = joined([each.rows for each in messages], layout.STANDING)
+        purses = [
+            each.purses if len(each.purses) else np.zeros(len(each.rows)) for each in messages
+        ]
+        _stamp(self._facts.arrays, self._rules, rows, told, joined(purses, np.float64))
 
     def forget(self, closed: int) -> None:
         self.answered = max(self.answered, closed)
@@ -105,32 +116,62 @@ class StandingExchange:
 
 
 @kernel
-def _standings(facts: Arrays, folds: Array, notes: Array, shards: int) -> tuple[Array, Ints, Bools]:
+def _purses(savings: Ints, notes: Array, users: Ints, ticks: tuple[int, int]) -> Floats:
+    """For each note, its rater's savings over the number of sellers that they rate on time.
+
+    `ticks` are the length of one, and the one that is answered or NONE.
+    """
+    purses, count = np.zeros(len(notes), np.float64), 0
+    places, pairs = np.empty(len(notes), np.int64), np.empty(len(notes), np.int64)
+    raters = np.empty(len(notes), np.int64)
+    for at in range(len(notes)):
+        on_time = ticks[1] == NONE or notes[at].time_us // ticks[0] == ticks[1]
+        if on_time and users[at] != NONE and savings[users[at]] > 0:
+            places[count], raters[count] = at, users[at]
+            pairs[count] = mix(notes[at].rater, notes[at].ratee)
+            count += 1
+    pair, rater = first_places(pairs[:count]), first_places(raters[:count])
+    sellers = np.zeros(count, np.int64)
+    for at in range(count):
+        sellers[rater[at]] += pair[at] == at
+    for at in range(count):
+        purses[places[at]] = savings[raters[at]] / layout.SAVINGS_UNIT / sellers[rater[at]]
+    return purses
+
+
+@kernel
+def _standings(
+    facts: Arrays, folds: Array, savings: Ints, notes: Array, ticks: tuple[int, int], shards: int
+) -> tuple[Array, Floats, Ints, Bools]:
     """Those of the notes' raters as of the last closed tick, without the newcomers'.
 
-    They are grouped by the ratee's shard. Also gives each group's bounds, and which shards asked.
+    They are grouped by the ratee's shard. Also gives their purses if there are savings, each
+    group's bounds, and which shards asked.
     """
     keys = np.empty(len(notes), np.int64)
     for at in range(len(notes)):
         keys[at] = notes[at].ratee
     places, bounds = by_shard(keys, shards)
     for at in range(len(notes)):
-        keys[at] = notes[places[at]].rater
+        keys[at] = notes[at].rater
     users = look_up_users(facts, keys, np.bool_(False))
+    shares = _purses(savings, notes, users, ticks) if len(savings) else np.zeros(0, np.float64)
     rows, asked = np.empty(len(notes), layout.STANDING), np.empty(shards, np.bool_)
-    count = start = 0
+    purses, count, start = np.empty(len(shares), np.float64), 0, 0
     for shard in range(shards):
         asked[shard] = start < bounds[shard + 1]
-        for at in range(start, bounds[shard + 1]):
+        for at in places[start : bounds[shard + 1]]:
             if users[at] == NONE:
                 continue
             rater, row = facts.users[users[at]], rows[count]
-            row.rater, row.ratee = rater.key, notes[places[at]].ratee
+            row.rater, row.ratee = rater.key, notes[at].ratee
             row.established = rater.partner not in (wide(layout.NO_PARTNER), row.ratee)
             row.score = 0.0 if rater.seller == NONE else folds[rater.seller, layout.CLOSED].sporas
-            count += row.established or row.score > 0
+            if len(shares):
+                purses[count] = shares[at]
+            count += row.established or row.score > 0 or (len(shares) > 0 and shares[at] > 0)
         start, bounds[shard + 1] = bounds[shard + 1], count
-    return rows, bounds, asked
+    return rows, purses, bounds, asked
 
 
 @kernel
@@ -144,7 +185,7 @@ def _awaits(facts: Arrays, queued: Array, tick: int, answered: Bools) -> bool:
 
 
 @kernel
-def _stamp(facts: Arrays, rows: Ints, told: Array) -> None:
+def _stamp(facts: Arrays, rules: Rules, rows: Ints, told: Array, purses: Floats) -> None:
     pairs = np.empty(len(told) + len(rows), np.int64)
     for at in range(len(told)):
         pairs[at] = mix(told[at].rater, told[at].ratee)
@@ -160,3 +201,20 @@ def _stamp(facts: Arrays, rows: Ints, told: Array) -> None:
         rating.flags &= ~layout.ESTABLISHED
         if known and told[place].established:
             rating.flags |= layout.ESTABLISHED
+    if rules.earned:
+        _stake(facts, rules, rows, places, purses)
+
+
+@kernel
+def _stake(facts: Arrays, rules: Rules, rows: Ints, places: Ints, purses: Floats) -> None:
+    """Share each pair's purse among its ratings. `places` are of the standings, then the rows."""
+    told = len(purses)
+    pooled, sharers = np.zeros(len(places), np.float64), np.zeros(len(places), np.int64)
+    for at in range(told):  # a late note of the same pair brings none
+        pooled[places[at]] = max(pooled[places[at]], purses[at])
+    for at in range(len(rows)):
+        sharers[places[told + at]] += is_on_time(rules, facts.ratings[rows[at]])
+    for at in range(len(rows)):
+        place, on_time = places[told + at], is_on_time(rules, facts.ratings[rows[at]])
+        extra = earned.extra_stake(pooled[place] / sharers[place]) if on_time else 0.0
+        facts.stakes[rows[at]].extra = extra

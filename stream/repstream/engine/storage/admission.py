@@ -8,10 +8,10 @@ from repstream.engine import layout
 from repstream.engine.layout import CONFLICT, DEAD, NONE, OUTRANKED, RETURNING, REUSED
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import expect, first_probe, insert, mix, probe, put, wide
-from repstream.native.compiled import Array, Bytes, Ints, Keys, inlined, kernel, leaf
+from repstream.native.compiled import Array, Bytes, Floats, Ints, Keys, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, copy_bytes, prefetch
 
-USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS = range(7)  # places in `Arrays.sizes`
+USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS = range(8)  # places in `Arrays.sizes`
 
 
 class Arrays(NamedTuple):
@@ -24,13 +24,19 @@ class Arrays(NamedTuple):
     names: Bytes
     ids: Bytes
     lists: Array
+    deals: Array  # as `first_of_deal` gives them
     origins: Array
     terms: Array  # empty unless prices and domains are kept
     groups: Array  # by user and view: the label of their linked accounts, or 0
+    marks: Bytes  # by rating
+    distrust: Floats  # by rating: 1 - trust. This and the next are empty unless `earned` is on
+    stakes: Array
+    upkeep: Array  # by seller
     user_index: Array
     id_index: Array
     pair_index: Array
     trade_index: Array
+    deal_index: Array
     branches: Array  # by trade: the earlier and the later versions below it, as a row plus one
     sizes: Ints
 
@@ -126,25 +132,28 @@ def precedes(facts: Arrays, left: int, right: int) -> bool:
     a, b = facts.ratings[left], facts.ratings[right]
     if a.time_us != b.time_us:
         return bool(a.time_us < b.time_us)
-    return _wins_tie(facts.users, facts.ratings, facts.ids, facts.origins, left, right)
+    order = _compare_ids(facts.ratings, facts.ids, left, right)
+    return order < 0 if order else _wins_tie(facts, left, right)
 
 
 @leaf
-def _wins_tie(
-    users: Array, ratings: Array, ids: Bytes, origins: Array, left: int, right: int
-) -> bool:
-    """What follows the id only settles which of two ratings under one id is earlier."""
-    a, b = ratings[left], ratings[right]
-    order = _compare_ids(ratings, ids, left, right)
-    if order != 0:
-        return order < 0
+def _wins_tie(facts: Arrays, left: int, right: int) -> bool:
+    """Settles which of two ratings under one id and of one time is earlier."""
+    a, b, users = facts.ratings[left], facts.ratings[right], facts.users
     if a.value != b.value:
         return bool(a.value < b.value)
     if a.rater != b.rater:
         return bool(users[a.rater].key < users[b.rater].key)
     if a.transaction != b.transaction:
         return bool(a.transaction < b.transaction)
-    return bool(origins[left] < origins[right])
+    return _trimmings(facts, left) < _trimmings(facts, right)
+
+
+@inlined
+def _trimmings(facts: Arrays, row: int) -> tuple[int, float, int]:
+    """The optional fields of a rating."""
+    distrust = facts.distrust[row] if len(facts.distrust) else 0.0
+    return wide(facts.origins[row]), distrust, wide(facts.marks[row] & layout.IMPORTED)
 
 
 @inlined
@@ -162,7 +171,7 @@ def _same_content(facts: Arrays, left: int, right: int) -> bool:
         and a.rater == b.rater
         and a.value == b.value
         and a.transaction == b.transaction
-        and facts.origins[left] == facts.origins[right]
+        and _trimmings(facts, left) == _trimmings(facts, right)
     )
 
 
@@ -222,14 +231,61 @@ def find_pair(facts: Arrays, ratee: int, rater: int) -> tuple[int, int]:
 
 
 @inlined
-def _file_pair(facts: Arrays, row: int) -> None:
+def _find_deal(facts: Arrays, ratee: int, rater: int, transaction: int) -> tuple[int, int, int]:
+    """The hash, slot and deal. Only the ratings of raters who have returned are filed."""
+    hashed = mix(mix(ratee, rater), transaction)
+    slot, deal = first_probe(facts.deal_index, hashed)
+    while deal != NONE:
+        rating = facts.ratings[facts.deals[deal, 0]]
+        if rating.transaction == transaction and rating.rater == rater and rating.ratee == ratee:
+            break
+        slot, deal = probe(facts.deal_index, hashed, slot)
+    return hashed, slot, deal
+
+
+@leaf
+def first_of_deal(facts: Arrays, ratee: int, rater: int, transaction: int) -> tuple[int, int]:
+    """Of a rating's versions, one from the earliest tick and one from the earliest time."""
+    row = find_pair(facts, ratee, rater)[1]
+    if row == NONE or not facts.ratings[row].flags & RETURNING:
+        row = row if row != NONE and facts.ratings[row].transaction == transaction else NONE
+        return row, row
+    deal = _find_deal(facts, ratee, rater, transaction)[2]
+    if deal == NONE:
+        return NONE, NONE
+    return wide(facts.deals[deal, 0]), wide(facts.deals[deal, 1])
+
+
+@leaf
+def _file_deal(facts: Arrays, row: int) -> None:
+    rating = facts.ratings[row]
+    hashed, slot, deal = _find_deal(
+        facts, wide(rating.ratee), wide(rating.rater), rating.transaction
+    )
+    is_new = deal == NONE
+    if is_new:
+        deal = facts.sizes[DEALS]
+        facts.sizes[DEALS] += 1
+        put(facts.deal_index, slot, hashed, deal)
+    if is_new or rating.tick < facts.ratings[facts.deals[deal, 0]].tick:
+        facts.deals[deal, 0] = row
+    if is_new or rating.time_us < facts.ratings[facts.deals[deal, 1]].time_us:
+        facts.deals[deal, 1] = row
+
+
+@inlined
+def _file_pair(facts: Arrays, row: int) -> int:
+    """Gives the row of another rating by this pair that until now stood alone, or NONE."""
     ratee, rater = wide(facts.ratings[row].ratee), wide(facts.ratings[row].rater)
     slot, holder = find_pair(facts, ratee, rater)
     if holder == NONE or facts.ratings[row].tick < facts.ratings[holder].tick:
         put(facts.pair_index, slot, mix(ratee, rater), row)
-    if holder not in (wide(NONE), row):
-        facts.ratings[holder].flags |= RETURNING
-        facts.ratings[row].flags |= RETURNING
+    if holder in (wide(NONE), row):
+        return NONE
+    stood_alone = not facts.ratings[holder].flags & RETURNING
+    facts.ratings[holder].flags |= RETURNING
+    facts.ratings[row].flags |= RETURNING
+    return holder if stood_alone else NONE
 
 
 @inlined
@@ -240,7 +296,14 @@ def _expect_rating(facts: Arrays, ratee: int, rater: int, id_tag: int) -> None:
 
 @kernel
 def admit_ratings(
-    facts: Arrays, arrivals: Array, ticks: Ints, texts: Bytes, source: int, stand_alone: bool
+    facts: Arrays,
+    arrivals: Array,
+    ticks: Ints,
+    texts: Bytes,
+    distrust: Floats,
+    marks: Bytes,
+    source: int,
+    stand_alone: bool,
 ) -> Ints:
     """Store the ratings whose tick is not NONE. Gives the row of each that is news, else NONE.
 
@@ -267,8 +330,13 @@ def admit_ratings(
         rating.time_us, rating.value, rating.tick = arrival.time_us, arrival.value, ticks[at]
         rating.rater, rating.ratee, rating.transaction = rater, ratee, arrival.transaction
         rating.id_tag = arrival.id_tag
-        if facts.origins[row] != arrival.origin:  # without origins, the table takes no memory
+        # A table that is never written takes no memory.
+        if facts.origins[row] != arrival.origin:
             facts.origins[row] = arrival.origin
+        if len(distrust):
+            facts.distrust[row] = distrust[at]
+        if len(marks):
+            facts.marks[row] = marks[at]
         rating.id_at, rating.id_size = facts.sizes[IDS], arrival.id_size
         rating.source = (source << layout.POSITION_BITS) | arrival.position
         copy_bytes(texts, id_at, wide(arrival.id_size), facts.ids, facts.sizes[IDS])
@@ -287,8 +355,12 @@ def admit_ratings(
         elif ticks[at] >= facts.ratings[first].tick:
             continue
         facts.ratings[first].tick, rows[at] = ticks[at], first
-        _file_pair(facts, first)
-        if stand_alone:
+        other = _file_pair(facts, first)
+        if other != NONE:
+            _file_deal(facts, other)
+        if facts.ratings[first].flags & RETURNING:
+            _file_deal(facts, first)
+        if stand_alone or (len(marks) and marks[at] & layout.IMPORTED):
             mention(facts.sellers, seller, ticks[at], arrival.time_us)
     return rows
 
@@ -310,3 +382,10 @@ def index_ratings(facts: Arrays) -> None:
             facts.ratings[row].flags &= ~OUTRANKED
             _file_id(facts, row)
             _file_pair(facts, row)
+
+
+@kernel
+def index_deals(facts: Arrays) -> None:
+    for row in range(facts.sizes[RATINGS]):
+        if facts.ratings[row].flags & RETURNING:
+            _file_deal(facts, row)

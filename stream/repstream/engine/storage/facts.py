@@ -2,12 +2,14 @@
 
 from collections.abc import Container
 from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.routing.messages import Batch
-from repstream.engine.storage import admission
+from repstream.engine.rules import Rules
+from repstream.engine.storage import admission, redo
 from repstream.engine.storage.admission import Arrays
 from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
@@ -16,16 +18,26 @@ from repstream.engine.structures.lookup import Lookup
 from repstream.engine.structures.tables import Table, blank
 from repstream.engine.structures.texts import frozen, strings
 from repstream.errors import RepstreamError
-from repstream.native.compiled import Array, Ints, Keys
+from repstream.native.compiled import Array, Bools, Ints, Keys
+from repstream.scores import earned, public
 
 _MAX_TEXT_BYTES = 2**32 - 1
 _MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
 
 
+class Folds(NamedTuple):
+    """The tables of folds, for compiled code. One that the settings do not need is empty."""
+
+    guarded: Array  # these two by seller and view
+    earned: Array
+    bases: Array
+    earned_bases: Array
+
+
 class Facts:
     """A shard's users, sellers, ratings and trades, with their indexes."""
 
-    def __init__(self, keeps_terms: bool) -> None:
+    def __init__(self, rules: Rules, keeps_terms: bool) -> None:
         self.users = Table(layout.USER)
         self.sellers = Table(layout.SELLER)
         self.ratings = Table(layout.RATING)
@@ -38,11 +50,40 @@ class Facts:
         self.groups = Table((np.int32, 2))
         self.folds = Table((layout.FOLD, 2))  # by seller and view
         self.trails = Table((np.uint16, (layout.TRAIL_TICKS, 2)))  # recent public and hidden scores
+        self.marks = Table(np.uint8)
+        self.distrust = Table(np.float64)
+        self.stakes = Table(layout.STAKE)
+        self.savings = Table(np.int64)  # of the shard's own users
+        self.earned_folds = Table((earned.STATE, 2))
+        self.follows = Table(layout.FOLLOW)
+        self.bases = Table(layout.FOLD)  # with `history`: the folds of the ratings that have left
+        self.earned_bases = Table(earned.STATE)
+        self.summaries: dict[int, dict[str, Any]] = {}  # the same for optional methods, by seller
+        self._upkeep = Table(layout.UPKEEP)
+        self._beside = [  # tables with a row for each row of another; the rest stay empty
+            (table, main)
+            for table, main, is_used in (
+                (self.origins, self.ratings, True),
+                (self.marks, self.ratings, True),
+                (self.groups, self.users, True),
+                (self._upkeep, self.sellers, True),
+                (self.terms, self.trades, keeps_terms),
+                (self.distrust, self.ratings, rules.earned),
+                (self.stakes, self.ratings, rules.earned),
+                (self.savings, self.users, rules.earned),
+            )
+            if is_used
+        ]
+        self._of_sellers = [self.folds, self.trails]  # no kernel that adds a seller needs these
+        self._of_sellers += [self.earned_folds] * rules.earned
+        self._of_sellers += [self.follows] * (rules.public_rule == public.FOLLOW)
         self.domain_names: dict[int, str] = {}
         self.keeps_terms = keeps_terms
         texts = self.names, self.ids
-        self._counted = self.users, self.sellers, self.ratings, self.trades, *texts, self.lists
-        self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade")}
+        self._deals = Table((np.int32, 2))
+        rows = self.users, self.sellers, self.ratings, self.trades
+        self._counted = *rows, *texts, self.lists, self._deals
+        self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade", "deal")}
         self._branches = _new_branches(self._indexes["trade"])
         self.arrays = self._arrays()
         self.by_rater = Lookup(self.ratings, itemgetter("rater"))
@@ -52,7 +93,21 @@ class Facts:
         self.by_other = Lookup(self.trades, itemgetter("other"))
 
     def tables(self) -> dict[str, Table]:
-        return {name: table for name, table in vars(self).items() if isinstance(table, Table)}
+        """Those that a checkpoint holds."""
+        stored = {name: each for name, each in vars(self).items() if not name.startswith("_")}
+        return {name: table for name, table in stored.items() if isinstance(table, Table)}
+
+    @property
+    def all_folds(self) -> Folds:
+        return Folds(
+            self.folds.rows, self.earned_folds.rows, self.bases.rows, self.earned_bases.rows
+        )
+
+    def take_up_tables(self) -> None:
+        """Build everything else anew, once the tables have been filled from outside."""
+        self._upkeep.rows[:] = 0
+        self._match_sizes()
+        self.reindex(force=self.tables())
 
     def admit(
         self, batch: Batch, source: int, ticks: tuple[Ints, Ints], stand_alone: bool
@@ -62,8 +117,9 @@ class Facts:
         self._reserve(ratings, trades, len(batch.rating_texts) + len(batch.trade_names))
         self.domain_names.update(batch.domain_names)
         texts, names = frozen(batch.rating_texts), frozen(batch.trade_names)
+        optional = frozen(batch.distrust), frozen(batch.marks)
         rating_rows = admission.admit_ratings(
-            self.arrays, frozen(batch.ratings), ticks[0], texts, source, stand_alone
+            self.arrays, frozen(batch.ratings), ticks[0], texts, *optional, source, stand_alone
         )
         trade_rows = admit_trades(
             self.arrays, frozen(batch.trades), ticks[1], names, frozen(batch.terms)
@@ -71,8 +127,9 @@ class Facts:
         # A repeat is written into the spare row before it is recognised.
         self._take_sizes()
         self.ratings.data[self.ratings.size] = 0
-        if self.origins.data[self.ratings.size]:
-            self.origins.data[self.ratings.size] = 0
+        for table in (self.origins, self.marks, self.distrust):
+            if table.data[table.size]:
+                table.data[table.size] = 0
         self.ids.data[self.ids.size : self.ids.size + 256] = 0
         return rating_rows, trade_rows
 
@@ -80,9 +137,7 @@ class Facts:
         return admission.look_up_users(self.arrays, np.array(keys, np.int64), False)
 
     def intern_users(self, keys: Keys) -> Ints:
-        self.users.reserve(len(keys))
-        self.groups.reserve(len(keys))
-        self.arrays = self._arrays()
+        self._make_room({self.users: len(keys)})
         self.reindex(users=len(keys))
         users = admission.look_up_users(self.arrays, np.array(keys, np.int64), True)
         self._take_sizes()
@@ -96,8 +151,25 @@ class Facts:
     def sellers_rated_in(self, rows: Array) -> Ints:
         return self.sellers_of(self.ratings.data["ratee"][rows])
 
+    def imported(self, rows: Ints) -> Bools:
+        imported: Bools = self.marks.data[rows] & layout.IMPORTED != 0
+        return imported
+
     def flag_sellers(self, sellers: Array, flags: int) -> None:
+        """Any of their ratings may have changed, in the views that the flags name."""
         self.sellers.data["flags"][sellers] |= flags
+        for view, flag in ((layout.CLOSED, layout.REFOLD), (layout.LIVE, layout.STALE)):
+            if flags & flag:
+                self._upkeep.data["redo_us"][sellers, view] = layout.NONE
+
+    def flag_ratings(self, rows: Array, flags: int) -> None:
+        """As `flag_sellers`, where only these ratings have changed."""
+        if len(rows):
+            redo.flag_ratings(self.arrays, np.array(rows, np.int64), flags)
+
+    def forget_order(self, sellers: Array) -> None:
+        """Some of their rows have been blanked, and so are out of place in their lists."""
+        self._upkeep.data[sellers] = ((layout.NONE, layout.NONE), 0)
 
     def user_names(self, users: Array) -> list[str]:
         table = self.users.data
@@ -128,6 +200,18 @@ class Facts:
                     self._branches = _new_branches(self._indexes["trade"])
                 self.arrays = self._arrays()
                 fill(self.arrays)
+        if "ratings" in force or not has_room(
+            self._indexes["deal"], self._deals.size + 2 * ratings
+        ):
+            self._index_deals(2 * ratings)
+
+    def _index_deals(self, extra: int) -> None:
+        self._deals.size = 0
+        deals = int(np.count_nonzero(self.ratings.rows["flags"] & layout.RETURNING)) + extra
+        self._indexes["deal"] = _new_index(deals)
+        self._make_room({self._deals: deals})
+        admission.index_deals(self.arrays)
+        self._take_sizes()
 
     def _reserve(self, ratings: int, trades: int, text_bytes: int) -> None:
         if max(self.names.size, self.ids.size) + text_bytes > _MAX_TEXT_BYTES:
@@ -136,31 +220,35 @@ class Facts:
             raise _full(f"{_MAX_SELLERS:,} sellers")
         events = ratings + trades
         extras = 2 * events, events, ratings + 1, trades, text_bytes, text_bytes, BLOCK * ratings
-        for table, extra in zip(self._counted, extras, strict=True):
-            table.reserve(extra)
-        self.origins.reserve(ratings + 1)
-        self.groups.reserve(2 * events)
-        if self.keeps_terms:
-            self.terms.reserve(trades)
-        self.arrays = self._arrays()
+        self._make_room(dict(zip(self._counted, (*extras, 2 * ratings), strict=True)))
         self.reindex(users=2 * events, ratings=ratings, trades=trades)
+
+    def _make_room(self, extras: dict[Table, int]) -> None:
+        for table, extra in extras.items():
+            table.reserve(extra)
+        for table, main in self._beside:
+            table.reserve(extras.get(main, 0))
+        self.arrays = self._arrays()
 
     def _take_sizes(self) -> None:
         for table, size in zip(self._counted, self.arrays.sizes.tolist(), strict=True):
             table.size = size
-        self.origins.size = self.ratings.size
-        self.groups.size = self.users.size
-        self.terms.size = self.trades.size if self.keeps_terms else 0
-        self.folds.grow_to(self.sellers.size)
-        self.trails.grow_to(self.sellers.size)
+        self._match_sizes()
+
+    def _match_sizes(self) -> None:
+        for table, main in self._beside:
+            table.grow_to(main.size)
+        for table in self._of_sellers:
+            table.grow_to(self.sellers.size)
 
     def _arrays(self) -> Arrays:
         tables = [table.data for table in self._counted]
-        terms = self.terms.data if self.keeps_terms else self.terms.data[:0]
-        sizes = np.array([table.size for table in self._counted], np.int64)
+        used = [table for table, _ in self._beside]
+        beside = self.origins, self.terms, self.groups, self.marks, self.distrust, self.stakes
+        tables += [table.data if table in used else table.data[:0] for table in beside]
         indexes = [*self._indexes.values(), self._branches]
-        beside = self.origins.data, terms, self.groups.data
-        return Arrays._make([*tables, *beside, *indexes, sizes])
+        sizes = np.array([table.size for table in self._counted], np.int64)
+        return Arrays._make([*tables, self._upkeep.data, *indexes, sizes])
 
 
 def _new_index(entries: int) -> Array:

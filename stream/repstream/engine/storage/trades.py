@@ -127,6 +127,7 @@ def _file(facts: Arrays, row: int) -> tuple[int, int]:
     if root != NONE:
         trade.flags |= VERSIONED
         facts.trades[root].flags |= VERSIONED
+        trade.flags |= facts.trades[root].flags & (layout.CANCELLED | layout.CANCELLED << 1)
         _hang(facts, row, below)
     if above != NONE:
         facts.branches[above, int(later)] = row + 1
@@ -190,7 +191,8 @@ def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, term
             if sale:
                 name_user(facts, owner, names, name_at, wide(arrival.name_size))
                 known = trade.flags & VERSIONED != 0 and _has_other_sale(facts, root, row)
-                facts.sellers[seller_of(facts, owner)].sales[layout.LIVE] += not known
+                counts = not (known or trade.flags & layout.CANCELLED << layout.LIVE)
+                facts.sellers[seller_of(facts, owner)].sales[layout.LIVE] += counts
         elif ticks[at] >= facts.trades[row].tick:
             continue
         facts.trades[row].tick, rows[at] = ticks[at], row

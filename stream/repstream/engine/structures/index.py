@@ -126,3 +126,8 @@ def places_in(keys: Keys, wanted: Keys) -> Ints:
 def pair_keys(first: Array, second: Array) -> Keys:
     """One key for two, of which at least one is a keyed hash."""
     return first.astype(np.int64) * 0x1E3779B97F4A7C15 + second.astype(np.int64)
+
+
+def deal_keys(transactions: Array, owners: Array, others: Array) -> Keys:
+    """One key for a transaction as one of its parties sees it, from the keys of all three."""
+    return pair_keys(pair_keys(transactions, others), owners)

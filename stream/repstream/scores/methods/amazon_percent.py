@@ -2,7 +2,8 @@
 
 from repstream.scores.common import percent_positive, percent_to_unit, within
 from repstream.scores.history import History
-from repstream.scores.method import Method
+from repstream.scores.method import Method, Reads
+from repstream.scores.sums import SIDES
 from repstream.settings import Settings
 from repstream.times import DAY
 
@@ -11,7 +12,10 @@ _TOO_FEW = 10
 
 def score(history: History, settings: Settings) -> float | None:
     year = history.value[within(history, 365 * DAY)]
-    return percent_positive(year if len(year) > _TOO_FEW else history.value, settings.scale)
+    if len(year) > _TOO_FEW:
+        return percent_positive(year, settings.scale)
+    positives, _, count = SIDES.of(history, settings)
+    return 100 * positives / count if count else None
 
 
 METHOD = Method(
@@ -21,4 +25,6 @@ METHOD = Method(
     score,
     percent_to_unit,
     window_us=lambda settings: 365 * DAY,
+    reads=lambda settings: Reads(span_us=365 * DAY),
+    sums=SIDES,
 )

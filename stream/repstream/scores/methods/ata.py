@@ -10,7 +10,8 @@ from repstream.scores.common import (
     signs,
 )
 from repstream.scores.history import History
-from repstream.scores.method import Method
+from repstream.scores.method import Method, Sums
+from repstream.scores.sums import sums_alone
 from repstream.settings import Setting, Settings
 from repstream.settings import kinds as kinds
 
@@ -20,10 +21,10 @@ GAMMA = Setting(
 )
 
 
-def score(history: History, settings: Settings) -> float | None:
+def _moved(earlier: float | None, history: History, settings: Settings) -> float | None:
     if not len(history):
-        return None
-    alpha, gamma, trust = ALPHA.of(settings), GAMMA.of(settings), 0.0
+        return earlier
+    alpha, gamma, trust = ALPHA.of(settings), GAMMA.of(settings), earlier or 0.0
     prices = np.where(np.isnan(history.price), gamma, history.price)
     for sign, price in zip(
         signs(history.value, settings.scale).tolist(), prices.tolist(), strict=True
@@ -33,11 +34,14 @@ def score(history: History, settings: Settings) -> float | None:
     return trust
 
 
+_TRUST = Sums("ata", _moved)
 METHOD = Method(
     "ata",
     "Asymptotic trust on 0..1: dear trades move it most.",
     sources.HIPER,
-    score,
+    _TRUST.of,
     already_unit,
     (ALPHA, GAMMA),
+    reads=sums_alone,
+    sums=_TRUST,
 )

@@ -2,7 +2,7 @@
 
 from repstream.scores.common import percent_to_unit, sides, within
 from repstream.scores.history import History
-from repstream.scores.method import Method
+from repstream.scores.method import Method, Reads
 from repstream.settings import Settings
 from repstream.times import DAY
 
@@ -19,4 +19,5 @@ METHOD = Method(
     score,
     percent_to_unit,
     window_us=lambda settings: 365 * DAY,
+    reads=lambda settings: Reads(span_us=365 * DAY),
 )

@@ -1,10 +1,10 @@
 """The premium that a seller's reputation may earn without making fakes worth their fees."""
 
 from repstream.scores import sources
-from repstream.scores.common import sides
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.scores.premiums import BUYER_FEE, CURVES, SELLER_FEE, Fees
+from repstream.scores.sums import SIDES, sums_alone
 from repstream.settings import Setting, Settings
 from repstream.settings import kinds as kinds
 
@@ -17,7 +17,7 @@ CURVE = Setting(
 
 
 def score(history: History, settings: Settings) -> float | None:
-    positives, negatives = sides(history.value, settings.scale)
+    positives, negatives, _ = SIDES.of(history, settings)
     if not (ratings := positives + negatives):
         return None
     error = max(negatives / ratings, 1 / (ratings + 1))  # a clean record proves only so much
@@ -32,4 +32,6 @@ METHOD = Method(
     sources.BALLOT_STUFFING,
     score,
     settings=(CURVE, SELLER_FEE, BUYER_FEE),
+    reads=sums_alone,
+    sums=SIDES,
 )

@@ -2,7 +2,7 @@
 
 from repstream.scores import sources
 from repstream.scores.common import mean, signs
-from repstream.scores.hiper import MEMORY, chance
+from repstream.scores.hiper import MEMORY, chance, latest_ratings
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Settings
@@ -19,4 +19,5 @@ METHOD = Method(
     score,
     chance,
     (MEMORY,),
+    reads=latest_ratings,
 )

@@ -1,15 +1,16 @@
 """The mean of -1, 0 and 1. Eight positives and a negative give 7/9."""
 
 from repstream.scores import sources
-from repstream.scores.common import mean, signs
 from repstream.scores.hiper import chance
 from repstream.scores.history import History
 from repstream.scores.method import Method
+from repstream.scores.sums import SIDES, sums_alone
 from repstream.settings import Settings
 
 
 def score(history: History, settings: Settings) -> float | None:
-    return mean(signs(history.value, settings.scale))
+    positives, negatives, count = SIDES.of(history, settings)
+    return (positives - negatives) / count if count else None
 
 
 METHOD = Method(
@@ -18,4 +19,6 @@ METHOD = Method(
     sources.HIPER,
     score,
     chance,
+    reads=sums_alone,
+    sums=SIDES,
 )

@@ -9,7 +9,7 @@ from repstream.native.compiled import Floats
 from repstream.scores import sources
 from repstream.scores.common import latest, mean, scale_to_unit, within
 from repstream.scores.history import History
-from repstream.scores.method import Method
+from repstream.scores.method import Method, Reads
 from repstream.settings import Settings
 
 
@@ -36,4 +36,5 @@ METHOD = Method(
     score,
     scale_to_unit,
     window_us=lambda settings: settings.window_us,
+    reads=lambda settings: Reads(span_us=settings.window_us),
 )

@@ -2,7 +2,7 @@
 
 from repstream.scores.common import mean, scale_to_unit
 from repstream.scores.history import History
-from repstream.scores.method import Method
+from repstream.scores.method import Method, Reads
 from repstream.settings import Setting, Settings
 from repstream.settings import kinds as kinds
 
@@ -21,4 +21,5 @@ METHOD = Method(
     score,
     scale_to_unit,
     (MEMORY,),
+    reads=lambda settings: Reads(latest=MEMORY.of(settings)),
 )

@@ -1,15 +1,16 @@
 """The hidden score that HIPER's authors favour: `weighted` over the latest ratings."""
 
 from repstream.scores import sources
-from repstream.scores.hiper import MEMORY, chance, price_weighted
+from repstream.scores.hiper import MEMORY, chance, latest_ratings, price_weighted
 from repstream.scores.history import History
 from repstream.scores.method import Method
+from repstream.scores.sums import priced
 from repstream.settings import Settings
 
 
 def score(history: History, settings: Settings) -> float | None:
     start = -MEMORY.of(settings)
-    return price_weighted(history.value[start:], history.price[start:], settings)
+    return price_weighted(priced(None, history.value[start:], history.price[start:], settings))
 
 
 METHOD = Method(
@@ -19,4 +20,5 @@ METHOD = Method(
     score,
     chance,
     (MEMORY,),
+    reads=latest_ratings,
 )

@@ -182,7 +182,7 @@ def _has_large_tick(hosted: HostedShard) -> bool:
     shard = hosted.shard
     rows = shard.rating_queue.count(shard.closed + 1) + shard.facts.sellers.size // 8
     # Other scores to follow are Python's work, and a plugin need not be safe among threads.
-    return rows >= _SIDE_BY_SIDE_FROM_ROWS and shard.rules.follows_guarded
+    return rows >= _SIDE_BY_SIDE_FROM_ROWS and shard.rules.follows_a_fold
 
 
 def _close_and_answer(hosted: HostedShard) -> bool:

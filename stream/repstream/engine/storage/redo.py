@@ -1,0 +1,38 @@
+"""Kernels that note from what time on a big seller's ratings must be folded again."""
+
+from repstream.engine import layout
+from repstream.engine.layout import CLOSED, LIVE, NONE
+from repstream.engine.storage.admission import Arrays, first_of_deal
+from repstream.engine.structures.index import wide
+from repstream.native.compiled import Ints, inlined, kernel, leaf
+
+
+@leaf
+def _lower(facts: Arrays, seller: int, row: int, flags: int) -> None:
+    rating = facts.ratings[row]
+    time_us = rating.time_us
+    if rating.flags & (layout.CONFLICT | layout.DEAD):
+        time_us = NONE
+    elif rating.flags & layout.RETURNING:  # it may replace an earlier version, or cease to
+        first = first_of_deal(facts, wide(rating.ratee), wide(rating.rater), rating.transaction)[1]
+        time_us = facts.ratings[first].time_us
+    redo_us = facts.upkeep[seller].redo_us
+    if flags & layout.REFOLD:
+        redo_us[CLOSED] = min(redo_us[CLOSED], time_us)
+    if flags & layout.STALE:
+        redo_us[LIVE] = min(redo_us[LIVE], time_us)
+
+
+@inlined
+def redo_from(facts: Arrays, seller: int, row: int, flags: int) -> None:
+    """This rating has changed: for the closed view with REFOLD, and for the live one with STALE."""
+    if facts.sellers[seller].flags & layout.TRACKED:
+        _lower(facts, seller, row, flags)
+
+
+@kernel
+def flag_ratings(facts: Arrays, rows: Ints, flags: int) -> None:
+    for row in rows:
+        seller = wide(facts.users[facts.ratings[row].ratee].seller)
+        facts.sellers[seller].flags |= flags
+        redo_from(facts, seller, row, flags)
