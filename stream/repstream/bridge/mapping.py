@@ -89,8 +89,10 @@ class Mapping:
                     name, raw, rows, from_table, faults
                 )
         self._check(columns, faults)
-        fields = map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))
-        events: list[Any] = list(map(dict, fields))
+        events = list(map(dict.copy, repeat(dict.fromkeys(columns), len(rows))))
+        for name, found in columns.items():
+            for event, value in zip(events, found, strict=True):
+                event[name] = value
         for name in self._type.optional:
             if None in columns.get(name, ()):
                 for event in events:

@@ -202,7 +202,7 @@ class Rows:
 
 def _compact_json(value: Any) -> bytes:
     """A copy, as orjson leaves its whole buffer allocated behind a short result."""
-    return bytes(bytearray(orjson.dumps(value)))
+    return orjson.dumps(value, None, orjson.OPT_APPEND_NEWLINE)[:-1]
 
 
 def _short(key: bytes | None) -> str:
