@@ -5,10 +5,13 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import orjson
 import pytest
 import redis
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import TopicAuthorizationFailedError
+from confluent_kafka import Producer
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from repstream.config import make_settings
 from repstream.local import binaries, jars
@@ -17,25 +20,26 @@ from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
 from repstream.transport.kafka.connections import connection
+from tests.support.bridging import ORDERS, order
 from tests.support.servers import repstream, require_program, wait_for
 
 pytestmark = pytest.mark.servers
 ACLS = Path(__file__).parents[2] / "deploy" / "acls"
-ROLES = ("worker", "console", "marketplace", "moderator", "reader")
+ROLES = ("worker", "console", "marketplace", "moderator", "reader", "bridge")
 KAFKA_TOOLS = jars.Jar(
     "4eb9a7fbfd63badfd8d1a677aa2d54b47b2b2d442ff7d68fd223972afea1954c",
     *("org.apache.kafka", "kafka-tools", "4.4.0"),
 )
 
 
-def grant(kafka, folder):
+def grant(kafka, folder, **variables):
     classpath = os.pathsep.join(map(str, jars.fetch([*jars.pinned_jars(), KAFKA_TOOLS])))
     java = [str(binaries.java()), "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", classpath]
     tool = folder / "kafka-acls.sh"
     tool.write_text(f'#!/bin/sh\nexec {shlex.join(java)} org.apache.kafka.tools.AclCommand "$@"\n')
     tool.chmod(0o700)
     command = [ACLS / "kafka.sh", "--bootstrap-server", kafka.address]
-    subprocess.run(command, env={"KAFKA_ACLS": str(tool)}, check=True)
+    subprocess.run(command, env={"KAFKA_ACLS": str(tool), **variables}, check=True)
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +73,7 @@ def as_role(tmp_path_factory):
             **more,
         )
 
+    settings.kafka = kafka
     with kafka, cache:
         grant(kafka, folder)
         address = f"127.0.0.1:{free_port()}"
@@ -126,6 +131,23 @@ async def test_a_reader_of_kafka_follows_scores_and_sees_no_other_topic(as_role)
         batches = await consumer.getmany(timeout_ms=30_000)
         assert {record.key for batch in batches.values() for record in batch} == {b"shop"}
         assert await consumer.topics() == {"repstream.scores"}
+
+
+@pytest.mark.slow
+async def test_the_bridge_role_works_and_cannot_write_to_the_marketplaces_topics(as_role, tmp_path):
+    owner = {"bootstrap.servers": as_role.kafka.address}
+    admin, producer = AdminClient(owner), Producer(owner)
+    admin.create_topics([NewTopic("shop.orders", 1)])["shop.orders"].result()
+    producer.produce("shop.orders", orjson.dumps(order(shop="bridged")))
+    assert producer.flush(60) == 0
+    (tmp_path / "shop.toml").write_text(ORDERS)
+    words, bridge = ("bridge", "shop.toml", "--once"), environment_for(as_role("bridge"))
+    assert "may not read" in repstream(*words, cwd=tmp_path, env=bridge, status=2).stderr
+    grant(as_role.kafka, tmp_path, SOURCES="shop.orders")
+    assert "sent 1 events" in repstream(*words, cwd=tmp_path, env=bridge).stderr
+    async with AIOKafkaProducer(**connection(as_role("bridge"))) as writer:
+        with pytest.raises(TopicAuthorizationFailedError):
+            await writer.send_and_wait("shop.orders", b"{}")
 
 
 def test_the_worker_role_can_rebuild(as_role, tmp_path):

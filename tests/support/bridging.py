@@ -1,7 +1,5 @@
 """Short ways to a bridge's file, to a marketplace's records, and to what they become."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -89,19 +87,7 @@ def outcomes(translator, *values):
 
 
 def start_bridge(system, path, *words, **settings):
-    """Returns at once. The process has its log's path in `log`, and ends with the system."""
-    log = system.folder / f"bridge-{len(system.workers) + 1}.log"
-    with log.open("w") as output:
-        bridge = subprocess.Popen(
-            [sys.executable, "-m", "repstream", "bridge", path, *words],
-            env=system.environment(**settings),
-            cwd=system.folder,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        )
-    bridge.log = log
-    system.workers.append(bridge)
-    return bridge
+    return system.start_worker(path, *words, command="bridge", **settings)
 
 
 def sent_events(system, *topics):
