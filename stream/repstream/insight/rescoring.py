@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repstream.engine.alerts import signs, watch
+from repstream.engine.alerts import runs, signs, watch
 from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.window import condense
@@ -29,7 +29,7 @@ def hidden_without(ledger: Ledger, raters: Sequence[str]) -> dict[str, Any]:
     hidden = {name: None for name in ledger.hidden if name not in ("seller", "as_of")}
     fields: dict[str, Any] = {**hidden, "ratings": int(fold["ratings"]), "trades": history.trades}
     fields.update(_window_scores(history, rules))
-    fields["alerts"] = _alerts(fold, history)
+    fields["alerts"] = _alerts(fold, history, rules)
     if fold["ratings"]:
         fields["sporas"], fields["deviation"] = float(fold["sporas"]), float(fold["deviation"])
         fields["guarded"] = guarded_score(fold, history)[0]
@@ -49,14 +49,18 @@ def guarded_score(fold: Row, history: History) -> tuple[float, float]:
     return guarded.score(float(fold["day_weight"]), float(fold["day_satisfied"]), idle_days)
 
 
-def _alerts(fold: Row, history: History) -> list[str]:
+def _alerts(fold: Row, history: History, rules: Rules) -> list[str]:
     days = history.time_us // DAY
     if not len(history) or last_day(history) - days[-1] >= signs.RECENT_DAYS:
         return []
     start = int(np.searchsorted(days, days[-1] - signs.RECENT_DAYS, "right"))
     recent = slice(max(start, len(history) - signs.RECENT_RATINGS), None)
     columns = days[recent], history.rater[recent], history.origin[recent].astype(np.int64)
-    return list(watch.NAMES_OF[signs.signs_of(fold, *columns, signs.ALL) & signs.ALL])
+    raised = signs.signs_of(fold, *columns, signs.ALL)
+    sides = 1 + np.sign(history.value[recent] - (rules.low + rules.high) / 2).astype(np.int64)
+    if rules.follows_earned and runs.has_bad_run(fold, history.rater[recent], sides):
+        raised |= signs.FALL
+    return list(watch.NAMES_OF[raised & signs.ALL])
 
 
 def _window_scores(history: History, rules: Rules) -> dict[str, Any]:

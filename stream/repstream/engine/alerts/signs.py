@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from repstream.engine import layout
+from repstream.engine.alerts import runs
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
@@ -227,6 +228,24 @@ def columns_of(facts: Arrays, rows: Ints) -> tuple[Ints, Ints, Ints]:
     return days, verdicts.principals(facts, rows, LAST_TICK), origins
 
 
+@kernel
+def _sides_of(facts: Arrays, rules: Rules, rows: Ints) -> Ints:
+    sides = np.empty(len(rows), np.int64)
+    for at in range(len(rows)):
+        sides[at] = guarded.side_of(facts.ratings[rows[at]].value, (rules.low + rules.high) / 2)
+    return sides
+
+
+@kernel
+def _recent_signs(facts: Arrays, rules: Rules, fold: Row, seller: int, wanted: int) -> int:
+    rows = recent_rows(facts, rules, seller, wide(fold.day))
+    days, raters, origins = columns_of(facts, rows)
+    signs = signs_of(fold, days, raters, origins, wanted)
+    if rules.follows_earned and runs.has_bad_run(fold, raters, _sides_of(facts, rules, rows)):
+        signs |= FALL
+    return signs
+
+
 @leaf
 def _suspected(facts: Arrays, fold: Row, seller: int, buckets: Array) -> int:
     """A cheap look that clears most sellers of FLOOD and CROWDED, and never a guilty one."""
@@ -266,10 +285,11 @@ def current_signs(facts: Arrays, rules: Rules, folds: Array, sellers: Ints, toda
             continue
         verdicts.put_in_order(facts, seller)
         suspected = _suspected(facts, fold, seller, buckets)
+        from_us = (fold.day - RECENT_DAYS + 1) * DAY
+        if rules.follows_earned and runs.may_have_bad_run(facts, rules, seller, from_us):
+            suspected |= FALL
         if suspected or _damped_cells(fold):
-            rows = recent_rows(facts, rules, seller, wide(fold.day))
-            days, raters, origins = columns_of(facts, rows)
-            signs[at] = signs_of(fold, days, raters, origins, suspected)
+            signs[at] = _recent_signs(facts, rules, fold, seller, suspected)
         else:
             signs[at] = FALL * _has_fallen(fold)
     return signs
@@ -278,9 +298,7 @@ def current_signs(facts: Arrays, rules: Rules, folds: Array, sellers: Ints, toda
 @kernel
 def closed_signs(facts: Arrays, rules: Rules, folds: Array, seller: int) -> int:
     """The signs on the latest day of the closed view, from a list that is in order."""
-    fold = folds[seller, layout.CLOSED]
-    days, raters, origins = columns_of(facts, recent_rows(facts, rules, seller, wide(fold.day)))
-    return signs_of(fold, days, raters, origins, wide(ALL))
+    return _recent_signs(facts, rules, folds[seller, layout.CLOSED], seller, wide(ALL))
 
 
 @kernel
@@ -292,25 +310,26 @@ def daily_signs(facts: Arrays, rules: Rules, rows: Ints, from_day: int, wanted: 
     for at in range(size):
         latest[first[at]] = rows[at]
     signs, folds, start = np.zeros(size, np.int64), _BLANK.copy(), 0
-    midpoint = (rules.low + rules.high) / 2
+    midpoint, sides = (rules.low + rules.high) / 2, _sides_of(facts, rules, rows)
     for at in range(size):
         fold = folds[0]  # each time, since a row alone does not keep its array alive
         rating, rater, end = facts.ratings[rows[at]], first[at], at + 1
         repeat = 1.0 if rater == at else guarded.repeat_factor(days[at] - rated_on[rater])
         rated_on[rater], fold.ratings = days[at], end
         group = guarded.ESTABLISHED if rating.flags & layout.ESTABLISHED else guarded.NEWCOMER
-        side = guarded.side_of(rating.value, midpoint)
         last_side = guarded.side_of(facts.ratings[latest[rater]].value, midpoint)
-        guarded.add_rating(fold, days[at], group, side, repeat, last_side)
+        guarded.add_rating(fold, days[at], group, sides[at], repeat, last_side)
         if days[at] < from_day or (end < size and days[end] == days[at]):
             continue
+        start = max(start, end - RECENT_RATINGS)
+        while days[start] <= days[at] - RECENT_DAYS:
+            start += 1
+        recent = slice(start, end)
         if wanted or _unhappy(fold.recent) >= FALL_FEWEST or _damped_cells(fold):
             fold.day_weight, fold.day_satisfied = guarded.sums(fold)
-            start = max(start, end - RECENT_RATINGS)
-            while days[start] <= days[at] - RECENT_DAYS:
-                start += 1
-            recent = slice(start, end)
             signs[at] = signs_of(fold, days[recent], raters[recent], origins[recent], wanted)
+        if rules.follows_earned and runs.has_bad_run(fold, raters[recent], sides[recent]):
+            signs[at] |= FALL
     return signs
 
 
