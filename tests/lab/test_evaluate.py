@@ -40,6 +40,7 @@ def test_wins_and_losses_are_both_in_the_figures(quick):
     assert 20 < found["guarded", "exit-scam"] < 50
     assert found["plain_mean", "undisturbed"] > found["median", "undisturbed"]
     assert found["plain_mean", "auc"] > 0.7
+    assert found["follow", "gap@1"] < 0.03
     assert (found["exact", "gap@1"], found["accumulation", "gap@1"]) == (0, None)
 
 
@@ -71,7 +72,7 @@ def test_a_browser_draws_every_plot_and_the_page_fits(quick, tmp_path):
 
 
 def test_a_log_is_attacked_where_it_is_lively(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(study, "secrecy", lambda *_: [])
+    monkeypatch.setattr(study, "PACES", ())
     rows = [f"u{n},{'ab'[n % 2]},{n % 2 * 10},{1.6e9 + n * 86400}" for n in range(400)]
     (tmp_path / "log.csv").write_text("\n".join([*rows, "late,b,10,1700000000"]))
     reading = [str(tmp_path / "log.csv"), "--columns", "rater,ratee,value,time", "--scale=0..10"]
@@ -88,13 +89,49 @@ def test_a_log_is_attacked_where_it_is_lively(tmp_path, capsys, monkeypatch):
     assert "scenarios end on 2021-10-17" in err
 
 
+@pytest.fixture
+def labelled(tmp_path):
+    """Regular buyers like shop a and dislike b. Then 50 new accounts bad-mouth a."""
+    rows = [
+        f"u{n % 40},{shop}{n % 3 * (shop == 'c') or ''},{1 if shop == 'b' else 5},{n * 86400},0"
+        for n in range(20_000, 20_200)
+        for shop in "abc"
+    ]
+    rows += [f"new{n},a,1,{20_199 * 86400},yes" for n in range(50)]
+    (tmp_path / "log.csv").write_text("\n".join(["buyer,seller,rating,time,spam", *rows]))
+    return ["evaluate", "--quick", "--method=median", str(tmp_path / "log.csv")]
+
+
+def test_a_log_leads_with_the_budget_and_then_its_known_fakes(labelled, tmp_path, capsys):
+    flags = ["--attack=budget,one-trade", "--labels=spam", "--out", str(tmp_path)]
+    assert main([*labelled, *flags]) == 0
+    titles = [line for line in capsys.readouterr().out.splitlines() if line.endswith("(your log)")]
+    assert titles[:2] == ["Worst shift for a fixed budget (your log)", "Known fakes (your log)"]
+    found = {k: e["value"] for k, e in figures((tmp_path / "figures.jsonl").read_text()).items()}
+    assert found["earned", "worst-shift"] < found["plain_share", "worst-shift"]
+    assert found["plain_mean", "worst-shift"] > found["plain_mean", "one-trade"] > 0.15
+    assert found["earned", "scam-fall"] == found["earned", "scam"] > 0.1
+    assert 80 < found["all", "one-trade.cost"] <= 122
+    assert found["plain_mean", "weight-share"] == pytest.approx(50 / 650, abs=1e-6)
+    assert found["earned", "weight-share"] < 0.02
+    assert (found["plain_mean", "weight-auc"], found["median", "weight-auc"]) == (0.5, None)
+    assert found["earned", "weight-auc"] > 0.9
+    assert found["plain_mean", "fakes-shift"] == pytest.approx(50 / 250 / 5)
+
+
+@pytest.mark.parametrize(("column", "words"), [("spma", "spam"), ("buyer", "holds 'u0'")])
+def test_labels_that_cannot_be_read_are_refused(labelled, capsys, column, words):
+    assert main([*labelled, "--labels", column]) == 2
+    assert words in capsys.readouterr().err
+
+
 def test_a_log_too_small_to_measure_says_so(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(study, "secrecy", lambda *_: [])
+    monkeypatch.setattr(study, "PACES", ())
     (tmp_path / "log.csv").write_text("buyer,seller,rating,time\nann,shop,5,2024-03-01\n")
-    flags = ["--attack", "farm,exit-scam,fresh-identity", "--out", str(tmp_path)]
+    flags = ["--attack", "farm,exit-scam,fresh-identity,budget", "--out", str(tmp_path)]
     assert main([*QUICK, str(tmp_path / "log.csv"), *flags]) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert "No active seller was fit for: farm, exit-scam, fresh-identity." in out
+    assert "No active seller was fit for: budget, farm, exit-scam, fresh-identity." in out
     assert "From 0 ratings" in out
 
 
@@ -104,6 +141,8 @@ def test_a_log_too_small_to_measure_says_so(tmp_path, capsys, monkeypatch):
         (["--method", "net"], "no place on 0..1"),
         (["--method", "medain"], "did you mean 'median'"),
         (["--attack", "rnig"], "did you mean 'ring'"),
+        (["--attack", "budgte"], "did you mean 'budget'"),
+        (["--labels", "fake"], "--labels needs a FILE"),
         (["--seeds", "0"], "--seeds must be"),
         (["missing.csv"], "missing.csv"),
         (["--out", "file/folder"], "cannot write to file/folder"),

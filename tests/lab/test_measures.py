@@ -4,9 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from repstream.config import make_settings
 from repstream.engine.keys import Secret
 from repstream.events.records import Records, Source
-from repstream.lab.evaluation import secrecy
+from repstream.lab.attackers.ratings import end_us_of, name_of
+from repstream.lab.evaluation import follow_secrecy, secrecy
 from repstream.lab.evaluation.foresight import cases_of, scores_before
 from repstream.lab.evaluation.probe import PLAIN_MEAN, Probe, method_names
 from repstream.lab.evaluation.statistics import auc, rank_correlation
@@ -53,7 +55,7 @@ def test_rank_correlation():
 
 def test_all_methods_with_a_place_on_the_unit_range_are_compared():
     assert {name for name, each in methods().items() if each.to_unit} < set(method_names())
-    assert method_names(["ata"]) == ["guarded", PLAIN_MEAN, "ata"]
+    assert method_names(["ata"]) == ["earned", "guarded", PLAIN_MEAN, "ata"]
 
 
 def test_no_method_sees_the_future():
@@ -98,7 +100,7 @@ def test_a_rating_is_foretold_from_earlier_ticks_alone():
     assert condemned.tolist() == whole.sellers(["c"]).tolist()
 
 
-@pytest.mark.parametrize("rule", public.RULES)
+@pytest.mark.parametrize("rule", secrecy.RULES)
 def test_the_guess_is_made_against_the_engines_own_public_score(rule):
     settings = Settings(public=rule, require_transaction=False)
     trades = secrecy._twins(random_for(1, "test"), 0.3)
@@ -110,6 +112,18 @@ def test_the_guess_is_made_against_the_engines_own_public_score(rule):
     terms = number, float(public.starting_score(number, 0.0)), settings.public_alpha
     seen = secrecy.public_path(terms, path, secret.draw_key, secret.keys_of(["seller-4"])[0])
     assert seen[-1] == expected
+
+
+def test_the_guess_under_follow_is_made_against_the_engines_own_score_and_stars():
+    settings = make_settings(preset="earned", require_transaction="false", scale="0..1")
+    log, secret = follow_secrecy.twins(random_for(1, "test"), 0.3), Secret(FALLBACK_SECRET)
+    paths = follow_secrecy.twin_paths(settings, [log])[0]
+    shown = replayed(log.records(), settings, end_us_of(secrecy.DAYS))
+    for twin, path in enumerate(paths):
+        key, first_tick = secret.keys_of([name_of(twin)])[0], end_us_of(0) // DAY
+        seen = follow_secrecy.public_path(path.copy(), secret.draw_key, key, first_tick)
+        public = shown[name_of(twin)]["public"]
+        assert seen[-1, :2].tolist() == [public["score"], public["stars"]]
 
 
 def test_the_guess_is_certain_without_noise_and_chance_without_news():

@@ -14,13 +14,16 @@ from repstream.cli.output import print_rows, print_text, terminal_safe
 from repstream.cli.progress import Report, note, progress
 from repstream.cli.reading import add_file_options, rejection_log
 from repstream.cli.simulate import listed, own_log
+from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.lab.evaluation.probe import method_names
+from repstream.lab.attackers import catalogue
+from repstream.lab.evaluation.probe import attacked_names, method_names
 from repstream.lab.evaluation.report import page_of, setting_words, title_of
 from repstream.lab.evaluation.study import FULL, QUICK, Findings, Plan, study
-from repstream.lab.evaluation.tables import Table, tables
+from repstream.lab.evaluation.table import Table
+from repstream.lab.evaluation.tables import tables
 from repstream.lab.page import require_plots
-from repstream.lab.scenarios.casting import SCENARIOS, Script
+from repstream.lab.scenarios.casting import SCENARIOS
 from repstream.lab.trades import check_seed
 
 _MOST_SEEDS = 100
@@ -34,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seeds", type=int, metavar="N", help="how many (default: 3, or 1 with a FILE)")
     for flag in ("method", "attack"):
         add(f"--{flag}", action="append", default=[], metavar="NAME", help="only these; repeatable")
+    add("--labels", metavar="COLUMN", help="of FILE, where 1 marks a known fake")
     add("--quick", action="store_true", help="a tiny marketplace, to try the command out")
     add_format(parser)
     add_file_options(parser, required=False)
@@ -45,7 +49,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         _prepare(args.out, args.files)
     with rejection_log(args) as rejections, ExitStack() as stack:
-        log = stack.enter_context(own_log(args, settings, rejections)) if args.files else None
+        log = None
+        if args.files:
+            log = stack.enter_context(own_log(args, settings, rejections, args.labels))
         with _progress() as report:
             findings = study(plan, settings, log, report)
     made = tables(findings)
@@ -69,11 +75,28 @@ def _plan(args: argparse.Namespace) -> Plan:
         raise UsageError(f"--seeds must be from 1 to {_MOST_SEEDS}")
     check_seed(args.seed)
     check_seed(args.seed + seeds - 1)
+    if args.labels is not None and not (args.files and args.labels):
+        raise UsageError("--labels needs a FILE, and the name of one of its columns")
+    attacks, methods = _attacks(listed(args.attack)), listed(args.method)
+    return Plan(
+        methods=method_names(methods),
+        scenarios=[name for name in attacks if name in SCENARIOS],
+        seeds=range(args.seed, args.seed + seeds),
+        size=size,
+        attackers=[name for name in attacks if name not in SCENARIOS],
+        attacked_methods=attacked_names(methods),
+        labels=args.labels,
+    )
+
+
+def _attacks(chosen: list[str]) -> list[str]:
+    known = [*catalogue.NAMES, *SCENARIOS]
+    for name in chosen:
+        if name not in known:
+            hint = suggestion(name, known) or f"; they are {', '.join(known)}"
+            raise UsageError(f"unknown attack {name!r}{hint}")
     # Honest liars change nothing, and the undisturbed marketplace is always measured.
-    usual = [name for name in SCENARIOS if name != "liars-honest"]
-    scenarios = list(dict.fromkeys(Script(listed(args.attack)).names)) or usual
-    methods = method_names(listed(args.method))
-    return Plan(methods, scenarios, range(args.seed, args.seed + seeds), size)
+    return list(dict.fromkeys(chosen)) or [name for name in known if name != "liars-honest"]
 
 
 def _prepare(folder: Path, inputs: list[str]) -> None:
@@ -109,7 +132,8 @@ def _progress() -> Iterator[Report]:
 
 
 def _print_tables(findings: Findings, made: list[Table]) -> None:
-    print_text(textwrap.fill(setting_words(findings), 100) + "\n")
     for table in made:
-        print_text(f"\n{title_of(table)}\n{textwrap.fill(table.meaning, 100)}\n\n")
-        print_rows(table.rows, "table")
+        print_text(f"{title_of(table)}\n{textwrap.fill(table.meaning, 100)}\n\n")
+        print_rows(table.shown(), "table")
+        print_text("\n")
+    print_text(textwrap.fill(setting_words(findings), 100) + "\n")

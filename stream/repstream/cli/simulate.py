@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -83,14 +84,17 @@ def listed(flags: list[str]) -> list[str]:
 
 @contextmanager
 def own_log(
-    args: argparse.Namespace, settings: Settings, rejections: RejectionLog
+    args: argparse.Namespace,
+    settings: Settings,
+    rejections: RejectionLog,
+    extra_column: str | None = None,
 ) -> Iterator[OwnLog]:
     with tempfile.TemporaryFile() as spool:
         with progress("Reading") as report:
             chunks = sorted_records(
                 args.files,
                 settings,
-                read_options(args),
+                replace(read_options(args), extra_column=extra_column),
                 on_rejection=rejections,
                 report=report,
                 warn=warn,

@@ -55,6 +55,7 @@ class Shard:
         self.number, self.settings = number, settings
         self.rules, self.secret = rules_of(settings), Secret(settings.secret)
         self.closed = NONE
+        self.moves_public = True  # a study of hidden scores alone may spare itself that work
         self.rejected: Counter[str] = Counter()
         self.facts = facts = Facts(self.rules, keeps_terms(settings))
         self.clock = Clock(settings.tick_us)
@@ -233,7 +234,8 @@ class Shard:
     def _finish(self, first: int, last: int) -> None:
         facts, key = self.facts, self.secret.draw_key
         tables = facts.all_folds, facts.follows.data, facts.trails.data
-        public_score.move_public(facts.arrays, self.rules, *tables, key, (first, last))
+        if self.moves_public:
+            public_score.move_public(facts.arrays, self.rules, *tables, key, (first, last))
         self.closed = last
         self._settle()
         self.exchange.forget(last)

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from repstream.lab.evaluation.probe import DEFAULT, PLAIN_MEAN
+from repstream.lab.evaluation.probe import DEFAULT, EARNED, PLAIN_MEAN, PLAIN_SHARE
 from repstream.lab.evaluation.secrecy import PACES, SUSPECTS
 from repstream.lab.evaluation.study import QUICK, Findings
-from repstream.lab.evaluation.tables import SCAM_SHOWS_AT, Table, mean_fall
+from repstream.lab.evaluation.table import Table
+from repstream.lab.evaluation.tables import SCAM_SHOWS_AT, mean_fall
 from repstream.lab.page import Page
 from repstream.lab.scenarios.casting import SCENARIOS
 from repstream.times import format_time
 
-_COLOURS = {DEFAULT: "#1f66b3", PLAIN_MEAN: "#d9771a"}
+_COLOURS = {EARNED: "#1d8a5a", DEFAULT: "#1f66b3", PLAIN_MEAN: "#d9771a", PLAIN_SHARE: "#e8b27d"}
+_MARKED = (EARNED, DEFAULT, PLAIN_MEAN, "follow", "step")
 _OTHERS = "#aab2bd"
 _WIDTH = 11.0
 _PANELS_ACROSS = 4
@@ -21,13 +23,16 @@ _PANELS_ACROSS = 4
 def setting_words(findings: Findings) -> str:
     """What the figures rest on."""
     plan, market = findings.plan, findings.plan.size.market
+    seeds = ", ".join(map(str, plan.seeds))
     words = (
         f"Simulated figures come from a year of {market.sellers:,} sellers, {market.buyers:,} "
         f"buyers and {market.ratings:,} ratings, under seed{'s' * (len(plan.seeds) > 1)} "
-        f"{', '.join(map(str, plan.seeds))}. Each scenario takes up to {plan.size.targets} good "
+        f"{seeds}. Each scenario takes up to {plan.size.targets} good "
         "sellers and as many poor ones."
     )
-    if findings.attacked_until_us:
+    if not (findings.simulated or plan.scenarios):
+        words = f"Targets and attacks are drawn under seed{'s' * (len(plan.seeds) > 1)} {seeds}."
+    if findings.attacked_until_us and plan.scenarios:
         words += (
             f" On your log, scenarios end on {format_time(findings.attacked_until_us - 1)[:10]}, "
             "the last day that it ran at over half its peak rate."
@@ -44,20 +49,22 @@ def title_of(table: Table) -> str:
 def page_of(findings: Findings, tables: list[Table]) -> Page:
     page = Page("How the scores compare")
     page.text(setting_words(findings))
-    page.text(f"The default, {DEFAULT}, is blue in the plots. The plain mean is orange.")
+    page.text(f"In the plots {EARNED} is green, {DEFAULT} is blue, and plain means are orange.")
     for table in tables:
         page.heading(title_of(table))
         page.text(table.meaning)
         {"scam_days": _falls, "public": _trade_off}.get(table.name, _bars)(page, findings, table)
-        page.table(table.rows, marked=[0] if table.name == "public" else [0, 1])
-    page.heading("The scenarios")
-    played = [SCENARIOS[name] for name in findings.plan.scenarios]
-    page.table([{"name": each.name, "what happens": each.summary} for each in played])
+        rows = table.shown()
+        page.table(rows, marked=[at for at, row in enumerate(rows) if row.get("method") in _MARKED])
+    if played := [SCENARIOS[name] for name in findings.plan.scenarios]:
+        page.heading("The scenarios")
+        page.table([{"name": each.name, "what happens": each.summary} for each in played])
     return page
 
 
 def _bars(page: Page, findings: Findings, table: Table) -> None:
-    methods, measures = findings.plan.methods, list(table.rows[0])[1:]
+    methods = [row["method"] for row in table.rows]
+    measures = [name for name in table.measures if name != "standard-error"]
     down = -(-len(measures) // _PANELS_ACROSS)
     across = -(-len(measures) // down)
     width, height = min(_WIDTH, 2.0 + 3.0 * across), down * (0.7 + 0.17 * len(methods))
@@ -66,7 +73,7 @@ def _bars(page: Page, findings: Findings, table: Table) -> None:
         for axes, measure in zip(panels, measures, strict=False):
             values = np.array([row[measure] for row in table.rows], np.float64)
             axes.barh(methods, values, color=[_COLOURS.get(name, _OTHERS) for name in methods])
-            axes.axvline(0.5 if measure == "auc" else 0.0, color="black", linewidth=0.6)
+            axes.axvline(0.5 if measure.endswith("auc") else 0.0, color="black", linewidth=0.6)
             axes.set_title(measure)
             axes.tick_params(labelbottom=True)
         panels[0].set_ylim(len(methods) - 0.4, -0.6)
@@ -107,7 +114,7 @@ def _trade_off(page: Page, findings: Findings, table: Table) -> None:
         for axes, pace in zip(panels, PACES, strict=True):
             shown = [each for each in findings.secrecy if each.pace == pace and each.gap >= 0]
             for number, found in enumerate(shown):
-                style = {"color": f"C{number}", "marker": "osD^v"[number], "linestyle": ""}
+                style = {"color": f"C{number}", "marker": "osD^vP"[number], "linestyle": ""}
                 axes.plot(found.gap, found.guess_who, label=found.rule, **style)
                 axes.plot(found.gap, found.guess_when, fillstyle="none", markersize=10, **style)
             axes.axhline(1 / SUSPECTS, color="black", linewidth=0.6, linestyle="--")

@@ -22,7 +22,8 @@ from repstream.times import DAY
 SUSPECTS = 14
 PACES = (0.2, 1.0, 10.0)  # ratings a day
 DAYS_BEFORE, DAYS_AFTER = 180, 30
-_DAYS = DAYS_BEFORE + SUSPECTS + DAYS_AFTER
+DAYS = DAYS_BEFORE + SUSPECTS + DAYS_AFTER
+RULES = {name: rule for name, rule in public.RULES.items() if rule != public.FOLLOW}
 _QUALITY = 0.93
 _SAME = 1e-13  # scores closer than this differ by rounding alone
 
@@ -41,7 +42,7 @@ def secrecy(settings: Settings, pace: float, seed: int, sellers: int, runs: int)
     random = random_for(seed, f"secrecy {pace}")
     paths = np.stack([twin_paths(settings, _twins(random, pace)) for _ in range(sellers)])
     key, results = Secret(str(seed)).draw_key, []
-    for name, rule in public.RULES.items():
+    for name, rule in RULES.items():
         start = float(public.starting_score(rule, settings.public_start))
         terms = rule, start, float(settings.public_alpha)
         gap, who = _guesses(terms, paths[:, :SUSPECTS].copy(), key, runs)
@@ -57,16 +58,21 @@ def twin_paths(settings: Settings, trades: Trades) -> Floats:
     lines = wording.lines(trades, transactions=False)[1]
     probe = Probe([Records(Source("twins"), lines, range(len(lines)))], settings, [DEFAULT])
     twins, days = probe.sellers(list(map(wording.name, range(2 * SUSPECTS)))), []
-    for day in range(1, _DAYS + 1):
+    for day in range(1, DAYS + 1):
         probe.close_until((day + 1) * DAY)
         days.append(np.column_stack([probe.guarded_with_weight(twins), probe.counts(twins) / day]))
     return np.stack(days, axis=1)
 
 
+def honest_history(random: Random, pace: float) -> tuple[Ints, Floats]:
+    """The days and values of the ratings that the seller knows of."""
+    days = np.append(1, random.randint(1, DAYS + 1, random.poisson(pace * DAYS)))
+    return days, honest_values(_QUALITY, random.random_sample(len(days)))
+
+
 def _twins(random: Random, pace: float) -> Trades:
     """The first 14 twins differ in who complained, and the next 14 in when."""
-    days = np.append(1, random.randint(1, _DAYS + 1, random.poisson(pace * _DAYS)))
-    values = honest_values(_QUALITY, random.random_sample(len(days)))
+    days, values = honest_history(random, pace)
     suspects, count = np.arange(SUSPECTS), len(days)
     everyone, suspect_days = np.arange(count + SUSPECTS), DAYS_BEFORE + 1 + suspects
     # On day 0 all the raters trade elsewhere, and so become established.
@@ -175,16 +181,16 @@ def _hit(terms: _Terms, twins: Floats, ups: Floats, seen: Floats, true_twin: int
 @kernel
 def _guesses(terms: _Terms, paths: Floats, key: Array, runs: int) -> tuple[float, float]:
     """The mean gap to the hidden score, and the share of right guesses."""
-    gap, hits, trials, ups = 0.0, 0.0, 0, np.empty((SUSPECTS, _DAYS, 2))
+    gap, hits, trials, ups = 0.0, 0.0, 0, np.empty((SUSPECTS, DAYS, 2))
     for twins in paths:
         for twin in range(SUSPECTS):
-            for day in range(DAYS_BEFORE, _DAYS):
+            for day in range(DAYS_BEFORE, DAYS):
                 for coarse in range(2):
                     ups[twin, day, coarse] = _chance_of_up(terms, twins[twin], day, coarse)
         for run in range(runs * SUSPECTS):
             twin, trials = run % SUSPECTS, trials + 1
             seen = public_path(terms, twins[twin], key, trials)
             hits += _hit(terms, twins, ups, seen, twin)
-            for day in range(DAYS_BEFORE, _DAYS):
+            for day in range(DAYS_BEFORE, DAYS):
                 gap += abs(seen[day + 1] - twins[twin, day, 0])
-    return gap / trials / (_DAYS - DAYS_BEFORE), hits / trials
+    return gap / trials / (DAYS - DAYS_BEFORE), hits / trials

@@ -5,8 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from repstream.lab.attackers.catalogue import attackers_for
+from repstream.lab.attackers.targets import TargetedLog
+from repstream.lab.evaluation.counted import Counted
+from repstream.lab.evaluation.follow_secrecy import follow_secrecy
 from repstream.lab.evaluation.foresight import Foresight, foresee
+from repstream.lab.evaluation.resistance import Outcome, outcomes
 from repstream.lab.evaluation.secrecy import PACES, Secrecy, secrecy
+from repstream.lab.evaluation.separation import Separation, marked_ids, separation
 from repstream.lab.evaluation.trials import Ground, Trials
 from repstream.lab.market import Market
 from repstream.lab.own_log import OwnLog
@@ -39,6 +45,9 @@ class Plan:
     scenarios: Sequence[str]
     seeds: Sequence[int]
     size: Size
+    attackers: Sequence[str] = ()  # those who pay for their ratings
+    attacked_methods: Sequence[str] = ()
+    labels: str | None = None  # the column of a real log that marks known fakes
 
 
 @dataclass
@@ -50,13 +59,20 @@ class Findings:
     rankings: dict[str | None, list[Floats]] = field(default_factory=dict)
     changes: dict[str, list[tuple[Floats, Bools]]] = field(default_factory=dict)
     falls: dict[str, list[Floats]] = field(default_factory=dict)
+    attacks: dict[str, list[Outcome]] = field(default_factory=dict)
+    separation: Separation | None = None
     foresight: Foresight | None = None
     secrecy: list[Secrecy] = field(default_factory=list)
 
+    @property
+    def simulated(self) -> bool:
+        return self.attacked_until_us is None
+
     def left_out(self) -> list[str]:
-        """The scenarios for which no seller was fit."""
+        """The attackers and scenarios for which no seller was fit."""
         played = {*self.rankings, *self.changes, *self.falls}
-        return [name for name in self.plan.scenarios if name not in played]
+        attackers = [] if self.attacks else list(self.plan.attackers)
+        return attackers + [name for name in self.plan.scenarios if name not in played]
 
 
 def study(
@@ -65,17 +81,23 @@ def study(
     log: OwnLog | None = None,
     report: Callable[[float, float | None], None] = lambda done, total: None,
 ) -> Findings:
-    """With a log, only what needs the truth, and the seller's guess, are simulated."""
+    """With a log, only what needs the truth, and the seller's guess, are simulated.
+
+    Those two are left out of a plan without scenarios.
+    """
     findings = Findings(plan, log.lively_end_us() if log else None)
-    trial_steps, foresight_steps = 10, 10 if log else 2
-    done = trial_steps * len(plan.seeds)
-    total = done + foresight_steps + 2 * len(PACES)
-    for number, seed in enumerate(plan.seeds):
+    trial_steps, foresight_steps = 10 * bool(plan.scenarios), 10 if log else 2
+    paces = PACES if plan.scenarios else ()
+    attack_steps = 10 * len(plan.seeds) * bool(plan.attackers)
+    done = attack_steps + trial_steps * len(plan.seeds)
+    total = done + foresight_steps + 2 * len(paces)
+    attack(findings, settings, log, lambda share: report(share * attack_steps, total))
+    for number, seed in enumerate(plan.seeds if plan.scenarios else ()):
         jobs = _Bench(findings, settings, log, seed).jobs()
         for step, job in enumerate(jobs, 1):
             with suppress(NoSellerError):
                 job()
-            report(trial_steps * (number + step / len(jobs)), total)
+            report(attack_steps + trial_steps * (number + step / len(jobs)), total)
     first = plan.seeds[0]
     market = replace(plan.size.market, seed=first)
     findings.foresight = foresee(
@@ -85,10 +107,39 @@ def study(
         plan.size.cases // (1 if log else 10),
         lambda share: report(done + share * foresight_steps, total),
     )
-    for step, (pace, histories) in enumerate(zip(PACES, plan.size.histories, strict=True), 1):
+    for step, (pace, histories) in enumerate(zip(paces, plan.size.histories, strict=False), 1):
+        findings.secrecy.append(follow_secrecy(settings, pace, first, histories, _RUNS))
         findings.secrecy += secrecy(settings, pace, first, histories, _RUNS)
         report(done + foresight_steps + 2 * step, total)
     return findings
+
+
+def attack(
+    findings: Findings,
+    settings: Settings,
+    log: OwnLog | None,
+    report: Callable[[float], None] = lambda share: None,
+) -> None:
+    """Adds what the attackers do, and what known fakes weigh. Raises UsageError."""
+    plan, methods = findings.plan, findings.plan.attacked_methods
+    if not (plan.attackers or plan.labels):
+        return
+    marked = marked_ids(log, plan.labels) if log and plan.labels else None
+    own = Counted(log.overlay(Script(), plan.seeds[0]), settings) if log else None
+    if own and marked:
+        findings.separation = separation(own, marked, settings, methods)
+    attackers = attackers_for(plan.attackers)
+
+    def tell(number: int, share: float) -> None:
+        report((number + share) / len(plan.seeds))
+
+    for number, seed in enumerate(plan.seeds if attackers else ()):
+        simulated = replace(plan.size.market, seed=seed)
+        counted = own or Counted(simulate(simulated, scale=settings.scale), settings)
+        market = TargetedLog(counted.ratings, seed, plan.size.targets)
+        found = outcomes(market, attackers, settings, methods, partial(tell, number))
+        for name, outcome in found.items():
+            findings.attacks.setdefault(name, []).append(outcome)
 
 
 class _Bench:

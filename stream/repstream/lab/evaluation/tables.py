@@ -1,42 +1,25 @@
 """Turns the findings into tables, each with the words needed to read it."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from repstream.lab.evaluation.attack_tables import attack_tables
 from repstream.lab.evaluation.foresight import CONDEMNED_FROM
 from repstream.lab.evaluation.secrecy import SUSPECTS
 from repstream.lab.evaluation.statistics import column_means
 from repstream.lab.evaluation.study import Findings
+from repstream.lab.evaluation.table import Table, cell, rows_of
 from repstream.lab.scenarios.casting import SCENARIOS
 from repstream.native.compiled import Floats
 
 SCAM_SHOWS_AT = 0.2
 
 
-@dataclass(frozen=True)
-class Table:
-    name: str
-    title: str
-    meaning: str
-    simulated: bool
-    rows: list[dict[str, Any]]  # each starts with `method`
-
-    def figures(self) -> list[dict[str, Any]]:
-        """A record for each cell."""
-        data = "simulated" if self.simulated else "log"
-        return [
-            {"table": self.name, "data": data, "method": row["method"], "measure": m, "value": v}
-            for row in self.rows
-            for m, v in row.items()
-            if m != "method"
-        ]
-
-
 def tables(findings: Findings) -> list[Table]:
     makers = _fakes, _ranking, _scams, _foresight, _conduct, _honest, _public
-    return [table for table in (make(findings) for make in makers) if table.figures()]
+    made = [*attack_tables(findings), *(make(findings) for make in makers)]
+    return [table for table in made if table.figures()]
 
 
 def mean_fall(findings: Findings, name: str) -> Floats:
@@ -62,7 +45,9 @@ def _ranking(findings: Findings) -> Table:
         for name, seeds in findings.rankings.items()
     }
     meaning = "Spearman's correlation of the final scores with true quality. Higher is better."
-    return Table("ranking", "Rank correlation", meaning, True, _rows(findings, columns))
+    return Table(
+        "ranking", "Rank correlation", meaning, True, rows_of(findings.plan.methods, columns)
+    )
 
 
 def _scams(findings: Findings) -> Table:
@@ -119,12 +104,13 @@ def _public(findings: Findings) -> Table:
     for measure in ("gap", "guess_who", "guess_when"):
         for found in findings.secrecy:
             row = rows.setdefault(found.rule, {"method": found.rule})
-            row[f"{measure.removeprefix('guess_')}@{found.pace:g}"] = _cell(getattr(found, measure))
+            row[f"{measure.removeprefix('guess_')}@{found.pace:g}"] = cell(getattr(found, measure))
     meaning = (
         "At 0.2, 1 and 10 ratings a day. The gap is the mean distance to the hidden score. The "
         "others are how often a seller who knows all else picks out one complaint: who, of "
         f"{SUSPECTS} buyers known to have rated a day apart; or when, in {SUSPECTS} days, it came. "
-        f"Chance is {1 / SUSPECTS:.2f}, and lower is better."
+        f"Chance is {1 / SUSPECTS:.2f}, and lower is better. follow tracks earned, and shows the "
+        "seller stars too. The others track guarded."
     )
     return Table("public", "Public scores", meaning, True, list(rows.values()))
 
@@ -142,17 +128,4 @@ def _changes(findings: Findings, kind: str) -> dict[str, tuple[Floats, Floats]]:
 def _table(
     findings: Findings, name: str, title: str, meaning: str, columns: dict[str, Any]
 ) -> Table:
-    return Table(name, title, meaning, findings.attacked_until_us is None, _rows(findings, columns))
-
-
-def _rows(findings: Findings, columns: dict[str, Any]) -> list[dict[str, Any]]:
-    return [
-        {"method": method} | {name: _cell(values[at]) for name, values in columns.items()}
-        for at, method in enumerate(findings.plan.methods)
-    ]
-
-
-def _cell(value: float | int | None) -> float | int | None:
-    if value is None or isinstance(value, int):
-        return value
-    return None if np.isnan(value) else round(float(value), 6) + 0.0
+    return Table(name, title, meaning, findings.simulated, rows_of(findings.plan.methods, columns))

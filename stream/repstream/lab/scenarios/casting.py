@@ -17,7 +17,7 @@ SCENARIOS = {
     each.name: each for module in (fakes, conduct, honest, liars) for each in module.SCENARIOS
 }
 AIMS = ("both", "bad-mouthing", "stuffing")
-_GOOD_FROM = 0.86
+GOOD_FROM = 0.86
 _ENOUGH_EARLIER, _ENOUGH_LATELY = 20, 5
 
 
@@ -90,7 +90,7 @@ def shareable(stage: Stage, names: Sequence[str], each_kind: int) -> list[Script
     One seller is always left as a bystander.
     """
     quality = stage.quality[active(stage)]
-    supply: Ints = np.array([np.sum(quality >= _GOOD_FROM) - 1, np.sum(quality < _GOOD_FROM)])
+    supply: Ints = np.array([np.sum(quality >= GOOD_FROM) - 1, np.sum(quality < GOOD_FROM)])
     groups: list[tuple[list[str], Ints]] = []
     for name in names:
         sellers = SCENARIOS[name].sellers
@@ -115,4 +115,4 @@ def _candidates(scene: Scene, good: bool) -> list[int]:
     merit = np.where(fit, scene.random.random_sample(len(fit)), stage.per_day)
     order = np.lexsort((stage.earlier, merit, stage.earlier >= _ENOUGH_EARLIER, fit))
     quality = stage.quality[order]
-    return list(order[quality >= _GOOD_FROM if good else quality < _GOOD_FROM].tolist())
+    return list(order[quality >= GOOD_FROM if good else quality < GOOD_FROM].tolist())

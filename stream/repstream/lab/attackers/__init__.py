@@ -1,0 +1,1 @@
+"""Attackers who pay for every rating with a trade, laid over the ratings of any log."""
