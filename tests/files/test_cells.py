@@ -214,7 +214,7 @@ def test_poor_ratings_are_not_taken_for_another_scale(load, cells):
 
 @pytest.mark.parametrize("code", ["0", "-1", "99"])
 def test_a_code_for_no_rating_is_offered_before_another_scale(load, code):
-    content = table("value", ["5", "3", code, code + ".0"])
+    content = table("value", ["5", "3", code, code + ",0e0"])
     with pytest.raises(UsageError, match=f"--unrated {code};.*--scale"):
         load(content)
     assert load(content, unrated=(code,)).of("rating", "value") == [5, 3]

@@ -21,7 +21,7 @@ cy,kiosk,3,13/02/2024,
         (["Land!=", "seller=kiosk"], ["bea"]),
         (["seller=Tea, Inc"], ["al"]),
         (["value=4.0"], ["bea"]),
-        (["5=fr"], ["bea"]),
+        (["5=ｆｒ."], ["bea"]),
     ],
 )
 def test_where(load, where, raters):

@@ -7,7 +7,7 @@ from repstream.errors import UsageError
 from repstream.files import contents, headings, vocabulary
 from repstream.files.dates import check_date
 from repstream.files.exports import recognise
-from repstream.files.filters import Condition, comparable, split_condition
+from repstream.files.filters import Condition, comparable_rating, split_condition
 from repstream.files.grid import SAMPLE_ROWS, Grid, Row
 from repstream.files.guessing import MissingColumnsError, advise, guess
 from repstream.files.layout import Layout
@@ -36,7 +36,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         layout,
         given=columns,
         conditions=tuple(_condition(layout, text) for text in options.where),
-        unrated=frozenset(map(comparable, options.unrated)),
+        unrated=frozenset(map(comparable_rating, options.unrated)),
         date=options.date,
         has_error_cells=grid.sheet is not None,
     )
@@ -51,7 +51,7 @@ def _condition(layout: Layout, text: str) -> Condition:
         if name not in (known := layout.places | numbers):
             raise
         place = known[name]
-    return Condition(text, place, values, wanted)
+    return Condition(place, values, wanted)
 
 
 class _Finder:

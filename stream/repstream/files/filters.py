@@ -1,6 +1,7 @@
 """`--where`, and the warning about rows that somebody will want to leave out with it."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 from repstream.errors import UsageError
 from repstream.files.blocks import column_of
 from repstream.files.grid import Row
-from repstream.files.numbers import read_flag
+from repstream.files.numbers import read_flag, read_number
 from repstream.files.options import Warn
 from repstream.files.vocabulary import words
 
@@ -36,7 +37,6 @@ _WHOLE = re.compile(r"(-?\d+)\.0+")
 class Condition:
     """One `--where`."""
 
-    text: str
     place: int
     values: frozenset[str]
     wanted: bool  # = and not !=
@@ -56,9 +56,15 @@ def split_condition(text: str) -> tuple[str, frozenset[str], bool]:
     return column.removesuffix("!").strip(), listed, not column.endswith("!")
 
 
+def comparable_rating(cell: str) -> str:
+    """The same for a rating, in which a number may be written in any way."""
+    number = read_number(cell.strip())
+    return comparable(cell if number is None else repr(number))
+
+
 def comparable(cell: str) -> str:
     """A cell without its case, and without what saving may have added."""
-    text = cell.strip().casefold()
+    text = unicodedata.normalize("NFKC", cell).strip().casefold().removesuffix(".")
     return whole[1] if "." in text and (whole := _WHOLE.fullmatch(text)) else text
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from repstream.files.blocks import column_of, only
 from repstream.files.exports import Export
-from repstream.files.filters import Condition, comparable
+from repstream.files.filters import Condition, comparable_rating
 from repstream.files.grid import Cells, Grid, Row, batches
 from repstream.files.numbers import is_absent
 from repstream.files.options import Warn
@@ -77,7 +77,7 @@ class Layout:
         return cells
 
     def _meant(self, rating: str) -> str:
-        if (text := comparable(rating)) in self.unrated:
+        if (text := comparable_rating(rating)) in self.unrated:
             return ""
         return _THUMBS.get(text, rating) if self.export.thumbs else rating
 
