@@ -11,7 +11,7 @@ from repstream.config import make_settings
 from repstream.files import ReadOptions, RowTally, sorted_records
 from tests.support.exports import save
 
-SEEDS = int(os.environ.get("ROW_SEEDS", 25))
+SEEDS = int(os.environ.get("ROW_SEEDS", 45))
 CELLS = {
     "buyer": [*["al"] * 12, "bea", "Guest", "Guest", "", "inn"],
     "seller": ["inn", "inn", "inn", "spa"],
@@ -79,5 +79,5 @@ def test_the_parts_add_up_and_match_the_scores(tmp_path, capsys):
 
 def test_a_log_of_events_is_accounted_for_too(tmp_path, capsys):
     sale = {"type": "transaction", "id": 1, "buyer": "al", "seller": "inn", "time": "2024-03-01"}
-    assert main(["replay", str(save(tmp_path, json.dumps(sale) + "\n{}\n"))]) == 0
+    assert main(["replay", str(save(tmp_path, json.dumps(sale) + "\n{}\n")), "--format=csv"]) == 0
     assert capsys.readouterr().err.endswith("\nevents: 2 read, 1 taken, 1 rejected\n")
