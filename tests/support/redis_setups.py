@@ -6,6 +6,7 @@ import threading
 
 import redis
 
+from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
 from tests.support.servers import wait_for
 
@@ -70,3 +71,89 @@ def _copy(source, target):
             target.sendall(data)
     with contextlib.suppress(OSError):
         target.shutdown(socket.SHUT_RDWR)
+
+
+class Sentinels(contextlib.ExitStack):
+    """A primary, its replica and three sentinels, which have a password of their own."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self._folder = folder
+
+    def __enter__(self):
+        self.primary = self._start(RedisServer(self._folder / "one", arguments=_QUICK_SYNC))
+        follow = ["--replicaof", "127.0.0.1", str(self.primary.port)]
+        self.replica = self._start(RedisServer(self._folder / "two", arguments=follow))
+        wait_for(lambda: is_in_sync(self.replica))
+        self.sentinels = [
+            self._start(_Sentinel(self._folder / f"sentinel{number}", self.primary.port))
+            for number in range(3)
+        ]
+        for sentinel in self.sentinels:
+            wait_for(sentinel.knows_everyone)
+        places = ",".join(each.address for each in self.sentinels)
+        self.url = f"redis+sentinel://{places}/scores?sentinel_password=watch%2Fword"
+        return self
+
+    def _start(self, server):
+        self.callback(server.start().kill)
+        return server
+
+
+class _Sentinel(RedisServer):
+    def __init__(self, folder, primary_port):
+        super().__init__(folder)
+        self.url = f"redis://:watch%2Fword@{self.address}"
+        self._lines = [
+            *("bind 127.0.0.1", f"port {self.port}", "requirepass watch/word"),
+            f"sentinel monitor scores 127.0.0.1 {primary_port} 2",
+            "sentinel down-after-milliseconds scores 2000",
+            "sentinel failover-timeout scores 5000",
+        ]
+
+    def knows_everyone(self):
+        state = tell(self, "SENTINEL MASTER", "scores")
+        return (state["num-slaves"], state["num-other-sentinels"]) == (1, 2)
+
+    def _prepare(self):
+        (self.folder / "sentinel.conf").write_text("\n".join(self._lines))
+        return [self._binary, self.folder / "sentinel.conf", "--sentinel"]
+
+
+class RedisCluster(contextlib.ExitStack):
+    """Three primaries, and with `replicas` one for each."""
+
+    def __init__(self, folder, *, replicas):
+        super().__init__()
+        self._buses = [free_port() for _ in range(6 if replicas else 3)]
+        clustered = [*_QUICK_SYNC, "--cluster-enabled", "yes", "--cluster-node-timeout", "2000"]
+        self.nodes = [
+            RedisServer(folder / f"node{at}", arguments=[*clustered, "--cluster-port", str(bus)])
+            for at, bus in enumerate(self._buses)
+        ]
+        self.primaries, self.replicas = self.nodes[:3], self.nodes[3:]
+        self.url = "redis+cluster://" + ",".join(each.address for each in self.primaries)
+
+    def __enter__(self):
+        for number, node in enumerate(self.nodes):
+            self.callback(node.start().kill)
+            tell(node, "CLUSTER", "SET-CONFIG-EPOCH", number + 1)
+        for number, node in enumerate(self.primaries):
+            first, end = (16384 * at // 3 for at in (number, number + 1))
+            tell(node, "CLUSTER", "ADDSLOTSRANGE", first, end - 1)
+        for at, node in enumerate(self.nodes):
+            for other, bus in zip(self.nodes[:at], self._buses, strict=False):
+                tell(node, "CLUSTER", "MEET", "127.0.0.1", other.port, bus)
+        for node in self.nodes:
+            wait_for(lambda node=node: b"cluster_state:ok" in tell(node, "CLUSTER", "INFO"))
+        for primary, replica in zip(self.primaries, self.replicas, strict=False):
+            tell(replica, "CLUSTER", "REPLICATE", tell(primary, "CLUSTER", "MYID"))
+        for replica in self.replicas:
+            wait_for(lambda replica=replica: is_in_sync(replica))
+        for node in self.nodes:
+            wait_for(lambda node=node: self._replicas_known_to(node) == len(self.replicas))
+        return self
+
+    @staticmethod
+    def _replicas_known_to(node):
+        return tell(node, "CLUSTER", "NODES").count(b"slave")
