@@ -10,6 +10,7 @@ from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
 from tests.support.servers import wait_for
 
+SENTINEL_LOGIN = "sentinel_password=watch%2Fword"
 _QUICK_SYNC = ["--repl-diskless-sync-delay", "0"]
 
 
@@ -86,13 +87,13 @@ class Sentinels(contextlib.ExitStack):
         self.replica = self._start(RedisServer(self._folder / "two", arguments=follow))
         wait_for(lambda: is_in_sync(self.replica))
         self.sentinels = [
-            self._start(_Sentinel(self._folder / f"sentinel{number}", self.primary.port))
+            self._start(Sentinel(self._folder / f"sentinel{number}", self.primary.port))
             for number in range(3)
         ]
         for sentinel in self.sentinels:
             wait_for(sentinel.knows_everyone)
         places = ",".join(each.address for each in self.sentinels)
-        self.url = f"redis+sentinel://{places}/scores?sentinel_password=watch%2Fword"
+        self.url = f"redis+sentinel://{places}/scores?{SENTINEL_LOGIN}"
         return self
 
     def _start(self, server):
@@ -100,9 +101,9 @@ class Sentinels(contextlib.ExitStack):
         return server
 
 
-class _Sentinel(RedisServer):
-    def __init__(self, folder, primary_port):
-        super().__init__(folder)
+class Sentinel(RedisServer):
+    def __init__(self, folder, primary_port, arguments=(), binary=None):
+        super().__init__(folder, arguments=arguments, binary=binary)
         self.url = f"redis://:watch%2Fword@{self.address}"
         self._lines = [
             *("bind 127.0.0.1", f"port {self.port}", "requirepass watch/word"),
@@ -117,7 +118,7 @@ class _Sentinel(RedisServer):
 
     def _prepare(self):
         (self.folder / "sentinel.conf").write_text("\n".join(self._lines))
-        return [self._binary, self.folder / "sentinel.conf", "--sentinel"]
+        return [self._binary, self.folder / "sentinel.conf", "--sentinel", *self._arguments]
 
 
 class RedisCluster(contextlib.ExitStack):

@@ -98,8 +98,10 @@ class Settings:
     )
     redis: str = _running(
         "redis://127.0.0.1:6379",
-        kinds.matching(r"(rediss?|unix)://\S+", "a URL such as redis://127.0.0.1:6379"),
-        "Redis's URL. `rediss://` turns TLS on.",
+        kinds.matching(
+            r"(rediss?(\+sentinel|\+cluster)?|unix)://\S+", "a URL such as redis://127.0.0.1:6379"
+        ),
+        "Redis's URL. `rediss` turns TLS on, and `+sentinel` or `+cluster` may follow.",
         private=True,
     )
     redis_ca_file: str = _running("", kinds.TEXT, "Certificates to trust for Redis, as PEM.")
@@ -109,10 +111,34 @@ class Settings:
         "Kafka's security protocol.",
     )
     kafka_mechanism: str = _running(
-        "PLAIN", kinds.choice("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"), "The SASL mechanism."
+        "PLAIN",
+        kinds.choice("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"),
+        "The SASL mechanism.",
     )
-    kafka_username: str = _running("", kinds.TEXT, "The SASL user.")
-    kafka_password: str = _running("", kinds.TEXT, "The SASL password.", private=True)
+    kafka_username: str = _running("", kinds.TEXT, "The SASL user, or OAuth client id.")
+    kafka_password: str = _running(
+        "", kinds.TEXT, "The SASL password, or OAuth client secret.", private=True
+    )
+    kafka_token_url: str = _running(
+        "",
+        kinds.matching(
+            r"(https?://[^\s@/]+(/[!-~]*)?)?", "a URL such as https://login.example/token"
+        ),
+        "Where OAUTHBEARER gets its tokens.",
+    )
+    kafka_scope: str = _running("", kinds.TEXT, "The OAuth scope to ask for.")
+    kafka_extensions: str = _running(
+        "",
+        kinds.matching(
+            r"([A-Za-z]+=[!-+\--~]+(,[A-Za-z]+=[!-+\--~]+)*)?", "NAME=VALUE, or several with commas"
+        ),
+        "SASL extensions to send with an OAuth token.",
+    )
+    kafka_aws_region: str = _running(
+        "",
+        kinds.matching(r"[a-z0-9-]*", "a region such as eu-west-1"),
+        "For AWS_MSK_IAM, where the broker's name does not show it.",
+    )
     kafka_ca_file: str = _running("", kinds.TEXT, "Certificates to trust for Kafka, as PEM.")
     kafka_cert_file: str = _running("", kinds.TEXT, "A client certificate for Kafka, as PEM.")
     kafka_key_file: str = _running("", kinds.TEXT, "That certificate's key, as PEM.")

@@ -17,6 +17,7 @@ from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError, UsageError
 from repstream.insight import answers, preview
 from repstream.settings import Settings
+from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.questions import (
     ANSWER_HEAD,
@@ -49,11 +50,12 @@ async def serve(
     shards: Callable[[], Mapping[int, Shard]],
 ) -> None:
     """Answer for `shards()` until cancelled, through any outage of Redis."""
-    channel = RedisKeys(settings.prefix).questions
+    keys = RedisKeys(settings.prefix)
+    channel = keys.questions
     answered: deque[tuple[str, int]] = deque(maxlen=4096)  # a slow question is asked again
-    subscription = Subscription(client, channel)
+    subscription = Subscription(client, channel, keys.system)
     while True:
-        with contextlib.suppress(redis.RedisError):
+        with contextlib.suppress(*ERRORS):
             while True:
                 message = await subscription.next_message(1.0)
                 if message and (question := _question(message, epoch, channel)):
@@ -61,7 +63,7 @@ async def serve(
                     for shard in list(shards().values()):
                         if (token, shard.number) not in answered:
                             answer = token.encode() + _answer(shard, name, arguments)
-                            await client.publish(reply_to, answer)
+                            await subscription.publish(reply_to, answer)
                             answered.append((token, shard.number))
         await subscription.close()
         await asyncio.sleep(1.0)

@@ -12,7 +12,7 @@ async def test_a_renewal_loses_no_message_and_leaves_no_subscriber(
 ):
     monkeypatch.setattr(renewal, "LIFETIME_S", 0)
     async with connect_async(make_settings(redis=redis_server.url)) as client:
-        subscription = Subscription(client, prefix)
+        subscription = Subscription(client, prefix, prefix)
         await subscription.renew()
         for number in range(20):
             assert await client.publish(prefix, number) == 1

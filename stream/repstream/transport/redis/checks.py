@@ -3,9 +3,10 @@
 from typing import Any, NamedTuple
 
 import redis.asyncio
-from redis.exceptions import NoPermissionError, OutOfMemoryError, ReadOnlyError
+from redis.exceptions import AskError, NoPermissionError, OutOfMemoryError, ReadOnlyError
 
 from repstream.settings import Settings
+from repstream.transport.redis.cluster import server_of
 from repstream.transport.redis.connections import address, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 
@@ -20,12 +21,14 @@ async def faults(client: redis.asyncio.Redis, settings: Settings) -> list[RedisF
     """Raises RepstreamError if Redis cannot be reached."""
     keys = RedisKeys(settings.prefix)
     with talking_to_redis(settings):
-        refusals = await _refusals(client, _commands(keys))
-        if not refusals:
-            await client.mget(keys.system, keys.shard(0))  # a node of a cluster refuses this
+        refusals = await _refusals(await server_of(client, keys.system), _commands(keys))
+        if all(isinstance(error, AskError) for _, error in refusals):
+            # A cluster sends keys to other nodes. This raises unless the client follows them.
+            await client.mget(keys.system, keys.shard(0))
     found: dict[RedisFault, dict[str, None]] = {}
     for name, error in refusals:
-        found.setdefault(_explain(name, error, settings.prefix), {})[name] = None
+        if not isinstance(error, AskError):
+            found.setdefault(_explain(name, error, settings.prefix), {})[name] = None
     place = f"Redis at {address(settings)} "
     return [
         fault._replace(cause=place + fault.cause.replace("%", ", ".join(names)))
@@ -66,8 +69,6 @@ async def _refusals(
             await connection.send_command(*words)
             try:
                 await connection.read_response()
-            except redis.exceptions.AskError:
-                raise
             except redis.ResponseError as error:
                 found.append((words[0], error))
                 if words[0] == "MULTI":  # the writes would take effect

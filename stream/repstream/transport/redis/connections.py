@@ -1,8 +1,9 @@
 """Connections to Redis, whose errors name their cause and hide the password."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlsplit
 
 import hiredis
@@ -10,37 +11,57 @@ import redis
 import redis.asyncio
 from redis.asyncio.retry import Retry as AsyncRetry
 from redis.backoff import NoBackoff
+from redis.exceptions import (
+    AskError,
+    ClusterCrossSlotError,
+    NoPermissionError,
+    RedisClusterException,
+)
 from redis.retry import Retry
 
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
+from repstream.transport.redis import cluster, sentinel
+from repstream.transport.redis.location import SENTINEL, Location, locate
 from repstream.transport.redis.renewal import RenewingPool
 
-ERRORS = (redis.RedisError, redis.exceptions.RedisClusterException)
+ERRORS = (redis.RedisError, RedisClusterException)
+_NO_PRIMARY = (redis.sentinel.MasterNotFoundError, redis.asyncio.sentinel.MasterNotFoundError)
 _PATIENCE_S = 5.0  # a primary that has gone silent must be left within 10 s
+
+# Without a handler Python prints the library's retries, where a command owes its user one line.
+logging.getLogger("redis").addHandler(logging.NullHandler())
 
 
 def connect(settings: Settings) -> redis.Redis:
+    """Call it within `talking_to_redis`."""
+    arguments = _arguments(settings) | {"retry": Retry(NoBackoff(), 1)}
+    if location := locate(settings.redis):
+        module = sentinel if location.kind == SENTINEL else cluster
+        return cast(redis.Redis, module.connect(location, arguments | _access(location)))
     with _valid_url():
-        client: redis.Redis = redis.Redis.from_url(
-            settings.redis, retry=Retry(NoBackoff(), 1), **_arguments(settings)
-        )
+        client: redis.Redis = redis.Redis.from_url(settings.redis, **arguments)
     return client
 
 
 def connect_async(settings: Settings) -> redis.asyncio.Redis:
+    """It connects on first use. On a cluster, see `cluster.server_of` for what needs one node."""
+    arguments = _arguments(settings) | {"retry": AsyncRetry(NoBackoff(), 1)}
+    if location := locate(settings.redis):
+        module = sentinel if location.kind == SENTINEL else cluster
+        client = module.connect_async(location, arguments | _access(location))
+        return cast(redis.asyncio.Redis, client)
     with _valid_url():
-        pool = RenewingPool.from_url(
-            settings.redis, retry=AsyncRetry(NoBackoff(), 1), **_arguments(settings)
-        )
+        pool = RenewingPool.from_url(settings.redis, **arguments)
     return redis.asyncio.Redis.from_pool(pool)
 
 
 def connect_writer(settings: Settings) -> redis.asyncio.Redis:
     """For commands with thousands of arguments."""
     client = connect_async(settings)
-    pool = client.connection_pool
-    pool.connection_class = type("Connection", (_QuickPacking, pool.connection_class), {})
+    if not cluster.as_cluster(client):
+        pool = client.connection_pool
+        pool.connection_class = type("Connection", (_QuickPacking, pool.connection_class), {})
     return client
 
 
@@ -54,6 +75,11 @@ class _QuickPacking:
 
 def address(settings: Settings) -> str:
     """Where Redis is, with no user or password."""
+    if location := locate(settings.redis):
+        return ",".join(
+            f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+            for host, port in location.places
+        )
     # Split by hand: a password with a stray / or # would end up in urlsplit's host or path.
     place = urlsplit("//" + settings.redis.partition("://")[2].rpartition("@")[2])
     return place.netloc or place.path
@@ -64,17 +90,35 @@ def talking_to_redis(settings: Settings) -> Iterator[None]:
     """Turns Redis's errors into RepstreamError."""
     try:
         yield
-    except redis.AuthenticationError:
-        raise RepstreamError(f"Redis at {address(settings)} refused the user or password") from None
-    except (redis.ConnectionError, redis.TimeoutError) as error:
-        cause = "its certificate is not trusted; check redis_ca_file"
-        if "CERTIFICATE" not in str(error):
-            cause = "check --redis"
-        raise RepstreamError(f"cannot reach Redis at {address(settings)}; {cause}") from None
-    except redis.RedisError as error:
-        # A pipeline's error quotes the command, and so sellers' scores.
-        cause = " ".join(str(error).rpartition("caused error: ")[2].split())[:200]
-        raise RepstreamError(f"Redis at {address(settings)} refused: {cause}") from None
+    except ERRORS as error:
+        raise RepstreamError(_explain(error, settings)) from None
+
+
+def _explain(error: BaseException, settings: Settings) -> str:
+    place, text = f"Redis at {address(settings)}", str(error)
+    if isinstance(error, RedisClusterException) and error.__cause__:
+        if isinstance(error.__cause__.__context__, NoPermissionError):
+            return f"{place} does not let this user find its nodes; allow +cluster|slots +command"
+        return _explain(error.__cause__, settings)
+    if isinstance(error, redis.AuthenticationError):
+        return f"{place} refused the user or password"
+    if "CERTIFICATE" in text and isinstance(error, redis.ConnectionError):
+        return f"cannot reach {place}; its certificate is not trusted; check redis_ca_file"
+    if isinstance(error, _NO_PRIMARY):  # its text can hold the sentinels' password
+        if "AuthenticationError" in text:
+            return f"the sentinels of {place} refused sentinel_username or sentinel_password"
+        return f"cannot reach {place}; no sentinel names a working primary by that name"
+    if isinstance(error, redis.ConnectionError | redis.TimeoutError):
+        return f"cannot reach {place}; check --redis"
+    if isinstance(error, AskError | ClusterCrossSlotError) and not locate(settings.redis):
+        return f"{place} is part of a cluster; start its URL with redis+cluster://"
+    # A pipeline's error quotes the command, and so sellers' scores.
+    cause = " ".join(text.rpartition("caused error: ")[2].split())[:200]
+    return f"{place} refused: {cause}"
+
+
+def _access(location: Location) -> dict[str, Any]:
+    return {**location.login, "ssl": True} if location.tls else dict(location.login)
 
 
 def _arguments(settings: Settings) -> dict[str, Any]:
@@ -84,7 +128,7 @@ def _arguments(settings: Settings) -> dict[str, Any]:
         "socket_connect_timeout": _PATIENCE_S / 2,
         "protocol": 2,
     }
-    if settings.redis_ca_file and settings.redis.startswith("rediss:"):
+    if settings.redis_ca_file and settings.redis.startswith("rediss"):
         arguments["ssl_ca_certs"] = settings.redis_ca_file
     return arguments
 

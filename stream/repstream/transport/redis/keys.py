@@ -13,8 +13,13 @@ class RedisKeys:
         self.system = f"{prefix}:hidden:system"  # which generation writes here
         self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it
         self.standings = f"{self.questions}:standings"  # there, so that the same ACLs serve
+        self._marks = f"{prefix}:hidden:marks:"
         self._shard = f"{prefix}:hidden:shard:"
 
     def shard(self, number: int) -> str:
         """A shard's status, which also fences out stale writers."""
         return f"{self._shard}{number}"
+
+    def marks(self, tag: int) -> str:
+        """On a cluster: starts the keys that show who wrote last to the node of this hash tag."""
+        return f"{self._marks}{{{tag}}}"

@@ -32,7 +32,7 @@ class QueryClient:
     def __init__(self, client: redis.asyncio.Redis, settings: Settings) -> None:
         self._client, self._settings, self._keys = client, settings, RedisKeys(settings.prefix)
         self._channel = f"{self._keys.questions}:{secrets.token_hex(8)}"
-        self._subscription = Subscription(client, self._channel)
+        self._subscription = Subscription(client, self._channel, self._keys.system)
         self._turn = asyncio.Lock()
 
     async def ask(self, name: str, arguments: Any) -> list[bytes]:
@@ -58,10 +58,10 @@ class QueryClient:
         about, token = orjson.loads(system or b"{}"), secrets.token_hex(4)
         head, began = [FORMAT_VERSION, about.get("epoch"), self._channel], time.monotonic()
 
-        async def publish() -> Any:
+        async def publish() -> int:
             attempt = int((time.monotonic() - began) / _ASK_ANEW_S)  # one digit
             question = orjson.dumps([*head, f"{token}{attempt}", name, arguments])
-            return await self._client.publish(self._keys.questions, question)
+            return await self._subscription.publish(self._keys.questions, question)
 
         if not system or not await publish():
             raise RepstreamError("this needs a running worker, and none is listening")

@@ -8,6 +8,7 @@ from typing import Any
 import redis.asyncio
 
 from repstream.transport.redis import renewal
+from repstream.transport.redis.cluster import server_of
 
 _CONFIRM_PATIENCE_S = 3.0
 _LEAVE_PATIENCE_S = 0.5
@@ -16,11 +17,12 @@ _LEAVE_PATIENCE_S = 0.5
 class Subscription:
     """It subscribes anew before it leaves the old connection, so a message can come twice.
 
-    `renew` and `next_message` may raise RedisError, and can be called again after it.
+    A call may raise one of `connections.ERRORS`, and can be made again after it.
     """
 
-    def __init__(self, client: redis.asyncio.Redis, channel: str) -> None:
-        self._client, self._channel = client, channel
+    def __init__(self, client: redis.asyncio.Redis, channel: str, home: str) -> None:
+        """On a cluster all meet on the node of the key `home`, which counts the listeners."""
+        self._client, self._channel, self._home = client, channel, home
         self._current: Any = None
         self._received: deque[bytes] = deque()
 
@@ -42,13 +44,18 @@ class Subscription:
             self._keep(await self._current.get_message(timeout=patience_s))
         return self._received.popleft() if self._received else None
 
+    async def publish(self, channel: str, message: bytes) -> int:
+        """Gives the number of those who heard it."""
+        server = await server_of(self._client, self._home)
+        return int(await server.publish(channel, message))
+
     async def close(self) -> None:
         current, self._current = self._current, None
         self._received.clear()
         await _close(current)
 
     async def _subscribe(self) -> Any:
-        fresh = self._client.pubsub()
+        fresh = (await server_of(self._client, self._home)).pubsub()
         try:
             await fresh.subscribe(self._channel)
             if await fresh.get_message(timeout=_CONFIRM_PATIENCE_S) is None:

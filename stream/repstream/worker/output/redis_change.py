@@ -1,5 +1,6 @@
 """What one write changes in Redis, built from a shard's report."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -18,7 +19,7 @@ KNOWN = np.dtype([("listed", np.bool_), ("unranked", np.bool_)])
 
 @dataclass
 class Change:
-    """The keys to set and delete in one Redis transaction."""
+    """The keys to set and delete in one write."""
 
     keys: RedisKeys
     values: list[Any] = field(default_factory=list)  # keys and values in turn
@@ -59,6 +60,18 @@ class Change:
             (["ZADD", keys.ranking], self.ranks),
         ]
         return [head + arguments for head, arguments in commands if arguments]
+
+    def commands_by_key(self) -> Iterator[list[Any]]:
+        """The same for a cluster, where a command may name only one key."""
+        for command in self.commands():
+            if command[0] == "DEL":
+                yield from (["DEL", key] for key in command[1:])
+            elif command[0] == "MSET":
+                yield from (
+                    ["SET", *pair] for pair in zip(command[1::2], command[2::2], strict=True)
+                )
+            else:
+                yield command
 
     def _add_values(self, key_start: str, records: list[dict[str, Any]]) -> list[str]:
         names = [record["seller"] for record in records]

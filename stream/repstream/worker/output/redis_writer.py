@@ -1,13 +1,11 @@
-"""Keeps one shard's keys in Redis. Every write is a transaction behind the shard's fence."""
+"""Keeps one shard's keys in Redis. Every write goes through the shard's fence."""
 
 import secrets
 import time
 from collections.abc import Awaitable, Callable
-from typing import Any
 
 import numpy as np
 import orjson
-import redis
 import redis.asyncio
 
 from repstream.engine.layout import NONE
@@ -15,14 +13,17 @@ from repstream.engine.queries.report import Report
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Ints
 from repstream.transport.kafka.generations import Generation
+from repstream.transport.redis.cluster import as_cluster
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import FORMAT_VERSION, ShardStatus
 from repstream.worker import metrics
 from repstream.worker.output.due_sellers import NOBODY, SELLERS_PER_WRITE, DueSellers
+from repstream.worker.output.fence import fence_for
 from repstream.worker.output.redis_change import KNOWN, Change, ranked
 from repstream.worker.state.hosting import HostedShard
 
 _AUDIT_SELLERS = 500
+_AUDIT_SELLERS_OF_CLUSTER = 100  # there each key takes a command of its own
 _COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
 
 
@@ -38,6 +39,8 @@ class RedisWriter:
             RedisKeys(generation.prefix),
         )
         self.hosted, self._shard = hosted, hosted.shard
+        self._fence = fence_for(client, self._keys, hosted.shard.number, generation.epoch)
+        self._audited = _AUDIT_SELLERS_OF_CLUSTER if as_cluster(client) else _AUDIT_SELLERS
         self.fenced = False  # Redis holds something newer than this shard does
         self.needs_sweep = True  # Redis may hold keys of sellers who are gone
         self.needs_search = False  # even of some whom the set of sellers does not name
@@ -93,29 +96,17 @@ class RedisWriter:
 
         After an error from Redis, call `start_over`.
         """
-        system_key, status_key = self._keys.system, self._keys.shard(self._shard.number)
-        pipe: Any
-        async with self._client.pipeline() as pipe:
-            await pipe.watch(system_key, status_key)
-            system, stored = await pipe.mget(system_key, status_key)
-            if not self._may_write(system, ShardStatus.parse(stored)):
+        async with self._fence.read() as stored:
+            if not self._may_write(stored.system, ShardStatus.parse(stored.status)):
                 return
             change = self._next_change(new_tick) if scores else Change(self._keys)
             removed = len(self.unlisted) if scores else 0
             status = self._status()
             if scores:
                 await deliver()  # `written` also vouches for the rejections
-            pipe.multi()
-            for command in change.commands():
-                pipe.execute_command(*command)
-            pipe.set(status_key, orjson.dumps(status))
-            if system != (ours := self._system()):  # rarely, as every shard watches it
-                pipe.set(system_key, ours)
-            try:
-                await pipe.execute()
-            except redis.WatchError as error:
-                if isinstance(error.__context__, redis.RedisError):  # a lost connection
-                    raise error.__context__ from None
+            ours = self._system()  # rarely written, as every shard watches it
+            system = ours if ours != stored.system else None
+            if not await self._fence.commit(change, orjson.dumps(status), system):
                 self.start_over()
                 return
         self._writer = status.writer
@@ -128,7 +119,7 @@ class RedisWriter:
         if self.has_work or not count:
             return
         report = Report(shard)
-        sellers = np.arange(self._audit_at, min(self._audit_at + _AUDIT_SELLERS, count))
+        sellers = np.arange(self._audit_at, min(self._audit_at + self._audited, count))
         self._audit_at = (sellers[-1] + 1) % count
         sellers = sellers[report.listed(sellers)]
         published, names = sellers[report.published(sellers)], report.names(sellers)
@@ -137,11 +128,10 @@ class RedisWriter:
         wanted += [keys.public + name for name in report.names(published)]
         if not wanted:
             return
-        pipe: Any
-        async with self._client.pipeline(transaction=False) as pipe:
-            pipe.exists(*wanted).smismember(keys.sellers, names)
-            present, members, ranks = await pipe.zmscore(keys.ranking, in_ranking or [""]).execute()
-        if present < len(wanted) or not all(members) or (in_ranking and None in ranks):
+        present = await self._client.exists(*wanted)
+        members = await self._client.smismember(keys.sellers, names)
+        ranks = await self._client.zmscore(keys.ranking, in_ranking) if in_ranking else []
+        if present < len(wanted) or not all(members) or None in ranks:
             self._make_due(sellers)
 
     def sweep(self, names: list[str]) -> None:

@@ -1,8 +1,7 @@
 """Finds what Redis holds of sellers whom no shard lists, so that it is removed like an erasure."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable
-from functools import partial
+from collections.abc import AsyncIterator
 from typing import Any
 
 import redis.asyncio
@@ -15,7 +14,7 @@ _PER_READ = 5000
 
 async def listed(client: redis.asyncio.Redis, keys: RedisKeys) -> AsyncIterator[list[str]]:
     """The ids in the set of sellers, some at a time."""
-    async for members in _pages(partial(client.sscan, keys.sellers)):
+    async for members in _pages(client.sscan_iter(keys.sellers, count=_PER_READ)):
         yield _texts(members)
 
 
@@ -25,21 +24,24 @@ async def anywhere(client: redis.asyncio.Redis, keys: RedisKeys) -> AsyncIterato
     This reads every key's name, so in a Redis that others share it can take minutes.
     """
     with contextlib.suppress(NoPermissionError):  # the set must do, as it nearly always does
-        async for ranks in _pages(partial(client.zscan, keys.ranking)):
+        async for ranks in _pages(client.zscan_iter(keys.ranking, count=_PER_READ)):
             yield _texts([name for name, _ in ranks])
         starts = keys.public, keys.hidden
-        async for names in _pages(partial(client.scan, match=keys.any_seller)):
+        async for names in _pages(client.scan_iter(keys.any_seller, count=_PER_READ)):
             texts = _texts(names)
             yield [
                 each[len(start) :] for each in texts for start in starts if each.startswith(start)
             ]
 
 
-async def _pages(scan: Callable[..., Awaitable[Any]]) -> AsyncIterator[list[Any]]:
-    cursor = None
-    while cursor != 0:
-        cursor, found = await scan(cursor=cursor or 0, count=_PER_READ)
-        yield found
+async def _pages(scanned: AsyncIterator[Any]) -> AsyncIterator[list[Any]]:
+    page = []
+    async for each in scanned:
+        page.append(each)
+        if len(page) == _PER_READ:
+            yield page
+            page = []
+    yield page
 
 
 def _texts(names: list[bytes]) -> list[str]:

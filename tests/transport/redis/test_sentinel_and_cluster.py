@@ -1,0 +1,166 @@
+"""A worker, the commands, the console and the client, through failovers of real servers."""
+
+import contextlib
+import signal
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+import trustme
+
+from repstream.client import Client
+from repstream.errors import RepstreamError
+from repstream.local.ports import free_port
+from repstream.local.redis import RedisServer
+from tests.support.console import READ, running_console
+from tests.support.events import DAY, MARCH_1, rated
+from tests.support.redis_setups import (
+    SENTINEL_LOGIN,
+    RedisCluster,
+    Sentinel,
+    Sentinels,
+    is_in_sync,
+    tell,
+)
+from tests.support.servers import require_program, wait_for
+
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
+SELLERS = [*(f"s{number}" for number in range(40)), "{tag}"]
+ACLS = Path(__file__).parents[3] / "deploy" / "acls" / "redis.conf"
+
+
+class Day:
+    """Each day adds a rating for every seller, and must then show in every way of reading."""
+
+    def __init__(self, system, client, console):
+        self._system, self._client, self._console = system, client, console
+        self._events, self._days = [], 0
+
+    def passes(self, *more):
+        system, start = self._system, MARCH_1 + self._days * DAY
+        self._days += 1
+        events = [each for name in SELLERS for each in rated(f"b{start}", name, 4, start)]
+        self._events += [*events, *more]
+        system.produce([*events, *more])
+        system.watermark(start + DAY)
+        wait_for(self._shows, 30, pause=0.3)
+        assert system.wait()["problems"] == []
+        assert system.export() == system.replay(system.save(self._events))
+        assert len(self._client.ranking(100)) == len(SELLERS)
+        assert '"s7"' in system.run("get", "s7", "--format=jsonl").stdout
+        for path in ("/v1/status", "/v1/sellers", "/v1/ranking"):
+            reply = httpx.get(self._console + path, headers={"Authorization": f"Bearer {READ}"})
+            assert reply.status_code == 200, reply.text
+
+    def _shows(self):
+        with contextlib.suppress(RepstreamError):
+            scores = self._client.hidden_scores(SELLERS).values()
+            whole = all(each and each["ratings"] == self._days for each in scores)
+            return whole and self._client.explain("s1")
+        return False
+
+
+@contextlib.contextmanager
+def running(system, url, reader_url=None):
+    system.settings.update(redis=url, read_token=READ, ranking_minimum=1)
+    (worker,) = system.start_workers()
+    reader_url = reader_url or url
+    with (
+        running_console(system.environment(redis=reader_url), system.folder) as console,
+        Client(redis=reader_url, prefix=system.prefix) as client,
+    ):
+        yield Day(system, client, console)
+    assert worker.poll() is None
+    assert "Traceback" not in worker.log.read_text()
+
+
+def is_primary(server):
+    return tell(server, "INFO", "replication")["role"] == "master"
+
+
+def test_sentinel_through_a_planned_failover_and_a_crash(system, tmp_path):
+    with Sentinels(tmp_path) as setup, running(system, setup.url) as day:
+        day.passes()
+        tell(setup.sentinels[0], "SENTINEL", "FAILOVER", "scores")
+        wait_for(lambda: is_primary(setup.replica))
+        day.passes()
+        wait_for(lambda: is_in_sync(setup.primary))
+        setup.replica.kill()
+        setup.sentinels[0].kill()
+        wait_for(lambda: is_primary(setup.primary))
+        day.passes()
+        for wrong, named in (("%2Fword", "sentinel_password"), ("/scores", "no sentinel names")):
+            said = system.run(
+                "export", status=1, redis=setup.url.replace(wrong, wrong + "x")
+            ).stderr
+            assert (said.count("\n"), named in said, "watch" in said) == (1, True, False), said
+
+
+def test_cluster_through_a_failover_that_loses_writes_and_a_crash(system, tmp_path):
+    with RedisCluster(tmp_path, replicas=True) as setup:
+        users = [line.split() for line in ACLS.read_text().splitlines() if " on " in line]
+        for node in setup.nodes:
+            for _, *rules in (each for each in users if each[0] == "user"):
+                ours = [rule.replace("repstream", system.prefix) for rule in rules]
+                tell(node, "ACL", "SETUSER", *ours, "+cluster|slots", "+command", "+asking")
+        worker, console, reader = (
+            setup.url.replace("//", f"//{name}:change-{name}@")
+            for name in ("worker", "console", "reader")
+        )
+        with running(system, worker, console) as day:
+            day.passes(*rated("b", "leaver", 5))
+            with Client(redis=reader, prefix=system.prefix) as client:
+                assert all(client.scores(SELLERS).values())
+            # The replicas miss a day and an erasure, and then one of them takes over.
+            key = f"{system.prefix}:hidden:seller:leaver"
+            at = [bool(tell(node, "KEYS", key)) for node in setup.primaries].index(True)
+            replica = setup.replicas[at]
+            tell(replica, "CONFIG", "SET", "masteruser", "nobody", "masterauth", "wrong")
+            tell(setup.primaries[at], "CLIENT", "KILL", "TYPE", "replica")
+            day.passes({"type": "erase", "id": "e", "user": "leaver", "time": MARCH_1 + DAY})
+            assert tell(replica, "KEYS", key)
+            tell(replica, "CLUSTER", "FAILOVER", "TAKEOVER")
+            wait_for(lambda: is_primary(replica))
+            wait_for(lambda: not tell(replica, "KEYS", key), 15)
+            day.passes()
+            for other in (each for each in range(3) if each != at):
+                server = psutil.Process(tell(setup.primaries[other], "INFO")["process_id"])
+                server.send_signal(signal.SIGKILL if other == (at + 1) % 3 else signal.SIGSTOP)
+                wait_for(lambda other=other: is_primary(setup.replicas[other]))
+                day.passes()
+
+
+def test_both_over_tls(system, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        own := tmp_path / "own.pem"
+    )
+    system.settings["redis_ca_file"] = ca
+    tls = ["--tls-cert-file", own, "--tls-key-file", own, "--tls-ca-cert-file", ca]
+    tls += ["--tls-auth-clients", "no", "--tls-replication", "yes", "--tls-cluster", "yes"]
+    node_port, sentinel_port, program = free_port(), free_port(), require_program("redis-server")
+    clustered = ["--cluster-enabled", "yes", "--cluster-port", str(free_port())]
+    clustered += ["--cluster-announce-ip", "127.0.0.1"]
+    for kind, extra in (("cluster", clustered), ("sentinel", [])):
+        with contextlib.ExitStack() as stack:
+            arguments = [*tls, "--tls-port", str(node_port), *extra]
+            node = RedisServer(tmp_path / kind, arguments=arguments, binary=program)
+            stack.enter_context(node)
+            url = f"rediss+cluster://127.0.0.1:{node_port}"
+            if kind == "cluster":
+                tell(node, "CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+                wait_for(lambda node=node: b"state:ok" in tell(node, "CLUSTER", "INFO"))
+            else:
+                arguments = [*tls[:-2], "--tls-port", str(sentinel_port)]
+                stack.enter_context(Sentinel(tmp_path / "watch", node_port, arguments, program))
+                url = f"rediss+sentinel://127.0.0.1:{sentinel_port}/scores?{SENTINEL_LOGIN}"
+            (worker,) = system.start_workers(redis=url)
+            system.produce(rated(kind, "shop", 5))
+            system.run("status", "--wait", redis=url)
+            assert "shop" in system.run("explain", "shop", redis=url).stdout
+            assert "shop" in system.run("export", redis=url).stdout
+            said = system.run("get", "shop", status=1, redis=url, redis_ca_file="").stderr
+            assert "redis_ca_file" in said
+            system.stop_worker(worker)
