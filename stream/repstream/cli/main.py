@@ -32,6 +32,7 @@ COMMANDS = {
     "link": ("moderate", "let one account rate as another"),
     "erase": ("moderate", "remove a user for good"),
     "rebuild": ("rebuild", "recompute from the log under new settings"),
+    "doctor": ("doctor", "check Kafka, Redis and the settings before the first worker"),
     "topics": ("topics", "list the Kafka topics to create beforehand"),
     "console": ("console", "serve the HTTP API and the operator's page"),
     "methods": ("methods", "list the scoring methods, their settings and sources"),

@@ -30,7 +30,7 @@ async def test_each_fault_is_named_with_its_cure_and_nothing_is_written(tmp_path
             assert ("~repstream:*" in fault.cure, fault.fatal) == (True, fatal)
         assert tell(server, "DBSIZE") == 0
         tell(server, "CONFIG", "SET", "maxmemory", 1)
-        assert [each[1:] for each in await faults(server.url)] == [("raise its maxmemory", False)]
+        assert [each[1:3] for each in await faults(server.url)] == [("raise its maxmemory", False)]
         tell(server, "CONFIG", "SET", "maxmemory", 0)
         tell(server, "REPLICAOF", "127.0.0.1", redis_server.port)
         (fault,) = await faults(server.url)

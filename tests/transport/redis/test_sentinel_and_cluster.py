@@ -47,10 +47,13 @@ class Day:
         wait_for(self._shows, 30, pause=0.3)
         assert system.wait()["problems"] == []
         assert system.export() == system.replay(system.save(self._events))
-        assert len(self._client.ranking(100)) == len(SELLERS)
+        assert dict(self._client.ranking(100)).keys() >= set(SELLERS)
         assert '"s7"' in system.run("get", "s7", "--format=jsonl").stdout
-        for path in ("/v1/status", "/v1/sellers", "/v1/ranking"):
-            reply = httpx.get(self._console + path, headers={"Authorization": f"Bearer {READ}"})
+        for path in ("v1/status", "v1/sellers", "v1/ranking"):
+            # An idle reader finds a frozen node out only by waiting for it once.
+            reply = httpx.get(
+                self._console + path, headers={"Authorization": f"Bearer {READ}"}, timeout=10
+            )
             assert reply.status_code == 200, reply.text
 
     def _shows(self):

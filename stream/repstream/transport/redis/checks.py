@@ -15,6 +15,7 @@ class RedisFault(NamedTuple):
     cause: str
     cure: str
     fatal: bool = False  # else a worker can run, and waits for the cure or does without
+    spares_scores: bool = False  # only questions fail
 
 
 async def faults(client: redis.asyncio.Redis, settings: Settings) -> list[RedisFault]:
@@ -85,10 +86,12 @@ def _explain(name: str, error: redis.ResponseError, prefix: str) -> RedisFault:
     loss = "" if fatal else ", so `explain` and the console get no answers"
     if "unknown command" in str(error):
         cure = "use Redis 6.2 or later, or Valkey, and rename none of these commands"
-        return RedisFault(f"does not know %{loss}", cure, fatal)
+        return RedisFault(f"does not know %{loss}", cure, fatal, not fatal)
     if isinstance(error, NoPermissionError):
         needs = f"~{prefix}:* &{prefix}:hidden:questions* +@read +@write +@transaction +@pubsub"
-        return RedisFault(f"denies this user %{loss}", f"give a worker's user {needs}", fatal)
+        return RedisFault(
+            f"denies this user %{loss}", f"give a worker's user {needs}", fatal, not fatal
+        )
     if isinstance(error, ReadOnlyError):
         return RedisFault("is a replica, and takes no writes", "give the primary's address")
     if isinstance(error, OutOfMemoryError):

@@ -33,7 +33,9 @@ class Relay:
     def __init__(
         self, client: redis.asyncio.Redis, settings: Settings, generation: Generation
     ) -> None:
-        self._client, self._channel = client, RedisKeys(settings.prefix).standings
+        keys = RedisKeys(settings.prefix)
+        self._channel = keys.standings
+        self._subscription = Subscription(client, keys.standings, keys.system)
         material = f"relay:{generation.group}:{settings.secret}".encode(errors="surrogateescape")
         self._key = hashlib.blake2b(material).digest()
         self._sender = secrets.token_bytes(_SENDER_BYTES)
@@ -56,12 +58,13 @@ class Relay:
             self._has_queued.clear()
             body, self._queued = b"".join(self._queued), []
             try:
-                await self._client.publish(self._channel, self._sender + self._sign(body) + body)
+                parcel = self._sender + self._sign(body) + body
+                await self._subscription.publish(self._channel, parcel)
             except ERRORS:
                 self._works = False
 
     async def receive(self, take: Callable[[int, memoryview], None]) -> None:
-        subscription = Subscription(self._client, self._channel)
+        subscription = self._subscription
         while True:
             try:
                 parcel = await subscription.next_message(_RETRY_S)

@@ -18,7 +18,7 @@ async def find_generation(cluster: Cluster) -> Generation:
     if stored := await generations.current(cluster):
         return stored
     refuse(await checks.lost_record(cluster))
-    await _refuse_older_scores(cluster, None)
+    await refuse_older_scores(cluster, None)
     first, _ = await prepare(cluster, generations.next_generation(cluster.settings, None))
     return await generations.propose(cluster, first)
 
@@ -26,8 +26,7 @@ async def find_generation(cluster: Cluster) -> Generation:
 async def resume(cluster: Cluster, stored: Generation) -> Generation:
     """Check that its topics are still the same, and record what is new about them."""
     refuse(await checks.lost_topics(cluster, stored))
-    if not stored.scores_width and not await generations.ever_written(cluster, stored.state_topics):
-        await _refuse_older_scores(cluster, stored)
+    await refuse_older_scores(cluster, stored)
     generation, warnings = await prepare(cluster, stored)
     warn_of(warnings)
     if generation != stored:
@@ -55,8 +54,12 @@ def warn_of(faults: list[Fault]) -> None:
         _log.warning("%s", fault)
 
 
-async def _refuse_older_scores(cluster: Cluster, stored: Generation | None) -> None:
+async def refuse_older_scores(cluster: Cluster, stored: Generation | None) -> None:
     """Shards that begin empty would delete them."""
+    if stored and (
+        stored.scores_width or await generations.ever_written(cluster, stored.state_topics)
+    ):
+        return
     settings, keys = cluster.settings, RedisKeys(cluster.settings.prefix)
     async with connections.connect_async(settings) as client:
         with connections.talking_to_redis(settings):
