@@ -1,5 +1,6 @@
 """Rows that are held column by column, so that a whole column can be read at once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import Any
@@ -8,12 +9,19 @@ Row = tuple[int, list[str]]  # a line, row or item number, and the cells
 ReadColumn = Callable[[int, Sequence[int]], list[str]]  # the cells at one place in these lines
 
 
+class Column(list[str]):
+    """A copy of a block's cells. `found` keeps what every pass would work out again."""
+
+    found: dict[object, Any]
+
+
 class Block(Sequence[Row]):
     """Rows of one width, with stripped cells. A column is kept once it has been read."""
 
     def __init__(self, lines: Sequence[int], width: int, read: ReadColumn) -> None:
         self.lines, self._width, self._read = lines, width, read
         self.all_data = False  # known to have no blank rows or totals among them
+        self.found: defaultdict[int, dict[object, Any]] = defaultdict(dict)  # by column
         self._kept: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
@@ -43,7 +51,9 @@ class Block(Sequence[Row]):
 def column_of(rows: Sequence[Row], place: int) -> list[str]:
     """A new list of the stripped cells."""
     if isinstance(rows, Block):
-        return rows.column(place).copy()
+        column = Column(rows.column(place))
+        column.found = rows.found[place]
+        return column
     return [row[place].strip() for _, row in rows]
 
 

@@ -64,7 +64,8 @@ class Frame:
     def _read(self, place: int, lines: Sequence[int]) -> list[str]:
         part = self._columns[place][lines[0] - 1 : lines[-1]]
         part = part if len(part) == len(lines) else part[np.array(lines) - lines[0]]
-        return list(map(str.strip, _texts(part)))
+        typed = part.dtype.is_numeric() or part.dtype.is_temporal()
+        return _texts(part) if typed else list(map(str.strip, _texts(part)))
 
 
 def _flat(name: str, column: Series) -> Iterator[tuple[str, Series]]:
@@ -123,7 +124,7 @@ def _cell_text(cell: object) -> str:
 
 def _number_texts(numbers: np.ndarray[Any, Any]) -> list[str]:
     if numbers.dtype.kind == "f":
-        if np.all(np.abs(numbers) < 2**53) and np.all(numbers == np.rint(numbers)):
+        if float(np.abs(numbers).max()) < 2**53 and np.all(numbers == np.rint(numbers)):
             return _number_texts(numbers.astype(np.int64))
         distinct, places = np.unique(numbers, return_inverse=True)
         # By way of text, so that a float32's 4.1 is not 4.099999904.
