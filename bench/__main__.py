@@ -17,7 +17,7 @@ from typing import Any
 import orjson
 import psutil
 
-from bench.cases import bridge, latency, otc, peers, replay, scale, shards, tick
+from bench.cases import bridge, frames, latency, otc, peers, replay, scale, shards, tick
 from bench.figures import BenchError, Figure, SkippedError, row
 from bench.rig import Rig
 from repstream.cli.options import setting_flags
@@ -31,6 +31,7 @@ Case = Callable[[Rig], Iterator[Figure]]
 DEFAULT_CASES: dict[str, Case] = {
     "peers": peers.run,
     "replay": replay.run,
+    "frames": frames.run,
     "otc": otc.run,
     "latency": latency.run,
     "scale": scale.run,

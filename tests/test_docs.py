@@ -21,7 +21,7 @@ def run_example(system, code):
 
 @pytest.mark.servers
 def test_plain_clients_do_what_the_readme_says(system):
-    publish, read = blocks("README.md", "python")
+    publish, read = (code for code in blocks("README.md", "python") if ".score(" not in code)
     assert "import repstream" not in publish + read
     system.start_workers(clock="wall")
     run_example(system, publish)
@@ -29,6 +29,18 @@ def test_plain_clients_do_what_the_readme_says(system):
     assert run_example(system, read) in (ROOT / "README.md").read_text()
     (with_our_client,) = blocks("docs/reading-scores.md", "python")
     assert "'score': 0.905" in run_example(system, with_our_client)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_examples_of_score_run(tmp_path, monkeypatch, capsys):
+    (code,), (shown,) = blocks("docs/python.md", "python"), blocks("docs/python.md", "text")
+    exec(code, names := {})
+    assert capsys.readouterr().out == shown
+    monkeypatch.chdir(tmp_path)
+    names["reviews"].to_csv("reviews.csv")
+    (code,) = (code for code in blocks("README.md", "python") if ".score(" in code)
+    exec(code, {})
+    assert "teashop" in capsys.readouterr().out
 
 
 def test_every_setting_is_listed_with_its_default(tmp_path):

@@ -24,6 +24,7 @@ from repstream.files.layout import Layout
 from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, HeldTable, Input, Readable, open_input
 from repstream.files.options import ReadOptions, Report, Warn
 from repstream.files.overlaps import reconciled
+from repstream.files.reading_progress import ReadingProgress
 from repstream.files.suggestion import checked
 from repstream.files.table import Table
 from repstream.files.tally import RowTally
@@ -82,15 +83,15 @@ def read_records(
     becomes of each row. Rows from `until_us` on are still given, but bear on no other row.
     Raises UsageError for a file that is unreadable, empty or ambiguous.
     """
-    tally = tally or RowTally()
-    with open_files(paths, settings, options or ReadOptions(), warn, now_us, until_us) as files:
+    paths, tally, options = list(paths), tally or RowTally(), options or ReadOptions()
+    progress = ReadingProgress(len(paths), report)
+    with open_files(paths, settings, options, warn, now_us, until_us, progress) as files:
         for file in files:
             file.check()
         for done, file in enumerate(files):
             for records in tallied(file, tally):
                 yield records
-                if report:
-                    report(done + file.share_read(), len(files))
+                progress.gave(done + file.share_read())
             if after_file:
                 after_file(file.name)
 
@@ -111,12 +112,12 @@ def open_files(
     warn: Warn | None = None,
     now_us: int | None = None,
     until_us: int | None = None,
+    progress: ReadingProgress | None = None,
 ) -> Iterator[list[OpenFile]]:
     """The files are opened together, since a row in one may repeat or replace one in another."""
     paths = list(paths)
-    if [os.fspath(path) for path in paths if isinstance(path, str | os.PathLike)].count(
-        STANDARD_INPUT
-    ) > 1:
+    names = [os.fspath(path) for path in paths if isinstance(path, str | os.PathLike)]
+    if names.count(STANDARD_INPUT) > 1:
         raise UsageError("standard input can be read only once")
     now_us = time.time_ns() // 1000 if now_us is None else now_us
     with ExitStack() as stack:
@@ -128,9 +129,17 @@ def open_files(
                 else stack.enter_context(open_input(path))
             )
             tell = _once_each(file.name, warn)
-            files.append(_Opener(file.name, settings, options, now_us, tell, until_us).open(file))
+            watch = _watcher(file, progress)
+            opener = _Opener(file.name, settings, options, now_us, tell, until_us, watch)
+            files.append(opener.open(file))
         with reconciled([each.table for each in files if each.table], settings):
             yield files
+
+
+def _watcher(file: Input | HeldTable, progress: ReadingProgress | None) -> Callable[[Grid], Grid]:
+    if progress and isinstance(file, Input):
+        return lambda grid: progress.watched(grid, lambda: file.share_read)
+    return lambda grid: grid
 
 
 def _once_each(name: str, warn: Warn | None) -> Warn:
@@ -152,6 +161,7 @@ class _Opener:
     now_us: int
     warn: Warn
     until_us: int | None
+    watch: Callable[[Grid], Grid]
 
     def open(self, file: Input | HeldTable) -> OpenFile:
         if isinstance(file, HeldTable):
@@ -233,6 +243,7 @@ class _Opener:
         name = self.name
         try:
             grid, layout = self._choose(grids)
+            grid = self.watch(grid)
             table = Table(
                 grid, layout, self.settings, self.options, self.now_us, self.warn, self.until_us
             )
