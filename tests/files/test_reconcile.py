@@ -81,6 +81,13 @@ def test_one_aspect_can_be_picked(load):
     assert (reading.standing, reading.of("transaction", "domain")) == ([("ida", 2)], ["care"])
 
 
+@pytest.mark.parametrize(("order", "counted"), [("order", 1), ("memo", 2)])
+def test_aspects_under_another_header_or_without_an_order(load, order, counted):
+    reading = load(table(f"{order},rating,date,Criterion", "7,5,@1,speed", "7,2,@1,care"))
+    assert reading.fates["counted"] == counted
+    assert "--where Criterion=speed" in reading.warnings[0]
+
+
 @pytest.mark.parametrize("key", ["order", "review_id", "note"])
 @pytest.mark.parametrize("together", [True, False])
 def test_an_edit_that_keeps_its_date_wins(tmp_path, key, together):

@@ -12,6 +12,7 @@ def table(columns, *rows):
         ("user_id,email", ["0,a@x", "0,b@x", "0,a@x", "4,c@x"], ["a@x", "b@x", "a@x", "4"]),
         ("user_id,email", ["9,a@x", "9,b@x", "9,c@x"], ["a@x", "b@x", "c@x"]),
         ("user_id,display_name", ["-1,Al", "-1,Bea"], ["Al", "Bea"]),
+        ("reviewer_email,reviewer_name", ["noreply@x,Al", "noreply@x,Bea"], ["Al", "Bea"]),
         ("author,email", ["Al,a@x", "Al,b@x", "Bea,c@x"], ["a@x", "b@x", "Bea"]),
         ("user_id,email", [",a@x", "4,c@x"], ["a@x", "4"]),
     ],
@@ -59,6 +60,12 @@ def test_a_lone_woocommerce_guest_has_the_id_that_the_next_export_gives(load):
         "comment_author,comment_author_email,comment_date,user_id,rating\nAl,a@x,2024-03-01,0,5"
     )
     assert load(content, seller="me").of("rating", "rater") == ["a@x"]
+
+
+def test_an_id_with_two_names_is_warned_of(load):
+    reading = load(table("customer_id,customer_name", "9,Al", "9,Bea", "4,Cy"))
+    assert reading.of("rating", "rater") == ["9", "9", "4"]
+    assert reading.warnings[0].endswith("--anonymous=9")
 
 
 def test_zero_may_be_one_orders_id(load):

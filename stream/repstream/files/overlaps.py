@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 
 from repstream.errors import RepstreamError
 from repstream.files import ids
+from repstream.files.layout import Layout
 from repstream.files.reconcile import Entry, Listener, Outcome, reconcile
 from repstream.files.table import Table
 from repstream.files.tally import counted
+from repstream.files.vocabulary import is_aspect
 from repstream.settings import Settings
 
 
@@ -74,7 +76,7 @@ def _decide(
             ),
         )
     notes = _Notes()
-    listener = Listener(notes.combined, notes.tied, notes.alike)
+    listener = Listener(notes.combined, notes.apart, notes.tied, notes.alike)
     stored = store.execute("SELECT parties, entry FROM entries ORDER BY parties, rowid")
     for _, group in groupby(stored, key=lambda pair: pair[0]):
         if len(met := [entry for _, entry in group]) > 1:
@@ -106,43 +108,62 @@ class _Notes:
 
     def __init__(self) -> None:
         self._counts: Counter[tuple[int, str]] = Counter()
-        self._first: dict[tuple[int, str], tuple[int, str | int]] = {}
+        self._first: dict[tuple[int, str], tuple[Entry, int]] = {}
 
-    def combined(self, entry: Entry, aspects: bool) -> None:
-        self._add("aspects" if aspects else "items", entry, entry.row.domain)
+    def combined(self, entry: Entry, categories: bool) -> None:
+        self._add("combined", entry, categories)
+
+    def apart(self, entry: Entry, categories: bool) -> None:
+        self._add("apart", entry, categories)
 
     def tied(self, entry: Entry) -> None:
-        self._add("tied", entry, "")
+        self._add("tied", entry, 0)
 
     def alike(self, entry: Entry, unused: int) -> None:
         self._add("alike", entry, unused)
 
-    def _add(self, kind: str, entry: Entry, detail: str | int) -> None:
+    def _add(self, kind: str, entry: Entry, detail: int) -> None:
         self._counts[key := (entry.table, kind)] += 1
-        if key not in self._first or entry.line < self._first[key][0]:
-            self._first[key] = entry.line, detail
+        if key not in self._first or entry.line < self._first[key][0].line:
+            self._first[key] = entry, detail
 
     def tell(self, tables: Sequence[Table]) -> None:
-        for (number, kind), (line, detail) in sorted(self._first.items()):
-            table, count = tables[number], self._counts[number, kind]
-            layout, first = table.layout, f"(first at line {line})"
-            if kind == "tied":
-                table.warn(
-                    f"{counted(count, 'review')} had versions with the same time {first}, and "
-                    "the last row counts; --columns updated=HEADER orders them"
-                )
-            elif kind == "alike":
-                name = layout.column_name(at := layout.unused[int(detail)])
-                table.warn(
-                    f"{counted(count, 'repeated row')} differed in {name[:40]!r} {first}; if that "
-                    f"makes another review, give {layout.columns_flag('product', at)}"
-                )
-            else:
-                text = (
-                    f"the rows of {counted(count, 'order')} were combined {first}: an order has "
-                    "one rating, the mean of its rows"
-                )
-                if kind == "aspects" and "domain" in layout.places:
-                    flag = layout.where_flag(layout.places["domain"], "=", [str(detail)])
-                    text += f", and no category if they differ; {flag} reads one category"
-                table.warn(text)
+        for number, kind in sorted(self._first):
+            layout, (entry, detail) = tables[number].layout, self._first[number, kind]
+            tables[number].warn(_note(kind, self._counts[number, kind], entry, detail, layout))
+
+
+def _note(kind: str, count: int, entry: Entry, detail: int, layout: Layout) -> str:
+    first = f"(such as line {entry.line})"
+    if kind == "tied":
+        return (
+            f"{counted(count, 'review')} had versions with the same time {first}, and the last "
+            "row counts; --columns updated=HEADER orders them"
+        )
+    if kind == "alike":
+        name = layout.column_name(at := layout.unused[detail])
+        return (
+            f"{counted(count, 'repeated row')} differed in {name[:40]!r} {first}; if that makes "
+            f"another review, give {layout.columns_flag('product', at)}"
+        )
+    if kind == "combined":
+        text = (
+            f"the rows of {counted(count, 'order')} were combined {first}: an order has one "
+            "rating, the mean of its rows" + (", and no category if they differ" if detail else "")
+        )
+    else:
+        text = (
+            f"in {counted(count, 'case')} a rater gave one seller different ratings at the same "
+            f"time {first}. All count, but scores follow a rater's latest, which is then any of "
+            "them; --columns order=HEADER combines them"
+        )
+    return text + _one_aspect(entry, bool(detail), layout)
+
+
+def _one_aspect(entry: Entry, categories: bool, layout: Layout) -> str:
+    role, value = ("domain", entry.row.domain) if categories else ("product", entry.product)
+    if (at := layout.places.get(role)) is None:
+        return ""
+    if not categories and not is_aspect(layout.column_name(at)):
+        return ""
+    return f"; {layout.where_flag(at, '=', [value])} reads one of them alone"

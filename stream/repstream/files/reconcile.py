@@ -64,6 +64,7 @@ class Listener:
     """Hears of the decisions that a person should be told of."""
 
     combined: Callable[[Entry, bool], None]  # and whether its rows are of several categories
+    apart: Callable[[Entry, bool], None]  # like `combined`, but no order id joins the rows
     tied: Callable[[Entry], None]  # versions of a review with nothing to order them
     alike: Callable[[Entry, int], None]  # taken for a repeat, but this unused cell differs
 
@@ -81,6 +82,10 @@ def reconcile(
     """An outcome for each of the rows, which share their rater, ratee and order id."""
     first = entries[0].row
     trades = {trade_key(first, first.rater): entries} if first.order else _trades(entries)
+    for rows in [] if first.order else _grouped(entries, lambda each: each.time_us):
+        rated = [each for each in rows if each.rates]
+        if len({each.part for each in rated}) > 1 < len({each.row.value for each in rated}):
+            listener.apart(rated[0], len({each.row.domain for each in rated}) > 1)
     for key, rows in trades.items():
         yield from _OneTrade(key, sorted(rows, key=lambda each: each.age), settings).outcomes(
             listener

@@ -3,6 +3,7 @@
 An id is taken apart only on evidence in the table, so that other tables keep their derived ids.
 """
 
+import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Hashable
@@ -32,6 +33,7 @@ _STAND_INS = _BLANKS | {
     "pengguna google",
 }
 _NO_ORDER = _ZEROS | _BLANKS | {"na"}
+_NOBODYS = re.compile(r"(no-?reply|no-?e?mail|anon(ymous)?|guest|unknown)(@|$)", re.I)
 _SAMPLE_ROWS = 50_000
 _NAMELESS = "anonymous"
 
@@ -146,21 +148,31 @@ class SharedIdSurvey:
         by_name = self._emails and not (is_id(header) or "mail" in header.lower())
         # People change their address now and then, and their name more often.
         shared = contacts >= (2 if by_name else 3 if self._emails else 4)
+        doubtful = contacts >= 2
         if self._emails and len(pairs) > 1.2 * len(np.unique(pairs[:, 1])):
             shared[:] = False  # the addresses are not the raters' own
-        stand_ins = [hash(each) for each in (*_ZEROS, *self._odd)]
+            doubtful = shared.copy()
+        sampled = dict.fromkeys(self._sample["rater"])
+        stand_ins = [hash(each) for each in (*_ZEROS, *self._odd, *filter(_NOBODYS.match, sampled))]
         shared |= (contacts >= 2) & np.isin(raters, stand_ins)
         if layout.export.guest and "time" not in layout.given.by_name:
             shared |= raters == hash(layout.export.guest)  # the same in every export of the shop
-        known = {hash(each) for each in self._sample["rater"] if each.lower() in self._known}
+        known = {hash(each) for each in sampled if each.lower() in self._known}
         found = set(raters[shared].tolist()) - known
+        contact = layout.column_name(layout.places["contact"])[:40]
         if found:
-            example = next((each for each in self._sample["rater"] if hash(each) in found), None)
+            example = next((each for each in sampled if hash(each) in found), None)
             warn(
                 f"several people share an id in {header[:40]!r}"
                 + (f", such as {example[:40]!r}" if example else "")
-                + f", so {layout.column_name(layout.places['contact'])[:40]!r} names the rater "
-                "of those rows; --columns contact=_ turns this off"
+                + f", so {contact!r} names the rater of those rows; "
+                "--columns contact=_ turns this off"
+            )
+        rest = set(raters[doubtful].tolist()) - known - found
+        if example := next((each for each in sampled if hash(each) in rest), None):
+            warn(
+                f"the rater {example[:40]!r} has more than one {contact!r}, but counts as one "
+                f"person; if it stands for many, give --anonymous={shlex.quote(example[:256])}"
             )
         return found
 

@@ -33,6 +33,7 @@ _VALUE = (
     "|valoracion|calificacion|estrella|avaliacao|classificacao|estrela|pontuacao|valutazione|voto"
     "|stelle|punteggio|beoordeling|sterren|cijfer|waardering"
 )
+_ASPECT = "(rating)?(aspect|criteri(on|a)|dimension|attribute|question)(name)?"
 _OVERALL = "overall|gesamt|globale?|generale?|geral|complessiv[oa]|totaal"
 _TIME = "date|time|timestamp|datetime|datum|zeit(punkt)?|fecha|data|tijd"
 _MADE = (
@@ -68,7 +69,7 @@ _SURE = {
     ),
     "product": re.compile(
         f"({_THINGS}|listing)s?({_NAME}|title|titel|sku|{_ID})?"
-        f"|({_NAME}|{_ID})({_JOINTS})?({_PRODUCTS})|variant|aspect|criterion"
+        f"|({_NAME}|{_ID})({_JOINTS})?({_PRODUCTS})|variant|{_ASPECT}"
     ),
     "text": re.compile(
         f"({_REVIEW})?s?(text[eo]?|body|content|message)|(review|comment|kommentar|commentaire"
@@ -155,6 +156,10 @@ def says_nothing(header: str) -> bool:
 
 def is_overall(header: str) -> bool:
     return bool(re.search(_OVERALL, words(header)))
+
+
+def is_aspect(header: str) -> bool:
+    return bool(re.fullmatch(_ASPECT, words(header).replace(" ", "")))
 
 
 def is_id(header: str) -> bool:
