@@ -114,6 +114,15 @@ def farmed(ratings: list[Event], farm: Farm, scale: Any, seed: int) -> Iterator[
         yield {"rater": account, **{name: real[name] for name in ("ratee", "value", "time")}}
 
 
+def real_ratings(path: Path) -> tuple[list[Event], Settings]:
+    scale, options = LOGS[path.name]
+    settings = make_settings(scale=scale, require_transaction=False)
+    runs = read_records([str(path)], settings, options, warn=lambda text: None)
+    events = [orjson.loads(value) for records in runs for value in records.values]
+    parts = "rater", "ratee", "value", "time"
+    return [{p: each[p] for p in parts} for each in events if each["type"] == "rating"], settings
+
+
 def rings_in(ratings: list[Event], settings: Settings) -> list[set[str]]:
     replay = Replay(settings, now_us=LAST_TIME_US)
     feed(replay, ({"type": "rating", "id": at, **each} for at, each in enumerate(ratings)))
@@ -132,12 +141,8 @@ def print_ticks(preset: str | None) -> None:
 
 def print_rings(folder: Path, rounds: int) -> None:
     """Found means that one ring names half of the farm or more, and is 90% fake."""
-    for name, (scale, options) in LOGS.items():
-        settings = make_settings(scale=scale, require_transaction=False)
-        runs = read_records([str(folder / name)], settings, options, warn=lambda text: None)
-        events = [orjson.loads(value) for records in runs for value in records.values]
-        parts = "rater", "ratee", "value", "time"
-        ratings = [{p: each[p] for p in parts} for each in events if each["type"] == "rating"]
+    for name in LOGS:
+        ratings, settings = real_ratings(folder / name)
         print(f"{name}: untouched, rings of {sorted(map(len, rings_in(ratings, settings)))}")
         for number, (title, farm) in enumerate(FARMS.items()):
             found = fake = named = 0

@@ -17,6 +17,7 @@ acls=${KAFKA_ACLS:-kafka-acls.sh}
   --topic "$prefix.transactions" --topic "$prefix.ratings" --operation Write
 "$acls" "$@" --add --allow-principal User:moderator --allow-principal User:console \
   --topic "$prefix.moderation" --operation Write
+"$acls" "$@" --add --allow-principal User:console --topic "$prefix.decisions" --operation Write
 
 # The console measures lag and lists warnings, rejections and past moderation.
 "$acls" "$@" --add --allow-principal User:console --resource-pattern-type prefixed \

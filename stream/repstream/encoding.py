@@ -1,6 +1,9 @@
-"""Tells how text was saved, and reads it."""
+"""Tells how text was saved, and reads it. Writes it as a cell that stays text."""
 
 import codecs
+import re
+
+import orjson
 
 _MARKS = (  # UTF-32 first: its mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,6 +13,10 @@ _MARKS = (  # UTF-32 first: its mark starts with that of UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OR_WINDOWS = "repstream.or-windows-1252"
+_FORMULA = re.compile(r"^[\t\r\n]|^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+# Where the list separator is a semicolon, a spreadsheet starts a cell there, quoted or not.
+_INNER_FORMULA = re.compile(r"([;\t\r\n])(?=[ \"]*[=+\-@])")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -43,3 +50,17 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(_OR_WINDOWS, _as_windows)
+
+
+def csv_cell(value: object) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        text = "'" + value if _FORMULA.match(value) else value
+        text = text if text.isascii() else text.encode(errors="backslashreplace").decode()
+    else:
+        text = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    if not _NEEDS_QUOTES.search(text):
+        return text
+    return '"' + _INNER_FORMULA.sub(r"\1'", text).replace('"', '""') + '"'

@@ -4,7 +4,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.console import END_S, READ, WRITE, marketplace, running_console
+from tests.support.console import END_S, LEE, READ, WRITE, marketplace, running_console
 from tests.support.servers import require_program
 from tests.support.system import System
 
@@ -28,9 +28,9 @@ def dead():
 
 @pytest.fixture(scope="package")
 def market(kafka, redis_server, tmp_path_factory):
-    """A worker and the console over `marketplace()`. A test must undo its own orders."""
+    """A worker and the console over `marketplace()`. A test must undo its own actions."""
     folder = tmp_path_factory.mktemp("console")
-    tokens = {"read_token": READ, "write_token": WRITE}
+    tokens = {"read_token": READ, "write_token": WRITE, "moderator_tokens": f"Lee:{LEE}"}
     with (
         System(kafka.address, redis_server.url, folder, "console-tests", **tokens) as system,
         running_console(system.environment(), folder) as system.url,
@@ -56,6 +56,19 @@ def browser():
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_QUIET_BROWSER)
+
+
+@pytest.fixture
+def shot(page, tmp_path):
+    """Saves a screenshot in the test's folder, and checks that nothing sticks out sideways."""
+
+    def save(name):
+        expect(page.locator(".loading")).to_have_count(0)
+        width = page.viewport_size["width"]
+        page.screenshot(path=tmp_path / f"{name}-{width}.png", full_page=True)
+        assert page.evaluate("document.documentElement.scrollWidth") == width, name
+
+    return save
 
 
 @pytest.fixture

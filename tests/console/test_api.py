@@ -49,7 +49,7 @@ def test_each_route_asks_for_the_token_it_needs(api):
     open_routes = set()
     for path, operations in api.get("/openapi.json").json()["paths"].items():
         for method, operation in operations.items():
-            url = path.format(seller="shop", name="event")
+            url = path.format(seller="shop", name="event", rater="ann", case="c", entry="e")
             nobody, wrong, reader = (
                 api.request(method, url, json={}, headers=headers).status_code
                 for headers in ({}, *({"authorization": f"Bearer {t}"} for t in ("no", READ)))
@@ -58,7 +58,9 @@ def test_each_route_asks_for_the_token_it_needs(api):
                 open_routes.add(operation["operationId"])
                 continue
             assert wrong == 401
-            assert (reader == 403) == (operation["operationId"] in ("moderate", "publish"))
+            assert (reader == 403) == (
+                operation["operationId"] in ("moderate", "publish", "decide")
+            )
     assert open_routes == {
         *("health", "json_schema", "public_score", "public_scores", "ranking", "score_badge")
     }
@@ -98,10 +100,11 @@ def test_a_ban_does_what_its_preview_said_is_recorded_and_can_be_undone(market, 
     assert stands == [(unban, True)] * len(FAKES) + [(ban, False)] * len(FAKES)
 
 
-def test_an_order_needs_who_why_and_a_usable_id(api):
+def test_an_action_needs_who_why_and_a_usable_id(api):
     ban = {"type": "ban", "user": "x"}
     for body, cause in [
         ({"by": "kim", "orders": [ban]}, "reason"),
+        ({"reason": "why", "orders": [ban]}, "by"),
         ({**SIGNED, "by": " ", "orders": [ban]}, "by"),
         ({**SIGNED, "orders": [ban, {**ban, "user": "é" * 200}]}, "256 bytes"),
         ({**SIGNED, "orders": [{"type": "retraction", "rating": "r", "seller": "a"}]}, "seller"),

@@ -29,4 +29,4 @@ def test_the_api_keeps_to_its_own_description(market, tmp_path):
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 19" in done.stdout, done.stdout
+    assert "Tested: 30" in done.stdout, done.stdout

@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.console import FAKES, MARKUP, ODD_IDS, READ, WRITE
+from tests.support.console import CLIENTS, FAKES, FARM, LEE, MARKUP, ODD_IDS, READ, TRICKY, WRITE
 
 pytestmark = pytest.mark.servers
 
@@ -22,76 +22,162 @@ def figure(page, name):
     return page.locator(".tile", has=page.get_by_text(name, exact=True)).locator(".figure")
 
 
-def tab_to(page, target):
+def tab_to(page, target, most=60):
     expect(target).to_be_visible()
-    for _ in range(60):
+    for _ in range(most + 1):
         if target.evaluate("element => element === document.activeElement"):
             return
         page.keyboard.press("Tab")
     pytest.fail(f"the Tab key never reached {target}")
 
 
-def test_from_a_warning_to_a_retraction_and_back_by_keyboard_alone(page, market):
+def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(page, market, shot):
     before, asked = market.hidden("shop")["ratings"], []
     page.on("request", lambda request: asked.append(request.url))
-    enter(page, market)
+    enter(page, market, token=LEE)
     expect(page.get_by_role("region", name="Rejections")).to_contain_text("Out of scale")
-    warning = page.locator(".warned li", has_text="Crowded origin")
-    tab_to(page, warning.get_by_role("link", name="Review raters"))
+    expect(page.get_by_role("region", name="Public scores")).to_contain_text("no set time")
+    case = page.locator(".case", has_text="Crowded origin")
+    tab_to(page, case.get_by_role("link", name="Review"))
+    shot("overview")
     page.keyboard.press("Enter")
 
     tray = page.get_by_role("region", name="Selected raters")
     expect(tray).to_contain_text(f"{len(FAKES)} ratings fewer")
-    expect(page.get_by_label(f"Select {FAKES[-1]}")).to_be_checked()
-    tab_to(page, tray.get_by_role("button", name=f"Retract {len(FAKES)} ratings"))
+    expect(page.locator(".suspect").first).to_contain_text("One of 24 accounts on one network")
+    shot("seller")
+    tab_to(page, page.get_by_role("button", name="No evidence (1)"))
     page.keyboard.press("Enter")
-    page.keyboard.type("Kim")
-    page.keyboard.press("Tab")
+    honest = page.locator(".suspect", has_text="buyer-7")
+    expect(honest).to_contain_text("Has dealt with")
+    expect(honest.get_by_role("checkbox")).not_to_be_checked()
+    tab_to(page, page.get_by_role("button", name="Select the 24 with strong evidence"))
+    page.keyboard.press("Enter")
+    tab_to(page, tray.get_by_role("button", name=f"Retract {len(FAKES)} ratings"), most=3)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("dialog")).to_contain_text("under your name, Lee")
     page.keyboard.type("<i>one network</i>\n")
     expect(figure(page, "Ratings")).to_have_text(str(before - len(FAKES)))
     expect(page.get_by_text(f"Left out: {len(FAKES)} retracted")).to_be_visible()
 
-    page.keyboard.press("Shift+Tab")
-    expect(page.get_by_role("button", name="Undo")).to_be_focused()
-    page.keyboard.press("Enter")
-    expect(figure(page, "Ratings")).to_have_text(str(before))
-    page.get_by_role("link", name="Orders").press("Enter")
+    expect(page.get_by_text("This case is no longer up.")).to_be_visible()
+    page.get_by_role("button", name="Resolve").press("Enter")
+    page.keyboard.type("retracted them\n")
+    expect(page.get_by_text("Resolved by Lee (signed in)")).to_be_visible()
+    page.get_by_role("link", name="Audit").press("Enter")
     newest = page.locator(".entries > li")
-    expect(newest.nth(0)).to_contain_text("Undo: <i>one network</i>")
-    expect(newest.nth(1)).to_contain_text(
-        re.compile("Retracted 24 ratings of shop.*Kim.*Overruled")
+    expect(newest.nth(0)).to_contain_text("Resolved a case · shop")
+    tab_to(page, newest.nth(1).get_by_role("button", name="Show all"))
+    page.keyboard.press("Enter")
+    expect(newest.nth(1).locator("tbody tr")).to_have_count(len(FAKES))
+    shot("audit")
+    tab_to(page, newest.nth(1).get_by_role("button", name="Undo"), most=1)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("dialog")).to_be_visible()
+    page.keyboard.type("a mistake\n")
+    expect(newest.nth(2)).to_contain_text(
+        re.compile("Retracted 24 ratings of shop.*<i>one network</i>Lee .signed in.*Overruled")
     )
-    assert all(url.startswith(market.url) and WRITE not in url.partition("#")[0] for url in asked)
+    market.wait_for_hidden("shop", ratings=before)
+    page.keyboard.press("/")
+    page.keyboard.type("ONE NETWORK")
+    expect(newest).to_have_count(1)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").press("Enter")
+    assert download.value.path().read_text().count("\n") == 1 + len(FAKES)
+    page.get_by_role("link", name="Overview").press("Enter")
+    expect(case).to_contain_text("New evidence")  # the undo has brought it back
+    assert all(market.url.rstrip("/") in u and LEE not in u.partition("#")[0] for u in asked)
 
 
-def test_a_ban_on_a_phone_is_undone_from_the_orders(page, market):
+def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
     page.set_viewport_size({"width": 360, "height": 740})
-    before = market.hidden("shop")["ratings"]
-    enter(page, market, "seller?id=shop")
-    page.get_by_label(f"Select {FAKES[-1]}").check()
-    page.get_by_label(f"Select {FAKES[-2]}").check()
-    page.get_by_role("button", name="Show their ratings").click()
-    page.locator(".tray").get_by_label(f"Select {FAKES[-2]}").click()
-    page.get_by_role("button", name="Ban 1 rater").click()
+    before = market.hidden(CLIENTS[0])["ratings"]
+    enter(page, market)
+    shot("overview")
+    page.locator(".case", has_text="A ring across 5").get_by_role("link", name="Review").click()
+    expect(page.locator(".ring .dot")).to_have_count(len(FARM) * len(CLIENTS))
+    page.get_by_label(f"Select {FARM[0]}", exact=True).click()
+    page.get_by_role("link", name=FARM[1], exact=True).click()  # the selection outlasts a look
+    expect(page.locator("tbody tr")).to_have_count(len(CLIENTS))
+    page.go_back()
+    page.get_by_role("button", name="Show each seller").click()
+    expect(page.locator(".tray tbody tr")).to_have_count(len(CLIENTS))
+    shot("ring")
+    page.get_by_role("button", name="Ban 11 raters").click()
     page.get_by_label("Your name").fill("Kim")
     page.get_by_label("Reason").fill("bought")
     page.get_by_role("button", name="Ban", exact=True).click()
-    market.wait_for_hidden("shop", ratings=before - 1)
-    page.get_by_role("link", name="Orders").click()
-    page.locator(".entries > li", has_text="bought").get_by_role("button", name="Undo").click()
-    page.keyboard.type("a mistake\n")
-    market.wait_for_hidden("shop", ratings=before)
+    market.wait_for_hidden(CLIENTS[0], ratings=before - 11)
+    page.get_by_role("button", name="Undo").click()
+    market.wait_for_hidden(CLIENTS[0], ratings=before)
 
-    for place in ("", "sellers?search=w", "orders", f"seller?id={'w' * 256}&viewer=buyer-0"):
+    page.get_by_role("link", name="Overview").click()
+    ring = page.locator(".case", has_text="A ring across 5")
+    ring.get_by_role("link", name="Review").click()
+    page.get_by_role("button", name="Dismiss").click()
+    page.keyboard.type("a book club\n")
+    page.get_by_role("link", name="Back to the cases").click()
+    expect(page.locator(".case").first).to_be_visible()
+    expect(ring).to_have_count(0)
+    page.get_by_label("Show").select_option("decided")
+    expect(ring).to_contain_text("Dismissed by Kim (name as typed)")
+    ring.get_by_role("button", name="Reopen").click()
+    page.keyboard.type("not sure\n")
+    expect(ring).to_have_count(0)
+
+    for name, place in {
+        "search": "sellers?search=w",
+        "audit": "orders",
+        "rejected": "rejected",
+        "rater": f"rater?{urlencode({'id': FAKES[0]})}",
+        "seller": "seller?id=shop&review=1",
+        "long": f"seller?id={'w' * 256}&viewer=buyer-0",
+    }.items():
         page.goto(f"{market.url}#/{place}")
-        expect(page.locator(".loading")).to_have_count(0)
-        assert page.evaluate("document.documentElement.scrollWidth") == 360, place
+        shot(name)
+
+
+def test_a_search_leads_to_a_rater_and_nothing_is_a_mystery(page, market, shot):
+    enter(page, market, "sellers?find=1")
+    page.get_by_label("Search").fill("FAKE</b>/2")
+    expect(page.get_by_role("region", name="Raters").locator("tbody tr")).to_have_count(5)
+    shot("search")
+    page.get_by_label("Search").fill(FAKES[2])
+    page.keyboard.press("Enter")
+    expect(page.locator("h1")).to_have_text(FAKES[2])
+    expect(page.get_by_role("region", name="Networks")).to_contain_text("Shared with 23 others")
+    shot("rater")
+    page.get_by_role("button", name="Ban").press("Enter")
+    page.keyboard.type("Kim")
+    page.keyboard.press("Tab")
+    page.keyboard.type("fake\n")
+    expect(page.get_by_role("button", name="Unban")).to_be_visible()
+    page.get_by_role("button", name="Undo").press("Enter")
+    expect(page.get_by_role("button", name="Ban", exact=True)).to_be_visible()
+
+    page.get_by_role("link", name="shop").click()
+    chart = page.get_by_role("region", name="Ratings a day")
+    expect(chart.locator(".legend")).to_contain_text("Negative 25")
+    page.get_by_label("Range").select_option("30")
+    expect(chart.locator("svg")).to_contain_text("31 Jan 2024")
+
+    page.goto(f"{market.url}#/rater?{urlencode({'id': TRICKY})}")
+    expect(page.locator("h1")).to_have_text(r"pay\u202elap\u200b\u0020")
+    page.get_by_role("link", name="Overview").click()
+    page.locator(".case", has_text="A ring").get_by_role("link", name="Review").click()
+    expect(page.get_by_role("button", name="Ban 12 raters")).to_be_visible()
+    shot("ring")
+    page.get_by_role("link", name="Overview").click()
+    page.get_by_role("link", name="Out of scale").click()
+    expect(page.locator(".entries > li").last).to_contain_text('"id":"too-high"')
+    shot("rejected")
 
 
 def test_sellers_are_searched_sorted_and_paged(page, market):
     enter(page, market)
     page.keyboard.press("/")
-    rows = page.locator("tbody tr")
+    rows = page.locator("div.card tbody tr")
     expect(rows.first).to_contain_text("shop")
     page.keyboard.type("STALL")
     expect(page.get_by_text("1–25 of 40")).to_be_visible()
@@ -128,6 +214,7 @@ def test_awkward_ids_stay_text(page, market):
     expect(chart.locator(".when")).to_have_text("2 Jan 2024")
     page.goto(f"{market.url}#/seller?id=newcomer")
     expect(page.get_by_text("Nobody has rated this seller yet.")).to_be_visible()
+    expect(figure(page, "Public score")).to_have_text("Not scored yet")
     page.goto(f"{market.url}#/seller?id=nobody")
     expect(page.get_by_text("Nobody of this id")).to_be_visible()
 
@@ -138,7 +225,7 @@ def test_the_way_in_the_read_token_and_a_lost_connection(page, market):
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("the token is wrong")
     page.keyboard.type(f"{READ}\n")
-    page.get_by_label(f"Select {FAKES[-1]}").check()
+    page.get_by_label(f"Select {FAKES[0]}").first.check()
     expect(page.get_by_text("Moderation needs the write token.")).to_be_visible()
 
     page.context.set_offline(True)

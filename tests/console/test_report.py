@@ -24,10 +24,14 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     page.goto(out.as_uri())
     expect(page.get_by_text("This file holds hidden scores")).to_be_visible()
     expect(page.get_by_role("region", name="Rejections")).to_contain_text("Out of scale1")
-    page.get_by_role("region", name="Warnings").get_by_role("link", name="shop").click()
+    page.get_by_role("region", name="Cases").get_by_role("link", name="shop").click()
     expect(page.locator(".tiles")).to_contain_text(f"{records['shop']['hidden']['score']:.3f}")
     expect(page.locator(".plot polyline")).to_have_count(3)
     expect(page.locator("tbody tr")).to_have_count(20)
+    expect(page.get_by_text("There is strong evidence against 24 of 25")).to_be_visible()
+    page.go_back()
+    page.locator(".case", has_text="A ring").get_by_role("link", name="Review").click()
+    expect(page.locator(".ring .dot")).to_have_count(60)
     page.get_by_role("link", name="Sellers").click()
     page.get_by_label("Search").fill("<IMG")
     expect(page.locator("tbody tr")).to_have_count(1)
@@ -38,7 +42,7 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
 
 def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch):
     monkeypatch.setattr(report, "MOST_LISTED", 10)
-    monkeypatch.setattr(report, "DETAIL_BYTES", 50_000)
+    monkeypatch.setattr(report, "DETAIL_BYTES", 90_000)
     out = log.with_name("out.html")
     assert main(["replay", str(log), "--report", str(out)]) == 0
     page.goto(f"{out.as_uri()}#/seller?id=shop")

@@ -8,7 +8,7 @@ import sys
 
 from repstream.times import parse_time
 
-READ, WRITE = "token-to-read", "token-to-write"
+READ, WRITE, LEE = "token-to-read", "token-to-write", "token-of-lee"
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&"
 ODD_IDS = [
     "a",
@@ -22,7 +22,9 @@ ODD_IDS = [
     "متجر/店😀",
     "w" * 256,
 ]
+TRICKY = "pay\u202elap\u200b "
 FAKES = [f"<b>fake</b>/{number}" for number in range(24)]
+FARM, CLIENTS = [f"acct-{number}" for number in range(12)], [f"stall-{n}" for n in range(30, 35)]
 DAYS, _DAY_S = 60, 86_400
 _START_S = parse_time("2024-01-01") // 10**6
 END_S = _START_S + DAYS * _DAY_S
@@ -38,10 +40,20 @@ def trade(name, buyer, seller, value, day, origin=None):
 
 
 def marketplace():
-    """`shop` is good, and FAKES bad-mouth it on the last day. ann reaches it through two others."""
+    """`shop` is good, and FAKES bad-mouth it on the last day, as does buyer-7 in good faith.
+
+    ann reaches it through two others. FARM praises CLIENTS, one after another.
+    """
     draws, events = random.Random(1), []
     for number in range(120):
-        events += trade(f"s{number}", f"buyer-{number}", "shop", 5 - number % 4 // 3, number / 2.1)
+        events += trade(
+            f"s{number}",
+            f"buyer-{number}",
+            "shop",
+            5 - number % 4 // 3,
+            number / 2.1,
+            f"10.{number}.0.1",
+        )
     for number in range(600):
         buyer, seller = f"buyer-{draws.randrange(120)}", f"stall-{draws.randrange(40)}"
         events += trade(f"m{number}", buyer, seller, draws.choice([1, 3, 5, 5, 5]), number / 10.5)
@@ -50,6 +62,11 @@ def marketplace():
             events += trade(f"o{number}-{each}", f"buyer-{each}", seller, 4, 10 + each)
     for number, fake in enumerate(FAKES):
         events += trade(f"f{number}", fake, "shop", 1, DAYS - 0.9 + number / 50, "198.18.0.7")
+    events += trade("upset", "buyer-7", "shop", 2, DAYS - 0.3, "203.0.113.9")
+    for place, client in enumerate(CLIENTS):
+        for number, account in enumerate(FARM):
+            events += trade(f"c{place}-{number}", account, client, 5, 3 + 4 * place + number / 6)
+    events += trade("tricky", TRICKY, "stall-3", 5, 20)
     for number, friend in enumerate([MARKUP, "stall-1"]):
         events += trade(f"p{number}", "ann", friend, 5 - number, 30)
         events += trade(f"q{number}", friend, "shop", 5 - number, 31)

@@ -1,4 +1,4 @@
-"""`repstream alerts`: the warnings that are up, with the raters involved."""
+"""`repstream alerts`: the warnings that are up and the rings, with the raters involved."""
 
 import argparse
 from typing import Any
@@ -38,26 +38,32 @@ def run(args: argparse.Namespace) -> int:
 def _from_files(args: argparse.Namespace) -> list[dict[str, Any]]:
     from repstream.engine.alerts.episodes import every_warning
     from repstream.insight.answers import respond
+    from repstream.insight.review.reads import in_process
+    from repstream.insight.review.rings import rings
 
     replay = replay_files(args, options.settings_from(args))
     report, request = replay.report(), requests.alerts()
+    found = [ring.as_alert() for ring in rings(in_process(replay.shard))]
+    found.sort(key=requests.alert_order)
     if args.all:
-        return every_warning(replay.shard)
+        return every_warning(replay.shard) + found
     alerts: list[dict[str, Any]] = []
     while request["starts"] != [None] and (part := respond(report, replay.shard, request)):
         alerts += part["alerts"]
         request["starts"] = [part["next"]]
-    return sorted(alerts, key=requests.alert_order)
+    return sorted(alerts, key=requests.alert_order) + found
 
 
 def _from_workers(args: argparse.Namespace) -> list[dict[str, Any]]:
     from repstream.client import Client
 
     with Client(options.settings_from(args)) as client:
-        return list(client.alerts()["alerts"])
+        return [*client.alerts()["alerts"], *sorted(client.rings(), key=requests.alert_order)]
 
 
 def _shortened(alert: dict[str, Any]) -> dict[str, Any]:
     shown = alert["raters"][:_RATERS_IN_A_TABLE]
     more = ["..."] if alert["rater_count"] > len(shown) else []
-    return {**alert, "raters": ", ".join(shown + more)}
+    sellers = {"seller": ", ".join(alert["sellers"])} if "sellers" in alert else {}
+    rest = {name: value for name, value in alert.items() if name != "sellers"}
+    return rest | sellers | {"raters": ", ".join(shown + more)}

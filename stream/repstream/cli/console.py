@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     with _listen(args.host, args.port) as listener:
         host = f"[{args.host}]" if ":" in args.host else args.host
         print(f"ready console=http://{host}:{listener.getsockname()[1]}/", flush=True)
-        if not settings.write_token:
+        if not (settings.write_token or settings.moderator_tokens):
             closed = "publishing and moderation" if settings.read_token else "the guarded routes"
             note(f"{closed} are closed; see the settings read_token and write_token")
         config = uvicorn.Config(

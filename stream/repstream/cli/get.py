@@ -8,8 +8,9 @@ from repstream.cli.output import print_scores, terminal_safe
 from repstream.cli.progress import note
 from repstream.cli.sellers import hint_at_earned
 from repstream.cli.viewer import add_viewer_options, hidden_with_viewer, wants_viewer
-from repstream.client import Client
+from repstream.client import Client, RepstreamError
 from repstream.scores.records import whole_record
+from repstream.transport.redis.next_close import in_words
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,14 +26,37 @@ def run(args: argparse.Namespace) -> int:
     with Client(options.settings_from(args)) as client:
         public: dict[str, Any] = client.scores(args.sellers)
         hidden: dict[str, Any] = hidden_with_viewer(client, args) if args.hidden else {}
+        absent = [name for name, part in public.items() if not part or part["score"] is None]
+        notes = _why_no_score(client, absent, everything=args.format == "table")
     records = []
     for seller, part in public.items():
         if not (part or hidden.get(seller)):
-            why = "" if args.hidden else "; a seller's first one comes when a tick closes"
-            note(f"no score for {terminal_safe(seller)}{why}")
             part = {"seller": seller, "as_of": None, "score": None, "ratings_at_least": 0}
         records.append(whole_record(part, hidden.get(seller)))
     print_scores(records, args.format)
+    for line in notes:
+        note(terminal_safe(line))
     if any(part and part["score"] == part["guarded"] is not None for part in hidden.values()):
         hint_at_earned(args, "guarded", "repstream rebuild ")
     return 0
+
+
+def _why_no_score(client: Client, absent: list[str], everything: bool) -> list[str]:
+    """With `everything`, it says when public scores move even if nobody waits for one."""
+    if not (absent or everything):
+        return []
+    try:
+        known, when = client.hidden_scores(absent), in_words(client.next_close())
+    except RepstreamError:  # this user may read only the public keys
+        why = "a seller's first one comes when a tick closes"
+        return [f"no score for {name}; {why}" for name in absent]
+    notes = []
+    for name, hidden in known.items():
+        if hidden is None:
+            why = "unknown; nobody of this id has sold or been rated"
+        elif hidden["score"] is None:
+            why = "not scored yet; no rating of theirs counts"
+        else:
+            why = "not scored yet; the first one comes when the tick closes"
+        notes.append(f"no score for {name}: {why}")
+    return [*notes, when]

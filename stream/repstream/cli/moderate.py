@@ -1,12 +1,13 @@
 """`repstream retract`, `restore`, `ban`, `unban`, `link` and `erase`."""
 
 import argparse
+import uuid
 
 from repstream.cli import options
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import note
 from repstream.client import Client
-from repstream.client.actions import action
+from repstream.client.actions import actions
 
 # Each command's event type, and the field that its arguments fill.
 _COMMANDS = {
@@ -21,14 +22,14 @@ _COMMANDS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     kind, subject = _COMMANDS[parser.get_default("command")]
-    parser.set_defaults(ratee=None, principal=None, reason=None)
+    parser.set_defaults(ratee=None, principal=None)
     parser.add_argument("subjects", nargs="+", metavar=subject.upper())
     if kind == "link":
         parser.add_argument("principal", metavar="PRINCIPAL", help="the user's own id undoes it")
     if subject == "rating":
         parser.add_argument("--ratee", metavar="SELLER", help="only this seller's rating")
-    if kind not in ("link", "erase"):
-        parser.add_argument("--reason", metavar="TEXT", help="kept in the moderation topic")
+    parser.add_argument("--by", metavar="NAME", help="who does this, for the audit")
+    parser.add_argument("--reason", metavar="TEXT", help="why, for the audit")
     parser.add_argument(
         "--time", type=options.time_argument, help="when it takes effect (default: now)"
     )
@@ -37,8 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     kind, subject = _COMMANDS[args.command]
-    shared = {"ratee": args.ratee, "principal": args.principal, "reason": args.reason}
-    events = [action(kind, args.time, **{subject: each}, **shared) for each in args.subjects]
+    shared = {name: getattr(args, name) for name in ("ratee", "principal", "by", "reason")}
+    wanted = [(kind, args.time, {subject: each}) for each in args.subjects]
+    events = actions(wanted, **shared, batch=uuid.uuid4().hex if wanted[1:] else None)
     with Client(options.settings_from(args)) as client:
         client.publish(events)
     note(terminal_safe(f"published the {kind} of {', '.join(args.subjects)}"))

@@ -11,16 +11,18 @@ from typing import Any
 import orjson
 
 from repstream.cli import score_table
+from repstream.encoding import csv_cell
 from repstream.scores.columns import flat_columns
 
 _Record = Mapping[str, Any]
 _BATCH_ROWS = 2000
 _SPOOL_BYTES = 32 << 20
 _WIDEST_COLUMN = 48  # a longer cell is shown whole, and pushes only its own row aside
-_FORMULA = re.compile(r"^[\t\r\n]|^\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-# Where the list separator is a semicolon, a spreadsheet starts a cell there, quoted or not.
-_INNER_FORMULA = re.compile(r"([;\t\r\n])(?=[ \"]*[=+\-@])")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+# Python takes these for printable, but they show as nothing.
+_BLANK = re.compile(
+    r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0"
+    r"\U000e0100-\U000e01ef]"
+)
 
 
 def print_scores(records: Iterable[_Record], format: str, wanted: str | None = None) -> None:
@@ -68,9 +70,9 @@ def print_text(text: str) -> None:
 
 def terminal_safe(text: str) -> str:
     """One line that cannot move the cursor, change colours or reverse what follows it."""
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    if not text.isprintable():
+        text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    return text if text.isascii() else _BLANK.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _print_csv(records: Iterable[_Record]) -> None:
@@ -79,7 +81,7 @@ def _print_csv(records: Iterable[_Record]) -> None:
     ):
         lines = list(map(",".join, zip(*columns.values(), strict=True)))
         if number == 0:
-            lines.insert(0, ",".join(map(_csv_cell, columns)))
+            lines.insert(0, ",".join(map(csv_cell, columns)))
         if sys.stdout.isatty():
             lines = list(map(terminal_safe, lines))
         _write("\n".join([*lines, ""]).encode())
@@ -138,7 +140,7 @@ def _batches(records: Iterable[_Record]) -> Iterator[list[_Record]]:
 def _csv_cells(values: list[Any]) -> list[str]:
     if set(map(type, values)) <= {int, float, NoneType}:
         return _json(values)[1:-1].decode().replace("null", "").split(",")
-    return list(map(_csv_cell, values))
+    return list(map(csv_cell, values))
 
 
 def _table_cells(values: list[Any]) -> list[str]:
@@ -148,18 +150,6 @@ def _table_cells(values: list[Any]) -> list[str]:
     if kinds <= {int, str}:
         return list(map(terminal_safe, map(str, values)))
     return list(map(_table_cell, values))
-
-
-def _csv_cell(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, str):
-        text = _encodable("'" + value if _FORMULA.match(value) else value)
-    else:
-        text = _json(value).decode()
-    if not _NEEDS_QUOTES.search(text):
-        return text
-    return '"' + _INNER_FORMULA.sub(r"\1'", text).replace('"', '""') + '"'
 
 
 def _table_cell(value: Any) -> str:
@@ -199,10 +189,6 @@ def _width(text: str) -> int:
     from rich.cells import cell_len
 
     return cell_len(text)
-
-
-def _encodable(text: str) -> str:
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def _json(value: Any) -> bytes:

@@ -9,7 +9,7 @@ from repstream.cli import options
 from repstream.cli.output import print_rows, print_text
 from repstream.cli.progress import note, progress
 from repstream.settings import Settings
-from repstream.times import SECOND, parse_duration
+from repstream.times import SECOND, parse_duration, parse_time
 from repstream.transport import status
 from repstream.transport.kafka.connections import Cluster
 from repstream.transport.redis import connections
@@ -61,9 +61,13 @@ async def _read(settings: Settings, patience_s: float | None) -> Reading:
 def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str]]:
     yield "lag", f"{summary['lag']:,} records"
     yield "closed", f"up to {summary['closed']}" if summary["closed"] else "no tick yet"
-    yield from _next_tick(
-        summary["held_back_by"], any(each.follows_wall for each in reading.reports)
-    )
+    if summary["next_close"]:
+        yield "next close", f"{summary['next_close']}, when public scores move"
+    else:
+        yield "next close", f"not set: {summary['next_close_reason']}"
+    if not summary["next_close"] or parse_time(summary["next_close"]) <= reading.now_us:
+        follows_wall = any(each.follows_wall for each in reading.reports)
+        yield from _next_tick(summary["held_back_by"], follows_wall)
     provisional = " (hidden scores are provisional)" if summary["provisional"] else ""
     yield "sellers", f"{summary['sellers']:,}{provisional}"
     hint = f"; {_WAITING_HINT}" if summary["waiting"] else ""

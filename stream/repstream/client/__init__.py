@@ -5,7 +5,7 @@ It may import `transport`, `insight` and what lies below them, but never `worker
 
 from repstream.client.asynchronous import AsyncClient
 from repstream.client.blocking import Client
-from repstream.client.shapes import Event, HiddenScore, PublicScore, Rating, Transaction
+from repstream.client.shapes import Event, HiddenScore, PublicScore, Rating, Refusal, Transaction
 from repstream.errors import RepstreamError, UsageError
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "HiddenScore",
     "PublicScore",
     "Rating",
+    "Refusal",
     "RepstreamError",
     "Transaction",
     "UsageError",

@@ -2,35 +2,42 @@
 
 import time
 import uuid
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import orjson
-
-from repstream.client.shapes import Id
+from repstream.client.checking import refusals
 from repstream.errors import UsageError
-from repstream.events.decode import decode
-from repstream.events.records import Records, Source
 from repstream.settings import Settings
 from repstream.times import format_time
 
+MAX_NOTE = 500
 
-def action(kind: str, time_us: int | None = None, **fields: Id | None) -> dict[str, Any]:
+
+def action(kind: str, time_us: int | None = None, **fields: object) -> dict[str, Any]:
     """Dated now by default. Raises UsageError for one that a worker would reject."""
+    return actions([(kind, time_us, fields)])[0]
+
+
+def actions(
+    wanted: Iterable[tuple[str, int | None, Mapping[str, object]]], **shared: object
+) -> list[dict[str, Any]]:
+    """The same for many, each with its type, its time and its own fields."""
     now_us = time.time_ns() // 1000
-    event = {
-        "type": kind,
-        "id": uuid.uuid4().hex,
-        **{
-            name: str(value) if type(value) is int else value
-            for name, value in fields.items()
-            if value is not None
-        },
-        "time": format_time(now_us if time_us is None else time_us),
-    }
-    try:
-        value = orjson.dumps(event)
-    except TypeError as error:
-        raise UsageError(f"cannot send this {kind}: {error}") from None
-    for rejection in decode(Records(Source(""), [value], [0]), Settings(), now_us).rejections:
-        raise UsageError(f"cannot send this {kind}: {rejection.message}")
-    return event
+    events = [
+        {
+            "type": kind,
+            "id": uuid.uuid4().hex,
+            **{
+                name: str(value) if type(value) is int else value
+                for name, value in {**fields, **shared}.items()
+                if value is not None
+            },
+            "time": format_time(now_us if time_us is None else time_us),
+        }
+        for kind, time_us, fields in wanted
+    ]
+    for refusal in refusals(events, Settings()):
+        raise UsageError(
+            f"cannot send this {events[refusal['index']]['type']}: {refusal['message']}"
+        )
+    return events

@@ -1,18 +1,22 @@
 """The client for asyncio."""
 
+import contextlib
+import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self
 
 import orjson
 
 from repstream.client.insight import Insight
-from repstream.client.shapes import Event, HiddenScore, Id, PublicScore
-from repstream.config import load_settings
-from repstream.errors import UsageError
+from repstream.client.shapes import Event, HiddenScore, Id, PublicScore, Refusal
+from repstream.config import load_settings, make_settings
+from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.transport.redis.connections import connect_async, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.next_close import NextClose, next_close
 from repstream.transport.redis.questions import QueryClient
+from repstream.transport.redis.shard_status import ShardStatus
 
 if TYPE_CHECKING:
     from repstream.client.sender import Sender
@@ -46,13 +50,57 @@ class AsyncClient(Insight):
         await self._asker.close()
         await self._redis.aclose()
 
-    async def publish(self, events: Iterable[Event]) -> int:
-        """Returns their number once Kafka has them all. After an error, send them again."""
+    async def publish(self, events: Iterable[Event], *, check: bool = False) -> int:
+        """Returns their number once Kafka has them all. After an error, send them again.
+
+        With `check`, one that a worker would reject raises UsageError, and none is sent.
+        """
+        if check:
+            events = [events] if isinstance(events, dict) else list(events)
+            if refused := await self.check(events):
+                more = f", nor can {len(refused) - 1:,} more" if refused[1:] else ""
+                index, why = refused[0]["index"], refused[0]["message"]
+                raise UsageError(f"event {index + 1} cannot be taken{more}: {why}; none was sent")
         if self._sender is None:
             from repstream.client.sender import Sender  # a reader need not load Kafka's client
 
             self._sender = Sender(self._settings)
         return await self._sender.send([events] if isinstance(events, dict) else events)
+
+    async def check(self, events: Iterable[Event]) -> list[Refusal]:
+        """Those that a worker would reject on sight. It sends nothing, and needs no server.
+
+        The workers' settings hold where Redis shows them, and otherwise this client's.
+        """
+        from repstream.client.checking import refusals
+
+        settings = self._settings
+        with contextlib.suppress(RepstreamError):
+            if scoring := (await self._system()).get("scoring"):
+                settings = make_settings(**scoring)
+        return refusals([events] if isinstance(events, dict) else events, settings)
+
+    async def rejected(
+        self, count: int = 100, *, reason: str | None = None
+    ) -> list[dict[str, Any]]:
+        """The newest rejected events, from their topic."""
+        from repstream.transport.kafka.connections import Cluster
+        from repstream.transport.kafka.rejected import REACH, newest_rejected
+
+        if not 0 <= count <= REACH:
+            raise UsageError(f"count must be from 0 to {REACH:,}")
+        async with Cluster(self._settings) as cluster:
+            return await newest_rejected(cluster, count, reason)
+
+    async def next_close(self) -> NextClose:
+        """When public scores next move, or why that has no set time. It reads hidden keys."""
+        system = await self._system()
+        scoring = system.get("scoring", {"shards": 0})
+        with talking_to_redis(self._settings):
+            keys = map(self._keys.shard, range(int(scoring["shards"])))
+            shards = [ShardStatus.parse(await self._redis.get(key)) for key in keys]
+        current = [each if each and each.epoch == system["epoch"] else None for each in shards]
+        return next_close(current, scoring, time.time_ns() // 1000)
 
     async def scores(self, sellers: Iterable[Id]) -> dict[str, PublicScore | None]:
         """None for a seller who has no public score yet."""
@@ -83,33 +131,50 @@ class AsyncClient(Insight):
         ]
 
     async def retract(
-        self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
+        self,
+        rating: Id,
+        *,
+        ratee: Id | None = None,
+        reason: str | None = None,
+        by: str | None = None,
     ) -> None:
-        await self._moderate("retraction", rating=rating, ratee=ratee, reason=reason)
+        """`by` and `reason` are kept for the audit, here and in every other action."""
+        await self._moderate("retraction", rating=rating, ratee=ratee, reason=reason, by=by)
 
     async def restore(
-        self, rating: Id, *, ratee: Id | None = None, reason: str | None = None
+        self,
+        rating: Id,
+        *,
+        ratee: Id | None = None,
+        reason: str | None = None,
+        by: str | None = None,
     ) -> None:
-        await self._moderate("restore", rating=rating, ratee=ratee, reason=reason)
+        await self._moderate("restore", rating=rating, ratee=ratee, reason=reason, by=by)
 
-    async def ban(self, user: Id, *, reason: str | None = None) -> None:
-        await self._moderate("ban", user=user, reason=reason)
+    async def ban(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
+        await self._moderate("ban", user=user, reason=reason, by=by)
 
-    async def unban(self, user: Id, *, reason: str | None = None) -> None:
-        await self._moderate("unban", user=user, reason=reason)
+    async def unban(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
+        await self._moderate("unban", user=user, reason=reason, by=by)
 
-    async def link(self, user: Id, principal: Id) -> None:
+    async def link(
+        self, user: Id, principal: Id, *, reason: str | None = None, by: str | None = None
+    ) -> None:
         """A link to oneself undoes it."""
-        await self._moderate("link", user=user, principal=principal)
+        await self._moderate("link", user=user, principal=principal, reason=reason, by=by)
 
-    async def erase(self, user: Id) -> None:
+    async def erase(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
         """This cannot be undone."""
-        await self._moderate("erase", user=user)
+        await self._moderate("erase", user=user, reason=reason, by=by)
 
     async def _moderate(self, kind: str, **fields: Id | None) -> None:
         from repstream.client.actions import action
 
         await self.publish([action(kind, None, **fields)])
+
+    async def _system(self) -> dict[str, Any]:
+        with talking_to_redis(self._settings):
+            return dict(orjson.loads(await self._redis.get(self._keys.system) or b"{}"))
 
     async def _read(self, key_start: str, sellers: Iterable[Id]) -> dict[str, Any]:
         names = [sellers] if isinstance(sellers, str) else list(dict.fromkeys(map(str, sellers)))

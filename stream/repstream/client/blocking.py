@@ -64,6 +64,9 @@ class Client:
             runner.close()
 
     publish = _blocking(AsyncClient.publish)
+    check = _blocking(AsyncClient.check)
+    rejected = _blocking(AsyncClient.rejected)
+    next_close = _blocking(AsyncClient.next_close)
     scores = _blocking(AsyncClient.scores)
     hidden_scores = _blocking(AsyncClient.hidden_scores)
     viewer_scores = _blocking(AsyncClient.viewer_scores)
@@ -71,6 +74,8 @@ class Client:
     explain = _blocking(AsyncClient.explain)
     explain_to_seller = _blocking(AsyncClient.explain_to_seller)
     alerts = _blocking(AsyncClient.alerts)
+    rings = _blocking(AsyncClient.rings)
+    rater = _blocking(AsyncClient.rater)
     timeline = _blocking(AsyncClient.timeline)
     retract = _blocking(AsyncClient.retract)
     restore = _blocking(AsyncClient.restore)

@@ -27,6 +27,8 @@ class Rating(TypedDict):
     value: float
     time: Time
     origin: NotRequired[str]
+    trust: NotRequired[float]  # 0..1: the marketplace's own belief in it
+    imported: NotRequired[bool]  # under allow_imported=true it then needs no transaction
 
 
 Event = Transaction | Rating | Mapping[str, Any]
@@ -37,6 +39,7 @@ class PublicScore(TypedDict):
     as_of: str
     score: float | None
     ratings_at_least: int
+    stars: NotRequired[float | None]  # on the rating scale, under the preset `earned`
 
 
 class HiddenScore(TypedDict):
@@ -54,3 +57,13 @@ class HiddenScore(TypedDict):
     sporas: float | None
     deviation: float | None
     alerts: list[str]
+    earned: NotRequired[float | None]
+    stars: NotRequired[float | None]
+
+
+class Refusal(TypedDict):
+    """Why a worker would reject the event at `index`."""
+
+    index: int
+    reason: str
+    message: str

@@ -9,7 +9,8 @@ from typing import Protocol
 from fastapi import FastAPI, HTTPException, Response
 
 from repstream.client import AsyncClient
-from repstream.console import hidden_routes, problems, public_routes, write_routes
+from repstream.console import hidden_routes, problems, public_routes, review_routes, write_routes
+from repstream.console.access import Tokens
 from repstream.console.backend import Backend
 from repstream.console.gate import Gate
 from repstream.console.page import page_files
@@ -28,6 +29,7 @@ class Simulation(Protocol):
 
 def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate:
     """Connects to nothing until a request needs it."""
+    tokens = Tokens(settings)
     backend = Backend(settings, simulation.now_us) if simulation else Backend(settings)
 
     @contextlib.asynccontextmanager
@@ -48,13 +50,13 @@ def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
     )
-    app.state.settings, app.state.backend = settings, backend
+    app.state.tokens, app.state.backend = tokens, backend
     app.state.simulated = simulation is not None
     problems.install(app)
-    for routes in (public_routes, hidden_routes, write_routes):
+    for routes in (public_routes, hidden_routes, review_routes, write_routes):
         app.include_router(routes.router)
     _add_page(app)
-    return Gate(app)
+    return Gate(app, tokens)
 
 
 def _add_page(app: FastAPI) -> None:

@@ -9,16 +9,23 @@ from typing import Any
 import orjson
 
 from repstream.client import AsyncClient
-from repstream.config import make_settings
-from repstream.console.action_history import Action, ActionHistory
+from repstream.client.audit import Audit
+from repstream.client.review import reviewing
+from repstream.console.case_queue import CaseQueue, Rulings
+from repstream.console.kept import Kept
 from repstream.console.listing import MAX_START, Listing
 from repstream.errors import RepstreamError
+from repstream.insight.review import raters
 from repstream.settings import Settings
 from repstream.times import format_time
 from repstream.transport import status
+from repstream.transport.kafka import decisions, topics
+from repstream.transport.kafka.administration import create
 from repstream.transport.kafka.connections import Cluster
-from repstream.transport.redis.connections import connect_async, talking_to_redis
-from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.kafka.decisions import Decision
+from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.rejected import newest_rejected
+from repstream.transport.redis.connections import connect_async
 from repstream.transport.redis.questions import QueryClient
 
 _KAFKA_PATIENCE_S = 12.0
@@ -40,12 +47,14 @@ class Backend:
         self._asker = QueryClient(self._redis, settings)
         self._cluster: Cluster | None = None
         self._kafka_turn = asyncio.Lock()
-        self._history = ActionHistory()
-        self._alerts: dict[str, Any] = {}
-        self._alerts_turn, self._alerts_expire = asyncio.Lock(), 0.0
+        self._audit = Audit()
+        self.cases = CaseQueue(self._asker)
+        self.alerts = Kept(lambda: self.client.alerts(count=MAX_START), _ALERTS_SHARE)
         self._clock_us, self._last_order_us = clock_us, 0
 
     async def aclose(self) -> None:
+        self.cases.close()
+        self.alerts.close()
         await self._leave_kafka()
         await self._asker.close()
         await self._redis.aclose()
@@ -68,25 +77,35 @@ class Backend:
         page = listing.page(await self._asker.ask("sellers", listing.question()))
         hidden: Any = await self.client.hidden_scores([row["seller"] for row in page["sellers"]])
         for row in page["sellers"]:
-            row["alerts"] = (hidden[row["seller"]] or {}).get("alerts", [])
+            scores = hidden[row["seller"]] or {}
+            row.update(alerts=scores.get("alerts", []), mean=scores.get("mean"))
         return page
 
-    async def alerts(self) -> dict[str, Any]:
-        """Kept for a while, so that open pages take only a fixed share of the workers' time."""
-        async with self._alerts_turn:
-            if (began := time.monotonic()) >= self._alerts_expire:
-                self._alerts = await self.client.alerts(count=MAX_START)
-                self._alerts_expire = began + (time.monotonic() - began) / _ALERTS_SHARE
-            return self._alerts
+    async def raters(self, search: str, count: int) -> dict[str, Any]:
+        return await reviewing(self._asker, lambda shards: raters.search(shards, search, count))
 
     async def preview(self, seller: str, raters: list[str]) -> dict[str, Any] | None:
         answers = await self._asker.ask("preview", {"seller": seller, "raters": raters})
         return next(filter(None, map(orjson.loads, answers)), None)
 
-    async def orders(self, count: int) -> list[Action]:
+    async def audit(self) -> Audit:
         async with self._kafka() as cluster:
-            await self._history.refresh(cluster)
-        return self._history.newest(count)
+            await self._audit.refresh(cluster)
+        return self._audit
+
+    async def rulings(self) -> Rulings:
+        return Rulings((await self.audit()).decisions())
+
+    async def decide(self, decision: Decision) -> None:
+        left = decision.without((await self.audit()).erased)
+        async with self._kafka() as cluster, ConfirmingProducer(self.settings) as producer:
+            topic = topics.topic(self.settings, topics.DECISIONS)
+            await create(cluster, {topic: topics.wanted(self.settings)[topic]})
+            await decisions.write(producer, topic, {decision.id: left})
+
+    async def rejected(self, count: int, reason: str | None) -> list[dict[str, Any]]:
+        async with self._kafka() as cluster:
+            return await newest_rejected(cluster, count, reason)
 
     async def publish(self, events: list[dict[str, Any]]) -> int:
         try:
@@ -96,13 +115,6 @@ class Backend:
             raise RepstreamError(
                 "Kafka did not confirm in time; this may still arrive, and is safe to send again"
             ) from None
-
-    async def scoring(self) -> Settings:
-        """The workers' scoring settings, or ours while Redis does not show theirs."""
-        with contextlib.suppress(RepstreamError), talking_to_redis(self.settings):
-            if system := await self._redis.get(RedisKeys(self.settings.prefix).system):
-                return make_settings(**orjson.loads(system)["scoring"])
-        return self.settings
 
     @contextlib.asynccontextmanager
     async def _kafka(self) -> AsyncIterator[Cluster]:

@@ -4,10 +4,11 @@ _LABEL_WIDTH, _LETTER_WIDTH, _PADDING = 72, 6.6, 14
 _COLOURS = ((0.9, "#1a7f4b"), (0.7, "#8a6100"), (0.0, "#b3372c"))
 
 
-def badge(score: float | None, ratings_at_least: int) -> str:
+def badge(score: float | None, ratings_at_least: int, stars: float | None = None) -> str:
     text, colour = "no score yet", "#66707c"
     if score is not None:
-        text = f"{score:.0%} · {ratings_at_least:,}+ ratings"
+        figure = f"{score:.0%}" if stars is None else f"★ {stars:.1f}"
+        text = f"{figure} · {ratings_at_least:,}+ ratings"
         colour = next((each for least, each in _COLOURS if round(score, 2) >= least), colour)
     width = round(len(text) * _LETTER_WIDTH) + _PADDING
     whole = _LABEL_WIDTH + width

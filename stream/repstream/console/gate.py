@@ -6,7 +6,10 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from repstream.console.access import Tokens
+
 MAX_BODY_BYTES = 1_000_000
+MAX_BULK_BYTES = 8_000_000  # with a token, where a request names thousands of raters
 
 _HEADERS = {
     "content-security-policy": (
@@ -21,8 +24,8 @@ _HEADERS = {
 
 
 class Gate:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, tokens: Tokens) -> None:
+        self._app, self._tokens = app, tokens
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -37,22 +40,23 @@ class Gate:
 
         # Routes match the path as it was sent, so that the seller `a%2Fhidden` stays one segment.
         scope = {**scope, "path": scope["raw_path"].decode("latin-1")}
-        return await self._app(scope, _limited(scope, receive), send_with_headers)
+        token = Headers(scope=scope).get("authorization", "").partition(" ")[2].strip()
+        bulk = scope["path"].endswith(("/v1/orders", "/preview")) and self._tokens.holder(token)
+        limited = _limited(scope, receive, MAX_BULK_BYTES if bulk else MAX_BODY_BYTES)
+        return await self._app(scope, limited, send_with_headers)
 
 
-def _limited(scope: Scope, receive: Receive) -> Receive:
+def _limited(scope: Scope, receive: Receive, most: int) -> Receive:
     """Counts as the body arrives, since a chunked one declares no length."""
     declared, received = int(Headers(scope=scope).get("content-length", 0)), 0
 
     async def receive_within_limit() -> Message:
         nonlocal received
-        if declared <= MAX_BODY_BYTES:
+        if declared <= most:
             message = await receive()
             received += len(message.get("body", b""))
-            if received <= MAX_BODY_BYTES:
+            if received <= most:
                 return message
-        raise HTTPException(
-            HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is over {MAX_BODY_BYTES:,} bytes"
-        )
+        raise HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is over {most:,} bytes")
 
     return receive_within_limit

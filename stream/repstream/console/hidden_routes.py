@@ -8,18 +8,22 @@ from repstream.console import access, insight_shapes, shapes
 from repstream.console.listing import Listing, newest_alerts
 from repstream.console.parameters import Count, Seller, Start, System
 from repstream.console.problems import responses
-from repstream.console.public_routes import found
+from repstream.console.public_routes import known
+from repstream.insight.requests import MOST_DAYS
 
 router = APIRouter(
     tags=["hidden"], dependencies=[Depends(access.may_read)], responses=responses(401, 403)
 )
 _OF_A_SELLER = responses(404, 422, 503)
+_Days = Annotated[int | None, Query(ge=1, le=MOST_DAYS, description="Only the last so many.")]
 
 
 @router.get("/v1/session", response_model=shapes.Session)
-async def session(request: Request, writes: Annotated[bool, Depends(access.may_read)]) -> Any:
-    """What this token may do."""
-    return {"may_write": writes, "simulated": request.app.state.simulated}
+async def session(
+    request: Request, holder: Annotated[access.Holder, Depends(access.may_read)]
+) -> Any:
+    """What this token may do, and whose it is."""
+    return holder._asdict() | {"simulated": request.app.state.simulated}
 
 
 @router.get("/v1/status", response_model=shapes.Status, responses=responses(503))
@@ -28,10 +32,16 @@ async def status(system: System) -> Any:
     return await system.status()
 
 
+@router.get("/v1/next_close", response_model=shapes.NextClose, responses=responses(503))
+async def next_close(system: System) -> Any:
+    """That part of the status alone. It needs only Redis."""
+    return await system.client.next_close()
+
+
 @router.get("/v1/alerts", response_model=insight_shapes.Alerts, responses=responses(422, 503))
 async def alerts(system: System, start: Start = 0, count: Count = 100) -> Any:
     """The warnings that are up, latest day first. Past 5,000 of them, some are left out."""
-    return newest_alerts(await system.alerts(), start, count)
+    return newest_alerts(await system.alerts.get(), start, count)
 
 
 @router.get(
@@ -54,15 +64,15 @@ async def sellers(listing: Annotated[Listing, Query()], system: System) -> Any:
 async def hidden_score(name: Seller, system: System) -> Any:
     """One seller's hidden scores, which follow events within a second or two."""
     async with system.reading:
-        return found((await system.client.hidden_scores([name]))[name])
+        return known((await system.client.hidden_scores([name]))[name])
 
 
 @router.get(
     "/v1/sellers/{seller}/timeline", response_model=insight_shapes.Timeline, responses=_OF_A_SELLER
 )
-async def timeline(name: Seller, system: System) -> Any:
-    """The seller's scores over time, and the spread of their ratings."""
-    return found(await system.client.timeline(name))
+async def timeline(name: Seller, system: System, days: _Days = None) -> Any:
+    """The seller's scores over time, their ratings a day, and the spread of those."""
+    return known(await system.client.timeline(name, days=days))
 
 
 @router.get(
@@ -72,7 +82,7 @@ async def timeline(name: Seller, system: System) -> Any:
 )
 async def explanation(name: Seller, system: System, start: Start = 0, count: Count = 100) -> Any:
     """The seller's ratings, newest first, with the weight of each."""
-    return found(await system.client.explain(name, start=start, count=count))
+    return known(await system.client.explain(name, start=start, count=count))
 
 
 @router.post(
@@ -82,14 +92,14 @@ async def explanation(name: Seller, system: System, start: Start = 0, count: Cou
 )
 async def preview(name: Seller, suspects: insight_shapes.Suspects, system: System) -> Any:
     """The seller's scores without these raters, and the ratings they gave. Changes nothing."""
-    return found(await system.preview(name, list(map(str, suspects.raters))))
+    return known(await system.preview(name, list(map(str, suspects.raters))))
 
 
 @router.get("/v1/sellers/{seller}/paths", response_model=shapes.Paths, responses=_OF_A_SELLER)
 async def paths(name: Seller, viewer: Annotated[shapes.Id, Query()], system: System) -> Any:
     """The seller's Histos score from one user's side, and the ratings that it rests on."""
     seen = await system.client.viewer_scores([name], viewer=viewer, methods=["histos"])
-    return found(seen[name])
+    return known(seen[name])
 
 
 @router.get(
@@ -99,5 +109,5 @@ async def paths(name: Seller, viewer: Annotated[shapes.Id, Query()], system: Sys
     responses=responses(422, 503),
 )
 async def recent_orders(system: System, count: Count = 100) -> Any:
-    """The newest orders in the moderation topic, newest first."""
-    return {"orders": await system.orders(count)}
+    """The newest actions in the moderation topic, newest first."""
+    return {"orders": (await system.audit()).newest(count)}

@@ -40,7 +40,7 @@ class Tick(BaseModel):
     hidden: float | None
 
 
-class Day(BaseModel):
+class Day(Open):
     time: str
     ratings: int
     guarded: float | None
@@ -54,12 +54,25 @@ class Bin(BaseModel):
     ratings: int
 
 
+class Bar(BaseModel):
+    time: str
+    negative: int
+    neutral: int
+    positive: int
+
+
+class Volume(BaseModel):
+    days: int = Field(description="How many a bar holds.")
+    bars: list[Bar]
+
+
 class Timeline(Open):
     seller: str
     as_of: str
     trail: list[Tick]
     history: list[Day]
     values: list[Bin]
+    volume: Volume
 
 
 class Suspects(BaseModel):
@@ -72,6 +85,10 @@ class Preview(BaseModel):
     removed: int = Field(description="How many ratings would stop counting.")
     total: int = Field(description="How many ratings these raters gave, counted or not.")
     ratings: list[Given] = Field(description="The newest 1,000 of those.")
+    retractable: list[str] | None = Field(
+        description="The ids of all that are not yet retracted. Null if there are over 10,000."
+    )
+    banned: list[str] = Field(description="Those of the raters who are banned already.")
 
 
 class Alert(Open):

@@ -8,22 +8,31 @@ from fastapi import Depends, Path, Query, Request
 from repstream.console.backend import Backend
 from repstream.console.shapes import MAX_PAGE, Id
 from repstream.errors import UsageError
+from repstream.events.fields import MAX_ID_BYTES
 
 Count = Annotated[int, Query(ge=1, le=MAX_PAGE, description="How many to give.")]
 Start = Annotated[int, Query(ge=0, le=2**31 - 1, description="How many to skip.")]
+Search = Annotated[str, Query(max_length=MAX_ID_BYTES)]
+_InPath = Annotated[str, Path(description="The id, percent-encoded.", min_length=1)]
+_Instead = Annotated[
+    Id | None,
+    Query(alias="id", description="Replaces the id in the path, which cannot be `.` or `..`."),
+]
 
 
-async def _seller(
-    seller: Annotated[str, Path(description="The id, percent-encoded.", min_length=1)],
-    instead: Annotated[
-        Id | None,
-        Query(alias="id", description="Replaces the id in the path, which cannot be `.` or `..`."),
-    ] = None,
-) -> str:
+async def _seller(seller: _InPath, instead: _Instead = None) -> str:
+    return instead or _decoded(seller, "seller")
+
+
+async def _rater(rater: _InPath, instead: _Instead = None) -> str:
+    return instead or _decoded(rater, "rater")
+
+
+def _decoded(segment: str, whose: str) -> str:
     try:
-        return instead or unquote_to_bytes(seller.encode("latin-1")).decode()
+        return unquote_to_bytes(segment.encode("latin-1")).decode()
     except UnicodeError:
-        raise UsageError("the seller's id is not UTF-8") from None
+        raise UsageError(f"the {whose}'s id is not UTF-8") from None
 
 
 async def _backend(request: Request) -> Backend:
@@ -32,4 +41,5 @@ async def _backend(request: Request) -> Backend:
 
 
 Seller = Annotated[str, Depends(_seller)]
+Rater = Annotated[str, Depends(_rater)]
 System = Annotated[Backend, Depends(_backend)]

@@ -15,7 +15,7 @@ _MEANINGS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
     403: "The route is closed, or needs the write token.",
-    404: "There is no such seller, or they have no such score yet.",
+    404: "There is no such thing, or a seller has no such score yet.",
     413: "The body is too large.",
     422: "A parameter or the body is wrong.",
     503: "Redis, Kafka or a worker does not answer. Try again.",

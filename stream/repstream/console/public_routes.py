@@ -21,15 +21,22 @@ async def health() -> Any:
 
 
 @router.get(
-    "/v1/sellers/{seller}", response_model=shapes.PublicScore, responses=responses(404, 422, 503)
+    "/v1/sellers/{seller}",
+    response_model=shapes.PublicScore,
+    response_model_exclude_unset=True,
+    responses=responses(404, 422, 503),
 )
 async def public_score(name: Seller, system: System) -> Any:
     """One seller's public score, as of the last closed tick."""
-    return found((await _scores(system, [name]))[0])
+    # Whether the seller is known is hidden, since it would date their first rating.
+    return known((await _scores(system, [name]))[0], "this seller has no score yet")
 
 
 @router.post(
-    "/v1/scores", response_model=shapes.PublicScores, responses=responses(400, 413, 422, 503)
+    "/v1/scores",
+    response_model=shapes.PublicScores,
+    response_model_exclude_unset=True,
+    responses=responses(400, 413, 422, 503),
 )
 async def public_scores(wanted: shapes.Wanted, system: System) -> Any:
     """Many public scores in one read."""
@@ -52,7 +59,7 @@ async def ranking(system: System, count: Count = 10, start: Start = 0) -> Any:
 async def score_badge(name: Seller, system: System) -> Response:
     """The public score as a picture. A seller without one gets a badge that says so."""
     score = (await _scores(system, [name]))[0] or {"score": None, "ratings_at_least": 0}
-    picture = badge(score["score"], score["ratings_at_least"])
+    picture = badge(score["score"], score["ratings_at_least"], score.get("stars"))
     return Response(picture, media_type=_SVG, headers={"cache-control": "public, max-age=60"})
 
 
@@ -63,9 +70,9 @@ async def json_schema(name: Literal["event", "score"]) -> Response:
     return Response(schema.read_bytes(), media_type="application/json")
 
 
-def found(answer: Any) -> Any:
+def known(answer: Any, otherwise: str = "nobody of this id has sold or been rated") -> Any:
     if answer is None:
-        raise HTTPException(404, "this seller has no score yet")
+        raise HTTPException(404, otherwise)
     return answer
 
 

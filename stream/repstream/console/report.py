@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 import orjson
 
-from repstream.console.listing import newest_alerts
+from repstream.console.case_queue import Rulings
 from repstream.console.page import page_files
 from repstream.engine.queries.directory import rows_of
-from repstream.engine.queries.report import Report
 from repstream.insight import requests
 from repstream.insight.answers import respond
+from repstream.insight.review import cases, evidence
+from repstream.insight.review.cases import Case
+from repstream.insight.review.reads import in_process
+from repstream.insight.review.rings import Ring, rings
+from repstream.insight.review.shards import Shards
 from repstream.replay import Replay
 from repstream.times import format_time
 
-MOST_LISTED, MOST_ALERTS, MOST_DETAILED, MOST_RATINGS = 5000, 300, 200, 100
-DETAIL_BYTES = 8_000_000
+MOST_LISTED, MOST_CASES, MOST_DETAILED, MOST_RATINGS = 5000, 300, 200, 100
+MOST_RINGS, MOST_SUSPECTS = 20, 200
+DETAIL_BYTES = 12_000_000
+_UNDECIDED = Rulings([])
 
 
 def report_page(replay: Replay, rejected: Mapping[str, int]) -> str:
@@ -52,16 +58,16 @@ def report_page(replay: Replay, rejected: Mapping[str, int]) -> str:
 def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
     report, shard = replay.report(), replay.shard
     everyone = report.all_listed()
-    raised = respond(report, shard, requests.alerts(MOST_ALERTS))
-    assert raised is not None
-    alerts = newest_alerts(raised, 0, MOST_ALERTS)
-    warned = [report.find(each["seller"]) for each in alerts["alerts"]]
+    shards = in_process(shard)
+    found = rings(shards)
+    queue = cases.by_stake([*cases.warned(shards), *map(cases.of_ring, found)])
+    warned = [report.find(each["seller"]) for case in queue[:MOST_CASES] for each in case.sellers]
     busiest = everyone[np.argsort(-report.public_ratings(everyone), kind="stable")[:MOST_LISTED]]
     listed = np.array([*dict.fromkeys([*warned, *busiest.tolist()])][:MOST_LISTED], np.int64)
     rows, hidden = rows_of(report, shard, listed), report.hidden(listed)
     for row, scores in zip(rows, hidden, strict=True):
         del row["tie"]
-        row["alerts"] = scores["alerts"]
+        row.update(alerts=scores["alerts"], mean=scores["mean"])
     closed_us = (shard.closed + 1) * shard.rules.tick_us
     status: dict[str, Any] = {
         "processed": replay.accepted,
@@ -71,20 +77,38 @@ def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
         "rejected": dict(rejected),
         "problems": [],
     }
-    details = _details(replay, report, report.public(listed[:MOST_DETAILED]), hidden)
-    return {"status": status, "alerts": alerts, "sellers": rows, "details": details}
+    return {
+        "status": status,
+        "cases": {"total": len(queue), "cases": list(map(_UNDECIDED.shown, queue[:MOST_CASES]))},
+        "rings": [_of_ring(shards, case) for case in [c for c in queue if c.ring][:MOST_RINGS]],
+        "sellers": rows,
+        "details": _details(replay, found, report.public(listed[:MOST_DETAILED]), hidden),
+    }
+
+
+def _of_ring(shards: Shards, case: Case) -> dict[str, Any]:
+    assert case.ring is not None
+    review = evidence.review_ring(shards, case.ring)
+    return _shortened(case, review) | {"picture": cases.picture(case.ring)}
+
+
+def _shortened(case: Case | None, review: dict[str, Any]) -> dict[str, Any]:
+    shown: dict[str, Any] = {"case": case and _UNDECIDED.shown(case), "rings": [], "picture": None}
+    return shown | review | {"suspects": review["suspects"][:MOST_SUSPECTS]}
 
 
 def _details(
-    replay: Replay, report: Report, public: list[dict[str, Any]], hidden: list[dict[str, Any]]
+    replay: Replay, found: list[Ring], public: list[dict[str, Any]], hidden: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    details, room = [], DETAIL_BYTES
+    details, room, report, shards = [], DETAIL_BYTES, replay.report(), in_process(replay.shard)
     for shown, scores in zip(public, hidden, strict=False):
         asked = {
             "timeline": requests.about("timeline", shown["seller"]),
             "explanation": requests.explanation(shown["seller"], (), 0, MOST_RATINGS),
         }
         detail = {name: respond(report, replay.shard, each) for name, each in asked.items()}
+        if review := evidence.review_seller(shards, shown["seller"], found):
+            detail["review"] = _shortened(*review)
         room -= len(orjson.dumps(detail, option=orjson.OPT_SERIALIZE_NUMPY))
         if room < 0:
             break

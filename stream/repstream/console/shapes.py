@@ -4,13 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints
 
+from repstream.client.actions import MAX_NOTE
 from repstream.events.fields import MAX_ID_BYTES
+from repstream.insight.requests import MOST_LEFT_OUT
 
 MAX_PAGE = 1000
-MAX_NOTE = 500
+MAX_ORDERS = MOST_LEFT_OUT
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES)]
-_Note = Annotated[str, StringConstraints(max_length=MAX_NOTE, pattern=r"[^ \t\r\n]")]
+Note = Annotated[str, StringConstraints(max_length=MAX_NOTE, pattern=r"[^ \t\r\n]")]
 
 
 class Open(BaseModel):
@@ -28,6 +30,7 @@ class PublicScore(BaseModel):
     as_of: str
     score: float | None
     ratings_at_least: int
+    stars: float | None = Field(None, description="On the rating scale, under the preset `earned`.")
 
 
 class Wanted(BaseModel):
@@ -63,6 +66,7 @@ class HiddenScore(Open):
 
 class Session(BaseModel):
     may_write: bool
+    name: str | None = Field(description="Whose token it is. Null for a shared one.")
     simulated: bool
 
 
@@ -77,7 +81,12 @@ class Holdup(BaseModel):
     idle: bool
 
 
-class Status(Open):
+class NextClose(BaseModel):
+    next_close: str | None = Field(description="When public scores next move.")
+    next_close_reason: str | None = Field(description="Why that has no set time.")
+
+
+class Status(NextClose, Open):
     now: str
     processed: int = Field(description="Input records that every shard has taken, in all.")
     lag: int
@@ -95,6 +104,7 @@ class Listed(BaseModel):
     seller: str
     public: float | None
     score: float | None = Field(description="The hidden score.")
+    mean: float | None
     gap: float | None = Field(description="The hidden score less the public one.")
     sporas: float | None
     ratings: int
@@ -121,7 +131,7 @@ class Paths(BaseModel):
 
 
 class _Strict(BaseModel):
-    """A misspelt `ratee` would otherwise widen an order."""
+    """A misspelt `ratee` would otherwise widen an action."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -163,17 +173,20 @@ class Link(_OfUser):
 _Order = Annotated[Retraction | Restore | Ban | Unban | Erase | Link, Field(discriminator="type")]
 
 
-class _Signed(_Strict):
-    by: _Note = Field(description="Who sends this. It is written on each event.")
-    reason: _Note = Field(description="Why. It is written on each event.")
+class Authored(_Strict):
+    by: Note | None = Field(None, description="Who sends this. A personal token overrules it.")
+
+
+class _Signed(Authored):
+    reason: Note = Field(description="Why. It is written on each event.")
 
 
 class Orders(_Signed):
-    orders: list[_Order] = Field(min_length=1, max_length=MAX_PAGE)
+    orders: list[_Order] = Field(min_length=1, max_length=MAX_ORDERS)
 
 
 class OrdersSent(BaseModel):
-    batch: str = Field(description="Written on each of these orders.")
+    batch: str = Field(description="Written on each of these actions.")
     published: int
 
 
@@ -187,9 +200,10 @@ class PastOrder(BaseModel):
     user: str | None = None
     principal: str | None = None
     by: str | None
+    signed_in: bool = Field(description="The name came from a personal token.")
     reason: str | None
     batch: str | None
-    stands: bool = Field(description="False once a later order on the same matter overrules it.")
+    stands: bool = Field(description="False once a later action on the same matter overrules it.")
 
 
 class PastOrders(BaseModel):

@@ -1,58 +1,67 @@
 """Publishing and moderation. Each event carries who sent it and why."""
 
 import uuid
-from typing import Any
+from typing import Annotated, Any
 
 import orjson
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Request
 
-from repstream.client.actions import action
-from repstream.console import access, shapes
+from repstream.client.actions import actions
+from repstream.console import access, review_shapes, shapes
 from repstream.console.backend import wall_clock_us
+from repstream.console.case_queue import described
 from repstream.console.parameters import System
 from repstream.console.problems import responses
+from repstream.console.public_routes import known
+from repstream.console.review_routes import NO_CASE
 from repstream.errors import UsageError
-from repstream.events.decode import decode
-from repstream.events.records import Records, Source
+from repstream.times import format_time
+from repstream.transport.kafka.decisions import Decision
 
-router = APIRouter(
-    tags=["write"],
-    dependencies=[Depends(access.may_write)],
-    responses=responses(400, 401, 403, 413, 422, 503),
-)
+router = APIRouter(tags=["write"], responses=responses(400, 401, 403, 413, 422, 503))
+_Holder = Annotated[access.Holder, Depends(access.may_write)]
 
 
 @router.post("/v1/orders", status_code=202, response_model=shapes.OrdersSent)
-async def moderate(body: shapes.Orders, system: System) -> Any:
-    """Send orders, dated now. Scores follow within a second or two. `erase` cannot be undone."""
-    signature = {"by": body.by, "reason": body.reason, "batch": uuid.uuid4().hex}
-    events = [
-        action(each.type, system.order_time_us(), **each.model_dump(exclude={"type"}), **signature)
-        for each in body.orders
-    ]
-    return {"batch": signature["batch"], "published": await system.publish(events)}
+async def moderate(body: shapes.Orders, holder: _Holder, request: Request, system: System) -> Any:
+    """Send actions, dated now. Scores follow within a second or two. `erase` cannot be undone."""
+    author, batch = request.app.state.tokens.signature(holder, body.by), uuid.uuid4().hex
+    wanted = [(o.type, system.order_time_us(), o.model_dump(exclude={"type"})) for o in body.orders]
+    events = actions(wanted, **author, reason=body.reason, batch=batch)
+    return {"batch": batch, "published": await system.publish(events)}
+
+
+@router.post(
+    "/v1/cases/{case}/decision", response_model=review_shapes.Decided, responses=responses(404)
+)
+async def decide(
+    case: str, body: review_shapes.Decision, holder: _Holder, request: Request, system: System
+) -> Any:
+    """Take a case off the queue until there is new evidence, or put it back."""
+    author = {"signed_in": False} | request.app.state.tokens.signature(holder, body.by)
+    evidence = known(await system.cases.evidence(case), NO_CASE)
+    time = format_time(wall_clock_us())
+    decision = Decision(
+        uuid.uuid4().hex, body.decision, time, note=body.note, evidence=evidence, **author
+    )
+    await system.decide(decision)
+    return described(decision)
 
 
 @router.post("/v1/events", status_code=202, response_model=shapes.EventsSent)
-async def publish(body: shapes.Events, system: System) -> Any:
+async def publish(body: shapes.Events, holder: _Holder, request: Request, system: System) -> Any:
     """Send transactions and ratings. Bad ones go too, and so reach the rejected topic."""
+    signature = request.app.state.tokens.signature(holder, body.by) | {"reason": body.reason}
     events = [
-        {name: _exact(value) for name, value in each} | {"by": body.by, "reason": body.reason}
+        {name: _exact(value) for name, value in each if name != "signed_in"} | signature
         for each in body.events
     ]
     try:
-        values = list(map(orjson.dumps, events))
+        orjson.dumps(events)
     except TypeError as error:
         raise UsageError(f"an event cannot be sent: {error}") from None
-    records = Records(Source(""), values, range(len(values)))
-    rejections = decode(records, await system.scoring(), wall_clock_us()).rejections
-    return {
-        "published": await system.publish(events),
-        "rejected": [
-            {"index": each.position, "reason": each.reason, "message": each.message}
-            for each in rejections
-        ],
-    }
+    rejected = await system.client.check(events)
+    return {"published": await system.publish(events), "rejected": rejected}
 
 
 def _exact(value: object) -> object:

@@ -35,7 +35,7 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
     if view == "rules":
         return explain_to_seller(_public(report, seller), shard.settings)
     if view == "timeline":
-        return timeline(report.ledger(seller))
+        return timeline(report.ledger(seller), request.get("days"))
     start, count = request["start"], request["count"]
     requests.check_page(start, count)
     return explain(report.ledger(seller), without=request["without"], start=start, count=count)

@@ -9,8 +9,8 @@ from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
-from repstream.insight.requests import MOST_ON_A_PAGE
 from repstream.insight.rescoring import hidden_without
+from repstream.insight.requests import MOST_LEFT_OUT, MOST_ON_A_PAGE
 from repstream.times import format_time
 
 
@@ -46,4 +46,12 @@ def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
         "left_out": [verdicts.LEFT_OUT[each] for each in found[shown].tolist()],
     }
     listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return {"total": int(theirs.sum()), "ratings": listed}
+    standing = rows[theirs & (found != verdicts.RETRACTED)]
+    ids = [*dict.fromkeys(facts.rating_ids(standing))] if len(standing) <= MOST_LEFT_OUT else None
+    banned = facts.users.data["flags"][accounts] & layout.BANNED << layout.LIVE != 0
+    return {
+        "total": int(theirs.sum()),
+        "ratings": listed,
+        "retractable": ids,
+        "banned": [raters[at] for at in np.flatnonzero(banned & (accounts != layout.NONE))],
+    }

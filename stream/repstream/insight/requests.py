@@ -9,6 +9,7 @@ VERSION = 1
 PAGE = 100
 MOST_ON_A_PAGE = 1000  # with the longest ids, escaped, this many still fit in one answer
 MOST_LEFT_OUT = 10_000
+MOST_DAYS = 36_500
 _LONGEST_ID = 256
 
 
@@ -30,6 +31,12 @@ def explanation(
         raise UsageError(f"at most {MOST_LEFT_OUT:,} raters can be left out at once")
     check_page(start, count)
     return {**about("explanation", seller), "without": names, "start": start, "count": count}
+
+
+def timeline(seller: str | int, days: int | None) -> dict[str, Any]:
+    if days is not None and (type(days) is not int or not 0 < days <= MOST_DAYS):
+        raise UsageError(f"days must be a whole number from 1 to {MOST_DAYS:,}")
+    return {**about("timeline", seller), "days": days}
 
 
 def alerts(count: int | None = None, seller: str | int | None = None) -> dict[str, Any]:

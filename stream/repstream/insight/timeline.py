@@ -8,15 +8,20 @@ from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
 from repstream.insight.earned_weights import weigh_earned
 from repstream.insight.weights import guarded_after, sporas_after, weigh
-from repstream.native.compiled import Floats
-from repstream.times import DAY, format_time
+from repstream.native.compiled import Floats, Ints
+from repstream.times import DAY, format_time, parse_time
 
-MOST_POINTS = 300
+MOST_POINTS, MOST_BARS = 300, 366
 MOST_VALUES = 21  # so that -10..10 is still shown value by value
 
 
-def timeline(ledger: Ledger) -> dict[str, Any]:
-    rules = ledger.rules
+def timeline(ledger: Ledger, days: int | None = None) -> dict[str, Any]:
+    """Of the last `days` days, or of all."""
+    rules, history = ledger.rules, ledger.history
+    today = (history.as_of_us - 1) // DAY
+    first = max(0, today + 1 - days) if days else 0
+    kept = history.time_us >= first * DAY
+    points = _points(ledger) if len(history) else []
     return {
         "seller": ledger.seller,
         "as_of": ledger.hidden["as_of"],
@@ -25,9 +30,11 @@ def timeline(ledger: Ledger) -> dict[str, Any]:
         "trail": [
             {"time": format_time(time_us), "public": public, "hidden": hidden}
             for time_us, public, hidden in ledger.trail
+            if time_us > first * DAY
         ],
-        "history": _points(ledger) if len(ledger.history) else [],
-        "values": _spread(ledger.history.value, rules),
+        "history": [each for each in points if parse_time(each["time"]) > first * DAY],
+        "values": _spread(history.value[kept], rules),
+        "volume": _volume(history.time_us[kept] // DAY, history.value[kept], rules, first, today),
     }
 
 
@@ -66,3 +73,20 @@ def _spread(values: Floats, rules: Rules) -> list[dict[str, Any]]:
         {"low": low, "high": high, "ratings": count}
         for low, high, count in zip(lows.tolist(), highs.tolist(), counts.tolist(), strict=True)
     ]
+
+
+def _volume(day: Ints, value: Floats, rules: Rules, first: int, last: int) -> dict[str, Any]:
+    """Ratings by side. Past MOST_BARS days, a bar holds several `days`."""
+    if not len(day):
+        return {"days": 1, "bars": []}
+    first = first or int(day[0])
+    days = -(-(last + 1 - first) // MOST_BARS)
+    bars = (last - first) // days + 1
+    first = max(0, last + 1 - bars * days)  # so that the latest bar is a whole one
+    side = 1 + np.sign(value - (rules.low + rules.high) / 2).astype(np.int64)
+    counts = np.bincount(3 * ((day - first) // days) + side, minlength=3 * bars).reshape(-1, 3)
+    sides = (
+        dict(zip(("negative", "neutral", "positive"), row, strict=True)) for row in counts.tolist()
+    )
+    times = (format_time((first + at * days) * DAY) for at in range(bars))
+    return {"days": days, "bars": [{"time": t, **s} for t, s in zip(times, sides, strict=True)]}

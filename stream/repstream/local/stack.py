@@ -51,7 +51,13 @@ class Stack:
         worker = Command(
             f"worker-{number}",
             ["worker"],
-            replace(self.settings, metrics_address=address, read_token="", write_token=""),
+            replace(
+                self.settings,
+                metrics_address=address,
+                read_token="",
+                write_token="",
+                moderator_tokens="",
+            ),
             self.logs,
             health=(address, "/readyz"),
             restart_words=["--adopt"],

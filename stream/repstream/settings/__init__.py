@@ -171,6 +171,9 @@ class Settings:
     write_token: str = _running(
         "", kinds.TEXT, "Opens publishing and moderation. Closed when empty.", private=True
     )
+    moderator_tokens: str = _running(
+        "", kinds.TEXT, "A write token for each person, as NAME:TOKEN with commas.", private=True
+    )
 
     tuning: Mapping[str, Any] = field(default_factory=dict)  # the methods' own settings
 

@@ -11,16 +11,16 @@ import redis.asyncio
 from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
-from repstream.times import SECOND, format_time, parse_duration
+from repstream.times import format_time, parse_duration
 from repstream.transport.kafka import checks, fast_clocks, generations, topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
 from repstream.transport.kafka.fast_clocks import PartitionClock
 from repstream.transport.kafka.generations import Generation
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
-from repstream.transport.redis.shard_status import ShardStatus
+from repstream.transport.redis.next_close import next_close
+from repstream.transport.redis.shard_status import SILENT_AFTER_US, ShardStatus
 
-_SILENT_AFTER_US = 15 * SECOND
 _POLL_S = 0.05
 
 
@@ -161,9 +161,11 @@ class Observer:
 def summary(reading: Reading) -> dict[str, Any]:
     reports = reading.reports
     closed = min((each.closed for each in reports), default=-1) if reading.is_whole else -1
+    scoring = reading.generation.scoring if reading.generation else {}
     return {
         "lag": reading.lag(),
         "closed": format_time((closed + 1) * reading.duration_us("tick")) if closed >= 0 else None,
+        **next_close(reading.shards, scoring, reading.now_us),
         "provisional": any(each.news > each.closed for each in reports),
         "sellers": sum(each.sellers for each in reports),
         "waiting": sum(each.waiting for each in reports),
@@ -189,7 +191,7 @@ def problems(reading: Reading) -> list[str]:
     silent = [
         str(number)
         for number, each in enumerate(reading.shards)
-        if each and reading.now_us - each.updated_us > _SILENT_AFTER_US
+        if each and reading.now_us - each.updated_us > SILENT_AFTER_US
     ]
     if silent:
         found.append(f"no worker has reported lately for shard {', '.join(silent)}")

@@ -2,8 +2,7 @@
 
 import { whole } from "./words.js";
 
-export function embedded({ status, alerts, sellers, details }) {
-  const warnings = alerts.alerts;
+export function embedded({ status, cases: { cases, total }, rings, sellers, details }) {
   const detailed = new Map(details.map((each) => [each.hidden.seller, each]));
   const detail = async (id) => {
     if (detailed.has(id)) return detailed.get(id);
@@ -13,21 +12,23 @@ export function embedded({ status, alerts, sellers, details }) {
   const cut = sellers.length < status.sellers
     ? ` It lists ${whole(sellers.length)} of ${whole(status.sellers)} sellers: those with warnings, then the most rated.`
     : "";
-  const fewer = warnings.length < alerts.total ? ` It has ${whole(warnings.length)} of ${whole(alerts.total)} warnings.` : "";
+  const fewer = cases.length < total ? ` It has ${whole(cases.length)} of ${whole(total)} cases.` : "";
   return {
     live: false,
     notice: `This file holds hidden scores and raters' ids. Keep it from sellers.${cut}${fewer}`,
     openSession: async () => ({ may_write: false }),
     status: async () => status,
-    alerts: async (start, count) => ({ total: warnings.length, alerts: warnings.slice(start, start + count) }),
-    alertsOf: async (id) => ({ alerts: warnings.filter((each) => each.seller === id) }),
+    nextClose: async () => ({}),
+    cases: async (_, start, count) => ({ total: cases.length, cases: cases.slice(start, start + count) }),
+    caseReview: async (key) => rings.find((each) => each.case.id === key) ?? Promise.reject(new Error("this report has no details of that ring; run repstream alerts")),
+    review: async (id) => (await detail(id)).review,
     sellers: async (query) => listed(sellers, query),
     publicScore: async (id) => (await detail(id)).public,
     hiddenScore: async (id) => (await detail(id)).hidden,
     timeline: async (id) => (await detail(id)).timeline,
     explanation: async (id, start, count) => {
       const { explanation } = await detail(id), { ratings } = explanation;
-      return { ...explanation, total: ratings.length, ratings: ratings.slice(start, start + count) };
+      return { ...explanation, start, total: ratings.length, ratings: ratings.slice(start, start + count) };
     },
   };
 }

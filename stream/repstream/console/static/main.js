@@ -1,15 +1,20 @@
 // The frame: the way in, the theme, and which view shows.
 
 import { link, place } from "./address.js";
+import { audit } from "./audit.js";
 import { fill, h, stored } from "./dom.js";
-import { orders } from "./orders.js";
 import { overview } from "./overview.js";
 import { failure, field } from "./parts.js";
+import { rater } from "./rater.js";
+import { rejected } from "./rejected.js";
+import { ring } from "./ring.js";
+import { forgetSelections } from "./selection.js";
 import { seller } from "./seller.js";
 import { sellers } from "./sellers.js";
 import { source, token } from "./source.js";
 
-const VIEWS = new Map(Object.entries({ overview, sellers, seller, ...(source.live && { orders }) }));
+const VIEWS = new Map(Object.entries({ overview, sellers, seller, ring, ...(source.live && { rater, rejected, audit, orders: audit }) }));
+const TABS = { seller: "sellers", rater: "sellers", ring: "overview", orders: "audit" };
 const part = (name) => document.getElementById(name);
 const main = part("view");
 let showing = new AbortController();
@@ -25,7 +30,7 @@ async function show() {
     return signal.aborted || wayIn(error);
   }
   if (signal.aborted) return;
-  dressFrame(view === "seller" ? "sellers" : view);
+  dressFrame(TABS[view] ?? view);
   fill(main, (VIEWS.get(view) ?? overview)(parameters, signal));
   document.title = `${main.querySelector("h1").textContent} · repstream`;
   scrollTo(0, 0);
@@ -50,7 +55,7 @@ function wayIn(error) {
   };
   fill(main, h("form", { class: "card narrow", onsubmit },
     h("h1", {}, "Sign in"),
-    h("p", { class: "soft" }, "The read token lets you look. The write token also lets you moderate."),
+    h("p", { class: "soft" }, "The read token lets you look. Your own token, or the write token, also lets you moderate."),
     (error.status !== 401 || Boolean(token.get())) && failure(error.message),
     field("Token", input),
     h("button", { class: "primary" }, "Open the console")));
@@ -63,7 +68,7 @@ function dressFrame(view) {
     tab.ariaCurrent = tab.dataset.view === view ? "page" : null;
     tab.hidden = !session || !VIEWS.has(tab.dataset.view);
   }
-  const mode = session?.simulated ? "Simulated" : session?.may_write === false && "Read only";
+  const mode = session?.simulated ? "Simulated" : session?.name ?? (session?.may_write === false && "Read only");
   Object.assign(part("mode"), { hidden: !mode, textContent: mode || "" });
   Object.assign(part("banner"), { hidden: !source.notice, textContent: source.notice ?? "" });
   part("leave").hidden = !(session && source.live);
@@ -72,6 +77,7 @@ function dressFrame(view) {
 function signOut() {
   token.set("");
   source.session = null;
+  forgetSelections();
   fill(part("toast"));
   show();
 }

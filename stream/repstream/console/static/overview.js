@@ -1,17 +1,18 @@
 // Is the system well, and who needs a look?
 
-import { h } from "./dom.js";
+import { link } from "./address.js";
+import { queue } from "./cases.js";
+import { fill, h } from "./dom.js";
 import { panel } from "./panel.js";
 import { bars, card, empty, failure, id, tile } from "./parts.js";
 import { sparkline } from "./plot.js";
 import { source } from "./source.js";
-import { warningList } from "./warnings.js";
-import { NOTHING, clock, counted, day, label, moment, whole } from "./words.js";
+import { NOTHING, clock, counted, day, label, lasting, moment, whole } from "./words.js";
 
 const KEPT_SAMPLES = 40;
 const SMOOTHED = 3; // shards report in bursts, so a rate spans this many samples
 
-export function overview(_, signal) {
+export function overview({ cases }, signal) {
   const samples = [];
   const side = h("div", { class: "stack" });
   const health = panel({
@@ -25,15 +26,20 @@ export function overview(_, signal) {
       return status;
     },
     draw: (status) => {
-      side.replaceChildren(rejections(status), source.live ? nextTick(status) : "");
-      return [status.problems.map((problem) => failure(problem)), tiles(status, ratesOf(samples))];
+      fill(side, source.live && nextClose(status), rejections(status));
+      return [status.problems.map((problem) => failure(problem)), erasing(status), tiles(status, ratesOf(samples))];
     },
   });
   return [
     h("h1", {}, "Overview"),
     health,
-    h("div", { class: "grid lopsided" }, card("Warnings", "Sellers whose recent ratings look unusual.", warningList(signal)), side),
+    h("div", { class: "grid lopsided" }, queue(cases, signal), side),
   ];
+}
+
+function erasing({ pending_erasures: pending = [] }) {
+  const waits = [...new Set(pending.flatMap((each) => each.waits_for))];
+  return waits.length > 0 && h("p", { class: "callout calm" }, `An erasure is under way. It waits for ${waits.join(" and ")}.`);
 }
 
 const ratesOf = (samples) =>
@@ -61,17 +67,26 @@ function tiles(status, rates) {
 
 function rejections({ rejected, waiting }) {
   const rows = Object.entries(rejected).sort(([, a], [, b]) => b - a);
+  const named = (reason) =>
+    source.live ? h("a", { href: link("rejected", { reason }), "data-key": reason }, label(reason)) : label(reason);
   return card("Rejections", "Events that were refused, by reason.",
-    rows.length ? bars(rows.map(([reason, count]) => [label(reason), count, "bad"])) : empty("Nothing has been rejected."),
+    rows.length ? bars(rows.map(([reason, count]) => [named(reason), count, "bad"])) : empty("Nothing has been rejected."),
     source.live && waiting > 0 && h("p", { class: "soft" }, `Waiting for a transaction: ${counted(waiting, "rating")}.`));
 }
 
-function nextTick({ held_back_by: holding }) {
+function nextClose({ now, next_close: next, next_close_reason: reason, held_back_by: holding }) {
+  const note = "Hidden scores follow each rating at once. Public ones move when a tick closes.";
+  if (next) {
+    const left = Date.parse(next) - Date.parse(now);
+    return card("Public scores", note,
+      h("p", {}, left > 0 ? ["They next move in ", h("strong", {}, lasting(left)), `, on ${moment(next)} UTC.`] : "They are about to move."));
+  }
   const topics = Map.groupBy(holding, ({ partition }) => partition.replace(/\[\d+\]$/, ""));
   const line = ([topic, [slowest, ...others]]) =>
     h("li", {}, h("div", {}, id(topic),
       h("p", { class: "soft" }, `${counted(1 + others.length, "partition")}, `,
         slowest.clock ? `from ${moment(slowest.clock)}` : "no clock yet", slowest.idle && ", idle")));
-  return card("Next tick", "It closes once these clocks reach its end.",
-    holding.length ? h("ul", { class: "entries" }, [...topics].sort().map(line)) : empty("No partition holds it back."));
+  return card("Public scores", note,
+    h("p", {}, `They have no set time to move: ${reason}.`),
+    holding.length > 0 && h("ul", { class: "entries" }, [...topics].sort().map(line)));
 }

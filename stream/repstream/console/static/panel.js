@@ -1,7 +1,7 @@
 // A part of a view that loads its own data, keeps it fresh, and shows its own failures.
 
 import { fill, h } from "./dom.js";
-import { failure } from "./parts.js";
+import { failure, pager } from "./parts.js";
 import { source } from "./source.js";
 
 const PATIENCE = 4; // it rests this many times as long as a load took, to spare busy workers
@@ -65,5 +65,24 @@ export function panel({ load, draw, signal, everyMs, missing, wayOut }) {
   element.redraw = () => data === undefined || fill(body, draw(data));
   signal.addEventListener("abort", () => clearTimeout(timer));
   reload();
+  return element;
+}
+
+/** A panel whose `load(start)` gives a `total`. With `count` it adds a pager; `draw` also gets `go(start)`. */
+export function paged({ load, draw, count, ...options }) {
+  let start = 0;
+  const go = (to) => {
+    start = to;
+    element.reload();
+  };
+  const element = panel({
+    ...options,
+    load: async () => {
+      const page = await load(start);
+      return start && start >= page.total ? load((start = 0)) : page; // the list has shrunk
+    },
+    draw: (page) => [draw(page, go), page.total > count && pager({ start, count, total: page.total }, go)],
+  });
+  element.restart = () => go(0);
   return element;
 }

@@ -2,13 +2,34 @@
 
 import { link } from "./address.js";
 import { h } from "./dom.js";
-import { NOTHING, score, whole } from "./words.js";
+import { NOTHING, UNSEEN, escape, escaped, score, whole } from "./words.js";
 
-/** Text that a user chose. It cannot change the direction of what stands around it. */
-export const id = (text) => h("bdi", {}, text);
+const TYPING_PAUSE_MS = 200;
 
-export const sellerLink = (seller) =>
-  h("a", { href: link("seller", { id: seller }), "data-key": `seller ${seller}` }, id(seller));
+/** Text that a user chose. It cannot turn what stands around it, and nothing in it is unseen. */
+export const id = (text) =>
+  h("bdi", {}, text.split(UNSEEN).map((part, at) => (at % 2 ? h("span", { class: "escape" }, escape(part)) : part)));
+
+/** `key` tells apart the places where one id shows. */
+const linkTo = (view) => (name, key = "") =>
+  h("a", { href: link(view, { id: name }), "data-key": `${view} ${key} ${name}` }, id(name));
+export const sellerLink = linkTo("seller"), raterLink = linkTo("rater");
+
+export const author = ({ by, signed_in: signedIn }) =>
+  by ? [id(by), signedIn ? " (signed in)" : " (name as typed)"] : "no name given";
+
+/** Calls `typed` after a pause. */
+export function searchBox(value, placeholder, signal, typed) {
+  let pause;
+  const oninput = () => {
+    clearTimeout(pause);
+    pause = setTimeout(() => signal.aborted || typed(), TYPING_PAUSE_MS);
+  };
+  return h("input", {
+    id: "search", type: "search", value, maxlength: 256, oninput, placeholder,
+    autocomplete: "off", autocapitalize: "off", spellcheck: "false",
+  });
+}
 
 export const card = (title, note, ...body) =>
   h("section", { class: "card", "aria-label": title },
@@ -26,7 +47,7 @@ export const field = (name, control, extra = "") =>
 
 export const failure = (message, action) =>
   h("div", { class: "callout error", role: "alert" },
-    h("p", {}, h("strong", {}, "Something is wrong: "), message), action);
+    h("p", {}, h("strong", {}, "Something is wrong: "), escaped(message)), action);
 
 export function choice(options, chosen, onchange) {
   const each = ([value, text]) => h("option", { value, selected: value === chosen }, text);

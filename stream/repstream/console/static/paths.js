@@ -5,7 +5,7 @@ import { fill, h, svg } from "./dom.js";
 import { panel } from "./panel.js";
 import { card, empty, field, id } from "./parts.js";
 import { source } from "./source.js";
-import { short, whole } from "./words.js";
+import { clipped, escaped, short, whole } from "./words.js";
 
 const NODE_WIDTH = 104, NODE_HEIGHT = 40, COLUMN = 240, ROW = 52, LETTERS = 13;
 
@@ -69,13 +69,11 @@ function edge(from, to, value) {
 }
 
 function box({ name, score, x, y }, atEnd) {
-  const letters = [...name];
   const centred = { x: NODE_WIDTH / 2, "text-anchor": "middle" };
   return svg("g", { class: `node ${atEnd ? "end" : ""}`, transform: `translate(${x} ${y - NODE_HEIGHT / 2})` },
-    svg("title", {}, name),
+    svg("title", {}, escaped(name)),
     svg("rect", { width: NODE_WIDTH, height: NODE_HEIGHT, rx: 8 }),
     svg("svg", { width: NODE_WIDTH, height: NODE_HEIGHT }, // clips wide letters
-      svg("text", { class: "name", y: 17, ...centred },
-        letters.length > LETTERS ? `${letters.slice(0, LETTERS - 1).join("")}…` : name),
+      svg("text", { class: "name", y: 17, ...centred }, clipped(name, LETTERS)),
       svg("text", { y: 32, ...centred }, score === undefined ? "viewer" : whole(score))));
 }

@@ -1,7 +1,7 @@
 // The explanation: each rating, its weight, and why it has that weight.
 
 import { h } from "./dom.js";
-import { panel } from "./panel.js";
+import { paged } from "./panel.js";
 import { empty, id, meter, pager, pill, table } from "./parts.js";
 import { source } from "./source.js";
 import { counted, day, label, moment, score, short, whole } from "./words.js";
@@ -16,24 +16,18 @@ const MEANINGS = {
 };
 
 export function ratings(seller, chosen, signal) {
-  let start = 0;
-  const go = (to) => {
-    start = to;
-    list.reload();
-  };
-  const list = panel({
+  return paged({
     signal,
     everyMs: 4000,
-    load: () => source.explanation(seller, start, PAGE),
-    draw: (found) => found.total
+    load: (start) => source.explanation(seller, start, PAGE),
+    draw: (found, go) => found.total
       ? [
         summary(found),
         table(columns(chosen), found.ratings, (rating) => rating.left_out && "left-out"),
-        pager({ start, count: PAGE, total: found.total }, go),
+        pager({ start: found.start, count: PAGE, total: found.total }, go),
       ]
       : empty("Nobody has rated this seller yet."),
   });
-  return list;
 }
 
 function summary({ hidden, prior, weight, left_out: leftOut, follows }) {
@@ -49,7 +43,7 @@ function summary({ hidden, prior, weight, left_out: leftOut, follows }) {
 
 function columns(chosen) {
   return [
-    { title: "Rater", cell: source.live ? chosen.picker : ({ rater }) => id(rater) },
+    { title: "Rater", cell: (rating) => chosen.picker(rating.rater, rating.id) },
     { title: "Day", kind: "nowrap wide-only", cell: ({ time }) => h("time", { title: moment(time) }, day(time)) },
     { title: "Value", kind: "number", cell: ({ value }) => h("strong", {}, short(value)) },
     { title: "Weight", kind: "nowrap", cell: ({ weight }) => weight !== null && h("span", { class: "metered" }, score(weight), meter(weight)) },

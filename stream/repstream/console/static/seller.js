@@ -1,29 +1,29 @@
 // One seller: their scores, how they came about, and what to do about them.
 
-import { link } from "./address.js";
+import { link, remember } from "./address.js";
 import { h } from "./dom.js";
 import { panel } from "./panel.js";
-import { bars, card, empty, id, meter, tile } from "./parts.js";
+import { bars, card, choice, empty, field, id, tile } from "./parts.js";
 import { paths } from "./paths.js";
 import { plot } from "./plot.js";
 import { ratings } from "./ratings.js";
-import { selection } from "./selection.js";
+import { review } from "./review.js";
+import { hasSelection, selection } from "./selection.js";
 import { source } from "./source.js";
-import { warningCallouts } from "./warnings.js";
-import { counted, day, score, short, signed, whole } from "./words.js";
+import { counted, day, moment, score, short, signed, whole } from "./words.js";
 
 const SPORAS_CEILING = 3000;
-const SETTLING_MS = 1000; // about how long an order takes to reach the scores
+const RANGES = [["30", "30 days"], ["90", "90 days"], ["365", "A year"], ["", "All time"]];
 
-export function seller({ id: name = "", viewer, warning }, signal) {
+export function seller({ id: name = "", ...parameters }, signal) {
   let body;
   const rest = h("div", { class: "stack" });
   const head = panel({
     signal,
     everyMs: 2000,
-    load: () => Promise.all([source.publicScore(name), source.hiddenScore(name)]),
+    load: () => Promise.all([source.publicScore(name), source.hiddenScore(name), source.nextClose()]),
     draw: (scores) => {
-      if (!body) rest.append(...(body = details({ name, viewer, warning }, signal)));
+      if (!body) rest.append(...(body = details(name, parameters, signal)));
       rest.hidden = false;
       return tiles(...scores);
     },
@@ -31,65 +31,67 @@ export function seller({ id: name = "", viewer, warning }, signal) {
       rest.hidden = true;
       return h("div", { class: "card" }, empty(
         source.live ? "Nobody of this id has sold or been rated." : error.message, " ",
-        h("a", { href: link("sellers", { search: name }) }, "Search the sellers")));
+        h("a", { href: link("sellers", { search: name }) }, "Search sellers and raters")));
     },
   });
   return [h("h1", {}, id(name)), head, rest];
 }
 
-function details({ name, viewer, warning }, signal) {
-  const changed = () => setTimeout(() => signal.aborted || parts.forEach((each) => each.reload()), SETTLING_MS);
-  const chosen = selection(name, signal, { changed, redraw: () => table.redraw() });
-  const table = ratings(name, chosen, signal);
-  const warnings = panel({
-    signal,
-    everyMs: 4000,
-    load: () => source.alertsOf(name),
-    draw: ({ alerts }) => {
-      const followed = alerts.find((alert) => alert.alert === warning);
-      warning = null;
-      if (followed && source.live) chosen.review(followed.raters);
-      return warningCallouts(alerts, chosen);
-    },
+function details(name, { viewer, review: followed, warning, days }, signal) {
+  const view = `seller ${name}`;
+  const chosen = selection(view, () => [name], signal, {
+    changed: () => [suspects, history, table].forEach((each) => each.reload()),
+    redraw: () => [suspects, table].forEach((each) => each.redraw()),
   });
-  const history = panel({ signal, everyMs: 4000, load: () => source.timeline(name), draw: charts });
-  const parts = [warnings, history, table];
+  const table = ratings(name, chosen, signal);
+  const suspects = review({ signal, chosen, preselect: followed || warning || hasSelection(view), load: () => source.review(name) });
+  days = RANGES.some(([value]) => value === days) ? days : "";
+  const history = panel({ signal, everyMs: 4000, load: () => source.timeline(name, days), draw: charts });
+  const range = choice(RANGES, days, (value) => {
+    remember({ days: (days = value) });
+    history.reload();
+  });
   return [
-    warnings,
+    suspects,
+    h("div", { class: "row apart" }, h("h2", {}, "Over time"), source.live && field("Range", range, "aside")),
     history,
-    card("Why this score", "Each rating's weight in the guarded score, newest first.", table),
+    card("Why this score", "Each rating's weight, newest first.", table),
     ...(source.live ? [paths(name, viewer, signal), chosen.tray] : []),
   ];
 }
 
-function tiles(shown, hidden) {
+function tiles(shown, hidden, { next_close: next, next_close_reason: reason }) {
   const published = shown?.score ?? null;
   const gap = published !== null && hidden.score !== null && `${signed(hidden.score - published)} from the public one`;
+  const first = hidden.score === null ? "no rating counts" : next ? `it comes on ${moment(next)} UTC` : "it comes when the tick closes";
+  const starred = (value, stars) => [score(value), typeof stars === "number" && h("span", { class: "stars" }, `★ ${stars.toFixed(1)}`)];
   return h("dl", { class: "tiles" },
-    tile("Public score", score(published), published === null ? "not published yet" : `as of ${day(shown.as_of)}`),
-    tile("Hidden score", score(hidden.score), gap || (hidden.score === null ? "no rating counts" : "moves with every rating")),
-    tile("Sporas", whole(hidden.sporas), hidden.sporas !== null && [
-      meter(hidden.sporas / SPORAS_CEILING, "sporas"), `out of 3,000, ± ${whole(hidden.deviation)}`]),
-    tile("Ratings", whole(hidden.ratings),
-      hidden.mean !== null && `mean ${short(hidden.mean)}, median ${short(hidden.median)}, `, counted(hidden.trades, "trade")));
+    published === null
+      ? tile("Public score", "Not scored yet", h("span", { title: reason }, first))
+      : tile("Public score", starred(published, shown.stars), `as of ${day(shown.as_of)}`, next && `; next on ${moment(next)}`),
+    tile("Hidden score", starred(hidden.score, hidden.stars), gap || (hidden.score === null ? "no rating counts" : "moves with every rating")),
+    tile("Plain mean", short(hidden.mean), hidden.mean !== null && `of ${counted(hidden.raters, "recent rater")}; median ${short(hidden.median)}`),
+    tile("Ratings", whole(hidden.ratings), counted(hidden.trades, "trade")));
 }
 
-function charts({ trail, history, values, scale }) {
+function charts({ trail, history, values, scale, volume }) {
   const drawn = (title, note, options, otherwise) =>
     card(title, note, options.points.length ? plot({ title, ...options }) : empty(otherwise));
-  return h("div", { class: "grid charts" },
+  const side = (name, tone) => ({ name, tone, of: (point) => point[name.toLowerCase()] });
+  return h("div", { class: "grid halves" },
     drawn("Public and hidden score", "At the close of each recent tick.", {
       points: trail, ceiling: 1, show: score,
-      series: [
-        { name: "Hidden", tone: "first", of: (point) => point.hidden },
-        { name: "Public", tone: "second", of: (point) => point.public },
-      ],
+      series: [side("Hidden", "first"), side("Public", "second")],
     }, "No tick has closed since the first rating."),
-    drawn("Sporas", "Since the first rating, with its deviation.", {
-      points: history, ceiling: SPORAS_CEILING, show: whole,
-      series: [{ name: "Sporas", tone: "first", of: (point) => point.sporas, spread: (point) => point.deviation }],
+    drawn(volume.days > 1 ? `Ratings in ${volume.days} days` : "Ratings a day", "Those that count, by side.", {
+      points: volume.bars, stacked: true, show: whole,
+      series: [side("Negative", "bad"), side("Neutral", "soft"), side("Positive", "good")],
     }, "No rating counts."),
-    card("Spread of ratings", "Those that count.", values.length ? spread(values, scale) : empty("No rating counts.")));
+    drawn("Sporas", "Out of 3,000, with its deviation.", {
+      points: history, ceiling: SPORAS_CEILING, show: whole,
+      series: [{ ...side("Sporas", "first"), spread: (point) => point.deviation }],
+    }, "No rating counts."),
+    card("Spread of ratings", "Those that count.", values.length ? spread(values, scale) : empty("No rating counts in this range.")));
 }
 
 function spread(values, [least, most]) {

@@ -1,15 +1,14 @@
-// Every seller: search, sort and filter. The workers do all three.
+// Every seller: search, sort and filter. The workers do all three. A search finds raters too.
 
 import { link, remember } from "./address.js";
 import { h } from "./dom.js";
 import { panel } from "./panel.js";
-import { choice, empty, field, metered, pager, pill, sellerLink, table } from "./parts.js";
+import { card, choice, empty, field, metered, pager, pill, raterLink, searchBox, sellerLink, table } from "./parts.js";
 import { source } from "./source.js";
-import { label, score, signed, whole } from "./words.js";
+import { day, label, score, short, signed, whole } from "./words.js";
 
 const PAGE = 25;
 const LAST_START = 5000;
-const TYPING_PAUSE_MS = 200;
 const RATINGS = [["", "Any number"], ...["1", "5", "20", "100", "1000"].map((n) => [n, `${n} or more`])];
 const SCORES = [["", "Any"], ...["0.9", "0.8", "0.6", "0.4"].map((n) => [n, `${n} or less`])];
 
@@ -19,7 +18,8 @@ const gap = (row) => h("span", { class: row.gap < -0.05 ? "bad" : "soft" }, sign
 const COLUMNS = [
   { sort: "seller", title: "Seller", cell: named },
   { sort: "score", title: "Hidden", cell: (row) => metered(row.score) },
-  { sort: "public", title: "Public", kind: "number", cell: (row) => score(row.public) },
+  { title: "Mean", kind: "number", cell: (row) => short(row.mean) },
+  { sort: "public", title: "Public", kind: "number wide-only", cell: (row) => score(row.public) },
   { sort: "gap", title: "Gap", kind: "number wide-only", cell: gap },
   { sort: "sporas", title: "Sporas", kind: "number wide-only", cell: (row) => whole(row.sporas) },
   { sort: "ratings", title: "Ratings", kind: "number", cell: (row) => whole(row.ratings) },
@@ -28,28 +28,25 @@ const COLUMNS = [
 
 export function sellers({ find, ...parameters }, signal) {
   const query = { search: "", sort: "ratings", order: "descending", ...parameters };
-  let typing;
   const change = (changes) => {
-    clearTimeout(typing);
     if (signal.aborted) return;
     Object.assign(query, { start: null, search: search.value }, changes);
     remember({ ...query, find: null });
     list.reload();
+    others.reload();
   };
-  const oninput = () => {
-    clearTimeout(typing);
-    typing = setTimeout(change, TYPING_PAUSE_MS);
-  };
-  const search = h("input", {
-    id: "search", type: "search", value: query.search, maxlength: 256, oninput,
-    placeholder: "Part of an id", autocomplete: "off", autocapitalize: "off", spellcheck: "false",
-  });
+  const search = searchBox(query.search, source.live ? "Part of a seller's or a rater's id" : "Part of an id", signal, () => search.value === query.search || change());
+  const findRaters = async (count) => (search.value && source.live ? source.raters(search.value, count) : { raters: [] });
   const openFirst = async (event) => {
     event.preventDefault();
-    const page = await source.sellers({ ...query, search: search.value, start: 0, count: 1 }).catch(() => null);
+    const asked = [source.sellers({ ...query, search: search.value, start: 0, count: 1 }), findRaters(1)];
+    const [page, found] = await Promise.all(asked).catch(() => []);
     change();
-    if (search.value && page?.total && !signal.aborted) location.hash = link("seller", { id: page.sellers[0].seller });
+    const seller = page?.sellers[0]?.seller, rater = found?.raters[0]?.rater;
+    const isRater = !seller || (rater === search.value && seller !== rater);
+    if (search.value && (seller ?? rater) && !signal.aborted) location.hash = isRater ? link("rater", { id: rater }) : link("seller", { id: seller });
   };
+  const others = panel({ signal, load: () => findRaters(PAGE), draw: raters });
   const list = panel({
     signal,
     everyMs: 10_000,
@@ -63,8 +60,17 @@ export function sellers({ find, ...parameters }, signal) {
       field("Ratings", choice(RATINGS, query.min_ratings, (min_ratings) => change({ min_ratings }))),
       field("Hidden score", choice(SCORES, query.max_score, (max_score) => change({ max_score })))),
     h("div", { class: "card" }, list),
+    others,
   ];
 }
+
+const raters = ({ raters: found, more }) =>
+  found.length > 0 && card("Raters", more && "There are more. Type more of the id.", table([
+    { title: "Rater", cell: (row) => [raterLink(row.rater), " ", row.banned && pill("Banned", "bad")] },
+    { title: "First seen", kind: "nowrap", cell: (row) => day(row.first_seen) },
+    { title: "Ratings", kind: "number", cell: (row) => whole(row.total) },
+    { title: "Trades", kind: "number wide-only", cell: (row) => whole(row.trades) },
+  ], found));
 
 function results(page, query, change) {
   if (!page.sellers.length) {
@@ -72,6 +78,7 @@ function results(page, query, change) {
     return empty(narrowed ? "No seller matches." : "No sellers yet. They appear with their first sale or rating.");
   }
   const sortable = ({ sort, title, ...column }) => {
+    if (!sort) return { title, ...column };
     const sorted = query.sort === sort && query.order;
     const rising = sorted ? sorted === "descending" : !["ratings", "trades"].includes(sort);
     const onclick = () => change({ sort, order: rising ? "ascending" : "descending" });

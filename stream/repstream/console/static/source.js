@@ -7,7 +7,7 @@ import { embedded } from "./embedded.js";
 const PATIENCE_MS = 40_000;
 export const token = stored("sessionStorage", "token");
 
-async function call(path, query = {}, body = undefined) {
+async function request(path, query, body) {
   // A header holds bytes, so a token in another script goes as UTF-8.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token.get() ?? ""));
   const response = await fetch(`v1/${path}?${queryOf(query)}`, {
@@ -18,12 +18,14 @@ async function call(path, query = {}, body = undefined) {
   }).catch(() => {
     throw new Error("the console's server does not answer");
   });
-  const answer = await response.json().catch(() => null);
-  if (response.ok && answer) return answer;
+  if (response.ok) return response;
   if (response.status === 401) dispatchEvent(new Event("token-refused"));
-  const message = answer?.error ?? `the server answered ${response.status}`;
+  const message = (await response.json().catch(() => null))?.error ?? `the server answered ${response.status}`;
   throw Object.assign(new Error(message), { status: response.status });
 }
+
+const call = async (path, query = {}, body = undefined) =>
+  (await request(path, query, body)).json().catch(() => Promise.reject(new Error("the server's answer cannot be read")));
 
 // The id goes in the query, since a browser would take the seller ".." for a step up.
 const about = (id, part, query, body) => call(`sellers/-${part}`, { id, ...query }, body);
@@ -33,16 +35,24 @@ const api = {
   live: true,
   openSession: () => call("session"),
   status: () => call("status"),
-  alerts: (start, count) => call("alerts", { start, count }),
-  alertsOf: (id) => about(id, "/alerts"),
+  nextClose: () => call("next_close"),
+  cases: (state, start, count) => call("cases", { state, start, count }),
+  caseReview: (key) => call(`cases/${encodeURIComponent(key) || "-"}`),
+  review: (id) => about(id, "/review"),
+  decide: (key, decision) => call(`cases/${key}/decision`, {}, decision),
+  raters: (search, count) => call("raters", { search, count }),
+  rater: (id, start, count) => call("raters/-", { id, start, count }),
+  rejected: async (reason, count) => (await call("rejected", { reason, count })).rejected,
   sellers: (query) => call("sellers", query),
   publicScore: (id) => about(id, "").catch(orNull),
   hiddenScore: (id) => about(id, "/hidden"),
-  timeline: (id) => about(id, "/timeline"),
+  timeline: (id, days) => about(id, "/timeline", { days }),
   explanation: (id, start, count) => about(id, "/explanation", { start, count }),
   preview: (id, raters) => about(id, "/preview", {}, { raters }),
   paths: (id, viewer) => about(id, "/paths", { viewer }),
-  orders: async (count) => (await call("orders", { count })).orders,
+  audit: (search, start, count) => call("audit", { search, start, count }),
+  auditEntry: (key, start, count) => call(`audit/${key}`, { start, count }),
+  auditFile: async (search) => (await request("audit/export", { search })).blob(),
   send: (signed) => call("orders", {}, signed),
 };
 

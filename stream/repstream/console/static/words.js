@@ -17,4 +17,24 @@ export const day = given((time) => DAY.format(new Date(time)));
 export const clock = given((time) => new Date(time).toISOString().slice(11, 16));
 export const moment = given((time) => `${day(time)}, ${clock(time)}`);
 
+/** A length of time, to the unit that matters. */
+export function lasting(ms) {
+  const minutes = Math.ceil(ms / 60_000);
+  if (ms < 60_000) return `${Math.ceil(ms / 1000)} s`;
+  if (minutes < 60) return `${minutes} min`;
+  return minutes < 48 * 60 ? `${Math.floor(minutes / 60)} h ${minutes % 60} min` : counted(Math.round(minutes / 1440), "day");
+}
+
+// What reverses, hides or breaks text, spaces that pass for plain ones, and any at either end.
+export const UNSEEN = /([\p{Cc}\p{Cf}\p{Cs}\p{Default_Ignorable_Code_Point}\u2800]|[^\P{Z} ]|^ | $)/gu;
+export function escape(character) {
+  const code = character.codePointAt(0).toString(16);
+  return code.length > 4 ? `\\U${code.padStart(8, "0")}` : `\\u${code.padStart(4, "0")}`;
+}
+export const escaped = (text) => text.replace(UNSEEN, escape);
+export function clipped(text, most) {
+  const letters = [...escaped(text)];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : letters.join("");
+}
+
 export const label = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");

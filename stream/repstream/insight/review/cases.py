@@ -64,7 +64,8 @@ class Case:
         newer = len(self.times_s) - bisect_right(self.times_s, evidence["latest_s"])
         added = max(newer, now["ratings"] - evidence["ratings"])
         wider = any(set(now[part]) - set(evidence[part]) for part in ("alerts", "sellers"))
-        return bool(added >= (1 if wider else max(FEWEST_NEW, NEW_SHARE * evidence["ratings"])))
+        judged = now["ratings"] - added  # and still in question
+        return bool(added >= (1 if wider or not judged else max(FEWEST_NEW, NEW_SHARE * judged)))
 
 
 def warned(shards: Shards) -> list[Case]:

@@ -20,9 +20,10 @@ def review_seller(
 ) -> tuple[Case | None, dict[str, Any]] | None:
     """The seller's case, if they have warnings, and the suspects. None for an unknown seller."""
     hits: dict[str, int] = {}
+    rings = [ring for ring in rings if any(each["seller"] == seller for each in ring.sellers)]
     for ring in rings:
         places = [at for at, each in enumerate(ring.sellers) if each["seller"] == seller]
-        counts = _sellers_rated(ring) if places else []
+        counts = _sellers_rated(ring)
         for account in ring.account[np.isin(ring.seller, places)].tolist():
             hits[ring.accounts[account]] = counts[account]
     found = next(filter(None, shards.read("suspects", seller, [*hits][:MOST_LEFT_OUT])), None)
@@ -45,7 +46,7 @@ def review_seller(
         shown = {field: each[field] for field in ("rater", "ratings", "value", "latest")}
         suspects.append(_suspect(shown, account, against + _in_ring(in_ring, account), defence))
     case = of_warnings(found["warned"][0]) if found["warned"] else None
-    return case, _listed(found["total"], suspects)
+    return case, _listed(found["total"], suspects) | {"rings": [ring.id for ring in rings]}
 
 
 def review_ring(shards: Shards, ring: Ring) -> dict[str, Any]:

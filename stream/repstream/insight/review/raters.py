@@ -17,7 +17,7 @@ def rater(shards: Shards, name: str, start: int, count: int) -> dict[str, Any] |
     key, links = parts[0]["key"], np.asarray(parts[0]["links"]).tolist()
     (account,) = shards.accounts([key])
     sells = any(part["sells"] for part in parts)
-    if account.first_us is None and not (account.banned or links or sells):
+    if account.first_us is None and not sells:
         return None
     given = shards.read("given", key, _pages([part["times_us"] for part in parts], start, count))
     ratings = [rating for part in given for rating in part]

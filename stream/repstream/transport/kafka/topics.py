@@ -6,6 +6,7 @@ from repstream.transport.kafka.administration import Wanted, create
 from repstream.transport.kafka.connections import Cluster
 
 SCORES, REJECTED, ALERTS, CONTROL = "scores", "rejected", "alerts", "control"
+DECISIONS = "decisions"
 
 _HOUR_MS = 3_600_000
 FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
@@ -43,6 +44,7 @@ def wanted(settings: Settings) -> dict[str, Wanted]:
         topic(settings, REJECTED): Wanted(1, _NOTICES),
         topic(settings, ALERTS): Wanted(1, _NOTICES),
         topic(settings, CONTROL): Wanted(1, _CONTROL),
+        topic(settings, DECISIONS): Wanted(1, _SCORES),
     }
 
 

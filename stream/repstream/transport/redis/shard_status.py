@@ -5,7 +5,10 @@ from typing import Self
 
 import orjson
 
+from repstream.times import SECOND
+
 FORMAT_VERSION = 1
+SILENT_AFTER_US = 15 * SECOND
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from repstream.transport.redis.keys import RedisKeys
 from repstream.worker.output import sweeps
 from repstream.worker.output.alert_sender import AlertSender, AlertTopic
 from repstream.worker.output.backlog import BacklogPace
+from repstream.worker.output.decision_eraser import DecisionEraser
 from repstream.worker.output.redis_writer import RedisWriter
 from repstream.worker.output.score_sender import ScoreSender
 from repstream.worker.output.troubles import AUDIT, SEARCH, SWEEP, WRITE, Troubles
@@ -61,6 +62,7 @@ class Publisher:
         self._keys = RedisKeys(settings.prefix)
         self._outputs: dict[int, _Outputs] = {}
         self._alert_topic = AlertTopic(producer, settings)
+        self._decisions = DecisionEraser(settings)
         self.scores_width = 1
         self.full = False  # for the status: later ticks stay unread
         self._troubles = Troubles(settings)
@@ -122,6 +124,7 @@ class Publisher:
         places = {
             "Redis": hosted.erased or outputs.redis.unlisted or outputs.redis.needs_sweep,
             "the alerts topic": outputs.alerts in self._alert_topic.waiting,
+            "the decisions topic": self._decisions.is_pending(hosted.shard),
         }
         return [place for place, waits in places.items() if waits]
 
@@ -182,6 +185,7 @@ class Publisher:
             await topic.step()
         if trusted:
             await outputs.alerts.step(look=new_tick, current=current)
+            self._decisions.step(hosted.shard)
         scores = (current or backlog.hidden_is_due(now) or writer.is_unfinished) and writer.has_work
         if not writer.is_unfinished or current:
             backlog.began_pass(now)
