@@ -30,6 +30,8 @@ COMMANDS = {
     "restore": ("moderate", "undo a retraction"),
     "ban": ("moderate", "take out everything that a user rates"),
     "unban": ("moderate", "undo a ban"),
+    "cancel": ("moderate", "take out a refunded transaction, and its ratings"),
+    "reinstate": ("moderate", "undo a cancel"),
     "link": ("moderate", "let one account rate as another"),
     "erase": ("moderate", "remove a user for good"),
     "audit": ("audit", "show who moderated what, and why"),

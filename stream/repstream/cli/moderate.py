@@ -1,4 +1,4 @@
-"""`repstream retract`, `restore`, `ban`, `unban`, `link` and `erase`."""
+"""`repstream retract`, `restore`, `ban`, `unban`, `cancel`, `reinstate`, `link`, `erase`."""
 
 import argparse
 import uuid
@@ -15,6 +15,8 @@ _COMMANDS = {
     "restore": ("restore", "rating"),
     "ban": ("ban", "user"),
     "unban": ("unban", "user"),
+    "cancel": ("cancel", "transaction"),
+    "reinstate": ("reinstate", "transaction"),
     "link": ("link", "user"),
     "erase": ("erase", "user"),
 }
@@ -22,12 +24,15 @@ _COMMANDS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     kind, subject = _COMMANDS[parser.get_default("command")]
-    parser.set_defaults(ratee=None, principal=None)
+    parser.set_defaults(ratee=None, principal=None, buyer=None, seller=None)
     parser.add_argument("subjects", nargs="+", metavar=subject.upper())
     if kind == "link":
         parser.add_argument("principal", metavar="PRINCIPAL", help="the user's own id undoes it")
     if subject == "rating":
         parser.add_argument("--ratee", metavar="SELLER", help="only this seller's rating")
+    if subject == "transaction":
+        for party in ("buyer", "seller"):
+            parser.add_argument(f"--{party}", metavar="USER", required=True)
     parser.add_argument("--by", metavar="NAME", help="who does this, for the audit")
     parser.add_argument("--reason", metavar="TEXT", help="why, for the audit")
     parser.add_argument(
@@ -38,7 +43,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     kind, subject = _COMMANDS[args.command]
-    shared = {name: getattr(args, name) for name in ("ratee", "principal", "by", "reason")}
+    names = "ratee", "principal", "buyer", "seller", "by", "reason"
+    shared = {name: getattr(args, name) for name in names}
     wanted = [(kind, args.time, {subject: each}) for each in args.subjects]
     events = actions(wanted, **shared, batch=uuid.uuid4().hex if wanted[1:] else None)
     with Client(options.settings_from(args)) as client:

@@ -163,6 +163,31 @@ class AsyncClient(Insight):
         """A link to oneself undoes it."""
         await self._moderate("link", user=user, principal=principal, reason=reason, by=by)
 
+    async def cancel(
+        self,
+        transaction: Id,
+        *,
+        buyer: Id,
+        seller: Id,
+        reason: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        """Take out a refunded or cancelled transaction, and all its ratings."""
+        parties = {"transaction": transaction, "buyer": buyer, "seller": seller}
+        await self._moderate("cancel", **parties, reason=reason, by=by)
+
+    async def reinstate(
+        self,
+        transaction: Id,
+        *,
+        buyer: Id,
+        seller: Id,
+        reason: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        parties = {"transaction": transaction, "buyer": buyer, "seller": seller}
+        await self._moderate("reinstate", **parties, reason=reason, by=by)
+
     async def erase(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
         """This cannot be undone."""
         await self._moderate("erase", user=user, reason=reason, by=by)

@@ -12,8 +12,15 @@ import orjson
 from aiokafka import TopicPartition
 
 from repstream.client.actions import MAX_NOTE
+from repstream.events.columns import Action
 from repstream.events.decode import decode
-from repstream.events.records import MODERATION, RATING_ACTIONS, Records, Source
+from repstream.events.records import (
+    MODERATION,
+    RATING_ACTIONS,
+    TRANSACTION_ACTIONS,
+    Records,
+    Source,
+)
 from repstream.times import format_time, parse_time
 from repstream.transport.kafka import topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
@@ -188,15 +195,20 @@ class Audit:
             key = hashlib.blake2b(orjson.dumps([*signature, batch or each.id]), digest_size=10)
             sent, time_us = int(sent_us[each.at]), int(decoded.time_us[each.at])
             entry = self._entries.setdefault(key.hexdigest(), _Entry(signature, sent))
-            roles = ("rating", "ratee") if each.type in RATING_ACTIONS else ("user", "principal")
-            about = tuple(zip(roles, (each.subject, each.other or None), strict=True))
-            action = _Action(time_us, each.id, entry.signature, about)
+            action = _Action(time_us, each.id, entry.signature, _roles(each))
             entry.actions.setdefault(action, sent)
             self._standing[action.matter] = max(
                 action, self._standing.get(action.matter, action), key=_when
             )
             if each.type == "erase":
                 self.erased[each.subject] = max(time_us, self.erased.get(each.subject, 0))
+
+
+def _roles(action: Action) -> tuple[tuple[str, str | None], ...]:
+    if action.type in TRANSACTION_ACTIONS:
+        return ("transaction", action.subject), ("buyer", action.buyer), ("seller", action.other)
+    subject, other = ("rating", "ratee") if action.type in RATING_ACTIONS else ("user", "principal")
+    return (subject, action.subject), (other, action.other or None)
 
 
 def _when(action: _Action) -> tuple[int, str]:

@@ -82,6 +82,8 @@ class Client:
     ban = _blocking(AsyncClient.ban)
     unban = _blocking(AsyncClient.unban)
     link = _blocking(AsyncClient.link)
+    cancel = _blocking(AsyncClient.cancel)
+    reinstate = _blocking(AsyncClient.reinstate)
     erase = _blocking(AsyncClient.erase)
 
     def _started(self) -> _Runner:

@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field, StrictInt
 
 from repstream.console.shapes import Id, Open
-from repstream.insight.requests import MOST_LEFT_OUT
+from repstream.insight.requests import MOST_SELECTED
 
 
 class Scores(Open):
@@ -76,7 +76,7 @@ class Timeline(Open):
 
 
 class Suspects(BaseModel):
-    raters: list[Id | StrictInt] = Field(min_length=1, max_length=MOST_LEFT_OUT)
+    raters: list[Id | StrictInt] = Field(min_length=1, max_length=MOST_SELECTED)
 
 
 class Preview(BaseModel):

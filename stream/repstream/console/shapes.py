@@ -6,10 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints
 
 from repstream.client.actions import MAX_NOTE
 from repstream.events.fields import MAX_ID_BYTES
-from repstream.insight.requests import MOST_LEFT_OUT
+from repstream.insight.requests import MOST_SELECTED
 
 MAX_PAGE = 1000
-MAX_ORDERS = MOST_LEFT_OUT
+MAX_ORDERS = MOST_SELECTED
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=MAX_ID_BYTES)]
 Note = Annotated[str, StringConstraints(max_length=MAX_NOTE, pattern=r"[^ \t\r\n]")]
@@ -170,7 +170,24 @@ class Link(_OfUser):
     principal: Id | StrictInt
 
 
-_Order = Annotated[Retraction | Restore | Ban | Unban | Erase | Link, Field(discriminator="type")]
+class _OfTransaction(_Strict):
+    transaction: Id | StrictInt
+    buyer: Id | StrictInt
+    seller: Id | StrictInt
+
+
+class Cancel(_OfTransaction):
+    type: Literal["cancel"]
+
+
+class Reinstate(_OfTransaction):
+    type: Literal["reinstate"]
+
+
+_Order = Annotated[
+    Retraction | Restore | Ban | Unban | Erase | Link | Cancel | Reinstate,
+    Field(discriminator="type"),
+]
 
 
 class Authored(_Strict):
@@ -199,6 +216,9 @@ class PastOrder(BaseModel):
     ratee: str | None = None
     user: str | None = None
     principal: str | None = None
+    transaction: str | None = None
+    buyer: str | None = None
+    seller: str | None = None
     by: str | None
     signed_in: bool = Field(description="The name came from a personal token.")
     reason: str | None

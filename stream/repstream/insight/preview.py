@@ -9,8 +9,8 @@ from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
+from repstream.insight.requests import MOST_ON_A_PAGE, MOST_SELECTED
 from repstream.insight.rescoring import hidden_without
-from repstream.insight.requests import MOST_LEFT_OUT, MOST_ON_A_PAGE
 from repstream.times import format_time
 
 
@@ -47,7 +47,7 @@ def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
     }
     listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     standing = rows[theirs & (found != verdicts.RETRACTED)]
-    ids = [*dict.fromkeys(facts.rating_ids(standing))] if len(standing) <= MOST_LEFT_OUT else None
+    ids = [*dict.fromkeys(facts.rating_ids(standing))] if len(standing) <= MOST_SELECTED else None
     banned = facts.users.data["flags"][accounts] & layout.BANNED << layout.LIVE != 0
     return {
         "total": int(theirs.sum()),

@@ -8,7 +8,8 @@ from repstream.errors import UsageError
 VERSION = 1
 PAGE = 100
 MOST_ON_A_PAGE = 1000  # with the longest ids, escaped, this many still fit in one answer
-MOST_LEFT_OUT = 10_000
+MOST_LEFT_OUT = 500  # an explanation repeats their ids
+MOST_SELECTED = 10_000  # in a review, a preview, or one request for actions
 MOST_DAYS = 36_500
 _LONGEST_ID = 256
 

@@ -7,13 +7,26 @@ import { source } from "./source.js";
 import { counted, day, label, moment, score, short, whole } from "./words.js";
 
 const PAGE = 20;
-const FACTORS = { standing: "new", repeat: "repeat", surge: "surge", fading: "faded" };
-const MEANINGS = {
-  standing: "The rater was not yet established.",
-  repeat: "The rater had rated this seller not long before.",
-  surge: "It came among more such ratings than usual.",
-  fading: "Older ratings count for less.",
+// For each score that has weights: its factors, with their words and what they mean.
+const REPEAT = ["repeat", "The rater had rated this seller not long before."];
+const FADING = ["faded", "Older ratings count for less."];
+const FACTORS = {
+  guarded: {
+    standing: ["new", "The rater was not yet established."],
+    repeat: REPEAT,
+    surge: ["surge", "It came among more such ratings than usual.", "warn"],
+    fading: FADING,
+  },
+  earned: {
+    stake: ["stake", "1, and whatever credit the rater had earned elsewhere."],
+    trust: ["trust", "The marketplace's own belief in this rating."],
+    repeat: REPEAT,
+    room: ["no room", "It came among more such ratings than usual.", "warn"],
+    fading: FADING,
+  },
 };
+const inUse = ({ follows }) => (follows === "earned" ? follows : "guarded");
+const partOf = (name, record) => (name === "earned" ? record.earned : record);
 
 export function ratings(seller, chosen, signal) {
   return paged({
@@ -23,41 +36,47 @@ export function ratings(seller, chosen, signal) {
     draw: (found, go) => found.total
       ? [
         summary(found),
-        table(columns(chosen), found.ratings, (rating) => rating.left_out && "left-out"),
+        table(columns(chosen, inUse(found)), found.ratings, (rating) => rating.left_out && "left-out"),
         pager({ start: found.start, count: PAGE, total: found.total }, go),
       ]
       : empty("Nobody has rated this seller yet."),
   });
 }
 
-function summary({ hidden, prior, weight, left_out: leftOut, follows }) {
-  const reasons = Object.entries(leftOut).map(([why, count]) => `${whole(count)} ${why}`);
+function summary(found) {
+  const { hidden, left_out: leftOut, follows } = found, name = inUse(found);
+  const { prior, weight } = partOf(name, found);
+  const reasons = Object.entries(leftOut).map(([why, count]) => `${whole(count)} ${label(why).toLowerCase()}`);
   return h("p", {},
     prior && [
-      h("strong", {}, score(hidden.guarded)),
-      ` is ${score(score(hidden.guarded) - score(prior.adds))} from ${counted(hidden.ratings, "rating")} and ${score(prior.adds)} from the prior, out of a weight of ${short(weight)}. `,
+      `The ${name} score, `, h("strong", {}, score(hidden[name])),
+      `, is ${score(score(hidden[name]) - score(prior.adds))} from ${counted(hidden.ratings, "rating")} and ${score(prior.adds)} from the prior, out of a weight of ${short(weight)}. `,
+      typeof hidden.stars === "number" && name === "earned" && `The same weights give ${short(hidden.stars)} stars. `,
+      hidden.mean !== null && `The plain mean is ${short(hidden.mean)}. `,
     ],
     reasons.length > 0 && `Left out: ${reasons.join(", ")}. `,
-    follows !== "guarded" && `The public score follows ${follows}, which weighs the same ratings in its own way.`);
+    follows !== name && `The public score follows ${follows}, which weighs the same ratings in its own way.`);
 }
 
-function columns(chosen) {
+function columns(chosen, name) {
+  const fullest = name === "earned" ? 2 : 1;
+  const weighed = ({ weight }) => h("span", { class: "metered" }, score(weight), meter(weight / fullest));
   return [
     { title: "Rater", cell: (rating) => chosen.picker(rating.rater, rating.id) },
     { title: "Day", kind: "nowrap wide-only", cell: ({ time }) => h("time", { title: moment(time) }, day(time)) },
     { title: "Value", kind: "number", cell: ({ value }) => h("strong", {}, short(value)) },
-    { title: "Weight", kind: "nowrap", cell: ({ weight }) => weight !== null && h("span", { class: "metered" }, score(weight), meter(weight)) },
-    { title: "Why", cell: reasons },
+    { title: "Weight", kind: "nowrap", cell: (rating) => !rating.left_out && weighed(partOf(name, rating)) },
+    { title: "Why", cell: (rating) => reasons(rating, name) },
     { title: "Rating", kind: "wide-only soft", cell: (rating) => id(rating.id) },
   ];
 }
 
-function reasons(rating) {
+function reasons(rating, name) {
   if (rating.left_out) return pill(label(rating.left_out), "bad");
-  const cuts = Object.entries(FACTORS)
-    .filter(([factor]) => rating[factor] < 0.95)
-    .map(([factor, words]) => h("span", { class: `pill ${factor === "surge" ? "warn" : ""}`, title: MEANINGS[factor] },
-      `${words} ×${short(rating[factor])}`));
-  if (rating.speaks_with !== rating.id) cuts.push(pill("takes their later value"));
+  const factors = partOf(name, rating);
+  const cuts = Object.entries(FACTORS[name])
+    .filter(([factor]) => factor === "stake" || factors[factor] < 0.95)
+    .map(([factor, [words, title, tone = ""]]) => h("span", { class: `pill ${tone}`, title }, `${words} ×${short(factors[factor])}`));
+  if (name === "guarded" && rating.speaks_with !== rating.id) cuts.push(pill("takes their later value"));
   return cuts.length ? h("div", { class: "row" }, cuts) : h("span", { class: "soft" }, "in full");
 }

@@ -7,6 +7,7 @@ import { bars, card, choice, empty, field, id, tile } from "./parts.js";
 import { paths } from "./paths.js";
 import { plot } from "./plot.js";
 import { ratings } from "./ratings.js";
+import { refunds } from "./refunds.js";
 import { review } from "./review.js";
 import { hasSelection, selection } from "./selection.js";
 import { source } from "./source.js";
@@ -39,8 +40,9 @@ export function seller({ id: name = "", ...parameters }, signal) {
 
 function details(name, { viewer, review: followed, warning, days }, signal) {
   const view = `seller ${name}`;
+  const reload = () => [suspects, history, table].forEach((each) => each.reload());
   const chosen = selection(view, () => [name], signal, {
-    changed: () => [suspects, history, table].forEach((each) => each.reload()),
+    changed: reload,
     redraw: () => [suspects, table].forEach((each) => each.redraw()),
   });
   const table = ratings(name, chosen, signal);
@@ -56,7 +58,7 @@ function details(name, { viewer, review: followed, warning, days }, signal) {
     h("div", { class: "row apart" }, h("h2", {}, "Over time"), source.live && field("Range", range, "aside")),
     history,
     card("Why this score", "Each rating's weight, newest first.", table),
-    ...(source.live ? [paths(name, viewer, signal), chosen.tray] : []),
+    ...(source.live ? [source.session.may_write && refunds(name, reload), paths(name, viewer, signal), chosen.tray].filter(Boolean) : []),
   ];
 }
 

@@ -33,7 +33,7 @@ def summaries(shard: Shard, keys: Keys) -> dict[str, Array]:
     first_us = np.full(len(keys), LAST_TIME_US)
     np.minimum.at(first_us, raters, ratings["time_us"])
     np.minimum.at(first_us, owners, trades["time_us"])
-    bought = trades["flags"] & layout.SALE == 0
+    bought = trades["flags"] & (layout.SALE | layout.CANCELLED << LIVE) == 0
     banned = facts.users.data["flags"][known] & layout.BANNED << LIVE != 0
     return {
         "first_us": first_us,
@@ -61,7 +61,7 @@ def profile(report: Report, shard: Shard, name: str, reach: int) -> dict[str, An
         "times_us": facts.ratings.data["time_us"][rows[:reach]],
         "networks": [[int(origins[at]), int(counts[at])] for at in busiest if origins[at]],
         "links": np.sort(facts.users.data["key"][members]),
-        "credit": None,
+        "credit": _credit(shard, int(keys[0]), int(user[0])),
     }
 
 
@@ -133,6 +133,13 @@ def search(shard: Shard, text: str, most: int) -> dict[str, int]:
     keys = facts.users.data["key"][found].tolist()
     exact = {text: int(shard.secret.keys_of([text])[0])}
     return exact | dict(zip(facts.user_names(found), keys, strict=True))
+
+
+def _credit(shard: Shard, key: int, user: int) -> float | None:
+    """As of the last closed tick. Only the account's own shard keeps it."""
+    if not shard.rules.earned or key % shard.settings.shards != shard.number:
+        return None
+    return 0.0 if user == NONE else float(shard.facts.savings.data[user] / layout.SAVINGS_UNIT)
 
 
 def _given(facts: Facts, users: Ints) -> Ints:

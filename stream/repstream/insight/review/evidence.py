@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repstream.insight.requests import MOST_LEFT_OUT
+from repstream.insight.requests import MOST_SELECTED
 from repstream.insight.review.cases import Case, of_warnings
 from repstream.insight.review.rings import Ring
 from repstream.insight.review.shards import Account, Shards
@@ -26,7 +26,7 @@ def review_seller(
         counts = _sellers_rated(ring)
         for account in ring.account[np.isin(ring.seller, places)].tolist():
             hits[ring.accounts[account]] = counts[account]
-    found = next(filter(None, shards.read("suspects", seller, [*hits][:MOST_LEFT_OUT])), None)
+    found = next(filter(None, shards.read("suspects", seller, [*hits][:MOST_SELECTED])), None)
     if found is None:
         return None
     suspects = []
@@ -52,7 +52,7 @@ def review_seller(
 def review_ring(shards: Shards, ring: Ring) -> dict[str, Any]:
     latest_s = np.zeros(len(ring.accounts), np.int64)
     np.maximum.at(latest_s, ring.account, ring.time_s)
-    accounts, suspects = shards.accounts(ring.keys[:MOST_LEFT_OUT]), []
+    accounts, suspects = shards.accounts(ring.keys[:MOST_SELECTED]), []
     columns = ring.accounts, _sellers_rated(ring), np.bincount(ring.account).tolist(), latest_s
     for account, name, hits, ratings, time_s in zip(accounts, *columns, strict=False):
         time_us = int(time_s) * SECOND

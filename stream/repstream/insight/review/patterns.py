@@ -13,7 +13,7 @@ from repstream.engine.queries import activity
 from repstream.engine.queries.activity import Received
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
-from repstream.insight.requests import MOST_LEFT_OUT
+from repstream.insight.requests import MOST_SELECTED
 from repstream.native.compiled import Bools, Floats, Ints
 from repstream.scores.guarded import NEGATIVE, POSITIVE
 from repstream.times import format_time
@@ -51,7 +51,7 @@ def suspects(report: Report, shard: Shard, name: str, also: list[str]) -> dict[s
             fits.setdefault(account, []).append(number)
     named = np.intersect1d(facts.find_users(shard.secret.keys_of(also)), ratings.account).tolist()
     everyone = [*dict.fromkeys([*fits, *named, *(warned[0]["accounts"] if warned else ())])]
-    accounts = np.array(everyone[:MOST_LEFT_OUT], np.int64)
+    accounts = np.array(everyone[:MOST_SELECTED], np.int64)
     order = np.argsort(ratings.account, kind="stable")
     first, end = (np.searchsorted(ratings.account[order], accounts, s) for s in ("left", "right"))
     earliest, latest = order[first], order[end - 1]
