@@ -32,9 +32,9 @@ export function queue(shown, signal) {
     remember({ cases: (state = value) });
     list.restart();
   });
-  const whole = card("Cases", "The most at stake first: the ratings in question, times how far they lie from the score.", list);
-  if (source.live) whole.firstChild.append(field("Show", filter, "aside"));
-  return whole;
+  const section = card("Cases", "The most at stake first: the ratings in question, times how far they lie from the score.", list);
+  if (source.live) section.firstChild.append(field("Show", filter, "aside"));
+  return section;
 }
 
 function entry(found, decided) {

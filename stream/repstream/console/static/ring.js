@@ -8,7 +8,7 @@ import { selection } from "./selection.js";
 import { source } from "./source.js";
 import { clipped, counted, day, escaped, score, short, whole } from "./words.js";
 
-const CELL = 17, ROW = 22, LEFT = 118, TOP = 84, LETTERS = 15;
+const CELL = 17, ROW = 22, LETTER = 7.5, LETTERS = 15;
 
 export function ring({ id: key = "" }, signal) {
   let sellers = [];
@@ -46,15 +46,17 @@ function drawn(picture, found) {
 }
 
 function grid({ accounts, sellers, ratings }) {
-  const x = (at) => LEFT + CELL * (at + 0.5), y = (at) => TOP + ROW * (at + 0.5);
+  const room = (names) => LETTER * Math.max(...names.map((name) => clipped(name, LETTERS).length));
+  const left = 10 + room(sellers.map((each) => each.seller)), top = 12 + 0.8 * room(accounts);
+  const x = (at) => left + CELL * (at + 0.5), y = (at) => top + ROW * (at + 0.5);
   const name = (text, attributes) => svg("text", attributes, svg("title", {}, escaped(text)), clipped(text, LETTERS));
   const mark = ([account, seller, praise]) =>
     svg("path", { class: `dot ${praise ? "good" : "bad"}`, d: `M${x(account)} ${y(seller)}${praise ? "m0 -6l6 11h-12z" : "m0 6l6 -11h-12z"}` });
-  return svg("svg", { class: "ring", width: x(accounts.length) + 44, height: TOP + ROW * sellers.length },
-    accounts.map((account, at) => name(account, { transform: `translate(${x(at) + 2} ${TOP - 4}) rotate(-55)` })),
+  return svg("svg", { class: "ring", width: x(accounts.length) + 0.6 * top, height: top + ROW * sellers.length },
+    accounts.map((account, at) => name(account, { transform: `translate(${x(at) + 2} ${top - 4}) rotate(-55)` })),
     sellers.map(({ seller }, at) => [
-      svg("line", { class: "rule", x1: LEFT, x2: LEFT + CELL * accounts.length, y1: y(at), y2: y(at) }),
-      name(seller, { class: "name", x: LEFT - 6, y: y(at) + 4, "text-anchor": "end" }),
+      svg("line", { class: "rule", x1: left, x2: left + CELL * accounts.length, y1: y(at), y2: y(at) }),
+      name(seller, { class: "name", x: left - 6, y: y(at) + 4, "text-anchor": "end" }),
     ]),
     ratings.map(mark));
 }
