@@ -124,7 +124,8 @@ def search(shard: Shard, text: str, most: int) -> dict[str, int]:
     """Up to `most` raters whose id holds `text`, and whoever has just that id, with their keys."""
     facts = shard.facts
     named = np.flatnonzero(facts.users.rows["name_size"])
-    matches, found = named[containing(shard, named, text)], np.empty(0, np.int64)
+    matches = named[containing(shard, named, text)] if text else named
+    found = np.empty(0, np.int64)
     for start in range(0, len(matches), _SEARCHED_AT_ONCE):
         rows = _given(facts, matches[start : start + _SEARCHED_AT_ONCE])
         found = np.union1d(found, facts.ratings.data["rater"][rows])[:most]
