@@ -1,4 +1,4 @@
-"""Processor time for a page of the console's seller list, beside building every seller's record.
+"""Processor time for the console's lists, beside building every seller's record.
 
 python -m bench.seller_list [SELLERS]
 """
@@ -13,6 +13,8 @@ from repstream.config import make_settings
 from repstream.console.listing import Listing
 from repstream.engine.queries.directory import answer_sellers
 from repstream.events.records import Records, Source
+from repstream.insight.review import cases, raters, rings
+from repstream.insight.review.reads import in_process
 from repstream.replay import Replay
 
 _RATING = (
@@ -33,6 +35,10 @@ def market(sellers: int) -> Replay:
         numbers = range(start, min(sellers, start + 50_000))
         lines = [_RATING % (each, each % 5000, each, 1 + each % 5) for each in numbers]
         replay.feed(Records(Source("bench"), lines, numbers))
+    # One seller in a hundred is flooded by one rater, and so has a warning.
+    numbers = range(sellers, sellers + sellers // 100 * 8)
+    lines = [_RATING % (each, each // 8, (each - sellers) // 8, 5) for each in numbers]
+    replay.feed(Records(Source("bench"), lines, numbers))
     replay.finish()
     return replay
 
@@ -52,8 +58,16 @@ def main() -> None:
     page(replay, Listing())
     whole = seconds(lambda: sum(1 for _ in replay.scores()))
     print(f"{'every record':<16}{whole:7.3f} s")
-    for name, listing in _LISTINGS.items():
-        taken = median(seconds(partial(page, replay, listing)) for _ in range(3))
+    shards = in_process(replay.shard)
+    lists: dict[str, Callable[[], object]] = {
+        **{name: partial(page, replay, listing) for name, listing in _LISTINGS.items()},
+        "raters' search": partial(raters.search, shards, "r-42", 25),
+        "a rater": partial(raters.rater, shards, "buyer-42", 0, 25),
+        "warned sellers": partial(cases.warned, shards),
+        "rings": partial(rings.rings, shards, rings.MOST_LIVE_RATINGS),
+    }
+    for name, work in lists.items():
+        taken = median(seconds(work) for _ in range(3))
         print(f"{name:<16}{taken:7.3f} s   1/{whole / taken:.0f}")
 
 

@@ -183,3 +183,18 @@ def test_a_complaint_in_an_open_tick_leaves_no_trace_in_the_sellers_version(hidd
     assert list(found) == ["seller", "as_of", "score", "ratings_at_least", "rules"]
     assert b"b-shop" not in orjson.dumps(found)
     assert any("satisfied" in rule for rule in found["rules"]) == (hidden == "guarded")
+
+
+def test_a_timeline_counts_ratings_a_day_by_side_within_its_range():
+    ledger = replayed(steady(5, 800) + rush(1, 7, 799) + rush(3, 2, 798, tag="meh")).ledger("shop")
+    month, whole = timeline(ledger, 30), timeline(ledger)
+    sides = [
+        [bar[side] for side in ("negative", "neutral", "positive")]
+        for bar in month["volume"]["bars"]
+    ]
+    assert sides == [[0, 0, 1]] * 28 + [[0, 2, 1], [7, 0, 1]]
+    assert (len(month["history"]), len(month["trail"])) == (30, 30)
+    assert month["history"][-1] == whole["history"][-1]
+    assert sum(each["ratings"] for each in month["values"]) == 39
+    assert whole["volume"]["days"] == 3
+    assert sum(bar["positive"] for bar in whole["volume"]["bars"]) == 800

@@ -28,17 +28,18 @@ class Rulings:
             for seller in each.evidence["sellers"]:
                 self._by_seller[seller].append(each)
 
-    def shown(self, case: Case) -> dict[str, Any]:
-        near = (
-            each for seller in case.sellers for each in self._by_seller.get(seller["seller"], ())
-        )
+    def of(self, case: Case) -> tuple[str, Decision | None]:
+        """The case's state, and its latest decision."""
+        near = (d for seller in case.sellers for d in self._by_seller.get(seller["seller"], ()))
         theirs = [each for each in near if case.is_about(each.evidence)]
         latest = max(theirs, key=lambda each: parse_time(each.time), default=None)
-        if latest is None:
-            return case.shown() | {"state": "open", "decision": None}
-        holds = latest.decision != "reopened" and not case.has_news(latest.evidence)
-        state = latest.decision if holds else "open"
-        return case.shown() | {"state": state, "decision": described(latest)}
+        if latest and latest.decision != "reopened" and not case.has_news(latest.evidence):
+            return latest.decision, latest
+        return "open", latest
+
+    def shown(self, case: Case) -> dict[str, Any]:
+        state, decision = self.of(case)
+        return case.shown() | {"state": state, "decision": decision and described(decision)}
 
 
 class CaseQueue:
@@ -55,13 +56,13 @@ class CaseQueue:
         self._rings.close()
 
     async def page(self, rulings: Rulings, decided: bool, start: int, count: int) -> dict[str, Any]:
-        shown = map(rulings.shown, cases.by_stake(await self._all()))
-        chosen = [each for each in shown if (each["state"] != "open") == decided]
-        self._remember(await self._all(), {each["id"] for each in chosen[start : start + count]})
-        return {"total": len(chosen), "cases": chosen[start : start + count]}
+        chosen = [each for each in await self._all() if (rulings.of(each)[0] != "open") == decided]
+        page = cases.by_stake(chosen)[start : start + count]
+        self._remember(page)
+        return {"total": len(chosen), "cases": list(map(rulings.shown, page))}
 
     async def review_seller(self, seller: str) -> tuple[Case | None, dict[str, Any]] | None:
-        among = [case.ring for case in await self._rings.get() if case.ring]
+        among = [case.ring for case in await self._rings.get(meanwhile=[]) if case.ring]
         found = await reviewing(self._asker, lambda s: evidence.review_seller(s, seller, among))
         if found is None:
             return None
@@ -91,12 +92,10 @@ class CaseQueue:
     async def _find(self, case_id: str) -> Case | None:
         return next((case for case in await self._all() if case.id == case_id), None)
 
-    def _remember(self, shown: Iterable[Case], only: set[str] | None = None) -> None:
+    def _remember(self, shown: Iterable[Case]) -> None:
         now = time.monotonic()
         self._opened = {k: v for k, v in self._opened.items() if now - v[0] < _REMEMBERED_S}
-        for case in shown:
-            if only is None or case.id in only:
-                self._opened[case.id] = now, case.evidence()
+        self._opened.update({case.id: (now, case.evidence()) for case in shown})
 
 
 def described(decision: Decision) -> dict[str, Any]:

@@ -17,15 +17,15 @@ class Kept(Generic[_Value]):
         self._loading: asyncio.Task[_Value] | None = None
         self._fresh_until = self._usable_until = 0.0
 
-    async def get(self) -> _Value:
-        """While a slow load is under way, the last value stands in unless it is old."""
+    async def get(self, meanwhile: _Value | None = None) -> _Value:
+        """During a slow load the last value stands in, or `meanwhile` if that is old."""
         now = time.monotonic()
         if self._value is not None and now < self._fresh_until:
             return self._value
         if self._loading is None or self._loading.done():
             self._loading = asyncio.create_task(self._reload())
             self._loading.add_done_callback(lambda task: task.cancelled() or task.exception())
-        loading, stand_in = self._loading, self._value if now < self._usable_until else None
+        loading, stand_in = self._loading, self._value if now < self._usable_until else meanwhile
         await asyncio.wait([loading], timeout=None if stand_in is None else _PATIENCE_S)
         return loading.result() if stand_in is None or loading.done() else stand_in
 

@@ -9,7 +9,7 @@ from repstream.engine.rules import Rules
 from repstream.insight.earned_weights import weigh_earned
 from repstream.insight.weights import guarded_after, sporas_after, weigh
 from repstream.native.compiled import Floats, Ints
-from repstream.times import DAY, format_time, parse_time
+from repstream.times import DAY, format_time
 
 MOST_POINTS, MOST_BARS = 300, 366
 MOST_VALUES = 21  # so that -10..10 is still shown value by value
@@ -21,7 +21,6 @@ def timeline(ledger: Ledger, days: int | None = None) -> dict[str, Any]:
     today = (history.as_of_us - 1) // DAY
     first = max(0, today + 1 - days) if days else 0
     kept = history.time_us >= first * DAY
-    points = _points(ledger) if len(history) else []
     return {
         "seller": ledger.seller,
         "as_of": ledger.hidden["as_of"],
@@ -32,18 +31,18 @@ def timeline(ledger: Ledger, days: int | None = None) -> dict[str, Any]:
             for time_us, public, hidden in ledger.trail
             if time_us > first * DAY
         ],
-        "history": [each for each in points if parse_time(each["time"]) > first * DAY],
+        "history": _points(ledger, first) if len(history) else [],
         "values": _spread(history.value[kept], rules),
         "volume": _volume(history.time_us[kept] // DAY, history.value[kept], rules, first, today),
     }
 
 
-def _points(ledger: Ledger) -> list[dict[str, Any]]:
+def _points(ledger: Ledger, first_day: int) -> list[dict[str, Any]]:
     """The ends of days with ratings, evenly thinned, and then `as_of`."""
     history, rules = ledger.history, ledger.rules
     weights = weigh(ledger)
     base = ledger.bases[0][0]
-    ends = np.flatnonzero(np.diff(weights.day, append=-1))
+    ends = np.flatnonzero((np.diff(weights.day, append=-1) != 0) & (weights.day >= first_day))
     if len(ends) >= MOST_POINTS:
         ends = ends[np.linspace(0, len(ends) - 1, MOST_POINTS - 1).round().astype(np.int64)]
     times = (weights.day[ends] + 1) * DAY
