@@ -90,6 +90,12 @@ class Replay:
     def waiting(self) -> int:
         return self.report().waiting()
 
+    @property
+    def unmatched(self) -> int:
+        """Moderation actions that name no known rating, transaction or user."""
+        unmatched, matched = self.shard.actions.matches()
+        return len({*unmatched} - {*matched})
+
     def _route(self, records: Records) -> _Routed:
         """Changes nothing, so that several threads may be at it."""
         records = replace(records, values=Packed.of(records.values))

@@ -4,7 +4,8 @@ from tests.support.simulation_runs import run_seeds
 def test_replay_agrees_with_the_plain_model():
     models = list(run_seeds("model", range(200)))
     reasons = {reason for model in models for reason in model.rejected.values()}
-    assert reasons == {"no_transaction", "wrong_parties", "past_deadline", "id_reused"}
+    assert reasons >= {"no_transaction", "wrong_parties", "past_deadline", "id_reused"}
+    assert sum(any(model.history.votes.values()) for model in models) > 10
     assert len({(model.settings.hidden, model.settings.public) for model in models}) == 5 * 6
     assert sum(any(model.credit.savings.values()) for model in models) > 50
 

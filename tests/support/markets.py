@@ -35,6 +35,7 @@ def random_settings(rng, **fixed):
         ),
         "public": rng.choice([*RULES, "step", "follow"]),
         "scores": rng.choice(["", "", "earned"]),
+        "history": rng.choice(["off", "off", f"{max(24 * _HOUR, tick * rng.choice([1, 2, 5]))}s"]),
         "half_life": rng.choice(["180d", "2d"]),
         "allow_imported": rng.random() < 0.4,
         "rated": rng.choice(["anyone", "anyone", "sellers", "buyers"]),

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from repstream.engine.keys import Secret, draw
-from tests.support import model_earned
+from tests.support import model_earned, model_history
 from tests.support.model_scores import PublicScore, Vote, at_least, hidden_scores, sporas
 
 SECOND = 1_000_000
@@ -80,6 +80,7 @@ class Model:
         self.rejected = {}  # the reason for each rating rejected at a close
         self.reused, self.joined = set(), set()
         self.stamps, self.partners, self.sporas = {}, defaultdict(set), {}
+        self.history = model_history.History(self)
         self.public, self.credit = {}, model_earned.Credit(self)
         self.mentions = {}  # when each seller last sold or was rated
 
@@ -95,6 +96,9 @@ class Model:
         if event["type"] == "watermark":
             return
         fact = fact_of(event, settings)
+        if not isinstance(fact, Action) and fact.time < self.history.horizon(fact, tick):
+            self.refused.append(("too_old", source, position))
+            return
         known = self.ticks[type(fact)]
         known[fact] = min(tick, known.get(fact, tick))
         if isinstance(fact, Trade):
@@ -136,8 +140,8 @@ class Model:
             if not any(action.subject == seller and action.time >= time for action in erasures)
         }
 
-    def view(self, tick):
-        ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
+    def view(self, tick, erased_by=None):
+        ratings, trades = self.alive(Rating, tick, erased_by), self.alive(Trade, tick, erased_by)
         ratings = [rating for rating in ratings if rating not in self.rejected]
         traded = self.joined | set(filter(self.stands_alone, ratings))
         return View(self, ratings, traded, trades, self._due(Action, tick))
@@ -151,8 +155,8 @@ class Model:
             if rating not in self.reused and not self._erased(rating, max(tick, upcoming))
         ]
         out = self._outranked(rivals) | self.rejected.keys()
-        ratings = [rating for rating in self._alive(Rating, everything) if rating not in out]
-        trades = self._alive(Trade, everything)
+        ratings = [rating for rating in self.alive(Rating, everything) if rating not in out]
+        trades = self.alive(Trade, everything)
         traded = {r for r in ratings if self.stands_alone(r) or self.verdict(r, trades) is True}
         return View(self, ratings, traded, trades, self._due(Action, everything))
 
@@ -208,9 +212,9 @@ class Model:
             for (user, time), due in (self._erasures() if erasures is None else erasures).items()
         )
 
-    def _alive(self, kind, tick):
-        erasures = self._erasures()
-        return [fact for fact in self._due(kind, tick) if not self._erased(fact, tick, erasures)]
+    def alive(self, kind, tick, erased_by=None):
+        erasures, due = self._erasures(), self._due(kind, tick)
+        return [fact for fact in due if not self._erased(fact, erased_by or tick, erasures)]
 
     def _outranked(self, ratings):
         earliest = {}
@@ -223,10 +227,12 @@ class Model:
             if due == tick:
                 for table in (self.partners, self.sporas, self.public, *self.credit.tables):
                     table.pop(user, None)
-        ratings, trades = self._alive(Rating, tick), self._alive(Trade, tick)
-        new = [rating for rating in ratings if self.ticks[Rating][rating] == tick]
+                self.history.erase(user)
+        new = [r for r in self.alive(Rating, tick) if self.ticks[Rating][r] == tick]
         self.stamps.update({rating: self.standing(rating) for rating in new})
         self.credit.stake(new, tick)
+        self.history.close(tick)
+        ratings, trades = self.alive(Rating, tick), self.alive(Trade, tick)
         self._establish(new, [t for t in trades if self.ticks[Trade][t] == tick], tick)
         for rating in self._outranked([each for each in ratings if each not in self.reused]):
             self.reused.add(rating)
@@ -287,7 +293,8 @@ class View:
     def __init__(self, model, ratings, traded, trades, actions):
         self._model, self._all_trades = model, trades
         self.traded = sorted((each for each in ratings if each in traded), key=model.order_of)
-        self.waiting = len(ratings) - len(self.traded)
+        self.unjoined = [rating for rating in ratings if rating not in traded]
+        self.waiting = len(self.unjoined)
         self._actions = sorted(actions, key=lambda action: (action.time, model.key(action.id)))
         links = {action.subject: action.other for action in self._actions if action.type == "link"}
         rulings = {(a.subject, a.other): a.type for a in self._actions if a.type in _ON_TRADES}
@@ -307,27 +314,35 @@ class View:
         return sorted(latest.values(), key=self._model.order_of)
 
     def votes(self, seller):
+        return self._model.history.votes[seller] + list(map(self.vote, self.counting(seller)))
+
+    def vote(self, r):
         model = self._model
-        return [
-            Vote(
-                r.time,
-                r.value,
-                self._principal(r.rater),
-                *model.stamps.get(r) or model.standing(r),
-                r.trust,
-                *model.credit.stamp(r, self.is_linked(r.rater)),
-            )
-            for r in self.counting(seller)
-        ]
+        return Vote(
+            r.time,
+            r.value,
+            self._principal(r.rater),
+            *model.stamps.get(r) or model.standing(r),
+            r.trust,
+            *model.credit.stamp(r, self.is_linked(r.rater)),
+        )
 
     def is_linked(self, user):
         return len(self._groups.get(user, ())) > 1
 
-    def hidden(self, seller, as_of):
-        trades = len({(trade.id, trade.buyer) for trade in self._trades if trade.seller == seller})
+    def sales(self, seller, since=0):
+        return len(
+            {(t.id, t.buyer) for t in self._trades if t.seller == seller and t.time >= since}
+        )
+
+    def own_trades(self, ratings):
         known = [(trade.id, trade.parties) for trade in self._trades]
-        alone = filter(self._model.stands_alone, self.counting(seller))
-        trades += sum((r.transaction, r.parties) not in known for r in alone)
+        alone = filter(self._model.stands_alone, ratings)
+        return sum((rating.transaction, rating.parties) not in known for rating in alone)
+
+    def hidden(self, seller, as_of):
+        trades = self.sales(seller) + self.own_trades(self.counting(seller))
+        trades += self._model.history.trades[seller]
         return hidden_scores(self.votes(seller), self._model.settings, as_of)[0] | {
             "trades": trades
         }

@@ -95,7 +95,7 @@ class Credit:
     def pay(self, view, alive, tick):
         scale, ticks, changes = self._model.settings.scale, self._model.ticks, Counter()
         for seller in {rating.ratee for rating in alive if self._on_time(rating, tick)}:
-            votes = view.votes(seller)
+            votes = list(map(view.vote, view.counting(seller)))
             for rating, vote, repeat in zip(
                 view.counting(seller), votes, repeats(votes, scale), strict=True
             ):

@@ -22,6 +22,7 @@ class Vote(NamedTuple):
     trust: float = 1.0
     extra: float = 0.0
     paid: float = 0.0
+    has_left: bool = False
 
 
 def guarded(votes, scale, today):
@@ -85,7 +86,9 @@ def sporas(votes, settings):
 
 def window(votes, settings, as_of):
     """The mean, the median and the number of raters."""
-    votes = [vote for vote in votes if vote.time >= as_of - settings.window_us]
+    votes = [
+        vote for vote in votes if vote.time >= as_of - settings.window_us and not vote.has_left
+    ]
     if not votes:
         return None, None, 0
     counts = Counter(vote.principal for vote in votes)

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import Report, note, progress
+from repstream.cli.unmatched import unmatched_actions
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ReadOptions, RowTally, SortedChunk, sorted_records
@@ -193,6 +194,8 @@ def _note_outcome(replay: "Replay", settings: Settings) -> None:
             f"{counted(replay.waiting, 'rating')} waiting for a transaction, and not counted; "
             "with --set require_transaction=false a rating stands for its own trade"
         )
+    if unmatched := replay.unmatched:
+        note(unmatched_actions(unmatched, settings.history_us))
 
 
 def _rejected_file(path: Path, inputs: list[str]) -> IO[bytes]:

@@ -28,12 +28,14 @@ FORMAT_VERSION = 2
 _NEW_IN_VERSION_2 = {
     *("marks", "distrust", "stakes", "savings", "earned_folds", "follows", "bases", "earned_bases"),
     *("imported_notes", "imported_notes_ticks", "owed", "owed_ticks"),
+    *("active_days", "matched"),
 }
 CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
 
 
 def save(shard: Shard) -> Iterator[bytes]:
     """The shard must be drained first, and left alone until the last chunk is out."""
+    shard.moderation.note_matches()
     sections = _sections(shard)
     sizes = {name: section.nbytes for name, section in sections.items()}
     yield orjson.dumps({"version": FORMAT_VERSION, "layout": _layout(sections), "sections": sizes})
@@ -77,6 +79,7 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
         shard.take(unpack(message))
     shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
     shard.actions.restore(sections["orders"].view(layout.ACTION), shard.closed)
+    shard.moderation.matched.update(sections["matched"].view(np.int64).tolist())
     if version == 1:
         _fold_again(shard)
 
@@ -137,6 +140,7 @@ def _sections(shard: Shard) -> dict[str, Array]:
         "original_entries": shard.join.originals.entries.rows,
         "erasures": shard.erasures.table,
         "orders": shard.actions.saved(),
+        "matched": np.array(sorted(shard.moderation.matched), np.int64),
     }
 
 
@@ -154,6 +158,7 @@ def _scalars(shard: Shard) -> dict[str, Any]:
         "rejected": dict(shard.rejected),
         "domains": list(shard.facts.domain_names.items()),
         "savings": [shard.savings.settled, shard.savings.awaited],
+        "horizon_us": shard.retention.done_us,
         "summaries": list(shard.facts.summaries.items()),
     }
 
@@ -166,6 +171,7 @@ def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
     shard.rejected.update(saved["rejected"])
     shard.facts.domain_names.update(saved["domains"])
     shard.savings.settled, shard.savings.awaited = saved.get("savings", (layout.NONE, []))
+    shard.retention.done_us = saved.get("horizon_us")
     shard.facts.summaries.update(saved.get("summaries", ()))
 
 

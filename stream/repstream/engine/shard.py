@@ -24,13 +24,15 @@ from repstream.engine.scoring.big_sellers import BigSellers
 from repstream.engine.scoring.fold import fold_sellers
 from repstream.engine.scoring.hidden_score import HiddenScore
 from repstream.engine.scoring.live import LiveView
+from repstream.engine.scoring.retention import Retention
 from repstream.engine.scoring.savings import SavingsExchange
 from repstream.engine.scoring.standings import StandingExchange
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.tables import TickQueue
-from repstream.events.rejections import Rejection
+from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Array, Ints
 from repstream.settings import Settings
+from repstream.times import format_duration
 
 _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays responsive
 
@@ -57,7 +59,7 @@ class Shard:
         self.closed = NONE
         self.moves_public = True  # a study of hidden scores alone may spare itself that work
         self.rejected: Counter[str] = Counter()
-        self.facts = facts = Facts(self.rules, keeps_terms(settings))
+        self.facts = facts = Facts(self.rules, keeps_terms(settings), not settings.history_us)
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
         self.join = Join(facts, self.clock, self.rules, settings)
@@ -66,11 +68,12 @@ class Shard:
         self.imported_notes = TickQueue(layout.NOTE)
         self.big_sellers = big = BigSellers(facts, self.rules)
         self.erasures = Erasures(facts, self.join)
-        self._moderation = Moderation(facts, self.secret)
-        self.actions = ActionLog(facts, self._moderation, self.erasures)
+        self.moderation = Moderation(facts, self.secret)
+        self.actions = ActionLog(facts, self.moderation, self.erasures)
         self.hidden_score = HiddenScore(facts, self.rules, big, settings)
         queues = self.rating_queue, self.trade_queue
         self.live = LiveView(facts, self.rules, big, self.actions, queues)
+        self.retention = Retention(facts, self.rules, settings)
         self._output = Output()
 
     def take(self, message: Message) -> None:
@@ -95,6 +98,7 @@ class Shard:
             return False
         queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions.queue
         busy = min(queue.first_tick for queue in (*queues, self.savings.owed))
+        busy = min(busy, self.retention.next_tick)
         if busy > tick:
             self._idle(min(busy - 1, self.clock.sealed))
             return True
@@ -151,6 +155,8 @@ class Shard:
         facts, source, first_new = self.facts, batch.source, self.facts.ratings.size
         own_ticks = self.clock.ticks(source, batch.ratings)
         due = self._still_open(own_ticks), self._still_open(self.clock.ticks(source, batch.trades))
+        if self.settings.history_us:
+            self._refuse_too_old(batch, *due)
         number = self.clock.progress(source).number
         rows, trades = facts.admit(batch, number, due, not self.rules.require_transaction)
         facts.ratings.data["flags"][rows[(due[0] != own_ticks) & (rows != NONE)]] |= layout.UNASKED
@@ -159,10 +165,44 @@ class Shard:
         is_new = rows > np.maximum.accumulate(np.concatenate(([first_new - 1], rows)))[:-1]
         sizes = batch.ratings["original_size"]
         self.join.originals.add(batch.originals.tobytes(), sizes, rows, is_new)
-        self._moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
+        self.moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
         if self.rules.earned:
             self.savings.owe(batch.ratings, own_ticks, self.closed)
         self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
+
+    def _refuse_too_old(self, batch: Batch, rating_ticks: Ints, trade_ticks: Ints) -> None:
+        """It may repeat an event that has left. It is not quoted, as it may name someone erased."""
+        ratings, trades, retention = batch.ratings, batch.trades, self.retention
+        old = (rating_ticks != NONE) & (ratings["time_us"] < retention.horizon_us(rating_ticks))
+        stale = (trade_ticks != NONE) & (
+            trades["time_us"] < retention.trade_horizon_us(trade_ticks)
+        )
+        rating_ticks[old], trade_ticks[stale] = NONE, NONE
+        sales = trades["position"][stale & (trades["name_size"] > 0)]  # one of its two sides
+        for position in [*ratings["position"][old].tolist(), *sales.tolist()]:
+            self._output.rejections.append(
+                Rejection(Reason.TOO_OLD, self._too_old, batch.source, position, b"")
+            )
+            self.rejected[Reason.TOO_OLD.value] += 1
+
+    @property
+    def _too_old(self) -> str:
+        history = format_duration(self.settings.history_us)
+        return f"the event is older than history ({history}) keeps, and may have counted already"
+
+    def _let_go(self, tick: int) -> None:
+        """Before this tick closes, what has grown too old leaves."""
+        old = self.retention.old_ratings(tick)
+        self.moderation.note_matches()
+        self.join.give_up_on(old, self._too_old)
+        numbers = self.retention.let_go(old, tick)
+        self.rating_queue.renumber(numbers.ratings)
+        self.trade_queue.renumber(numbers.trades)
+        self.join.renumber(numbers.ratings)
+        self.erasures.table["user"] = numbers.users[self.erasures.table["user"]]
+        self.actions.let_go(int(self.retention.trade_horizon_us(tick)), self.closed)
+        self.big_sellers.clear()
+        self.live.clear()
 
     def _still_open(self, due: Ints) -> Ints:
         """Only a partition added to a running topic can bring events for a closed tick."""
@@ -195,10 +235,14 @@ class Shard:
 
     def _close(self, tick: int) -> None:
         facts, rules = self.facts, self.rules
+        if tick >= self.retention.next_tick:
+            self._let_go(tick)
         rows = closing.close_ratings(facts.arrays, self.rating_queue.pop(tick), tick)
         notes, imported_notes = self.exchange.notes.pop(tick), self.imported_notes.pop(tick)
         trades = self.trade_queue.pop(tick).astype(np.int64)
         trades = trades[facts.trades.data["tick"][trades] == tick]  # see `close_ratings`
+        if self.settings.history_us:
+            notes, imported_notes = self.retention.close(tick, rows, trades, notes, imported_notes)
         if len(rows):
             self.exchange.stamp(rows, tick)
         self.actions.close(tick)

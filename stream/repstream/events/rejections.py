@@ -21,6 +21,7 @@ class Reason(StrEnum):
     WRONG_PARTIES = "wrong_parties"
     PAST_DEADLINE = "past_deadline"
     ID_REUSED = "id_reused"
+    TOO_OLD = "too_old"
 
 
 @dataclass(frozen=True)

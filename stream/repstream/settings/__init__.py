@@ -15,6 +15,10 @@ _Value = TypeVar("_Value")
 _ADDRESS = (
     r"(\[[0-9a-fA-F:]+\]|[\w.-]+):([1-5]?\d{1,4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])"
 )
+_HISTORY = Kind(
+    lambda text: 0 if text.strip().lower() in ("off", "", "0") else kinds.duration(DAY).parse(text),
+    lambda value: kinds.duration().show(value) if value else "off",
+)
 
 
 @dataclass(frozen=True)
@@ -180,6 +184,9 @@ class Settings:
     # New fields go last, so that arguments given by position keep their meaning.
     half_life_us: int = _scoring(
         180 * DAY, kinds.duration(DAY), "How long the weights of `earned` take to halve."
+    )
+    history_us: int = _scoring(
+        0, _HISTORY, "How long single ratings are kept. Older ones stay only as sums."
     )
     allow_imported: bool = _scoring(
         False, kinds.FLAG, "Whether a rating marked `imported` may do without a transaction."

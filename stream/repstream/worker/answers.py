@@ -13,6 +13,7 @@ import redis.asyncio
 from repstream.engine.queries.directory import answer_sellers
 from repstream.engine.queries.graph import answer_graph
 from repstream.engine.queries.report import Report
+from repstream.engine.queries.unmatched import answer_held, answer_unmatched
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError, UsageError
 from repstream.insight import answers, preview
@@ -34,6 +35,8 @@ ANSWERS: dict[str, Callable[[Report, Shard, Any], bytes]] = {
     "insight": answers.answer,
     "preview": preview.answer,
     "sellers": answer_sellers,
+    "held": answer_held,
+    "unmatched": answer_unmatched,
 }
 
 

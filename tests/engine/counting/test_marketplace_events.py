@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support.markets import action, deal, rating, trade
+from repstream.config import make_settings
+from tests.support.markets import action, deal, rating, replayed, trade
 from tests.support.markets_live import Running
 
 HISTORY = deal("a", "ann", "S", 5) + deal("b", "bob", "S", 4)
@@ -49,3 +50,19 @@ def test_rated_picks_the_part_whose_ratings_count(rated, mean):
     as_buyer = [trade("p", "S", "bob"), rating("p", "bob", "S", 1)]
     market = Running(rated=rated).send(*deal("a", "ann", "S", 5), *as_buyer)
     assert market.hidden("S", "mean") == market.reach(1).hidden("S", "mean") == [mean]
+
+
+@pytest.mark.parametrize(
+    ("event", "unmatched"),
+    [
+        (action("retraction", 1, rating="edit", ratee="S"), 0),
+        (action("retraction", 1, rating="edit", ratee="cy"), 1),
+        (action("retraction", 1, rating="no such rating"), 1),
+        (refund("cancel", 1), 0),
+        (refund("cancel", 1) | {"transaction": "edit"}, 1),
+        (action("ban", 1, user="cy"), 0),
+        (action("ban", 1, user="Cy"), 1),
+    ],
+)
+def test_an_action_that_names_nothing_is_counted(event, unmatched):
+    assert replayed(make_settings(), [*REFUNDED, event])[0].unmatched == unmatched

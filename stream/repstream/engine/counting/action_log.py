@@ -54,6 +54,26 @@ class ActionLog:
             return np.empty(0, np.int64)
         return np.concatenate((self._moderation.diverged(), self._erasures.diverged()))
 
+    def matches(self) -> tuple[list[int], list[int]]:
+        """The ids of the actions that stand: those that name nothing here, and those that do.
+
+        The second list leaves out what no other shard can have.
+        """
+        standing = self._moderation.standing(LIVE)
+        matched = self._moderation.matching(standing)
+        shared = (each.id for each in standing if each.type >= layout.BAN or not each.other)
+        return [e.id for e in standing if e.id not in matched], [*matched.intersection(shared)]
+
+    def let_go(self, horizon_us: int, closed: int) -> None:
+        """Actions on ratings and trades from before this time lapse. The rest apply anew."""
+        rows = self.saved()
+        on_users = (rows["type"] >= layout.BAN) & (rows["type"] <= ERASE)
+        rows = rows[on_users | (rows["time_us"] >= horizon_us) | (rows["tick"] > closed)]
+        self._moderation.clear()
+        self._moderation.matched &= set(rows["id"].tolist())
+        self._per_open_tick, self.queue = Counter(), TickQueue(layout.ACTION)
+        self.restore(rows, closed)
+
     def saved(self) -> Array:
         rows = np.zeros(len(self._due_ticks), layout.ACTION)
         for name, column in zip(Action._fields, zip(*self._due_ticks, strict=True), strict=False):

@@ -80,8 +80,11 @@ class Erasures:
             facts.earned_folds.data[own, CLOSED] = 0
         if facts.savings.size:
             facts.savings.data[users] = 0
-        if facts.follows.size:
-            facts.follows.data[own] = 0
+        for table in (facts.follows, facts.bases, facts.earned_bases):
+            if table.size:
+                table.data[own] = 0
+        for seller in own.tolist():
+            facts.summaries.pop(seller, None)
         for name, blank in (("public", np.nan), ("pace_sum", 0.0), ("public_ticks", 0)):
             facts.sellers.data[name][own] = blank
         facts.flag_sellers(own, layout.REFOLD | _REDO_LIVE)

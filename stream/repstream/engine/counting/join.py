@@ -77,6 +77,14 @@ class Join:
             self.originals.keep_only((ratings["tick"][held] > closed) | np.isin(held, self.waiting))
             self._settled = 0
 
+    def give_up_on(self, rows: Ints, message: str) -> None:
+        """These rows are about to leave."""
+        self._stop_waiting(np.isin(self.waiting, rows), Reason.TOO_OLD, message)
+
+    def renumber(self, numbers: Array) -> None:
+        self.waiting = numbers[self.waiting].astype(np.int64)
+        self.originals.renumber(numbers)
+
     def _reject_reused(self, tick: int, conflicts: Ints) -> None:
         facts = self._facts
         ratings = facts.ratings.data

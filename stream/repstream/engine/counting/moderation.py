@@ -1,6 +1,7 @@
 """Retractions, checks, bans, links and cancellations, as flags on the facts of each view."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,17 @@ class Moderation:
 
     def __init__(self, facts: Facts, secret: Secret) -> None:
         self._facts, self._secret = facts, secret
+        self.matched: set[int] = set()  # the ids of actions that have been seen to match
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget every action. The facts keep their flags."""
         self._rulings: tuple[dict[_Matter, Action], ...] = ({}, {})  # by view
         self._links: tuple[dict[int, int], ...] = ({}, {})  # user to principal, as rows
         self._named: _Named = {}  # for each id that has an action
         self._named_tags = np.empty(0, np.uint32)  # sorted
         self._split: set[int] = set()  # rows whose marks differ between the views
-        self._cancellations = Cancellations(facts)
+        self._cancellations = Cancellations(self._facts)
 
     def apply(self, actions: Iterable[Action], view: int, closed: int) -> None:
         """Flags the sellers whose ratings are now judged differently in this view."""
@@ -72,6 +78,31 @@ class Moderation:
             self._mark(found, CLOSED)
             self._mark(found, LIVE)
         self._cancellations.admit(rows, trade_rows, closed)
+
+    def note_matches(self) -> None:
+        """An action that has taken effect stays matched, though what it names may go."""
+        self.matched |= self.matching(self.standing(CLOSED))
+
+    def standing(self, view: int) -> list[Action]:
+        return list(self._rulings[view].values())
+
+    def matching(self, actions: list[Action]) -> set[int]:
+        """The ids of those that name something on this shard."""
+        facts, matched = self._facts, self.matched.intersection(each.id for each in actions)
+        unsure = [action for action in actions if action.id not in matched]
+        keys, ratees = facts.users.data["key"], facts.ratings.data["ratee"]
+        for action in (each for each in unsure if each.type < BAN):
+            if any(action.other in (0, keys[ratees[row]]) for row in self._named[action.subject]):
+                matched.add(action.id)
+        others = [each for each in unsure if each.type >= BAN]
+        subjects = np.array([action.subject for action in others], np.int64)
+        on_deals = np.array([action.type >= layout.CANCEL for action in others], np.bool_)
+        found = np.empty(len(others), np.bool_)
+        found[on_deals] = self._cancellations.matched(subjects[on_deals])
+        users = facts.users.data[facts.find_users(subjects[~on_deals])]
+        has_acted = (users["name_size"] > 0) | (users["partner"] != layout.NO_PARTNER)
+        found[~on_deals] = has_acted | (users["flags"] & layout.ERASED != 0)
+        return matched | {action.id for action in compress(others, found)}
 
     def diverged(self) -> Ints:
         """The sellers for whom the two views differ."""

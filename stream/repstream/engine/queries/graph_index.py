@@ -47,6 +47,7 @@ class GraphIndex:
     def __init__(self, facts: Facts, rules: Rules) -> None:
         self._facts, self._rules = facts, rules
         self._runs: list[_Run] = []
+        self._renumberings = facts.ratings.renumberings
 
     def newest(self, party: str, users: Ints, each: int) -> Ints:
         """The newest `each` rows that count of each `rater` or `ratee`, by time and then id."""
@@ -78,6 +79,8 @@ class GraphIndex:
 
     def _catch_up(self) -> None:
         """Short runs join the new one, so that runs stay few and a row is seldom sorted again."""
+        if self._renumberings != self._facts.ratings.renumberings:
+            self._runs, self._renumberings = [], self._facts.ratings.renumberings
         runs, size = self._runs, self._facts.ratings.size
         while (start := runs[-1].end if runs else 0) < size:
             end = min(size, start + _LONGEST_RUN)

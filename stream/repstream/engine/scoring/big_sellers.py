@@ -104,6 +104,9 @@ class BigSellers:
         """The places of those who are big."""
         return np.flatnonzero(self._facts.sellers.data["rows"][sellers] >= BIG_SELLER_ROWS)
 
+    def clear(self) -> None:
+        self._kept.clear()
+
     def has(self, seller: int) -> bool:
         return bool(self._facts.sellers.data["rows"][seller] >= BIG_SELLER_ROWS)
 

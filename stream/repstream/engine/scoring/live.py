@@ -33,6 +33,10 @@ class LiveView:
         self._rating_mark = self._trade_mark = 0  # rows below these are in the live folds
         self.actions_changed = False
 
+    def clear(self) -> None:
+        """The rows have new numbers, so the next refresh starts from nothing."""
+        self._closed, self._rating_mark, self._trade_mark = None, 0, 0
+
     def preview(self, standings: Array, purses: Array, closed: int) -> None:
         told, reach = (frozen(standings), frozen(purses)), _PREVIEW_REACH
         open_ticks.preview_standings(

@@ -37,7 +37,7 @@ class Folds(NamedTuple):
 class Facts:
     """A shard's users, sellers, ratings and trades, with their indexes."""
 
-    def __init__(self, rules: Rules, keeps_terms: bool) -> None:
+    def __init__(self, rules: Rules, keeps_terms: bool, keeps_all: bool) -> None:
         self.users = Table(layout.USER)
         self.sellers = Table(layout.SELLER)
         self.ratings = Table(layout.RATING)
@@ -58,9 +58,10 @@ class Facts:
         self.follows = Table(layout.FOLLOW)
         self.bases = Table(layout.FOLD)  # with `history`: the folds of the ratings that have left
         self.earned_bases = Table(earned.STATE)
+        self.active_days = Table(np.uint32)  # and the day of each user's latest event
         self.summaries: dict[int, dict[str, Any]] = {}  # the same for optional methods, by seller
         self._upkeep = Table(layout.UPKEEP)
-        self._beside = [  # tables with a row for each row of another; the rest stay empty
+        self.beside = [  # tables with a row for each row of another; the rest stay empty
             (table, main)
             for table, main, is_used in (
                 (self.origins, self.ratings, True),
@@ -71,12 +72,14 @@ class Facts:
                 (self.distrust, self.ratings, rules.earned),
                 (self.stakes, self.ratings, rules.earned),
                 (self.savings, self.users, rules.earned),
+                (self.active_days, self.users, not keeps_all),
             )
             if is_used
         ]
         self._of_sellers = [self.folds, self.trails]  # no kernel that adds a seller needs these
         self._of_sellers += [self.earned_folds] * rules.earned
         self._of_sellers += [self.follows] * (rules.public_rule == public.FOLLOW)
+        self._of_sellers += [] if keeps_all else [self.bases, *[self.earned_bases] * rules.earned]
         self.domain_names: dict[int, str] = {}
         self.keeps_terms = keeps_terms
         texts = self.names, self.ids
@@ -226,7 +229,7 @@ class Facts:
     def _make_room(self, extras: dict[Table, int]) -> None:
         for table, extra in extras.items():
             table.reserve(extra)
-        for table, main in self._beside:
+        for table, main in self.beside:
             table.reserve(extras.get(main, 0))
         self.arrays = self._arrays()
 
@@ -236,14 +239,14 @@ class Facts:
         self._match_sizes()
 
     def _match_sizes(self) -> None:
-        for table, main in self._beside:
+        for table, main in self.beside:
             table.grow_to(main.size)
         for table in self._of_sellers:
             table.grow_to(self.sellers.size)
 
     def _arrays(self) -> Arrays:
         tables = [table.data for table in self._counted]
-        used = [table for table, _ in self._beside]
+        used = [table for table, _ in self.beside]
         beside = self.origins, self.terms, self.groups, self.marks, self.distrust, self.stakes
         tables += [table.data if table in used else table.data[:0] for table in beside]
         indexes = [*self._indexes.values(), self._branches]

@@ -56,6 +56,13 @@ class Originals:
         self.entries = Table(ENTRY)
         self.entries.extend(remaining)
 
+    def renumber(self, numbers: Array) -> None:
+        """Those whose rows have left, and so have a negative number, are wiped."""
+        rows = self.entries.rows["row"]
+        self.erase(rows[numbers[rows] < 0])
+        rows[:] = numbers[rows]
+        self.entries.replace(self.entries.rows[rows >= 0])
+
     def _places(self, rows: Array) -> Ints:
         held = self.entries.rows["row"]
         if not len(rows) or not len(held):

@@ -19,6 +19,7 @@ class Lookup:
         self._table, self._keys_of = table, keys_of
         self._heads = np.zeros(1, np.int32)  # these two hold a row plus one
         self._links = Table(np.int32)
+        self._renumberings = table.renumberings
         self.rows_read = 0  # a count of work, for tests
 
     def rows(self, keys: Array) -> Ints:
@@ -36,6 +37,9 @@ class Lookup:
         return self._keys_of(rows).astype(np.int64)
 
     def _catch_up(self) -> None:
+        if self._renumberings != self._table.renumberings:
+            self._heads, self._links = np.zeros(1, np.int32), Table(np.int32)
+            self._renumberings = self._table.renumberings
         start, size = self._links.size, self._table.size
         if size > _ROWS_PER_BUCKET * len(self._heads):
             self._heads, start = np.zeros(1 << (size.bit_length() - 1), np.int32), 0

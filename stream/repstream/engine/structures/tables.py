@@ -23,6 +23,7 @@ class Table:
         self._row = np.dtype(dtype)
         self.data: Array = blank(16, self._row)
         self.size = 0
+        self.renumberings = 0  # whoever remembers row numbers must watch this
 
     @property
     def rows(self) -> Array:
@@ -45,6 +46,12 @@ class Table:
         start = self.size
         self.grow_to(start + len(rows))
         self.data[start : self.size] = rows
+
+    def replace(self, rows: Array) -> None:
+        self.data, self.size = blank(2 * len(rows) + 16, self._row), len(rows)
+        if not is_blank(used := as_bytes(rows)):
+            as_bytes(self.data)[: len(used)] = used
+        self.renumberings += 1
 
 
 def blank(rows: int, dtype: DTypeLike) -> Array:
@@ -116,6 +123,13 @@ class TickQueue:
             heapq.heappop(self._ticks)
         self.size -= len(items)
         return items
+
+    def renumber(self, numbers: Array) -> None:
+        """The items are rows, and these their new numbers. Those with a negative one leave."""
+        ticks, rows = self.everything()
+        self._parts, self._ticks, self.size = {}, [], 0
+        rows = numbers[rows].astype(self.dtype)
+        self.add(ticks[rows >= 0], rows[rows >= 0])
 
     def everything(self) -> tuple[Array, Array]:
         """The tick of each item, and the items."""

@@ -1,0 +1,156 @@
+"""The setting `history`: old rows leave a shard, and what the scores need stays as sums.
+
+Everything here depends on the tick alone, so every shard and every replay lets go of the same.
+"""
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.counting import closing, verdicts
+from repstream.engine.layout import CLOSED, DEAD, LAST_TICK, NONE
+from repstream.engine.rules import Rules
+from repstream.engine.scoring.fold import fold_afresh
+from repstream.engine.scoring.histories import history_from
+from repstream.engine.scoring.track import HEAD
+from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.compaction import Numbers, compact
+from repstream.engine.storage.facts import Facts, Folds
+from repstream.engine.structures.index import wide
+from repstream.native.compiled import Array, Ints, kernel
+from repstream.scores.registry import BUILT_IN, methods
+from repstream.settings import Settings
+from repstream.times import DAY
+
+_STEPS_PER_HISTORY = 16  # each step rewrites the tables, so steps must be few
+_MODERATED = (layout.RETRACTED | layout.PASSED | layout.FAILED) * 3  # in both views
+_CANCELLED = layout.CANCELLED * 3
+
+
+class Retention:
+    """Says what is too old in each tick, and takes it out of the facts."""
+
+    def __init__(self, facts: Facts, rules: Rules, settings: Settings) -> None:
+        self._facts, self._rules, self._settings = facts, rules, settings
+        self._history_us = settings.history_us
+        self._step_us = max(1, self._history_us // DAY // _STEPS_PER_HISTORY) * DAY
+        self.done_us: int | None = None  # the horizon at the latest close of a busy tick
+
+    def horizon_us(self, ticks: Array | int) -> Array:
+        """Ratings dated before this are too old in a tick."""
+        start_us = np.multiply(ticks, self._rules.tick_us) - self._history_us
+        horizon_us: Array = start_us // self._step_us * self._step_us
+        return horizon_us
+
+    def trade_horizon_us(self, ticks: Array | int) -> Array:
+        """The same for trades and actions, which ratings may name so much later."""
+        return self.horizon_us(ticks) - self._rules.deadline_us
+
+    @property
+    def next_tick(self) -> int:
+        """The next in which the horizon moves."""
+        if self.done_us is None:  # nothing is held yet, or `history` is off
+            return LAST_TICK
+        return -(-(self.done_us + self._step_us + self._history_us) // self._rules.tick_us)
+
+    def close(self, tick: int, rows: Ints, trades: Ints, *notes: Array) -> list[Array]:
+        """Note who is active in this tick. Gives the notes that are not too old."""
+        facts, self.done_us = self._facts, int(self.horizon_us(tick))
+        recent = [each[each["time_us"] >= self.done_us] for each in notes]
+        ratings, sides = facts.ratings.data.take(rows), facts.trades.data.take(trades)
+        sides = sides[sides["flags"] & DEAD == 0]
+        raters = facts.intern_users(recent[0]["rater"])
+        for users, events in (
+            (ratings["ratee"], ratings),
+            (sides["owner"], sides),
+            (raters, recent[0]),
+        ):
+            days = (events["time_us"] // DAY).astype(np.uint32)
+            np.maximum.at(facts.active_days.data, users, days)
+        return recent
+
+    def old_ratings(self, tick: int) -> Ints:
+        """The rows that leave before this tick closes."""
+        rows = self._facts.ratings.rows
+        return np.flatnonzero((rows["time_us"] < self.horizon_us(tick)) & (rows["tick"] < tick))
+
+    def let_go(self, old: Ints, tick: int) -> Numbers:
+        """The actions that stand must be applied again after this."""
+        facts, horizon_us = self._facts, int(self.horizon_us(tick))
+        rated = np.unique(facts.sellers_rated_in(old[facts.ratings.data["flags"][old] & DEAD == 0]))
+        self._sum_for_methods(rated, horizon_us, tick - 1)
+        _fold_bases(facts.arrays, self._rules, facts.all_folds, rated, horizon_us, tick - 1)
+        ratings, trades = np.ones(facts.ratings.size, np.bool_), facts.trades.rows
+        ratings[old] = False
+        kept = (trades["time_us"] >= self.trade_horizon_us(tick)) | (trades["tick"] >= tick)
+        sales = facts.sellers.rows["sales"][:, CLOSED].copy()
+        numbers = compact(facts, ratings, kept, self._forget_users(horizon_us))
+        self._count_sales(tick - 1)
+        sales -= facts.sellers.rows["sales"][:, CLOSED]
+        facts.bases.rows["own_trades"] += sales
+        for sellers in (rated, np.flatnonzero(sales), self._clear_moderation()):
+            facts.flag_sellers(sellers, layout.REFOLD)
+        self._count_sales(tick - 1)
+        return numbers
+
+    def _sum_for_methods(self, sellers: Ints, horizon_us: int, closed: int) -> None:
+        facts, rules, settings = self._facts, self._rules, self._settings
+        chosen = [methods()[name] for name in {*settings.scores, settings.hidden} - {*BUILT_IN}]
+        needed = {method.sums.name: method.sums for method in chosen if method.sums}
+        for seller in sellers.tolist() if needed else ():
+            rows = _old_rows(facts.arrays, rules, seller, horizon_us, closed)
+            history = history_from(facts, rules, seller, rows, closed, closed)
+            facts.summaries[seller] = {n: needed[n].of(history, settings) for n in sorted(needed)}
+
+    def _forget_users(self, horizon_us: int) -> Array:
+        """Those with no event since the horizon become newcomers. Gives who must stay a user."""
+        facts = self._facts
+        users, days = facts.users.rows, facts.active_days.rows
+        idle = days < max(1, horizon_us // DAY)
+        users["partner"][idle], days[idle] = layout.NO_PARTNER, 0
+        if facts.savings.size:
+            facts.savings.rows[idle] = 0
+        stays: Array = ~idle | (users["flags"] != 0)
+        return stays
+
+    def _clear_moderation(self) -> Ints:
+        """Gives the sellers whose ratings or trades had any."""
+        facts = self._facts
+        ratings, marks, trades = facts.ratings.rows, facts.marks.rows, facts.trades.rows
+        rows = np.flatnonzero((ratings["flags"] & _MODERATED != 0) | (marks & _CANCELLED != 0))
+        ratings["flags"][rows] &= ~np.uint16(_MODERATED)
+        marks[rows] &= ~np.uint8(_CANCELLED)
+        cancelled = np.flatnonzero(trades["flags"] & _CANCELLED)
+        trades["flags"][cancelled] &= ~np.uint8(_CANCELLED)
+        facts.groups.data[np.flatnonzero(facts.groups.rows.any(axis=1))] = 0
+        return np.concatenate(
+            (facts.sellers_rated_in(rows), facts.sellers_of(trades["owner"][cancelled]))
+        )
+
+    def _count_sales(self, closed: int) -> None:
+        facts = self._facts
+        facts.sellers.rows["sales"] = 0
+        for horizon in (closed, LAST_TICK):
+            closing.count_sales(facts.arrays, np.arange(facts.trades.size), horizon, 1)
+
+
+@kernel
+def _old_rows(facts: Arrays, rules: Rules, seller: int, horizon_us: int, closed: int) -> Ints:
+    """Those that count and lie before the horizon."""
+    rows = verdicts.all_rows(facts, seller)
+    rows, end = verdicts.counted(rows, verdicts.judge(facts, rules, rows, closed)), 0
+    while end < len(rows) and facts.ratings[rows[end]].time_us < horizon_us:
+        end += 1
+    return rows[:end]
+
+
+@kernel
+def _fold_bases(
+    facts: Arrays, rules: Rules, folds: Folds, sellers: Ints, horizon_us: int, closed: int
+) -> None:
+    for seller in sellers:
+        rows = _old_rows(facts, rules, seller, horizon_us, closed)
+        track = fold_afresh(facts, rules, folds, seller, rows, (closed, closed, wide(NONE)))
+        folds.bases[seller] = track.folds[HEAD]
+        folds.bases[seller].last, folds.bases[seller].joined = NONE, 0
+        if rules.earned:
+            folds.earned_bases[seller] = track.earned_folds[HEAD]

@@ -1,0 +1,77 @@
+"""Takes rows out of a shard's tables for good, and numbers the rest anew. Sellers keep theirs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repstream.engine import layout
+from repstream.engine.layout import NONE
+from repstream.engine.storage.facts import Facts
+from repstream.engine.structures import lists
+from repstream.engine.structures.index import wide
+from repstream.engine.structures.tables import Table
+from repstream.engine.structures.texts import bounds_of, pick
+from repstream.native.compiled import Array, Bools, kernel
+
+
+class Numbers(NamedTuple):
+    """Each old row's new number, or NONE. One more at the end maps NONE to itself."""
+
+    users: Array
+    ratings: Array
+    trades: Array
+
+
+def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Numbers:
+    """Keep the rows with a true flag, and every user whom those name or who is a seller."""
+    users = np.append(users | (facts.users.rows["seller"] != NONE), False)
+    for table, kept, parties in (
+        (facts.ratings, ratings, ("rater", "ratee")),
+        (facts.trades, trades, ("owner", "other")),
+    ):
+        for party in parties:
+            users[table.rows[party][kept]] = True
+    masks = {facts.users: users[:-1], facts.ratings: ratings, facts.trades: trades}
+    numbers = Numbers(*map(_numbers, masks.values()))
+    for table, main in (*facts.beside, *zip(masks, masks, strict=True)):
+        if main in masks:
+            table.replace(table.data.take(np.flatnonzero(masks[main]), axis=0))
+    for table, names in (
+        (facts.ratings, ("rater", "ratee")),
+        (facts.trades, ("owner", "other")),
+        (facts.sellers, ("user",)),
+    ):
+        for name in names:
+            table.rows[name] = numbers.users[table.rows[name]]
+    last = facts.folds.rows["last"]
+    last[:] = numbers.ratings[np.minimum(last, len(ratings))]
+    _pack_texts(facts.names, facts.users.rows, "name")
+    _pack_texts(facts.ids, facts.ratings.rows, "id")
+    sellers = facts.sellers.rows
+    sellers["flags"] &= ~np.uint32(layout.TRACKED)
+    facts.lists.replace(_lists(facts.users.rows, facts.ratings.rows, sellers))
+    facts.take_up_tables()
+    return numbers
+
+
+def _numbers(kept: Bools) -> Array:
+    return np.append(np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, NONE), NONE)
+
+
+def _pack_texts(texts: Table, rows: Array, field: str) -> None:
+    starts, sizes = rows[f"{field}_at"], rows[f"{field}_size"]
+    texts.replace(pick(texts.data, starts, sizes))
+    starts[:] = bounds_of(sizes)[:-1]
+
+
+@kernel
+def _lists(users: Array, ratings: Array, sellers: Array) -> Array:
+    for seller in sellers:
+        seller.newest, seller.rows = NONE, 0
+    blocks = len(ratings) // (lists.BLOCK - 1) + min(len(sellers), len(ratings))
+    made, size = np.zeros(blocks * lists.BLOCK, np.int32), 0
+    for row in range(len(ratings)):
+        seller = sellers[users[ratings[row].ratee].seller]
+        size, seller.newest = lists.append(made, size, wide(seller.newest), row)
+        seller.rows += 1
+    return made[:size]

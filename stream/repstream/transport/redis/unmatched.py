@@ -1,0 +1,45 @@
+"""Asks the workers which moderation names nothing."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+import redis.asyncio
+
+from repstream.errors import RepstreamError
+from repstream.settings import Settings
+from repstream.transport.redis.questions import QueryClient
+
+_PATIENCE_S = 3.0  # this only adds to an answer, and must not hold it up
+
+
+async def count_unmatched(client: redis.asyncio.Redis, settings: Settings) -> int | None:
+    """None if a shard does not answer."""
+    if (answers := await _ask(client, settings, "unmatched", None)) is None:
+        return None
+    lists = [np.split(keys[1:], [keys[0]]) for keys in (np.frombuffer(e, "<i8") for e in answers)]
+    unmatched, matched = (np.concatenate(parts) for parts in zip(*lists, strict=True))
+    return len(np.setdiff1d(unmatched, matched))
+
+
+async def ratings_not_held(
+    client: redis.asyncio.Redis, settings: Settings, ratings: Sequence[str], ratee: str | None
+) -> list[str]:
+    """Empty if a shard does not answer."""
+    answers = await _ask(client, settings, "held", {"ratings": ratings, "ratee": ratee})
+    held = {name for each in answers or () for name in orjson.loads(each)}
+    return [name for name in ratings if answers and name not in held]
+
+
+async def _ask(
+    client: redis.asyncio.Redis, settings: Settings, name: str, arguments: Any
+) -> list[bytes] | None:
+    asking = QueryClient(client, settings)
+    try:
+        return await asyncio.wait_for(asking.ask(name, arguments), _PATIENCE_S)
+    except (RepstreamError, TimeoutError):
+        return None
+    finally:
+        await asking.close()

@@ -1,0 +1,82 @@
+import pytest
+
+from repstream.config import make_settings
+from repstream.engine import checkpoint
+from repstream.engine.structures.texts import decompress
+from repstream.insight.explanation import explain
+from repstream.insight.timeline import timeline
+from tests.support.markets import action, deal, replayed
+from tests.support.markets_live import Running
+from tests.support.model_checks import close_to
+
+SHORT = {"history": "32d", "window": "30d", "rating_deadline": "5d", "preset": "earned"}
+
+
+def days(first, last):
+    """Three one-time buyers a day."""
+    numbers = range(3 * first, 3 * last)
+    return [e for n in numbers for e in deal(n, f"buyer {n}.", "S", 1 + n * n % 5, n / 3)]
+
+
+def stored(market):
+    chunks = [list(checkpoint.save(shard))[1:] for shard in market.shards]
+    return b"".join(decompress(chunk).tobytes() for each in chunks for chunk in each)
+
+
+def test_the_scores_of_all_time_stay_as_sums():
+    settings = SHORT | {"scores": "ata,normalised,weighted,amazon_percent,net"}
+    events = [each | {"price": each["id"] % 7 / 10} for each in days(0, 200)]
+    bounded, whole = (
+        replayed(make_settings(**settings | more), events)[0] for more in ({}, {"history": "off"})
+    )
+    assert bounded.shard.facts.ratings.size <= 3 * 34
+    (found,), (wanted,) = bounded.scores(), whole.scores()
+    del (
+        found["hidden"]["amazon_percent"],
+        wanted["hidden"]["amazon_percent"],
+    )  # it looks back a year
+    assert found == wanted
+    explained = explain(bounded.ledger("S"), count=10, without=["buyer 599."])
+    for part, name in ((explained, "guarded"), (explained["earned"], "earned")):
+        page = [row if name == "guarded" else row["earned"] for row in explained["ratings"]]
+        adds = sum(each["adds"] for each in [*page, part["rest"], part["prior"]])
+        assert adds == pytest.approx(found["hidden"][name])
+    assert explained["without"]["hidden"]["ratings"] == 599
+    points = [timeline(each.ledger("S"))["history"][-2] for each in (bounded, whole)]
+    assert points[0].pop("time") == points[1].pop("time")
+    assert points[0] == close_to(points[1])
+
+
+def test_the_checkpoint_stops_growing():
+    market, sizes = Running(**SHORT, shards=2), []
+    for start in range(0, 240, 80):
+        sizes.append(len(stored(market.send(*days(start, start + 80)).reach(start + 80).restart())))
+    assert max(sizes) < 1.1 * min(sizes)
+    assert market.hidden("S", "ratings", "trades") == [720, 720]
+
+
+def test_a_repeat_of_an_old_event_is_refused_and_not_quoted():
+    market = Running(**SHORT).send(*days(0, 80)).reach(80)
+    before = market.records()
+    assert market.send(*days(0, 80)).records() == before
+    assert set(market.reasons()) == {"too_old"}
+    assert {each.event for each in market.rejections} == {b""}
+
+
+def test_neither_an_erased_user_nor_a_forgotten_one_is_named():
+    market = Running(**SHORT).send(*deal("x", "ann", "the old shop", 5), *days(0, 80)).reach(80)
+    assert b"buyer 1." not in stored(market)
+    erasures = [action("erase", 80, user=user) for user in ("the old shop", "buyer 230.")]
+    assert all(each["user"].encode() in stored(market) for each in erasures)
+    market.send(*erasures).reach(81).send(*deal("y", "bob", "T", 5, 81)).reach(82)
+    assert not any(each["user"].encode() in stored(market) for each in erasures)
+    market.send(*deal("z", "bob", "the old shop", 1, 82))
+    assert market.hidden("the old shop", "ratings", "trades") == [1, 1]
+
+
+def test_moderation_of_a_rating_that_has_left_is_unmatched_but_one_that_came_in_time_is_not():
+    events = [*days(0, 80), action("retraction", 45, rating=100)]
+    in_time = replayed(make_settings(**SHORT), events)[0]
+    assert (in_time.unmatched, next(in_time.scores())["hidden"]["ratings"]) == (0, 239)
+    late = replayed(make_settings(**SHORT), [*events, action("retraction", 79, rating=1)])[0]
+    assert (late.unmatched, next(late.scores())["hidden"]["ratings"]) == (1, 239)
