@@ -1,7 +1,8 @@
 """Two parts of Kafka's protocol that aiokafka lacks, built on its private parts. It is pinned.
 
 One is the metadata that has topic ids and permissions. The other is SASL re-authentication
-(KIP-368), which importing this module gives to every client in the process.
+(KIP-368), which importing this module gives to every client in the process, together with
+noticing that a token was refused.
 """
 
 import asyncio
@@ -9,7 +10,7 @@ import time
 from typing import Any
 
 from aiokafka.client import AIOKafkaClient
-from aiokafka.conn import AIOKafkaConnection, CloseReason
+from aiokafka.conn import AIOKafkaConnection, CloseReason, OAuthAuthenticator
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.api import Request, RequestStruct, Response
@@ -85,6 +86,7 @@ async def topic_metadata(admin: Any, names: list[str]) -> list[dict[str, Any]]:
 
 
 _send, _get_connection = AIOKafkaConnection.send, AIOKafkaClient._get_conn
+_oauth_step = OAuthAuthenticator.step
 
 
 def _send_noting_sessions(connection: Any, request: Any, expect_response: bool = True) -> Any:
@@ -121,5 +123,13 @@ async def _get_renewed_connection(client: Any, *arguments: Any, **options: Any) 
     return await _get_connection(client, *arguments, **options)
 
 
+async def _step_noting_refusals(authenticator: Any, answer: bytes | None) -> Any:
+    """aiokafka takes a broker's refusal of a token (RFC 7628) for its consent."""
+    if answer and b'"status"' in answer:
+        authenticator._sasl_oauth_token_provider.refused()
+    return await _oauth_step(authenticator, answer)
+
+
+OAuthAuthenticator.step = _step_noting_refusals
 AIOKafkaConnection.send = _send_noting_sessions
 AIOKafkaClient._get_conn = _get_renewed_connection

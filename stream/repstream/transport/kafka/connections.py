@@ -22,6 +22,7 @@ from repstream.settings import Settings
 from repstream.transport.kafka.aiokafka_protocol import topic_metadata
 from repstream.transport.kafka.faults import FaultError
 from repstream.transport.kafka.metadata import TopicMetadata
+from repstream.transport.kafka.tokens import OAUTH, tokens_for
 
 CONNECT_PATIENCE_S = 10.0
 REQUEST_PATIENCE_S = 60.0
@@ -43,7 +44,9 @@ def connection(settings: Settings) -> dict[str, Any]:
     }
     if settings.kafka_protocol.endswith("SSL"):
         arguments["ssl_context"] = _tls_context(settings)
-    if settings.kafka_protocol.startswith("SASL"):
+    if tokens := tokens_for(settings):
+        arguments["sasl_mechanism"], arguments["sasl_oauth_token_provider"] = OAUTH, tokens
+    elif settings.kafka_protocol.startswith("SASL"):
         if not (settings.kafka_username and settings.kafka_password):
             raise UsageError(f"{settings.kafka_protocol} needs kafka_username and kafka_password")
         arguments["sasl_mechanism"] = settings.kafka_mechanism
@@ -73,8 +76,10 @@ async def talking_to(
         async with asyncio.timeout(patience_s):
             yield
     except TimeoutError:
+        _blame_tokens(settings)
         raise RepstreamError(f"Kafka at {settings.broker} did not answer in time") from None
     except KafkaConnectionError:
+        _blame_tokens(settings)
         hint = "" if settings.kafka_protocol == "PLAINTEXT" else ", certificates and credentials"
         raise RepstreamError(
             f"cannot reach Kafka at {settings.broker}; check --broker, kafka_protocol{hint}"
@@ -82,6 +87,12 @@ async def talking_to(
     except KafkaError as error:
         cause = " ".join(str(error).split())
         raise RepstreamError(f"Kafka at {settings.broker} refused: {cause}") from None
+
+
+def _blame_tokens(settings: Settings) -> None:
+    """aiokafka reports the lack of a token as a broker that cannot be reached."""
+    if (tokens := tokens_for(settings)) and tokens.trouble:
+        raise RepstreamError(tokens.trouble) from None
 
 
 async def close_quietly(closing: Any) -> None:
