@@ -11,6 +11,7 @@ from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import BrokerResponseError
 
 from repstream.engine import checkpoint
 from repstream.engine.shard import Shard
@@ -195,12 +196,14 @@ class Checkpoints:
             if not alone:
                 await self._learn_keys(hosted, logs, name)
         except RepstreamError as error:
-            if not hosted.trim_trouble:
-                _log.warning("cannot trim the logs of shard %d: %s", name.shard, error)
-            hosted.trim_trouble = (
-                f"the state topics cannot be trimmed, so they keep erased users' data ({error}); "
-                "workers need Delete on them, and delete in their cleanup.policy"
-            )
+            if _is_lasting(error.__context__):  # an outage shows by itself
+                trouble = (
+                    f"the state topics cannot be trimmed, so erased users' data stays ({error}); "
+                    "workers need Delete on them, and delete in their cleanup.policy"
+                )
+                if trouble != hosted.trim_trouble:
+                    _log.warning("shard %d: %s", name.shard, trouble)
+                hosted.trim_trouble = trouble
             return
         logs.untrimmed, hosted.trim_trouble = None, ""
         if alone:
@@ -221,3 +224,7 @@ class Checkpoints:
             self.table.data.update(dict.fromkeys([*older, *name.keys()], _IN_SHARD))
             logs.known_end = end
         hosted.suspect_copies()
+
+
+def _is_lasting(error: BaseException | None) -> bool:
+    return isinstance(error, BrokerResponseError) and not error.retriable
