@@ -1,10 +1,13 @@
+import os
 import re
 import threading
+from unittest import mock
 
 import pytest
 
 from tests.support import shops
 from tests.support.events import DAY, MARCH_1, rated
+from tests.support.releases import RELEASES, environment_of
 from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.servers
@@ -112,3 +115,21 @@ def test_each_process_of_a_rebuild_holds_only_its_share_even_when_another_dies(s
     assert_scores_as(system, path, window="9d")
     assert worker.poll() is None
     assert sorted(width for name, width in system.topics().items() if "state-" in name) == [6, 6]
+
+
+@pytest.mark.slow
+def test_a_rebuild_moves_a_system_that_the_first_release_began_to_the_preset_earned(system):
+    path = system.save(shops.messy(seed=7, ratings=600))
+    with mock.patch.dict(os.environ, environment_of(RELEASES[1])):
+        (released,) = system.start_workers()
+        system.run("publish", path, "--watermarks", status=None)
+        system.wait()
+    assert system.stop_worker(released) == 0
+    workers = system.start_workers(2)
+    assert_scores_as(system, path)
+    system.run("rebuild", "--preset=earned")
+    assert_scores_as(system, path, preset="earned")
+    assert '"earned":' in system.export()
+    for worker in workers:
+        wait_for(lambda log=worker.log: "stored hidden=earned" in log.read_text())
+        assert worker.poll() is None

@@ -88,6 +88,7 @@ class Worker:
             self._publisher.run(lambda: self.is_working and self.publishing, self.is_current),
             answers.serve(self._redis, settings, generation.epoch, self._answering),
             _every(0.1, self._review),
+            _every(0.5, self._measure),
             _every(0.25, self._tend_partitions),
             _every(0.25, self._save_due),
             _every(0.25, self._follow_overflow),
@@ -235,7 +236,6 @@ class Worker:
         self._pace()
         self._health.ready = self.is_working
         self._health.review(self._waits())
-        self._measure()
 
     def _waits(self) -> dict[str, Hashable]:
         lag_monitor = self.lag_monitor
@@ -262,7 +262,7 @@ class Worker:
                 waits[f"shard {number} waits for another shard's standings"] = hosted.shard.closed
         return waits
 
-    def _measure(self) -> None:
+    async def _measure(self) -> None:
         for each, position in self._intake.positions.items():
             metrics.INPUT_LAG.labels(*each).set(
                 max(0, self.lag_monitor.ends.get(each, 0) - position)

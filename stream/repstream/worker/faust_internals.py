@@ -24,13 +24,12 @@ from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka.aiokafka_internals import WholeFetches
 from repstream.transport.kafka.connections import MAX_REQUEST_BYTES, connection
-from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.fetches import Fetch, fetch_bytes
 from repstream.transport.kafka.generations import Generation
 
 _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.
 _FETCH_WAIT_MS = 50
-_FETCH_BYTES = 2 * 2**20
 _FETCHES_QUEUED = 4
 _PATIENCE_S = 5.0
 
@@ -76,7 +75,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             isolation_level="read_committed",
             value_deserializer=WholeFetches(app.whole_topics),
             fetch_max_wait_ms=_FETCH_WAIT_MS,
-            max_partition_fetch_bytes=_FETCH_BYTES,
+            max_partition_fetch_bytes=fetch_bytes(app.settings.shards),
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
             rebalance_timeout_ms=2 * session_ms,

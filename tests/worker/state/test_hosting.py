@@ -8,18 +8,19 @@ from aiokafka import TopicPartition
 
 from repstream.config import make_settings
 from repstream.engine.queries.report import Report
-from repstream.engine.routing.messages import pack
+from repstream.engine.routing.messages import Standings, pack, unpack
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
 from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
+from repstream.replay import Replay
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.fetches import Fetch
 from repstream.worker.state.hosting import HostedShard, ShardHost
 from tests.support.events import DAY, MARCH_1, rating
 
-SETTINGS = make_settings(shards=2, secret="s", require_transaction=False)
+SETTINGS = make_settings(shards=3, secret="s", require_transaction=False, preset="earned")
 DAYS = 5
 
 
@@ -33,6 +34,7 @@ class RoutedLog:
         ]
         events.append({"type": "watermark", "time": MARCH_1 + DAYS * DAY})
         records = Records(Source("x.ratings", 0), [*map(orjson.dumps, events)], range(len(events)))
+        self.records = records
         span = Span(0, len(events), {"x.ratings": 1})
         batches = Router(SETTINGS).route(records, decode(records, SETTINGS, LAST_TIME_US), span)
         self.messages = defaultdict(list, {at: [pack(each)] for at, each in enumerate(batches)})
@@ -57,12 +59,18 @@ class RoutedLog:
         return host
 
 
-@pytest.mark.parametrize("per_day", [100, 4000], ids=["in turn", "side by side"])
+@pytest.mark.parametrize("per_day", [100, 6000], ids=["in turn", "side by side"])
 async def test_once_delivered_the_log_alone_brings_a_shard_as_far_as_its_neighbour_did(per_day):
     log = RoutedLog(per_day)
-    together = await log.worked_off(0, 1)
+    together = await log.worked_off(0, 1, 2)
     assert len(log.messages[0]) == 1  # nobody waits for the copies
     await together.deliver()
+    kinds = [type(unpack(each)) for each in log.messages[0]]
+    assert kinds.count(Standings) == DAYS  # those of both neighbours in one
     first, alone = together.shards[0].shard, (await log.worked_off(0)).shards[0].shard
     assert first.closed == alone.closed == MARCH_1 // DAY + DAYS - 1
     assert list(Report(alone).scores()) == list(Report(first).scores()) != []
+    whole = Replay(SETTINGS, now_us=LAST_TIME_US)
+    whole.feed(log.records)
+    whole.finish()
+    assert all(each in whole.scores() for each in Report(alone).scores())

@@ -15,6 +15,7 @@ from repstream.events.records import Source
 from repstream.native.compiled import Array
 
 FORMAT_VERSION = 2
+ROWS_PER_MESSAGE = 24_576  # of an answer, so that one fits a megabyte
 _PREFIX = struct.Struct("<BBI")  # the version, the kind, the size of the header
 
 
@@ -65,6 +66,7 @@ class Standings:
     read_to: list[int] | None = None  # of a preview: the sender's offsets in the ratings topic
     rows: Array = _column(layout.STANDING)
     purses: Array = _column(np.float64)  # with `earned` on: the savings that each row may stake
+    others: Array = _column(np.int32)  # further senders, whose complete answers this one holds
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,10 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import CLOSED, NONE
-from repstream.engine.routing.messages import Answer, Replies
+from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Replies
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding
 from repstream.engine.scoring.public_score import day_of
-from repstream.engine.scoring.standings import ROWS_PER_MESSAGE
 from repstream.engine.storage.admission import Arrays, first_of_deal
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import by_shard, first_places, mix, wide

@@ -8,7 +8,7 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import Answer, Standings
+from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import is_on_time
 from repstream.engine.storage.admission import Arrays, look_up_users
@@ -19,8 +19,6 @@ from repstream.engine.structures.texts import frozen
 from repstream.native.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.native.intrinsics import AHEAD, prefetch
 from repstream.scores import earned
-
-ROWS_PER_MESSAGE = 24_576  # so that one fits a megabyte
 
 
 class StandingExchange:
@@ -72,16 +70,14 @@ class StandingExchange:
             facts.arrays, facts.folds.data, savings, frozen(notes), ticks, self._shards
         )
         read_to = self._clock.rating_offsets() if tick is None else None
+        ends = bounds.tolist()
         for shard in asked.nonzero()[0].tolist():
-            theirs, their_purses = (
-                each[bounds[shard] : bounds[shard + 1]] for each in (rows, purses)
-            )
+            first, last = ends[shard], ends[shard + 1]
             # A tick waits for an answer even if it is empty. A preview does not.
-            for start in range(0, max(len(theirs), tick is not None), ROWS_PER_MESSAGE):
-                end = start + ROWS_PER_MESSAGE
-                head = self._number, tick, end >= len(theirs), read_to
-                message = Standings(*head, theirs[start:end], their_purses[start:end])
-                self.outbox.append((shard, message))
+            for start in range(first, max(last, first + (tick is not None)), ROWS_PER_MESSAGE):
+                end = min(start + ROWS_PER_MESSAGE, last)
+                head = self._number, tick, end == last, read_to
+                self.outbox.append((shard, Standings(*head, rows[start:end], purses[start:end])))
 
     def receive(self, message: Standings, closed: int) -> None:
         if message.tick is None:
@@ -98,7 +94,11 @@ class StandingExchange:
     def awaits_any(self, queued: Array, tick: int) -> bool:
         """Whether a shard has yet to answer for one of these ratings."""
         answered = np.zeros(self._shards, np.bool_)
-        answered[[each.sender for each in self.told.get(tick, ()) if each.complete]] = True
+        for each in self.told.get(tick, ()):
+            if each.complete:
+                answered[each.sender] = True
+            if len(each.others):
+                answered[each.others] = True
         return not answered.all() and _awaits(self._facts.arrays, frozen(queued), tick, answered)
 
     def stamp(self, rows: Ints, tick: int) -> None:

@@ -10,6 +10,13 @@ from repstream.events.packed import Packed
 from repstream.native.compiled import Ints
 from repstream.transport.kafka.watermarks import append_times
 
+_BYTES_PER_SHARD, _LEAST_BYTES, _MOST_BYTES = 2**17, 2 * 2**20, 8 * 2**20
+
+
+def fetch_bytes(shards: int) -> int:
+    """How much to read and route at once. Each shard pays for every run, however small its part."""
+    return min(max(shards * _BYTES_PER_SHARD, _LEAST_BYTES), _MOST_BYTES)
+
 
 @dataclass(frozen=True)
 class Fetch:

@@ -16,15 +16,14 @@ from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.aiokafka_internals import LoneBatch
 from repstream.transport.kafka.connections import MAX_RECORD_BYTES
-from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.fetches import Fetch, fetch_bytes
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.worker import metrics
 from repstream.worker.input.pacing import Pacing
 from repstream.worker.rejections import send_rejections
 
-_RUN_BYTES = 2 * 2**20
 _FILL = 0.8  # of a routed record, as runs are sized by what the last one gave
-_RUN_EVENTS = 32_768
+_LEAST_EVENT_BYTES = 64  # what a shorter record counts for, which bounds the rows of a run
 _THREAD_FROM_EVENTS = 2000  # for fewer, the hand-over costs more than it gains
 
 
@@ -43,6 +42,7 @@ class Intake:
         self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
         self._sending = asyncio.Lock()
+        self._most_bytes = fetch_bytes(settings.shards)
         self._run_bytes: dict[str, int] = {}  # by topic
         self.widths: dict[str, int] = {}  # of the input topics
         self.positions: dict[TopicPartition, int] = {}  # everything before these has been sent
@@ -59,7 +59,9 @@ class Intake:
             )
             start = max(position, fetch.start)
             while start < fetch.end:
-                run, end = _run(fetch, start, self._run_bytes.get(partition.topic, _RUN_BYTES))
+                run, end = _run(
+                    fetch, start, self._run_bytes.get(partition.topic, self._most_bytes)
+                )
                 if await self._send(run, Span(start, end, dict(self.widths))):
                     start = end
             if partition in self.positions:
@@ -75,7 +77,7 @@ class Intake:
         fits = largest <= MAX_RECORD_BYTES or len(records.values) == 1
         if largest > MAX_RECORD_BYTES // 10:  # a smaller one is mostly its header
             fitting = int(taken * _FILL * MAX_RECORD_BYTES / largest)
-            self._run_bytes[records.source.name] = min(fitting, _RUN_BYTES)
+            self._run_bytes[records.source.name] = min(fitting, self._most_bytes)
         else:
             self._run_bytes.pop(records.source.name, None)
         if not fits:
@@ -102,7 +104,7 @@ class Intake:
 def _run(fetch: Fetch, start: int, most_bytes: int) -> tuple[Records, int]:
     """The records from offset `start`, at least one if any, and the offset that they account to."""
     first = fetch.place_of(start)
-    sizes = np.cumsum(fetch.values.sizes[first : first + _RUN_EVENTS])
+    sizes = np.cumsum(fetch.values.sizes[first : first + most_bytes // _LEAST_EVENT_BYTES + 1])
     last = first + min(len(sizes), max(1, int(np.searchsorted(sizes, most_bytes, "right"))))
     offsets: Any = fetch.offsets[first:last]
     appended_us: Any = fetch.appended_us[first:last]

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from repstream.engine.layout import NONE
-from repstream.engine.routing.messages import Batch, pack, unpack
+from repstream.engine.routing.merging import merged
+from repstream.engine.routing.messages import Answer, Batch, pack, unpack
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Rejection
 from repstream.native.cores import side_by_side
@@ -98,7 +99,7 @@ class ShardHost:
             hosted.work += len(record) + _WORK_PER_RECORD
             hosted.version += 1
         hosted.offset = max(hosted.offset, fetch.end)
-        self._collect(hosted)
+        self._collect([hosted])
         self.wake.set()
 
     def take_relayed(self, number: int, message: memoryview) -> None:
@@ -109,7 +110,7 @@ class ShardHost:
 
     def preview(self, hosted: HostedShard) -> None:
         hosted.shard.preview()
-        self._collect(hosted)
+        self._collect([hosted])
 
     async def run(self) -> None:
         while True:
@@ -143,28 +144,36 @@ class ShardHost:
 
     def _advance(self) -> bool:
         """True if there may be more to do."""
-        due = [each for each in self.shards.values() if each.shard.closed < each.shard.clock.sealed]
-        if any(map(_has_large_tick, due)):
-            moves = side_by_side(_close_and_answer, due)
-            return any([*moves, *map(self._collect, due)])
-        return bool(sum(_close_tick(each) | self._collect(each) for each in due))
+        # Shards get the same clocks moments apart, and one that went ahead would only wait.
+        sealed = min((each.shard.clock.sealed for each in self.shards.values()), default=NONE)
+        due = [each for each in self.shards.values() if each.shard.closed < sealed]
+        close = side_by_side if any(map(_has_large_tick, due)) else map
+        moves = list(close(_close_and_answer, due))
+        return self._collect(due) or any(moves)
 
-    def _collect(self, hosted: HostedShard) -> bool:
+    def _collect(self, senders: list[HostedShard]) -> bool:
         """True if a shard here was told something."""
-        output, told = hosted.shard.drain(), False
-        for number, message in output.standings:
-            # A neighbour hears at once. The log gets a copy, for whoever holds it after a crash.
-            if neighbour := self.shards.get(number):
-                neighbour.shard.take(message)
-                neighbour.version += 1
-                told = True
-            if neighbour is None or message.tick is not None:
-                self._standings[number].append(packed := pack(message))
-                if neighbour is None and message.tick is not None:
-                    self._to_relay.append((number, packed))
-        self._rejections += output.rejections
-        hosted.erased += output.erased_sellers
-        return told
+        answers: defaultdict[int, list[Answer]] = defaultdict(list)
+        for hosted in senders:
+            output = hosted.shard.drain()
+            for number, message in output.standings:
+                answers[number].append(message)
+            self._rejections += output.rejections
+            hosted.erased += output.erased_sellers
+        for number, theirs in answers.items():
+            for message in merged(theirs):
+                self._tell(number, message)
+        return not self.shards.keys().isdisjoint(answers)
+
+    def _tell(self, number: int, message: Answer) -> None:
+        # A neighbour hears at once. The log gets a copy, for whoever holds it after a crash.
+        if neighbour := self.shards.get(number):
+            neighbour.shard.take(message)
+            neighbour.version += 1
+        if neighbour is None or message.tick is not None:
+            self._standings[number].append(packed := pack(message))
+            if neighbour is None and message.tick is not None:
+                self._to_relay.append((number, packed))
 
     async def _send(self, *, copies: bool) -> None:
         """Nobody waits for the copies of what a neighbour has heard, so they go many at a time."""
