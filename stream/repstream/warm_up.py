@@ -44,5 +44,6 @@ def warm_up(settings: Settings) -> None:
     tracker.look(open_ticks=True)
     facts = replay.shard.facts
     signs.closed_signs(facts.arrays, replay.shard.rules, facts.folds.data, 0)
+    signs.rows_after(facts.arrays, 0, 0)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from repstream.cli.main import main
+from repstream.native import cores
 from tests.support.exports import save
 
 HEADER = "buyer,seller,rating,time\n"
@@ -131,3 +132,19 @@ def test_only_a_table_under_the_old_default_ends_with_the_hint(tmp_path, capsys)
 
     assert "--preset earned" in said()[-1]
     assert "--preset" not in "".join(said("--format=csv") + said("--set=hidden=mean"))
+
+
+@pytest.mark.parametrize("flags", [[], ["--preset=earned"]])
+def test_any_number_of_cores_gives_the_same_bytes(tmp_path, capsys, monkeypatch, flags):
+    log = str(tmp_path / "log.jsonl")
+    market = "--ratings=6000", "--sellers=40", "--buyers=300", "--days=30", "--attack=ring"
+    assert main(["simulate", *market, "--out", log]) == 0
+    monkeypatch.setattr(cores, "_ROWS_PER_SHARE", 10)
+    monkeypatch.setattr("repstream.files.event_lines.CHUNK_EVENTS", 500)
+    printed = set()
+    for helpers in (0, 1, 3):
+        monkeypatch.setattr(cores, "_HELPERS", helpers)
+        capsys.readouterr()
+        assert main(["replay", log, "--format=jsonl", *flags]) == 0
+        printed.add(capsys.readouterr().out)
+    assert [len(each.splitlines()) for each in printed] == [40]

@@ -115,7 +115,9 @@ def test_events_give_what_replay_gives_for_their_log(log, command, form):
     }[form]()
     result = repstream.score(data)
     assert rows(result.sellers) == list(map(flat, command("replay", log)))
-    assert rows(result.alerts) == command("alerts", log) != []
+    assert (
+        rows(result.alerts) == [{"sellers": None} | each for each in command("alerts", log)] != []
+    )
     assert rows(result.rejected) == []
 
 

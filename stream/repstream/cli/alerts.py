@@ -36,22 +36,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _from_files(args: argparse.Namespace) -> list[dict[str, Any]]:
-    from repstream.engine.alerts.episodes import every_warning
-    from repstream.insight.answers import respond
-    from repstream.insight.review.reads import in_process
-    from repstream.insight.review.rings import rings
+    from repstream.insight.replayed import alerts_of
 
-    replay = replay_files(args, options.settings_from(args))
-    report, request = replay.report(), requests.alerts()
-    found = [ring.as_alert() for ring in rings(in_process(replay.shard))]
-    found.sort(key=requests.alert_order)
-    if args.all:
-        return every_warning(replay.shard) + found
-    alerts: list[dict[str, Any]] = []
-    while request["starts"] != [None] and (part := respond(report, replay.shard, request)):
-        alerts += part["alerts"]
-        request["starts"] = [part["next"]]
-    return sorted(alerts, key=requests.alert_order) + found
+    return alerts_of(replay_files(args, options.settings_from(args)), past=args.all)
 
 
 def _from_workers(args: argparse.Namespace) -> list[dict[str, Any]]:

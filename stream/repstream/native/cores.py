@@ -15,6 +15,7 @@ _Ready = TypeVar("_Ready")
 _Result = TypeVar("_Result")
 _UNDER_WAY = 8  # items of a pipeline; enough to ride out a step that is slow now and then
 _MOST_THREADS = 4  # beyond this they mostly wait for the interpreter
+_ROWS_PER_SHARE = 2000  # about a millisecond of work
 _ROWS_PER_PART = 20_000  # a few milliseconds of work
 
 
@@ -44,6 +45,11 @@ def side_by_side(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> li
     for fault in filter(None, faults):
         raise fault
     return results
+
+
+def share_count(rows: int) -> int:
+    """Into how many shares to split work on rows that lie far apart, such as a tick's ratings."""
+    return min(_HELPERS + 1, max(rows // _ROWS_PER_SHARE, 1))
 
 
 def in_parts(work: Callable[[slice], _Result], rows: Array) -> list[_Result]:

@@ -10,7 +10,7 @@ import orjson
 from repstream.events.rejections import Rejection
 from repstream.files import RowCounts
 from repstream.insight.ranking import ranked
-from repstream.insight.replayed import current_alerts, seen_from
+from repstream.insight.replayed import alerts_of, seen_from
 from repstream.notebook.libraries import Columns, Kinds, Maker
 from repstream.notebook.options import Options
 from repstream.notebook.ratings import RATING_KINDS, rating_columns
@@ -23,7 +23,7 @@ _SELLER_KINDS = {"seller": str, "as_of": str, "hidden.alerts": list}
 _NO_SELLERS = {"seller": str, "as_of": str, "public.score": float, "hidden.score": float}
 _ALERT_KINDS = {
     **{"seller": str, "alert": str, "ratings": int},
-    **{"latest": str, "rater_count": int, "raters": list},
+    **{"latest": str, "rater_count": int, "raters": list, "sellers": list},
 }
 _REJECTED_KINDS = {
     **{"reason": str, "message": str},
@@ -69,7 +69,7 @@ class Result(Generic[_Table]):
     @cached_property
     def alerts(self) -> _Table:
         """The warnings that are up, as `repstream alerts` lists them."""
-        return self._table(_columns(current_alerts(self._replay)), _ALERT_KINDS)
+        return self._table(_columns(alerts_of(self._replay)), _ALERT_KINDS)
 
     @cached_property
     def rejected(self) -> _Table:
@@ -78,7 +78,9 @@ class Result(Generic[_Table]):
         return self._table(_columns(records), _REJECTED_KINDS)
 
     def _table(self, columns: Columns, kinds: Kinds) -> _Table:
-        return cast(_Table, self._maker(columns or {name: [] for name in kinds}, kinds))
+        size = max(map(len, columns.values()), default=0)
+        absent = {name: [None] * size for name in kinds if name not in columns}
+        return cast(_Table, self._maker(columns | absent, kinds))
 
 
 def _columns(records: Iterable[Record]) -> Columns:

@@ -27,6 +27,7 @@ from repstream.engine.storage.facts import Facts, Folds
 from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures.index import by_group, first_places, wide
 from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
+from repstream.native.cores import share_count, side_by_side
 from repstream.native.intrinsics import AHEAD, prefetch
 from repstream.scores import earned
 
@@ -43,10 +44,15 @@ def fold_sellers(
     """
     again = np.flatnonzero(facts.sellers.rows["flags"] & (STALE if view == LIVE else REFOLD))
     ticks = closed, layout.LAST_TICK if view == LIVE else closed, closed if closing else NONE
-    sellers, work = _fold_small_sellers(
-        facts.arrays, rules, facts.all_folds, rows, again, ticks, big_sellers.BIG_SELLER_ROWS
-    )
-    big.refolded_rows += work
+
+    def fold(share: tuple[Ints, Ints]) -> tuple[Ints, int]:
+        return _fold_small_sellers(
+            facts.arrays, rules, facts.all_folds, *share, ticks, big_sellers.BIG_SELLER_ROWS
+        )
+
+    touched, work = zip(*side_by_side(fold, _shares(facts, rows, again)), strict=True)
+    sellers: Ints = np.concatenate(touched)
+    big.refolded_rows += sum(work)
     for seller in sellers[big.among(sellers)].tolist():
         kept = big.current(seller, closed, view, ticks[2])
         facts.folds.data[seller, view] = kept.track.folds[HEAD]
@@ -55,6 +61,15 @@ def fold_sellers(
         if rules.earned:
             facts.earned_folds.data[seller, view] = kept.track.earned_folds[HEAD]
     return sellers
+
+
+def _shares(facts: Facts, rows: Ints, again: Ints) -> list[tuple[Ints, Ints]]:
+    """No two have a seller in common, and a fold writes only to its own seller and ratings."""
+    if (count := share_count(len(rows))) == 1:
+        return [(rows, again)]
+    of_rows = facts.ratings.data["ratee"][rows] % count
+    of_again = facts.sellers.data["user"][again] % count
+    return [(rows[of_rows == share], again[of_again == share]) for share in range(count)]
 
 
 @inlined
