@@ -83,7 +83,7 @@ def test_trust_multiplies_the_offer_and_only_earned_reads_it():
 def test_twenty_ratings_of_four_show_four_stars():
     found = record([each for n in range(20) for each in deal(n, n, "S", 4, n)])
     assert found["hidden"]["stars"] == 4
-    assert 0 < abs(found["public"]["stars"] - 4) <= 0.16
+    assert 0 < abs(found["public"]["stars"] - 4) <= 0.2
 
 
 def test_the_public_score_starts_at_the_evidence():

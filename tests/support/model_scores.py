@@ -123,7 +123,7 @@ class PublicScore:
 
     def _follow(self, hidden, weight, ratings, draws):
         (low, high), stars = self.settings.scale, hidden.get("stars")
-        blur, chance = min(max(3 / weight, 0.01), 0.04), 1
+        blur, chance = min(max(4 / weight, 0.01), 0.05), 1
         if self.score is not None and (stars is None) == (self.stars is None):
             gap = max(
                 abs(hidden["score"] - self.score),
@@ -131,9 +131,9 @@ class PublicScore:
             )
             crowd = max(self.arrivals, abs(ratings - self._ratings_then)) >= 3
             ramp = (
-                min(max((gap / blur - 1.75) / 0.75, 0), 1) if crowd or gap > 0.1 + 2 / weight else 0
+                min(max((gap / blur - 1.6) / 0.4, 0), 1) if crowd or gap > 0.1 + 2 / weight else 0
             )
-            chance = 0.05 + 0.95 * ramp**2
+            chance = 0.025 + 0.975 * ramp**2
         if draws[0] < chance:
             noise = [blur * math.copysign(1 - math.sqrt(2 * min(u, 1 - u)), u - 0.5) for u in draws]
             self.score = min(max(hidden["score"] + noise[1], 0), 1)

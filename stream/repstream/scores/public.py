@@ -18,9 +18,9 @@ _WEIGHT_PER_GRID_LINE = 12.0
 ROUNDING_DRAWS = 2.0**26  # the high bits of a draw round the score, and the low ones pick the grid
 _STEP_RATE = 0.05
 _LARGEST_STEP = 0.5
-_BLUR_WEIGHT, _LEAST_BLUR, _MOST_BLUR = 3.0, 0.01, 0.04
-_IDLE_REDRAW = 1 / 20  # the chance of a redraw in a tick with no reason for one
-_RAMP_FROM, _RAMP_TO = 1.75, 2.5  # gaps, in blurs, between which a redraw becomes certain
+_BLUR_WEIGHT, _LEAST_BLUR, _MOST_BLUR = 4.0, 0.01, 0.05
+_IDLE_REDRAW = 1 / 40  # the chance of a redraw in a tick with no reason for one
+_RAMP_FROM, _RAMP_TO = 1.6, 2.0  # gaps, in blurs, between which a redraw becomes certain
 _CROWD = 3  # fewer changes than this must stay hidden
 _CLEAR_GAP, _LARGEST_WEIGHT = 0.1, 2.0
 
