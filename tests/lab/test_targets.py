@@ -17,15 +17,15 @@ BITCOIN_OTC = Path(__file__).parents[3] / "shared" / "data" / "bitcoin-otc.csv"
 
 
 @pytest.mark.skipif(not BITCOIN_OTC.exists(), reason="the Bitcoin OTC ratings are not here")
-def test_the_default_foretells_negative_ratings_on_bitcoin_otc(tmp_path):
+def test_both_scores_foretell_negative_ratings_on_bitcoin_otc(tmp_path):
     settings = make_settings(scale="-10..10")
     chunks = sorted_records([BITCOIN_OTC], settings, ReadOptions(columns="rater,ratee,value,time"))
     with (tmp_path / "spool").open("w+b") as spool:
         log = OwnLog(chunks, settings, spool).overlay(Script(), 1)
-        found = foresee(log, settings, ["guarded"], FULL.cases)
+        found = foresee(log, settings, ["guarded", "earned"], FULL.cases)
     assert (found.sampled, found.condemned) == (False, 20)
-    assert found.auc[0] >= 0.83
-    assert found.highest_condemned[0] <= 0.3
+    assert found.auc.min() >= 0.83
+    assert found.highest_condemned.max() <= 0.3
 
 
 def test_an_exit_scam_with_rising_sales_costs_a_fifth_within_35_days():

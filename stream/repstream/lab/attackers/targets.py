@@ -13,7 +13,8 @@ from repstream.native.compiled import Ints
 LATELY_DAYS = 120
 _WARM_DAYS = 180  # no attack ends before the market is this old
 _FULL_DAYS = 185  # in a shorter log, every span shrinks in proportion
-_ENOUGH = ((10, 10), (3, 4))  # ratings before the last LATELY_DAYS and in them; then the fallback
+# A target's ratings before its last LATELY_DAYS, and in them. The second pair fills a shortage.
+_ENOUGH = ((10, 10), (3, 4))
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,7 @@ class TargetedLog:
     def __init__(self, log: Ratings, seed: int, each_kind: int) -> None:
         self.seed = seed
         self._pace = min(1.0, (int(log.day.max(initial=0)) + 1) / _FULL_DAYS)
-        for earlier, lately in _ENOUGH:
-            self.targets = self._pick(log, each_kind, earlier, lately)
-            if len(self.targets) >= each_kind:
-                break
+        self.targets = self._pick(log, each_kind)
         self.log = log[log.day <= max((each.end for each in self.targets), default=-1)]
 
     def span(self, days: int) -> int:
@@ -67,16 +65,17 @@ class TargetedLog:
             ends[target.seller] = target.end
         return np.asarray(ends[self.log.seller] - self.log.day, np.int64)
 
-    def _pick(self, log: Ratings, each_kind: int, earlier: int, lately: int) -> list[Target]:
-        random = random_for(self.seed, "targets")
-        busy = np.flatnonzero(np.bincount(log.seller) >= earlier + lately)
+    def _pick(self, log: Ratings, each_kind: int) -> list[Target]:
+        random, counts = random_for(self.seed, "targets"), np.bincount(log.seller)
         found: dict[bool, list[Target]] = {True: [], False: []}
-        for seller in random.permutation(busy).tolist():
-            target = self._on_some_day(log, seller, random, earlier, lately)
-            if target and len(found[target.good]) < each_kind:
-                found[target.good].append(target)
-            if len(found[True]) == len(found[False]) == each_kind:
-                break
+        for earlier, lately in _ENOUGH:
+            for seller in random.permutation(np.flatnonzero(counts >= earlier + lately)).tolist():
+                if len(found[True]) == len(found[False]) == each_kind:
+                    break
+                target = self._on_some_day(log, seller, random, earlier, lately)
+                if target and len(found[target.good]) < each_kind:
+                    found[target.good].append(target)
+                    counts[seller] = 0
         return sorted(found[True] + found[False], key=lambda target: target.end)
 
     def _on_some_day(
