@@ -5,7 +5,8 @@ import pytest
 from repstream.bridge.plan import check_against
 from repstream.config import make_settings
 from repstream.errors import UsageError
-from tests.support.bridging import ORDERS, REVIEWS, plan_of, translator_of
+from tests.support.bridging import ORDERS, REVIEWS, outcomes, plan_of, review, translator_of
+from tests.support.scoring import record_of
 
 
 @pytest.mark.parametrize(
@@ -53,3 +54,14 @@ def test_what_cannot_work_under_the_settings():
     assert "no source gives transactions" in check_against(plan_of(REVIEWS), make_settings())[0]
     with pytest.raises(UsageError, match="a topic that the bridge writes to"):
         check_against(plan_of(ORDERS.replace("shop.orders", "repstream.ratings")), make_settings())
+
+
+def test_imported_ratings_need_no_transaction_where_that_is_allowed():
+    text = REVIEWS.replace('fields.transaction = "order_id"', "constants = { imported = true }")
+    with pytest.raises(UsageError, match="allow_imported"):
+        check_against(plan_of(text), make_settings())
+    assert check_against(plan_of(text), make_settings(allow_imported=True)) == []
+    translator = translator_of(text, allow_imported=True)
+    found = outcomes(translator, review(stars=5), review(stars=2))
+    record = record_of([event for each in found for event in each], allow_imported=True)
+    assert (record["hidden"]["ratings"], record["hidden"]["mean"]) == (1, 2)

@@ -5,6 +5,7 @@ Merging by event time needs all the sources in one process.
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -23,27 +24,26 @@ from repstream.transport.kafka.connections import (
     talking_to,
 )
 
-_HOLDING = b"holding"
 _METADATA_AGE_MS = 10_000  # how soon an added partition is found
 _COMMIT_PATIENCE_S = 5.0
 
 
 class _AllToOne:
-    """An assignor that leaves the partitions with the member that has them."""
+    """An assignor that leaves the partitions with the member that had them last."""
 
     name = "repstream-all-to-one"
 
     def __init__(self) -> None:
-        self._holding = False
+        self._assigned_at = b""  # a member that froze and woke must not take them back
 
     def metadata(self, topics: Iterable[str]) -> Any:
-        return ConsumerProtocolMemberMetadata(0, list(topics), _HOLDING if self._holding else b"")
+        return ConsumerProtocolMemberMetadata(0, list(topics), self._assigned_at)
 
     def on_assignment(self, assignment: Any) -> None:
-        self._holding = bool(assignment.partitions())
+        self._assigned_at = time.time_ns().to_bytes(8) if assignment.partitions() else b""
 
     def assign(self, cluster: Any, members: Mapping[str, Any]) -> dict[str, Any]:
-        chosen = min(members, key=lambda name: (members[name].user_data != _HOLDING, name))
+        chosen = max(members, key=lambda name: (members[name].user_data or b"", name))
         everything = [
             (topic, sorted(cluster.partitions_for_topic(topic) or ()))
             for topic in sorted(members[chosen].subscription)

@@ -147,7 +147,7 @@ class Mapping:
         if self._settings.require_transaction:
             absent = [None] * len(columns["id"])
             for at in _places(columns.get("transaction", absent), None):
-                if not columns.get("imported", absent)[at]:
+                if not (self._settings.allow_imported and columns.get("imported", absent)[at]):
                     faults.setdefault(at, BadRecordError("the rating names no `transaction`"))
 
 

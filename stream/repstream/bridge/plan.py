@@ -86,12 +86,13 @@ def check_against(plan: Plan, settings: Settings) -> list[str]:
         for source in plan.sources
         if source.type == "rating" and settings.require_transaction
     ]
-    ratings = [(source, given) for source, given in ratings if "imported" not in given]
+    if settings.allow_imported:
+        ratings = [(source, given) for source, given in ratings if "imported" not in given]
     for source, given in ratings:
         if "transaction" not in given:
             raise UsageError(
                 f"the ratings of {source.topic} have no `transaction`; add it to `fields`, or run "
-                "the workers with require_transaction=false"
+                "the workers with require_transaction=false, or with allow_imported for `imported`"
             )
     if ratings and all(source.type != "transaction" for source in plan.sources):
         return ["no source gives transactions, and a rating counts only once its own has come"]

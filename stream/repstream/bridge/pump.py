@@ -178,7 +178,7 @@ class Pump:
                 *(counts["rejected"], first.position, place, first.message),
             )
         if late := self._output.take_late():
-            _log.warning("%d events were late, and move public scores from the open tick on", late)
+            _log.info("%d events were late, and move public scores from the open tick on", late)
         self._counts, self._first_rejection, self._told_at = Counter(), None, time.monotonic()
 
 

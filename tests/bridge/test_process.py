@@ -1,0 +1,225 @@
+"""The command, against real Kafka."""
+
+import random
+import signal
+import time
+import urllib.request
+import zlib
+
+import orjson
+import pytest
+from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
+from confluent_kafka.schema_registry.avro import AvroSerializer
+
+from repstream.local.kafka import KafkaServer
+from repstream.local.ports import free_port
+from tests.bridge.test_formats import avro_review, avro_row, serialized, text
+from tests.support.bridging import (
+    NOT_REFUNDED,
+    ORDERS,
+    PUBLISHED,
+    REVIEWS,
+    change,
+    order,
+    review,
+    sent_events,
+    start_bridge,
+)
+from tests.support.events import DAY, MARCH_1
+from tests.support.registry import Registry
+from tests.support.servers import wait_for
+from tests.support.system import System
+from tests.support.tables import Shop
+
+pytestmark = pytest.mark.servers
+PLAN = ORDERS + NOT_REFUNDED + REVIEWS + PUBLISHED
+
+
+class Marketplace:
+    """Its topics, and the bridge's file for them."""
+
+    def __init__(self, system, plan=PLAN):
+        self._system, self._start = system, f"shop-{system.prefix}."
+        self.admin = AdminClient({"bootstrap.servers": system.broker})
+        new = [NewTopic(self.topic(table), 2) for table in ("orders", "reviews")]
+        for made in self.admin.create_topics(new).values():
+            made.result()
+        self.file = system.folder / "shop.toml"
+        self.file.write_text(plan.replace('"shop.', f'"{self._start}'))
+
+    def topic(self, table):
+        return self._start + table
+
+    def write(self, table, records, partition=None):
+        producer = Producer({"bootstrap.servers": self._system.broker, "enable.idempotence": True})
+        for key, value in records:
+            value = orjson.dumps(value) if isinstance(value, dict) else value
+            place = zlib.crc32(key) % 2 if partition is None else partition
+            producer.produce(self.topic(table), value, key, place)
+        assert producer.flush(60) == 0
+
+    def catch_up_with(self, shop):
+        for table, records in shop.records.items():
+            self.write(table, records)
+            records.clear()
+
+    def lag(self):
+        """As a tool that watches the consumer group sees it."""
+        group = f"{self._system.prefix}.bridge-shop"
+        watcher = Consumer({"bootstrap.servers": self._system.broker, "group.id": group})
+        asked = [TopicPartition(self.topic(t), at) for t in ("orders", "reviews") for at in (0, 1)]
+        committed = watcher.committed(asked, 30)
+        lag = sum(watcher.get_watermark_offsets(at)[1] - max(at.offset, 0) for at in committed)
+        watcher.close()
+        return lag
+
+
+def until_it_says(bridge, words, times=1):
+    wait_for(lambda: bridge.poll() is not None or bridge.log.read_text().count(words) >= times, 120)
+    assert bridge.poll() is None, bridge.log.read_text()
+
+
+def replayed_summary(system):
+    lines = system.replay(system.save(sent_events(system))).splitlines()
+    return Shop.summary_of({each["seller"]: each["hidden"] for each in map(orjson.loads, lines)})
+
+
+def test_a_history_in_any_order_is_not_late_and_a_standby_goes_on_after_a_kill(system):
+    system.settings["session_timeout"] = "2s"
+    market, shop = Marketplace(system), Shop(1, step_s=DAY // 8)
+    for _ in range(400):
+        shop.act()
+    for table, rows in shop.tables.items():  # a snapshot, which knows nothing of time
+        shuffled = random.Random(1).sample(list(rows.items()), len(rows))
+        shop.records[table] = [(b'{"pk":%d}' % pk, change("r", row)) for pk, row in shuffled]
+    market.catch_up_with(shop)
+    market.write("reviews", [(b"bad", b"not JSON")], partition=1)
+    system.start_worker()
+    first = start_bridge(system, market.file)
+    until_it_says(first, "up to date")
+    second = start_bridge(system, market.file)
+    history = system.save(sent_events(system), "history.jsonl")
+    system.watermark((shop.now // DAY + 1) * DAY)
+    system.wait()
+    as_of = orjson.loads(system.export().splitlines()[0])["as_of"]
+    # Standings and the path of the public scores would differ if any event were late.
+    assert system.export() == system.replay(history, "--until", as_of)
+
+    until_it_says(second, "standing by")
+    for _ in range(200):
+        shop.act()
+    market.catch_up_with(shop)
+    first.kill()
+    for _ in range(200):
+        shop.act()
+    market.catch_up_with(shop)
+    wait_for(lambda: market.lag() == 0, pause=0.2)
+    system.wait()
+    hidden = {seller: system.hidden(seller) for seller in ("north", "south", "east", "west")}
+    assert Shop.summary_of(hidden) == shop.expected()
+    (ours,) = [each for each in system.rejections() if each["source"]["topic"].startswith("shop")]
+    assert (ours["event"], ours["source"]["partition"]) == ("not JSON", 1)
+    assert "id_reused" not in {each["reason"] for each in system.rejections()}
+    assert system.stop_worker(second) == 0
+
+
+def test_a_dry_run_writes_nothing_and_a_registry_that_is_down_makes_it_wait(system):
+    with Registry() as registry:
+        market = Marketplace(system, f'registry = "{registry.url}"\n{REVIEWS}')
+        framed = serialized(registry, AvroSerializer, text(avro_row()), avro_review()).value
+        records = [(b"1", review(1)), (b"1", review(1)), (b"2", b"{"), (b"7", framed)]
+        market.write("reviews", records, partition=0)
+        shown = system.run("bridge", market.file, "--dry-run")
+        assert [orjson.loads(line)["id"] for line in shown.stdout.splitlines()] == ["1", "7"]
+        assert "offset 1: no event" in shown.stderr
+        assert "offset 2: rejected as malformed: the record is not valid JSON" in shown.stderr
+        assert system.topics() == {}
+
+        registry.failure, address = 503, f"127.0.0.1:{free_port()}"
+        bridge = start_bridge(system, market.file, "--once", metrics_address=address)
+        until_it_says(bridge, "waiting for it")
+        with urllib.request.urlopen(f"http://{address}/metrics") as response:
+            assert b"repstream_bridge_waiting_for_registry 1.0" in response.read()
+        registry.failure = None
+        assert bridge.wait(60) == 0
+    assert sorted(each["id"] for each in sent_events(system)) == ["1", "7"]
+    assert [each["source"]["offset"] for each in system.rejections()] == [2]
+
+
+@pytest.mark.slow
+def test_a_topic_that_is_not_there_is_named(system):
+    market = Marketplace(system, REVIEWS.replace("shop.reviews", "shop.reveiws"))
+    said = system.run("bridge", market.file, status=2).stderr
+    assert f"did you mean '{market.topic('reviews')}'" in said
+
+
+@pytest.mark.slow
+def test_a_snapshot_that_is_under_way_is_read_whole_before_any_of_it_is_sent(system):
+    market = Marketplace(system)
+
+    def snapshot(table, row, flag="true"):
+        market.write(table, [(b"%d" % row["pk"], change("r", row, snapshot=flag))])
+
+    bridge = start_bridge(system, market.file)
+    until_it_says(bridge, "up to date")
+    for pk in (9, 5, 1):
+        snapshot("orders", order(pk, MARCH_1 + pk * DAY))
+        snapshot("reviews", review(pk, time=MARCH_1 + pk * DAY, order=pk))
+        time.sleep(0.5)
+    assert sent_events(system) == []
+    snapshot("reviews", review(0), "last")
+    wait_for(lambda: len(sent_events(system)) == 7, 8)
+    assert system.stop_worker(bridge) == 0
+    assert "late" not in bridge.log.read_text()
+
+
+@pytest.mark.slow
+def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, tmp_path, prefix):
+    chance, shop = random.Random(3), Shop(4, step_s=60)
+    with (
+        KafkaServer(tmp_path / "kafka") as kafka,
+        System(kafka.address, redis_server.url, tmp_path, prefix, session_timeout="2s") as system,
+    ):
+        market = Marketplace(system)
+
+        def trade(actions=1500):
+            for _ in range(actions):
+                shop.act()
+            market.catch_up_with(shop)
+
+        active = start_bridge(system, market.file)
+        until_it_says(active, "reading")
+        for fault in (signal.SIGKILL, signal.SIGSTOP) * 2:
+            standby = start_bridge(system, market.file)
+            until_it_says(standby, "standing by")
+            trade()
+            time.sleep(chance.random() * 0.3)
+            active.send_signal(fault)
+            trade()
+            until_it_says(standby, " reading shop")
+            if fault == signal.SIGSTOP:  # it wakes with work in hand that is no longer its own
+                wait_for(lambda: market.lag() == 0, pause=0.2)
+                active.send_signal(signal.SIGCONT)
+                trade()
+                time.sleep(2)
+                assert system.stop_worker(active) == 0
+                assert standby.log.read_text().count("standing by") == 1
+            active = standby
+        trade()
+        kafka.kill()
+        kafka.start()
+        trade()
+        wait_for(lambda: market.lag() == 0, 180, pause=0.5)
+        assert replayed_summary(system) == shop.expected()
+        by_id = {}
+        for rating in sent_events(system, "ratings"):
+            assert by_id.setdefault(rating["id"], rating) == rating
+
+        orders = market.topic("orders")
+        market.admin.create_partitions([NewPartitions(orders, 3)])[orders].result(60)
+        until_it_says(active, "read 0 records")
+        market.write("orders", [(b"new", order("new"))], partition=2)
+        wait_for(
+            lambda: "new" in {each["id"] for each in sent_events(system, "transactions")}, pause=1
+        )

@@ -1,0 +1,142 @@
+"""Change streams, scored by the engine."""
+
+import random
+
+import pytest
+
+from repstream.config import make_settings
+from tests.support.bridging import (
+    NOT_REFUNDED,
+    ORDERS,
+    PUBLISHED,
+    REVIEWS,
+    as_record,
+    change,
+    order,
+    outcomes,
+    review,
+    translator_of,
+)
+from tests.support.events import DAY, MARCH_1, trade
+from tests.support.markets import replayed
+from tests.support.tables import Shop
+
+BANS = (
+    '[[source]]\ntopic = "bans"\ntype = "ban"\nfields = { id = "pk", user = "user", time = "at" }'
+)
+
+
+def hidden_of(events, **settings):
+    replay, rejections = replayed(make_settings(**settings), events)
+    return {each["seller"]: each["hidden"] for each in replay.scores()}, rejections
+
+
+def means_after_each(*values, plan=REVIEWS + PUBLISHED):
+    events, means = [trade("ann", "shop", id="70")], []
+    for outcome in outcomes(translator_of(plan), *values):
+        events += outcome
+        means.append(hidden_of(events)[0]["shop"]["mean"])
+    return means
+
+
+def types_of(translator, *values):
+    return [[event["type"] for event in each] for each in outcomes(translator, *values)]
+
+
+def test_a_review_through_its_life():
+    first, edited = review(stars=5), review(stars=2, time=MARCH_1 + DAY)
+    assert means_after_each(
+        change("r", first),
+        change("u", edited),
+        change("u", edited | {"status": "hidden"}),
+        change("u", edited),
+        change("d", before={"pk": 7, "stars": 0}),
+        change("c", review(stars=3)),
+    ) == [5, 2, None, 2, None, 3]
+
+
+def test_an_update_is_one_revision_and_a_change_of_nothing_that_is_read_is_no_event():
+    later = review(stars=1, time=MARCH_1 + 1)
+    values = review(), review(text="fine"), later, later | {"likes": 3}
+    assert types_of(translator_of(), *values) == [["rating"], [], ["rating"], []]
+
+
+def test_a_review_that_returns_after_the_deadline_counts_again():
+    late = MARCH_1 + 100 * DAY
+    values = review(), review(time=late, status="hidden"), review(time=late + 1)
+    assert means_after_each(*values) == [4, None, 4]
+
+
+def test_a_tombstone_takes_out_the_row_of_its_key_and_no_other():
+    by_uuid = [as_record(review(), b"a1"), as_record(None, b"zz"), as_record(None, b"a1")]
+    assert means_after_each(*by_uuid) == [4, 4, None]
+    by_shop = [
+        as_record(change("c", review(pk=1, order=1)), b"shop"),
+        as_record(change("c", review(pk=2)), b"shop"),
+        as_record(change("d", before=review(pk=1, order=1)), b"shop"),
+        as_record(None, b"shop"),
+    ]
+    assert means_after_each(*by_shop) == [None, 4, 4, 4]
+
+
+def test_a_delete_that_gives_only_the_primary_key_finds_a_row_with_another_id():
+    plan = REVIEWS.replace('fields.id = "pk"', 'fields.id = "number"')
+    created, deleted = change("c", review(number=99)), change("d", before={"pk": 7, "number": 0})
+    values = [as_record(each, {"pk": 7}) for each in (created, deleted)]
+    assert means_after_each(*values, plan=plan) == [4, None]
+
+
+def test_a_row_from_before_the_topics_start_is_learnt_from_its_former_values():
+    updated = change("u", review(stars=1, time=MARCH_1 + 5), review())
+    ((first, second),) = outcomes(translator_of(), updated)
+    assert (first["id"], first["value"], second["id"], second["value"]) == ("7", 4, "7~0.0", 1)
+    assert types_of(translator_of(ORDERS), change("d", before=order())) == [["cancel"]]
+
+
+def test_other_records_on_the_topic_take_no_row_out():
+    values = review(), order(pk=7), review(status="hidden")
+    assert means_after_each(*values) == [4, 4, None]
+    assert means_after_each(*values, plan=REVIEWS + PUBLISHED + "append_only = true") == [4, 4, 4]
+    of_another_table = change("d", before={"pk": 7})
+    of_another_table["source"]["table"] = "orders"
+    values = change("c", review()), of_another_table, as_record(None, {"pk": 7})
+    plan = REVIEWS + 'unless = { "@source.table" = "orders" }'
+    assert means_after_each(*values, plan=plan) == [4, 4, 4]
+
+
+def test_of_changes_in_two_partitions_the_newer_stands():
+    newer = as_record(review(stars=1), partition=1, timestamp=MARCH_1 * 1000 + 1)
+    assert means_after_each(newer, review()) == [1, 1]
+    assert means_after_each(review(), newer) == [4, 1]
+
+
+def test_a_table_of_bans():
+    ban = change("c", {"pk": 1, "user": "ann", "at": MARCH_1})
+    events = [trade("ann", "shop", id="70"), *outcomes(translator_of(), review())[0]]
+    counted = []
+    for outcome in outcomes(translator_of(BANS), ban, change("d", before={"pk": 1}), ban):
+        events += outcome
+        counted.append(hidden_of(events)[0]["shop"]["ratings"])
+    assert counted == [0, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_scores_follow_the_tables_through_any_changes_and_restarts(seed):
+    shop, chance = Shop(seed), random.Random(seed)
+    for _ in range(120):
+        shop.act()
+    events = []
+    for topic, plan in (("orders", ORDERS + NOT_REFUNDED), ("reviews", REVIEWS + PUBLISHED)):
+        records = [as_record(value, key) for key, value in shop.records[topic]]
+        cut, steady = chance.randrange(len(records)), translator_of(plan)
+        found = outcomes(steady, *records[:cut])
+        restarted = translator_of(plan)
+        restarted.rows.load(chance.choice([steady.rows.take_unsaved, steady.rows.everything])())
+        restarted.offsets = dict(steady.offsets)
+        found += outcomes(steady, *records[cut:])
+        assert outcomes(restarted, *records[cut:]) == found[cut:]
+        events += [event for outcome in found for event in outcome]
+    chance.shuffle(events)
+    hidden, rejections = hidden_of(events)
+    assert {each.reason for each in rejections} <= {"no_transaction", "wrong_parties"}
+    assert shop.summary_of(hidden) == shop.expected()
