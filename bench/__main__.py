@@ -17,7 +17,19 @@ from typing import Any
 import orjson
 import psutil
 
-from bench.cases import bridge, frames, latency, otc, peers, replay, scale, shards, tick
+from bench.cases import (
+    ages,
+    bridge,
+    frames,
+    history,
+    latency,
+    otc,
+    peers,
+    replay,
+    scale,
+    shards,
+    tick,
+)
 from bench.figures import BenchError, Figure, SkippedError, row
 from bench.rig import Rig
 from repstream.cli.options import setting_flags
@@ -35,6 +47,9 @@ DEFAULT_CASES: dict[str, Case] = {
     "otc": otc.run,
     "latency": latency.run,
     "scale": scale.run,
+    "ages": ages.run,
+    "giant": ages.run_giant,
+    "history": history.run,
     "tick": tick.run,
     "shards": shards.run,
     "bridge": bridge.run,

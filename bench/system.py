@@ -57,9 +57,13 @@ class Worker:
         return resident
 
     def metric(self, name: str) -> float:
+        """Summed over its labels."""
         with _LOOPBACK.open(f"http://{self._address}/metrics", timeout=PATIENCE_S) as page:
             lines = page.read().decode().splitlines()
-        return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
+        values = [line for line in lines if line.startswith((f"{name} ", f"{name}{{"))]
+        if not values:
+            raise BenchError(f"the worker has no metric {name}")
+        return sum(float(line.rpartition(" ")[2]) for line in values)
 
     def kill(self) -> None:
         self.process.finish(0)
@@ -156,6 +160,6 @@ class System:
         return found
 
 
-def work_off(rig: Rig, workload: Workload) -> Run:
-    with System(rig, rig.filled(workload), workload.settings) as system:
+def work_off(rig: Rig, workload: Workload, more: Mapping[str, str] | None = None) -> Run:
+    with System(rig, rig.filled(workload), {**workload.settings, **(more or {})}) as system:
         return system.work_off(workload)

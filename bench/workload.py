@@ -10,6 +10,7 @@ import numpy as np
 
 DAY_S = 86_400
 START_S = 1_704_067_200  # the start of 2024
+LONG_AGO_S = START_S - 5000 * DAY_S  # for long histories, which must not reach into the future
 _BLOCK = 100_000
 _STARS, _STAR_SHARES = (5, 4, 3, 2, 1), (0.6, 0.2, 0.07, 0.04, 0.09)
 _RATING = (

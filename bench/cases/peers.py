@@ -25,7 +25,7 @@ def run(rig: Rig) -> Iterator[Figure]:
     runs: defaultdict[str, list[Run]] = defaultdict(list)
     for _ in range(rig.repeat):
         for name, workload in ours.items():
-            runs[name].append(_told(name, work_off(rig, workload)))
+            runs[name].append(_told(name, work_off(rig, workload, _settings(name))))
         for peer, _, _ in peers:
             runs[peer.name].append(_told(peer.name, peer.run(rig, alone, chosen[peer.name])))
     events = {name: ours.get(name, alone).events for name in runs}
@@ -40,7 +40,7 @@ def run(rig: Rig) -> Iterator[Figure]:
 
 def run_ours(rig: Rig) -> Iterator[Figure]:
     for name, workload in _ours(rig).items():
-        runs = [_told(name, work_off(rig, workload)) for _ in range(rig.repeat)]
+        runs = [_told(name, work_off(rig, workload, _settings(name))) for _ in range(rig.repeat)]
         yield from _figures(name, workload.events, runs)
 
 
@@ -48,7 +48,13 @@ def _ours(rig: Rig) -> dict[str, Workload]:
     return {
         "ours, ratings alone": rig.standard(),
         "ours, with transactions": rig.standard(transactions=True),
+        "earned, ratings alone": rig.standard(),
+        "earned, with transactions": rig.standard(transactions=True),
     }
+
+
+def _settings(name: str) -> dict[str, str]:
+    return {"preset": "earned"} if name.startswith("earned") else {}
 
 
 def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:

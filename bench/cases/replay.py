@@ -17,12 +17,12 @@ _BARE_LOOP = "import orjson, sys\nfor line in open(sys.argv[1], 'rb'): orjson.lo
 
 def run(rig: Rig) -> Iterator[Figure]:
     small = Workload(1000, 20, transactions=True)
-    _replay_s(rig, rig.file(small), small.ratings, {})  # the first ever run compiles the kernels
+    replay_s(rig, rig.file(small), small.ratings, {})  # the first ever run compiles the kernels
     for name, transactions in (("ratings alone", False), ("with transactions", True)):
         workload = rig.standard(transactions=transactions)
         path, ours, bare = rig.file(workload), [], []
         for _ in range(rig.repeat):
-            ours.append(workload.events / _replay_s(rig, path, workload.ratings, workload.settings))
+            ours.append(workload.events / replay_s(rig, path, workload.ratings, workload.settings))
             started = time.monotonic()
             output_of([sys.executable, "-c", _BARE_LOOP, path])
             bare.append(workload.events / (time.monotonic() - started))
@@ -40,13 +40,11 @@ def run(rig: Rig) -> Iterator[Figure]:
         return
     rows = len(rig.otc.read_bytes().splitlines())
     flag = f"--columns={otc.COLUMNS}"
-    seconds = [_replay_s(rig, rig.otc, rows, otc.SETTINGS, flag) for _ in range(rig.repeat)]
+    seconds = [replay_s(rig, rig.otc, rows, otc.SETTINGS, flag) for _ in range(rig.repeat)]
     yield Figure("replay of Bitcoin OTC", seconds, "s")
 
 
-def _replay_s(
-    rig: Rig, path: Path, ratings: int, settings: Mapping[str, str], *flags: str
-) -> float:
+def replay_s(rig: Rig, path: Path, ratings: int, settings: Mapping[str, str], *flags: str) -> float:
     started = time.monotonic()
     command = repstream("replay", path, "--format=jsonl", *flags)
     printed = output_of(command, {**rig.changes, **settings})

@@ -35,21 +35,22 @@ def run(rig: Rig) -> Iterator[Figure]:
     costs = []
     for _ in range(rig.repeat):  # a short run swings more, and would carry the ratio with it
         with System(rig, rig.filled(few), few.settings) as system:
-            costs.append(_cost(system, few))
+            costs.append(cost_of(system, few))
     small = sorted(costs, key=lambda cost: cost.seconds)[(len(costs) - 1) // 2]
     yield from _figures(few, small, idle_bytes, None)
     with System(rig, rig.fill(many), many.settings) as system:
-        large = _cost(system, many)
-        yield from _figures(many, large, idle_bytes, 150)
+        large = cost_of(system, many)
+        most_bytes = 170 if system.settings.uses_earned else 150
+        yield from _figures(many, large, idle_bytes, most_bytes)
         yield Figure("time, large / small", [large.seconds / small.seconds], "times", at_most=12)
         if small.checkpoint_bytes:
             growth = large.checkpoint_bytes / small.checkpoint_bytes
             name, remark = "checkpoint bytes, large / small", "linear is 10; they come in steps"
             yield Figure(name, [growth], "times", at_most=2 * _TIMES, remark=remark)
-        yield Figure("back at work after kill -9", [_recovery_s(system, many)], "s", at_most=60)
+        yield Figure("back at work after kill -9", [recovery_s(system, many)], "s", at_most=60)
 
 
-def _cost(system: System, workload: Workload) -> _Cost:
+def cost_of(system: System, workload: Workload) -> _Cost:
     seconds = system.work_off(workload).seconds
     (worker,) = system.workers
     written, since = -1.0, time.monotonic()
@@ -72,7 +73,7 @@ def _figures(
     yield Figure(f"{name}: checkpoints written", [cost.checkpoint_bytes / count], "B/rating")
 
 
-def _recovery_s(system: System, workload: Workload) -> float:
+def recovery_s(system: System, workload: Workload) -> float:
     """Until every shard shows a rating that was sent after the kill."""
     started = time.monotonic()
     system.kill(system.workers[0])

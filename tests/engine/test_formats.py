@@ -1,4 +1,4 @@
-"""format_1.json was written once, by the first release. Never write it again: add format_2.json.
+"""Each format_N.json was written once, by its release. Never write one again: add the next.
 
 It holds an input log, the checkpoint of one of two shards partway through, and the routed
 messages that this shard had yet to read.
@@ -14,30 +14,38 @@ import pytest
 from repstream.config import make_settings
 from repstream.engine import checkpoint, layout
 from repstream.engine.queries.report import Report
-from repstream.engine.routing.messages import unpack
+from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from tests.support.markets import replayed
 from tests.support.releases import assert_holds
 
-STORED = orjson.loads((Path(__file__).parent / "format_1.json").read_bytes())
-CHUNKS, ROUTED = (list(map(b64decode, STORED[name])) for name in ("checkpoint", "routed"))
+
+def stored(version):
+    found = orjson.loads((Path(__file__).parent / f"format_{version}.json").read_bytes())
+    return found | {name: list(map(b64decode, found[name])) for name in ("checkpoint", "routed")}
 
 
-def loaded(chunks):
-    shard = Shard(0, make_settings(**STORED["settings"]))
+STORED = stored(checkpoint.FORMAT_VERSION)
+CHUNKS, ROUTED = STORED["checkpoint"], STORED["routed"]
+
+
+def loaded(chunks, settings=STORED["settings"]):
+    shard = Shard(0, make_settings(**settings))
     checkpoint.load(shard, chunks)
     return shard
 
 
-def test_version_1_still_gives_the_scores_of_its_log():
-    shard = loaded(CHUNKS)
-    for message in ROUTED:
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+def test_each_version_still_gives_the_scores_of_its_log(version):
+    old = stored(version)
+    shard = loaded(old["checkpoint"], old["settings"])
+    for message in old["routed"]:
         shard.take(unpack(message))
     while shard.advance():
         pass
-    log = {Source(topic, partition): events for topic, partition, events in STORED["log"]}
+    log = {Source(topic, partition): events for topic, partition, events in old["log"]}
     everyone = replayed(shard.settings, log)[0].scores()
     wanted = [each for each in everyone if shard.secret.keys_of([each["seller"]])[0] % 2 == 0]
     assert_holds(list(Report(shard).scores()), wanted)
@@ -46,6 +54,10 @@ def test_version_1_still_gives_the_scores_of_its_log():
 
 def test_the_stored_checkpoint_uses_every_section():
     assert all(orjson.loads(CHUNKS[0])["sections"].values())
+
+
+def test_messages_are_still_written_as_stored():
+    assert [pack(unpack(message)) for message in ROUTED] == ROUTED
 
 
 def test_rows_of_the_same_size_but_other_fields_are_refused(monkeypatch):

@@ -6,6 +6,7 @@ import uuid
 from repstream.cli import options
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import note
+from repstream.cli.unmatched import warn_of_unknown
 from repstream.client import Client
 from repstream.client.actions import actions
 
@@ -47,7 +48,10 @@ def run(args: argparse.Namespace) -> int:
     shared = {name: getattr(args, name) for name in names}
     wanted = [(kind, args.time, {subject: each}) for each in args.subjects]
     events = actions(wanted, **shared, batch=uuid.uuid4().hex if wanted[1:] else None)
-    with Client(options.settings_from(args)) as client:
+    settings = options.settings_from(args)
+    with Client(settings) as client:
         client.publish(events)
     note(terminal_safe(f"published the {kind} of {', '.join(args.subjects)}"))
+    if subject == "rating":
+        warn_of_unknown(args.subjects, args.ratee, settings)
     return 0

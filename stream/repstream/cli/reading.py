@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING
 from repstream.cli.output import terminal_safe
 from repstream.cli.progress import Report, note, progress
 from repstream.cli.unmatched import unmatched_actions
+from repstream.config import scoring_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ReadOptions, RowTally, SortedChunk, sorted_records
@@ -195,7 +196,7 @@ def _note_outcome(replay: "Replay", settings: Settings) -> None:
             "with --set require_transaction=false a rating stands for its own trade"
         )
     if unmatched := replay.unmatched:
-        note(unmatched_actions(unmatched, settings.history_us))
+        note(unmatched_actions(unmatched, scoring_settings(settings)))
 
 
 def _rejected_file(path: Path, inputs: list[str]) -> IO[bytes]:

@@ -8,6 +8,7 @@ from typing import Any
 from repstream.cli import options
 from repstream.cli.output import print_rows, print_text
 from repstream.cli.progress import note, progress
+from repstream.cli.unmatched import unmatched_actions
 from repstream.settings import Settings
 from repstream.times import SECOND, parse_duration, parse_time
 from repstream.transport import status
@@ -72,6 +73,8 @@ def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str
     yield "sellers", f"{summary['sellers']:,}{provisional}"
     hint = f"; {_WAITING_HINT}" if summary["waiting"] else ""
     yield "waiting", f"{summary['waiting']:,} ratings without their transaction{hint}"
+    if summary["unmatched"] and reading.generation:
+        yield "unmatched", unmatched_actions(summary["unmatched"], reading.generation.scoring)
     counts = [f"{reason} {count:,}" for reason, count in summary["rejected"].items()]
     yield "rejected", ", ".join(counts) or "none"
     pending: dict[str, list[str]] = {}

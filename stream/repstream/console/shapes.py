@@ -94,6 +94,7 @@ class Status(NextClose, Open):
     provisional: bool
     sellers: int
     waiting: int
+    unmatched: int | None = Field(description="Actions that name nothing; null if unknown.")
     rejected: dict[str, int]
     held_back_by: list[Holdup]
     pending_erasures: list[PendingErasure]

@@ -11,6 +11,7 @@ import redis.asyncio
 from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
+from repstream.events.records import MODERATION
 from repstream.times import format_time, parse_duration
 from repstream.transport.kafka import checks, fast_clocks, generations, topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
@@ -20,6 +21,7 @@ from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import next_close
 from repstream.transport.redis.shard_status import SILENT_AFTER_US, ShardStatus
+from repstream.transport.redis.unmatched import count_unmatched
 
 _POLL_S = 0.05
 
@@ -34,6 +36,7 @@ class Reading:
     beginnings: dict[TopicPartition, int]
     now_us: int
     faults: list[str] = field(default_factory=list)  # only `Observer.examine` looks for these
+    unmatched: int | None = None  # and for this: actions that name nothing
 
     @property
     def reports(self) -> list[ShardStatus]:
@@ -99,7 +102,13 @@ class Observer:
         for partition, clock in _fast_clocks(reading).items():
             grace_us = reading.duration_us("grace")
             faults.append(await fast_clocks.describe(self._cluster, partition, clock, grace_us))
-        return replace(reading, faults=faults)
+        unmatched = None
+        if reading.is_whole:
+            has_actions = any(
+                end for at, end in reading.ends.items() if at.topic.endswith(MODERATION)
+            )
+            unmatched = await count_unmatched(self._client, self._settings) if has_actions else 0
+        return replace(reading, faults=faults, unmatched=unmatched)
 
     async def wait(
         self, patience_s: float, report: Callable[[float, float], None] = lambda *_: None
@@ -169,6 +178,7 @@ def summary(reading: Reading) -> dict[str, Any]:
         "provisional": any(each.news > each.closed for each in reports),
         "sellers": sum(each.sellers for each in reports),
         "waiting": sum(each.waiting for each in reports),
+        "unmatched": reading.unmatched,
         "rejected": dict(
             sorted(sum((Counter(each.rejected) for each in reports), Counter()).items())
         ),

@@ -277,6 +277,7 @@ class Worker:
                 self._publisher.counts(hosted)[1],
                 shard.rating_queue.size + shard.trade_queue.size,
                 sum(each.lost for each in shard.clock.sources.values()),
+                hosted.saved_bytes,
             )
             for gauge, value in zip(metrics.BY_SHARD, values, strict=True):
                 gauge.labels(number).set(value)

@@ -37,10 +37,11 @@ CLOSED_TICK = _gauge(
 TICK_SECONDS = _gauge("repstream_tick_seconds", "The length of a tick.")
 SELLERS = _gauge("repstream_sellers", "Sellers with scores.", "shard")
 RATINGS = _gauge("repstream_ratings", "Ratings held, whether they count or not.", "shard")
+CHECKPOINT_SIZE = _gauge("repstream_checkpoint_size_bytes", "The latest checkpoint.", "shard")
 WAITING = _gauge("repstream_waiting_ratings", "Ratings that wait for a transaction.", "shard")
 BUFFERED = _gauge("repstream_open_events", "Ratings and trades of ticks not yet closed.", "shard")
 LOST = _gauge("repstream_lost_offsets", "Input offsets that expired before being read.", "shard")
-BY_SHARD = (CLOSED_TICK, SELLERS, RATINGS, WAITING, BUFFERED, LOST)
+BY_SHARD = (CLOSED_TICK, SELLERS, RATINGS, WAITING, BUFFERED, LOST, CHECKPOINT_SIZE)
 ERASURE_PENDING = _gauge(
     "repstream_erasure_pending_seconds", "How long erasures have been unfinished.", "shard"
 )

@@ -7,6 +7,7 @@ import orjson
 
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
+from repstream.settings import CORE_SETTINGS
 
 
 def answer_unmatched(report: Report, shard: Shard, arguments: Any) -> bytes:
@@ -22,4 +23,5 @@ def answer_held(report: Report, shard: Shard, arguments: dict[str, Any]) -> byte
     ratees = facts.user_names(facts.ratings.data["ratee"][rows])
     found = zip(facts.rating_ids(rows), ratees, strict=True)
     held = {name for name, ratee in found if arguments["ratee"] in (None, ratee)}
-    return orjson.dumps(sorted(held & wanted))
+    history = {"history": CORE_SETTINGS["history"].kind.show(shard.settings.history_us)}
+    return orjson.dumps({"held": sorted(held & wanted), "scoring": history})

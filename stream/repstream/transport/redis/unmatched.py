@@ -10,6 +10,7 @@ import redis.asyncio
 
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
+from repstream.transport.redis.connections import connect_async
 from repstream.transport.redis.questions import QueryClient
 
 _PATIENCE_S = 3.0  # this only adds to an answer, and must not hold it up
@@ -25,12 +26,16 @@ async def count_unmatched(client: redis.asyncio.Redis, settings: Settings) -> in
 
 
 async def ratings_not_held(
-    client: redis.asyncio.Redis, settings: Settings, ratings: Sequence[str], ratee: str | None
-) -> list[str]:
-    """Empty if a shard does not answer."""
-    answers = await _ask(client, settings, "held", {"ratings": ratings, "ratee": ratee})
-    held = {name for each in answers or () for name in orjson.loads(each)}
-    return [name for name in ratings if answers and name not in held]
+    settings: Settings, ratings: Sequence[str], ratee: str | None
+) -> tuple[list[str], dict[str, str]]:
+    """Also gives the workers' `history`. Both are empty if a shard does not answer."""
+    async with connect_async(settings) as client:
+        answers = await _ask(client, settings, "held", {"ratings": ratings, "ratee": ratee})
+    found = list(map(orjson.loads, answers or ()))
+    held = {name for each in found for name in each["held"]}
+    return (
+        ([name for name in ratings if name not in held], found[0]["scoring"]) if found else ([], {})
+    )
 
 
 async def _ask(
