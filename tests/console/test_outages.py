@@ -9,6 +9,7 @@ import redis
 from repstream.cli.main import main
 from repstream.config import make_settings
 from repstream.console.app import create_app
+from repstream.errors import UsageError
 
 BAN = {"by": "kim", "reason": "why", "orders": [{"type": "ban", "user": "x"}]}
 
@@ -35,6 +36,10 @@ async def test_public_scores_outlast_kafka_and_a_crowd(console, redis_server, pr
     assert "worker" in (await api.get("/v1/sellers")).json()["error"]
     crowd = await asyncio.gather(*(api.get("/v1/sellers/s") for _ in range(300)))
     assert {answer.text for answer in crowd} == {score}
+    with redis.Redis.from_url(redis_server.url) as cache:
+        cache.set(f"{prefix}:public:seller:s", score.replace("}", ',"stars":4.26}'))
+    assert (await api.get("/v1/sellers/s")).json()["stars"] == 4.26
+    assert "★ 4.3 · 1+ ratings" in (await api.get("/v1/sellers/s/badge.svg")).text
 
 
 async def test_without_redis_only_a_token_holder_learns_the_cause(console, dead):
@@ -55,6 +60,8 @@ async def test_without_redis_only_a_token_holder_learns_the_cause(console, dead)
         ({"read_token": "r"}, "r", 200, 403),
         ({"read_token": "r"}, "", 401, 403),
         ({"write_token": "w"}, "", 401, 401),
+        ({"moderator_tokens": "kim:k, lee:l"}, "l", 200, 503),
+        ({"moderator_tokens": "kim:k"}, "kim", 401, 401),
         ({"write_token": "ключ"}, "ключ", 200, 503),
     ],
 )
@@ -62,6 +69,13 @@ async def test_an_unset_token_opens_nothing(console, tokens, given, reading, wri
     api = console(given, **tokens)
     assert (await api.get("/v1/session")).status_code == reading
     assert (await api.post("/v1/orders", json=BAN)).status_code == writing
+
+
+@pytest.mark.parametrize("tokens", ["secret", "kim:", "kim:secret,lee:secret", "kim:read-secret"])
+def test_personal_tokens_must_tell_people_apart(console, tokens):
+    with pytest.raises(UsageError, match="moderator_tokens") as raised:
+        console(read_token="read-secret", moderator_tokens=tokens)
+    assert "secret" not in str(raised.value)
 
 
 async def test_every_answer_carries_the_content_policy(console):

@@ -54,6 +54,20 @@ def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch):
     expect(page.get_by_text("For any other, run repstream explain.")).to_be_visible()
 
 
+def test_under_the_preset_a_report_shows_stars_and_the_earned_weights(page, log, shot, capfd):
+    out = log.with_name("out.html")
+    assert main(["explain", "shop", str(log), "--preset=earned", "--format=jsonl"]) == 0
+    explained = orjson.loads(capfd.readouterr().out)
+    assert main(["replay", str(log), "--preset=earned", "--report", str(out)]) == 0
+    page.goto(f"{out.as_uri()}#/seller?id=shop")
+    hidden, newest = explained["hidden"], explained["ratings"][0]
+    expect(page.locator(".tiles")).to_contain_text(f"{hidden['earned']:.3f}★ {hidden['stars']:.1f}")
+    expect(page.locator(".tiles")).to_contain_text(f"Plain mean{hidden['mean']:.2f}")
+    assert abs(newest["earned"]["weight"] - newest["weight"]) > 0.01
+    expect(page.locator("tbody tr").first).to_contain_text(f"{newest['earned']['weight']:.3f}stake")
+    shot("report")
+
+
 @pytest.mark.parametrize("name", ["events.jsonl", ".", "missing/out.html"])
 def test_a_bad_path_is_refused_before_the_work(log, capfd, name):
     before = log.read_bytes()

@@ -129,6 +129,15 @@ def test_thousands_are_banned_at_once_and_the_audit_has_them_all(market, api, co
     assert api.post("/v1/orders", json={"reason": "x", "orders": orders}).status_code == 413
 
 
+def test_a_command_cancels_and_reinstates_under_a_name(market, api, command):
+    before = market.hidden("shop")
+    for verb, trades in (("cancel", before["trades"] - 1), ("reinstate", before["trades"])):
+        command(verb, "s3", "--buyer=buyer-3", "--seller=shop", "--by=ana")
+        market.wait_for_hidden("shop", trades=trades)
+    newest = api.get("/v1/orders?count=1").json()["orders"][0]
+    assert [newest[each] for each in ("type", "transaction", "by")] == ["reinstate", "s3", "ana"]
+
+
 def test_nothing_is_a_mystery_to_the_commands_or_the_client(market, api, command):
     rejected = api.get("/v1/rejected?reason=out_of_scale").json()["rejected"]
     assert '"id":"too-high"' in rejected[-1]["event"]

@@ -23,6 +23,8 @@ EVENTS = [
     {"type": "unban", "user": "u"},
     {"type": "link", "user": "u", "principal": "p"},
     {"type": "erase", "user": "u"},
+    {"type": "cancel", "transaction": "t", "buyer": "b", "seller": "s", "reason": "refunded"},
+    {"type": "reinstate", "transaction": "t", "buyer": "b", "seller": "s"},
     {"type": "watermark"},
 ]
 VALUES = [
@@ -62,7 +64,7 @@ def test_the_schema_refuses_just_what_the_decoder_calls_malformed(event):
 
 def test_scores_fit_their_schema_which_names_every_field():
     lines = list(map(orjson.dumps, marketplace()))
-    replay = Replay(make_settings(), now_us=END_S * 10**6)
+    replay = Replay(make_settings(preset="earned"), now_us=END_S * 10**6)
     replay.feed(Records(Source("market"), lines, range(len(lines))))
     replay.finish()
     report, schema = replay.report(), validator("score")

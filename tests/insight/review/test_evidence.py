@@ -99,3 +99,14 @@ def test_a_rater_shows_links_bans_and_why_a_rating_is_left_out_until_erased():
     shards = in_process(replayed([*events, action("erase", 4, user="ann")], finish=False).shard)
     assert raters.rater(shards, "ann", 0, 10) is None
     assert raters.search(shards, "ann", 5)["raters"] == []
+
+
+def test_credit_is_earned_by_agreeing_and_a_review_works_when_old_ratings_have_left():
+    shops = [each for n in range(4) for each in steady(5, 30, f"shop-{n}")]
+    agreeing = [each for n in range(4) for each in sale(f"a{n}", "ann", 5, 31 + n, f"shop-{n}")]
+    shards = in_process(replayed([*shops, *agreeing, *steady(5, 40)], preset="earned").shard)
+    assert 3.5 < raters.rater(shards, "ann", 0, 0)["credit"] <= 4
+    assert raters.rater(in_process(replayed(agreeing).shard), "ann", 0, 0)["credit"] is None
+    assert ticked(steady(5, 900) + rush(1, 30, 900), history="400d") == {
+        f"new{n}" for n in range(30)
+    }

@@ -170,7 +170,8 @@ def _sharpest(daily: Ints, opened: int) -> tuple[int, int, int, float]:
     count, ours, others = sums[:, end] - sums[:, first]
     rise = np.maximum(1, (others + _STEADYING) / (usual[2] + _STEADYING))
     expected = np.maximum(usual[0] * rise, usual[1] * rise - (ours - count))
-    surprise = count * np.log(np.maximum(count / expected, 1)) - np.maximum(count - expected, 0)
+    # Against the side's own rate, which grows with every day: a stray rating cannot stretch a run.
+    surprise = count * np.log(np.maximum(count / usual[0], 1)) - np.maximum(count - usual[0], 0)
     best = int(surprise.argmax())
     return int(first[best]), int(end[best]), int(count[best]), float(expected[best])
 
