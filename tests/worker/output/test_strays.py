@@ -12,9 +12,12 @@ def test_keys_that_the_set_of_sellers_does_not_name_are_removed_too(system):
         f"{system.prefix}:public:ranking",
         ("hidden:seller:a:seller:b", "public:seller:c"),
     )
+    system.start_workers(ranking_minimum=1)
+    system.wait()
     system.redis.mset({f"{system.prefix}:{key}": "{}" for key in gone})
     system.redis.zadd(ranking, {"d": 1})
-    system.start_workers(ranking_minimum=1)
+    # Without their status, the shards start over as they do after an outage.
+    system.redis.delete(*(f"{system.prefix}:hidden:shard:{number}" for number in range(4)))
     system.produce(rated("buyer", "shop", 5))
     system.watermark(MARCH_1 + DAY)
     wait_for(lambda: system.redis.zrange(ranking, 0, -1) == [b"shop"], 30)
