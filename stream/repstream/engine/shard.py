@@ -29,10 +29,9 @@ from repstream.engine.scoring.savings import SavingsExchange
 from repstream.engine.scoring.standings import StandingExchange
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.tables import TickQueue
-from repstream.events.rejections import Reason, Rejection
+from repstream.events.rejections import Rejection
 from repstream.native.compiled import Array, Ints
 from repstream.settings import Settings
-from repstream.times import format_duration
 
 _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays responsive
 
@@ -156,7 +155,7 @@ class Shard:
         own_ticks = self.clock.ticks(source, batch.ratings)
         due = self._still_open(own_ticks), self._still_open(self.clock.ticks(source, batch.trades))
         if self.settings.history_us:
-            self._refuse_too_old(batch, *due)
+            self._reject(self.retention.refuse_too_old(batch, *due))
         number = self.clock.progress(source).number
         rows, trades = facts.admit(batch, number, due, not self.rules.require_transaction)
         facts.ratings.data["flags"][rows[(due[0] != own_ticks) & (rows != NONE)]] |= layout.UNASKED
@@ -170,31 +169,11 @@ class Shard:
             self.savings.owe(batch.ratings, own_ticks, self.closed)
         self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
 
-    def _refuse_too_old(self, batch: Batch, rating_ticks: Ints, trade_ticks: Ints) -> None:
-        """It may repeat an event that has left. It is not quoted, as it may name someone erased."""
-        ratings, trades, retention = batch.ratings, batch.trades, self.retention
-        old = (rating_ticks != NONE) & (ratings["time_us"] < retention.horizon_us(rating_ticks))
-        stale = (trade_ticks != NONE) & (
-            trades["time_us"] < retention.trade_horizon_us(trade_ticks)
-        )
-        rating_ticks[old], trade_ticks[stale] = NONE, NONE
-        sales = trades["position"][stale & (trades["name_size"] > 0)]  # one of its two sides
-        for position in [*ratings["position"][old].tolist(), *sales.tolist()]:
-            self._output.rejections.append(
-                Rejection(Reason.TOO_OLD, self._too_old, batch.source, position, b"")
-            )
-            self.rejected[Reason.TOO_OLD.value] += 1
-
-    @property
-    def _too_old(self) -> str:
-        history = format_duration(self.settings.history_us)
-        return f"the event is older than history ({history}) keeps, and may have counted already"
-
     def _let_go(self, tick: int) -> None:
         """Before this tick closes, what has grown too old leaves."""
         old = self.retention.old_ratings(tick)
         self.moderation.note_matches()
-        self.join.give_up_on(old, self._too_old)
+        self.join.give_up_on(old, self.retention.why)
         numbers = self.retention.let_go(old, tick)
         self.rating_queue.renumber(numbers.ratings)
         self.trade_queue.renumber(numbers.trades)
@@ -285,6 +264,9 @@ class Shard:
         self.exchange.forget(last)
         self.join.expire(last)
         self.erasures.finish_due(last)
-        self.rejected.update(each.reason.value for each in self.join.rejections)
-        self._output.rejections += self.join.rejections
+        self._reject(self.join.rejections)
         self.join.rejections = []
+
+    def _reject(self, rejections: list[Rejection]) -> None:
+        self.rejected.update(each.reason.value for each in rejections)
+        self._output.rejections += rejections

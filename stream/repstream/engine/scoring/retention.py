@@ -8,6 +8,7 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.counting import closing, verdicts
 from repstream.engine.layout import CLOSED, DEAD, LAST_TICK, NONE
+from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.fold import fold_afresh
 from repstream.engine.scoring.histories import history_from
@@ -16,10 +17,11 @@ from repstream.engine.storage.admission import Arrays
 from repstream.engine.storage.compaction import Numbers, compact
 from repstream.engine.storage.facts import Facts, Folds
 from repstream.engine.structures.index import wide
+from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Array, Ints, kernel
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.settings import Settings
-from repstream.times import DAY
+from repstream.times import DAY, format_duration
 
 _STEPS_PER_HISTORY = 16  # each step rewrites the tables, so steps must be few
 _MODERATED = (layout.RETRACTED | layout.PASSED | layout.FAILED) * 3  # in both views
@@ -34,6 +36,8 @@ class Retention:
         self._history_us = settings.history_us
         self._step_us = max(1, self._history_us // DAY // _STEPS_PER_HISTORY) * DAY
         self.done_us: int | None = None  # the horizon at the latest close of a busy tick
+        history = format_duration(self._history_us)
+        self.why = f"the event is older than history ({history}), and may have counted already"
 
     def horizon_us(self, ticks: Array | int) -> Array:
         """Ratings dated before this are too old in a tick."""
@@ -51,6 +55,18 @@ class Retention:
         if self.done_us is None:  # nothing is held yet, or `history` is off
             return LAST_TICK
         return -(-(self.done_us + self._step_us + self._history_us) // self._rules.tick_us)
+
+    def refuse_too_old(
+        self, batch: Batch, rating_ticks: Ints, trade_ticks: Ints
+    ) -> list[Rejection]:
+        """Their ticks become NONE. They are not quoted, as they may name someone erased."""
+        ratings, trades = batch.ratings, batch.trades
+        old = (rating_ticks != NONE) & (ratings["time_us"] < self.horizon_us(rating_ticks))
+        stale = (trade_ticks != NONE) & (trades["time_us"] < self.trade_horizon_us(trade_ticks))
+        rating_ticks[old], trade_ticks[stale] = NONE, NONE
+        sales = trades["position"][stale & (trades["name_size"] > 0)]  # one of its two sides
+        positions = [*ratings["position"][old].tolist(), *sales.tolist()]
+        return [Rejection(Reason.TOO_OLD, self.why, batch.source, at, b"") for at in positions]
 
     def close(self, tick: int, rows: Ints, trades: Ints, *notes: Array) -> list[Array]:
         """Note who is active in this tick. Gives the notes that are not too old."""
