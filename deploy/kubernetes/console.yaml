@@ -30,7 +30,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: scratch, mountPath: /tmp} # holds the compiled kernels
+            - {name: scratch, mountPath: /tmp} # for temporary files
           envFrom:
             - configMapRef: {name: repstream}
             - secretRef: {name: repstream-console}

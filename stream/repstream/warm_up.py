@@ -1,6 +1,7 @@
 """Compiles or loads every kernel by running a tiny marketplace through the engine."""
 
 from dataclasses import replace
+from typing import Any
 
 import orjson
 
@@ -15,7 +16,7 @@ from repstream.insight.explanation import explain
 from repstream.insight.timeline import timeline
 from repstream.replay import Replay
 from repstream.settings import Settings
-from repstream.times import LAST_TIME_US
+from repstream.times import DAY, LAST_TIME_US, SECOND
 
 
 def warm_up(settings: Settings) -> None:
@@ -30,7 +31,7 @@ def warm_up(settings: Settings) -> None:
         {"type": "erase", "id": 1, "user": 2, "time": 0},
     ]
     for shard_replay in (replay, Replay(settings, now_us=LAST_TIME_US)):
-        shard_replay.feed(Records(Source(""), list(map(orjson.dumps, events)), range(len(events))))
+        _feed(shard_replay, events)
         shard_replay.shard.preview()
         list(shard_replay.scores())
         shard_replay.finish()
@@ -47,3 +48,15 @@ def warm_up(settings: Settings) -> None:
     signs.rows_after(facts.arrays, 0, 0)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))
+    _outlive_history(everything, events)
+
+
+def _outlive_history(settings: Settings, events: list[dict[str, Any]]) -> None:
+    brief = replace(settings, history_us=DAY, window_us=DAY, tick_us=DAY, rating_deadline_us=DAY)
+    replay = Replay(brief, now_us=LAST_TIME_US)
+    _feed(replay, [*events, events[0] | {"id": "later", "time": 100 * DAY // SECOND}])
+    replay.finish()
+
+
+def _feed(replay: Replay, events: list[dict[str, Any]]) -> None:
+    replay.feed(Records(Source(""), list(map(orjson.dumps, events)), range(len(events))))
