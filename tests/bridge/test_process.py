@@ -202,9 +202,8 @@ def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, t
                 wait_for(lambda: market.lag() == 0, pause=0.2)
                 active.send_signal(signal.SIGCONT)
                 trade()
-                time.sleep(2)
+                until_it_says(active, "standing by", 2)
                 assert system.stop_worker(active) == 0
-                assert standby.log.read_text().count("standing by") == 1
             active = standby
         trade()
         kafka.kill()
@@ -216,9 +215,9 @@ def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, t
         for rating in sent_events(system, "ratings"):
             assert by_id.setdefault(rating["id"], rating) == rating
 
-        orders = market.topic("orders")
+        orders, starts = market.topic("orders"), active.log.read_text().count(" reading shop")
         market.admin.create_partitions([NewPartitions(orders, 3)])[orders].result(60)
-        until_it_says(active, "read 0 records")
+        until_it_says(active, " reading shop", starts + 1)
         market.write("orders", [(b"new", order("new"))], partition=2)
         wait_for(
             lambda: "new" in {each["id"] for each in sent_events(system, "transactions")}, pause=1

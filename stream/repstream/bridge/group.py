@@ -9,18 +9,16 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.protocol import (
     ConsumerProtocolMemberAssignment,
     ConsumerProtocolMemberMetadata,
 )
 from aiokafka.errors import KafkaError
 
+from repstream.bridge.reading import start_consumer, stop_consumer
 from repstream.settings import Settings
 from repstream.transport.kafka.connections import (
-    CONNECT_PATIENCE_S,
-    close_quietly,
-    connection,
     talking_to,
 )
 
@@ -63,27 +61,20 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def __aenter__(self) -> Self:
         session_ms = self._settings.session_timeout_us // 1000
-        self._consumer = AIOKafkaConsumer(
-            **connection(self._settings),
+        self._consumer = await start_consumer(
+            self._settings,
             group_id=self._group,
             partition_assignment_strategy=[_AllToOne()],
-            enable_auto_commit=False,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=session_ms // 6,
             max_poll_interval_ms=2**31 - 1,
             metadata_max_age_ms=_METADATA_AGE_MS,
         )
-        try:
-            async with talking_to(self._settings, CONNECT_PATIENCE_S):
-                await self._consumer.start()
-        except BaseException:
-            await self.__aexit__()
-            raise
         self._consumer.subscribe(self._topics, listener=self)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await close_quietly(self._consumer.stop())
+        await stop_consumer(self._consumer)
 
     def on_partitions_revoked(self, revoked: Any) -> None:
         """They will most likely come straight back, and the journal guards against the rest."""

@@ -8,7 +8,7 @@ import time
 
 from repstream.bridge import metrics
 from repstream.bridge.group import Membership
-from repstream.bridge.journal import Journal
+from repstream.bridge.journal import Journal, SupersededError
 from repstream.bridge.output import Output
 from repstream.bridge.plan import Plan
 from repstream.bridge.pump import Pump, start_offsets
@@ -73,7 +73,11 @@ class Bridge:
             refuse(await checks.of_journal(cluster, self._name))
             async with Membership(self._settings, self._name, self._plan.topics) as membership:
                 while await self._stand_by(membership):
-                    await self._work(cluster, membership)
+                    try:
+                        await self._work(cluster, membership)
+                    except SupersededError as error:
+                        _log.warning("%s; the group will say which of them goes on", error)
+                        await asyncio.sleep(self._settings.session_timeout_us / SECOND / 2)
 
     async def _stand_by(self, membership: Membership) -> bool:
         """False if it is time to stop."""

@@ -10,6 +10,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from repstream.config import suggestion
 from repstream.errors import UsageError
+from repstream.settings import Settings
 from repstream.transport.kafka.connections import (
     CONNECT_PATIENCE_S,
     Cluster,
@@ -36,6 +37,22 @@ async def source_partitions(cluster: Cluster, topics: list[str]) -> list[TopicPa
     return sorted(partitions_of(await cluster.widths(topics)))
 
 
+async def start_consumer(settings: Settings, **options: Any) -> Any:
+    consumer = AIOKafkaConsumer(**connection(settings), enable_auto_commit=False, **options)
+    try:
+        async with talking_to(settings, CONNECT_PATIENCE_S):
+            await consumer.start()
+    except BaseException:
+        await stop_consumer(consumer)
+        raise
+    return consumer
+
+
+async def stop_consumer(consumer: Any) -> None:
+    with contextlib.suppress(asyncio.CancelledError):  # aiokafka lets its own tasks' escape
+        await close_quietly(consumer.stop())
+
+
 class Reader:
     """Committed records, from these offsets on. Raises RepstreamError."""
 
@@ -46,27 +63,19 @@ class Reader:
 
     async def __aenter__(self) -> Self:
         await self._find_positions()
-        self._consumer = AIOKafkaConsumer(
-            **connection(self._settings),
+        self._consumer = await start_consumer(
+            self._settings,
             isolation_level="read_committed",
-            enable_auto_commit=False,
             auto_offset_reset="earliest",
             fetch_max_wait_ms=_POLL_MS // 2,
         )
-        try:
-            async with talking_to(self._settings, CONNECT_PATIENCE_S):
-                await self._consumer.start()
-        except BaseException:
-            await self.__aexit__()
-            raise
         self._consumer.assign(list(self.positions))
         for partition, offset in self.positions.items():
             self._consumer.seek(partition, offset)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with contextlib.suppress(asyncio.CancelledError):  # aiokafka lets its own tasks' escape
-            await close_quietly(self._consumer.stop())
+        await stop_consumer(self._consumer)
 
     async def poll(self) -> dict[TopicPartition, list[Any]]:
         """Waits a moment at most. `positions` then lie after the records that it gives."""
