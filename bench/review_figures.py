@@ -1,6 +1,6 @@
 """Prints the figures in docs/moderation.md: whom a review ticks, and which rings are found.
 
-python -m bench.review_figures [ticks] [rings] [growth] [--data FOLDER]
+python -m bench.review_figures [ticks] [rings] [real] [growth] [--data FOLDER]
 """
 
 import argparse
@@ -17,9 +17,10 @@ import numpy as np
 import orjson
 
 from repstream.config import make_settings
+from repstream.engine.queries import activity
 from repstream.events.records import Records, Source
 from repstream.files import ReadOptions, read_records
-from repstream.insight.review import cases, evidence, rings
+from repstream.insight.review import cases, evidence, patterns, rings
 from repstream.insight.review.reads import in_process
 from repstream.insight.review.ring_search import find_rings
 from repstream.lab.demo import Demo
@@ -123,10 +124,35 @@ def real_ratings(path: Path) -> tuple[list[Event], Settings]:
     return [{p: each[p] for p in parts} for each in events if each["type"] == "rating"], settings
 
 
-def rings_in(ratings: list[Event], settings: Settings) -> list[set[str]]:
+def holding(ratings: list[Event], settings: Settings) -> Replay:
     replay = Replay(settings, now_us=LAST_TIME_US)
     feed(replay, ({"type": "rating", "id": at, **each} for at, each in enumerate(ratings)))
-    return [set(ring.accounts) for ring in rings.rings(in_process(replay.shard))]
+    return replay
+
+
+def rings_in(ratings: list[Event], settings: Settings) -> list[set[str]]:
+    return [
+        set(ring.accounts) for ring in rings.rings(in_process(holding(ratings, settings).shard))
+    ]
+
+
+def print_real(folder: Path) -> None:
+    """Reviews the sellers of untouched logs at every 25th rating, and counts strong evidence."""
+    for name in LOGS:
+        replay = holding(*real_ratings(folder / name))
+        replay.finish()
+        seen = strong = 0
+        for seller in replay.report().all_listed().tolist():
+            whole, fit = activity.received(replay.shard, seller), set[int]()
+            for end in range(25, len(whole.day) + 1, 25):
+                ratings = activity.Received._make(column[:end] for column in whole)
+                start = np.searchsorted(
+                    ratings.day, ratings.day[-1] - patterns.REVIEWED_DAYS, "right"
+                )
+                found = patterns.find_patterns(ratings, int(start))
+                fit.update(place for each in found if each.strong for place in each.places.tolist())
+            seen, strong = seen + len(whole.day) // 25 * 25, strong + len(fit)
+        print(f"{name}: {strong} of {seen} ratings were ever in a strong pattern", flush=True)
 
 
 def print_ticks(preset: str | None) -> None:
@@ -179,7 +205,9 @@ def print_growth() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["ticks", "growth"])
-    parser.add_argument("--data", type=Path, help=f"for rings: a folder with {', '.join(LOGS)}")
+    parser.add_argument(
+        "--data", type=Path, help=f"for rings and real: a folder with {', '.join(LOGS)}"
+    )
     parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--preset")
     args = parser.parse_args()
@@ -187,6 +215,8 @@ def main() -> None:
         print_ticks(args.preset)
     if "rings" in args.parts:
         print_rings(args.data or parser.error("rings needs --data"), args.rounds)
+    if "real" in args.parts:
+        print_real(args.data or parser.error("real needs --data"))
     if "growth" in args.parts:
         print_growth()
 
