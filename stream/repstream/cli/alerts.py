@@ -10,7 +10,7 @@ from repstream.cli.reading import add_file_options, replay_files
 from repstream.errors import UsageError
 from repstream.insight import requests
 
-_RATERS_IN_A_TABLE = 20
+_RATERS_IN_A_TABLE, _SELLERS_IN_A_TABLE = 20, 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +49,11 @@ def _from_workers(args: argparse.Namespace) -> list[dict[str, Any]]:
 
 
 def _shortened(alert: dict[str, Any]) -> dict[str, Any]:
-    shown = alert["raters"][:_RATERS_IN_A_TABLE]
-    more = ["..."] if alert["rater_count"] > len(shown) else []
-    sellers = {"seller": ", ".join(alert["sellers"])} if "sellers" in alert else {}
-    rest = {name: value for name, value in alert.items() if name != "sellers"}
-    return rest | sellers | {"raters": ", ".join(shown + more)}
+    row = {name: value for name, value in alert.items() if name != "sellers"}
+    if sellers := alert.get("sellers"):
+        row["seller"] = _some(sellers, _SELLERS_IN_A_TABLE, len(sellers))
+    return row | {"raters": _some(alert["raters"], _RATERS_IN_A_TABLE, alert["rater_count"])}
+
+
+def _some(names: list[str], most: int, total: int) -> str:
+    return ", ".join(names[:most] + ["..."] * (total > len(names[:most])))

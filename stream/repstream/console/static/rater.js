@@ -45,7 +45,7 @@ function standing({ rater: user, banned, sells }, sent) {
   const onclick = () => confirm({ title: `${verb} this rater`, effect, verb, actions: [{ type, user }], sent });
   return h("div", { class: "row" },
     banned ? pill("Banned", "bad") : pill("Rater"),
-    sells && h("a", { href: link("seller", { id: user }), "data-key": "sells" }, "Also a seller"),
+    sells && [h("a", { href: link("seller", { id: user }), "data-key": "sells" }, "Also a seller"), h("span", { class: "soft" }, "·")],
     h("a", { href: link("audit", { search: user }), "data-key": "audit" }, "In the audit"),
     source.session.may_write && h("button", { class: "aside", "data-key": "ban", onclick }, verb));
 }

@@ -92,11 +92,11 @@ function outcome(raters, previews) {
   const moved = ({ now, without }) => Math.abs(now.score - without.score);
   const { seller, now, without } = previews.reduce((most, each) => (moved(each) > moved(most) ? each : most));
   const removed = previews.reduce((sum, each) => sum + each.removed, 0);
-  const stars = typeof now.stars === "number" ? `stars ${short(now.stars)} → ${short(without.stars)}, ` : "";
+  const change = (name) => (typeof now[name] === "number" ? `; ${name} ${short(now[name])} → ${short(without[name])}` : "");
   return h("div", { class: "preview" },
     h("p", {}, `Without ${counted(raters.length, "rater")}`, previews.length > 1 && [", ", id(seller), " moves most"], ": ",
       h("strong", {}, score(now.score)), " → ", h("strong", { class: "first" }, score(without.score))),
-    h("p", { class: "soft" }, `${counted(removed, "rating")} fewer; ${stars}the mean ${short(now.mean)} → ${short(without.mean)}`));
+    h("p", { class: "soft" }, `${counted(removed, "rating")} fewer${change("stars")}${change("mean")}`));
 }
 
 const theirRatings = ({ ratings, total }, chosen) => [

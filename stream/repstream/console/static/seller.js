@@ -72,7 +72,7 @@ function tiles(shown, hidden, { next_close: next, next_close_reason: reason }) {
       ? tile("Public score", "Not scored yet", h("span", { title: reason }, first))
       : tile("Public score", starred(published, shown.stars), `as of ${day(shown.as_of)}`, next && `; next on ${moment(next)}`),
     tile("Hidden score", starred(hidden.score, hidden.stars), gap || (hidden.score === null ? "no rating counts" : "moves with every rating")),
-    tile("Plain mean", short(hidden.mean), hidden.mean !== null && `of ${counted(hidden.raters, "recent rater")}; median ${short(hidden.median)}`),
+    tile("Plain mean", short(hidden.mean), hidden.mean === null ? "no rating is recent enough" : `of ${counted(hidden.raters, "recent rater")}; median ${short(hidden.median)}`),
     tile("Ratings", whole(hidden.ratings), counted(hidden.trades, "trade")));
 }
 
@@ -88,7 +88,7 @@ function charts({ trail, history, values, scale, volume }) {
     drawn(volume.days > 1 ? `Ratings in ${volume.days} days` : "Ratings a day", "Those that count, by side.", {
       points: volume.bars, stacked: true, show: whole,
       series: [side("Negative", "bad"), side("Neutral", "soft"), side("Positive", "good")],
-    }, "No rating counts."),
+    }, "No rating counts in this range."),
     drawn("Sporas", "Out of 3,000, with its deviation.", {
       points: history, ceiling: SPORAS_CEILING, show: whole,
       series: [{ ...side("Sporas", "first"), spread: (point) => point.deviation }],
