@@ -1,4 +1,4 @@
-"""The events that a source can give, with their fields."""
+"""The events that a source can give, with their fields. Stored rows depend on their order."""
 
 from typing import NamedTuple
 

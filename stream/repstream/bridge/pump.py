@@ -127,8 +127,12 @@ class Pump:
 
     async def _translate(self, translator: Translator, records: list[Any]) -> None:
         for attempt in itertools.count():
-            try:  # in a thread, as the registry's client blocks, and the group needs heartbeats
-                outcomes = await asyncio.to_thread(translator.translate, records)
+            try:
+                if translator.may_block:  # and the group needs its heartbeats meanwhile
+                    outcomes = await asyncio.to_thread(translator.translate, records)
+                else:
+                    outcomes = translator.translate(records)
+                    await asyncio.sleep(0)
                 break
             except RegistryDownError as error:
                 if attempt % _ATTEMPTS_BETWEEN_WARNINGS == 0:

@@ -27,6 +27,7 @@ class Translator:
 
     def __init__(self, source: Source, settings: Settings, registry: "Registry | None") -> None:
         self.source = source
+        self.may_block = registry is not None
         self.rows = Rows(source.type)
         self.offsets: dict[int, int] = {}  # the next to read, by partition
         # The timestamps of the last records in the middle of a snapshot, and after one.
