@@ -3,6 +3,7 @@ import time
 import pytest
 
 from repstream.errors import UsageError
+from repstream.files.numbers import price_readings
 
 
 def table(column, cells):
@@ -265,3 +266,8 @@ def test_ids_stay_text(load):
 
 def test_ids_that_lost_digits_are_warned_of(load):
     assert "lost digits" in load(table("rater", ["1.23457E+11"])).warnings[0]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#DIV/0", "Err:502"])
+def test_a_spreadsheets_error_is_no_price(cell):
+    assert price_readings(cell) == {}

@@ -41,6 +41,7 @@ _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0"), False),
 }
+_SPREADSHEET_ERRORS = ("#", "Err:")  # as in #DIV/0!, whose digit is no price
 _LONGEST = 64
 
 
@@ -97,7 +98,7 @@ def read_stars(text: str, scale: Scale) -> Stars | None:
 
 def price_readings(text: str) -> dict[str, float]:
     """The amount under each decimal mark that makes sense of it. Two differ for 1,234."""
-    if len(text := text.strip()) > _LONGEST:
+    if len(text := text.strip()) > _LONGEST or text.startswith(_SPREADSHEET_ERRORS):
         return {}
     text = unicodedata.normalize("NFKC", text).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
     if re.search(r"\d[eE][+-]?\d", text):
