@@ -28,6 +28,7 @@ class _Routed(NamedTuple):
     rejections: list[Rejection]
     accepted: int
     last_tick: int
+    on_time_before: int = 0
 
 
 class Replay:
@@ -100,7 +101,7 @@ class Replay:
         """Changes nothing, so that several threads may be at it."""
         records = replace(records, values=Packed.of(records.values))
         decoded = decode(records, self.settings, self._now_us)
-        rejections = decoded.rejections
+        rejections, on_time_before = decoded.rejections, records.on_time_before
         accepted = len(records.values) - len(rejections)
         if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
             records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
@@ -109,10 +110,12 @@ class Replay:
             return _Routed(None, rejections, accepted, NONE)
         span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
         batch = self._router.route(records, decoded, span)[0]
-        return _Routed(batch, rejections, accepted, self._last_tick_in(records, decoded))
+        last_tick = self._last_tick_in(records, decoded)
+        return _Routed(batch, rejections, accepted, last_tick, on_time_before)
 
     def _take(self, routed: _Routed) -> _Routed:
         if routed.batch:
+            self.shard.clock.on_time_before[routed.batch.source] = routed.on_time_before
             self.shard.take(routed.batch)
         return routed._replace(batch=None)
 

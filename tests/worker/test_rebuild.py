@@ -80,6 +80,8 @@ def test_a_rebuild_by_event_time_cures_a_backfill_and_later_rebuilds_keep_that(s
     assert system.export() != system.replay(whole)
     system.run("rebuild", "--by-event-time")
     assert_scores_as(system, whole)
+    system.run("dump", "log.dump")
+    assert_scores_as(system, "log.dump")
     system.run("rebuild", "--set=window=30d", "--set=shards=3")
     assert_scores_as(system, whole, window="30d")
 

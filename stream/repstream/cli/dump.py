@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import contextlib
 from typing import IO
 
 from repstream.cli import options
@@ -11,7 +12,9 @@ from repstream.files.dump import DumpWriter
 from repstream.loadtest.inputs import Inputs
 from repstream.loadtest.saving import whole_output
 from repstream.settings import Settings
+from repstream.transport.kafka import generations
 from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.faults import FaultError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +41,10 @@ async def _dump(settings: Settings, file: IO[bytes]) -> int:
         inputs = await Inputs.as_of_now(cluster)
         if inputs.expired:
             warn(f"Kafka has deleted {counted(inputs.expired, 'record')}, which the dump lacks")
-        writer, count = DumpWriter(file), 0
+        generation = None
+        with contextlib.suppress(FaultError):  # this user may see the inputs alone
+            generation = await generations.current(cluster)
+        writer, count = DumpWriter(file, generation.on_time_before if generation else None), 0
         with progress("Saving") as report:
             async for records in inputs.records():
                 writer.write(records)

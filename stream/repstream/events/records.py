@@ -49,6 +49,7 @@ class Records:
     values: Sequence[bytes]  # one JSON object each, if all is well
     positions: Sequence[int]  # offsets, or line numbers (a table's row gives two events)
     appended_us: Sequence[int] | None = None  # the broker's clock; None for a plain file
+    on_time_before: int = 0  # an offset, before which a rebuild has let no event be late
 
     @property
     def position_array(self) -> Ints:

@@ -4,8 +4,9 @@ JSON Lines. The first line names the format and its version, and each other line
 """
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from operator import index
 from typing import IO, Any, NamedTuple
 
 import orjson
@@ -16,16 +17,20 @@ from repstream.files.options import CHUNK_EVENTS
 from repstream.files.text import Text
 
 FORMAT = "repstream-dump"
-VERSION = 1
+VERSION = 2  # it adds `on_time_before`, and a dump without that is written as version 1
 _MAX_LINE_BYTES = 1 << 27  # far above what a broker takes, even with every byte escaped
 
 
 class DumpWriter:
     """Writes a dump. Partitions may take turns, but each must come in offset order."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(
+        self, file: IO[bytes], on_time_before: Mapping[str, list[int]] | None = None
+    ) -> None:
+        """`on_time_before` is as the workers' generation has it."""
         self._file = file
-        file.write(_line({"format": FORMAT, "version": VERSION}))
+        later = {"version": VERSION, "on_time_before": on_time_before} if on_time_before else {}
+        file.write(_line({"format": FORMAT, "version": 1, **later}))
 
     def write(self, records: Records) -> None:
         """`records` must come from a topic: with a partition and append times."""
@@ -54,8 +59,9 @@ def is_dump_header(first: object) -> bool:
 def read_dump(text: Text) -> Iterator[Records]:
     """A dump's records, in offset order within each partition. Raises UsageError."""
     last_offsets: dict[tuple[str, int], int] = {}
+    on_time_before: dict[tuple[str, int], int] = {}
     for first, lines in text.line_batches(_MAX_LINE_BYTES):
-        entries = list(_entries(text.name, first, lines, last_offsets))
+        entries = list(_entries(text.name, first, lines, last_offsets, on_time_before))
         entries.sort(key=lambda entry: entry.place)
         for place, group in groupby(entries, key=lambda entry: entry.place):
             run = list(group)
@@ -63,12 +69,18 @@ def read_dump(text: Text) -> Iterator[Records]:
                 _, offsets, appended_us, values = zip(
                     *run[start : start + CHUNK_EVENTS], strict=True
                 )
-                yield Records(Source(*place), list(values), list(offsets), list(appended_us))
+                columns = list(values), list(offsets), list(appended_us)
+                yield Records(Source(*place), *columns, on_time_before.get(place, 0))
 
 
 def _entries(
-    name: str, first: int, lines: Sequence[bytes], last_offsets: dict[tuple[str, int], int]
+    name: str,
+    first: int,
+    lines: Sequence[bytes],
+    last_offsets: dict[tuple[str, int], int],
+    on_time_before: dict[tuple[str, int], int],
 ) -> Iterator[_Entry]:
+    """Both dictionaries are filled in on the way."""
     for number, line in enumerate(lines, first):
         if not line.strip():
             continue
@@ -76,6 +88,8 @@ def _entries(
             stored = orjson.loads(line)
             if is_dump_header(stored):
                 _check_version(name, stored.get("version"))
+                for topic, ends in stored.get("on_time_before", {}).items():
+                    on_time_before |= {(topic, at): index(end) for at, end in enumerate(ends)}
                 continue
             entry = _entry(stored)
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -102,10 +116,10 @@ def _entry(stored: dict[str, Any]) -> _Entry:
 
 
 def _check_version(name: str, version: object) -> None:
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise UsageError(
             f"{name} is a dump of version {version!r:.20}, and this repstream reads "
-            f"version {VERSION}; upgrade it"
+            f"versions up to {VERSION}; upgrade it"
         )
 
 
