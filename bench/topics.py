@@ -4,10 +4,11 @@ import asyncio
 
 from aiokafka import TopicPartition
 
+from bench.figures import BenchError
 from bench.workload import DAY_S, Workload
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka import topics
+from repstream.transport.kafka import administration, topics
 from repstream.transport.kafka.connections import Cluster, partitions_of
 from repstream.transport.kafka.producer import ConfirmingProducer
 from repstream.transport.kafka.watermarks import watermark
@@ -53,6 +54,7 @@ async def delete_all_but_inputs(settings: Settings) -> None:
     async with Cluster(settings) as cluster:
         ours = {name for name in await cluster.topics() if name.startswith(f"{settings.prefix}.")}
         if made := ours - set(topics.inputs(settings)):
-            await cluster.admin.delete_topics(list(made), timeout_ms=60_000)
+            for name, cause in (await administration.delete(cluster, made)).items():
+                raise BenchError(f"cannot delete {name}: {cause}")
         while made & await cluster.topics():
             await asyncio.sleep(0.05)

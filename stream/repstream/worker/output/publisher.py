@@ -26,6 +26,7 @@ from repstream.worker.output.troubles import AUDIT, SEARCH, SWEEP, WRITE, Troubl
 from repstream.worker.state.hosting import HostedShard, ShardHost
 
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
+_PAUSE_PER_SHARD_S = 0.002  # a round looks at every shard, even if none has news
 _HEARTBEAT_S = 1.0
 _SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries out another's
 
@@ -102,9 +103,10 @@ class Publisher:
     async def _rest(self, worked_s: float) -> None:
         """While events flow, leave them as much time as the round took."""
         before = self._host.changes
-        await asyncio.sleep(_LEAST_PAUSE_S)
+        least_s = max(_LEAST_PAUSE_S, _PAUSE_PER_SHARD_S * len(self._host.shards))
+        await asyncio.sleep(least_s := min(least_s, _LONGEST_PAUSE_S))
         if self._host.changes != before:
-            await asyncio.sleep(min(worked_s, _LONGEST_PAUSE_S) - _LEAST_PAUSE_S)
+            await asyncio.sleep(min(worked_s, _LONGEST_PAUSE_S) - least_s)
 
     async def remove_erased(self, hosted: HostedShard) -> None:
         """Must come before a checkpoint: after it, nothing knows these names any more."""
