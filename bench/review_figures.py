@@ -10,6 +10,7 @@ import tracemalloc
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,22 +138,26 @@ def rings_in(ratings: list[Event], settings: Settings) -> list[set[str]]:
 
 
 def print_real(folder: Path) -> None:
-    """Reviews the sellers of untouched logs at every 25th rating, and counts strong evidence."""
+    """Reviews each seller of an untouched log at every 25th rating, and counts who is ticked.
+
+    It is an upper bound: an account is spared here only for having rated many sellers by then.
+    """
     for name in LOGS:
         replay = holding(*real_ratings(folder / name))
         replay.finish()
-        seen = strong = 0
+        table, seen, ticked = replay.shard.facts.ratings.rows, 0, 0
         for seller in replay.report().all_listed().tolist():
             whole, fit = activity.received(replay.shard, seller), set[int]()
             for end in range(25, len(whole.day) + 1, 25):
                 ratings = activity.Received._make(column[:end] for column in whole)
-                start = np.searchsorted(
-                    ratings.day, ratings.day[-1] - patterns.REVIEWED_DAYS, "right"
-                )
-                found = patterns.find_patterns(ratings, int(start))
-                fit.update(place for each in found if each.strong for place in each.places.tolist())
-            seen, strong = seen + len(whole.day) // 25 * 25, strong + len(fit)
-        print(f"{name}: {strong} of {seen} ratings were ever in a strong pattern", flush=True)
+                first_day = ratings.day[-1] - patterns.REVIEWED_DAYS
+                start = int(np.searchsorted(ratings.day, first_day, "right"))
+                for each in filter(attrgetter("strong"), patterns.find_patterns(ratings, start)):
+                    rated = np.bincount(table["rater"][table["time_us"] <= ratings.time_us[-1]])
+                    thin = rated[ratings.account[each.places]] <= evidence.THIN_SELLERS
+                    fit.update(each.places[thin | (each.reason != "burst")].tolist())
+            seen, ticked = seen + len(whole.day) // 25 * 25, ticked + len(fit)
+        print(f"{name}: at most {ticked} of {seen} ratings were ever ticked", flush=True)
 
 
 def print_ticks(preset: str | None) -> None:

@@ -37,7 +37,10 @@ def test_the_demos_fakes_are_ticked_and_its_honest_buyers_are_not():
 
 def test_without_origins_a_burst_and_repeats_are_evidence():
     again = [each for n in range(20) for each in sale(f"a{n}", "again", 5, 80 + n / 2)]
-    suspects = reviewed(steady(5, 90) + again + rush(1, 30, 90) + sale("early", "early", 1, 85))
+    busy = [each for n in range(4) for each in sale(f"b{n}", "busy", 5, 90.1, f"other-{n}")]
+    honest = [*busy, *sale("busy", "busy", 1, 90.7), *sale("early", "early", 1, 85)]
+    suspects = reviewed(steady(5, 90) + again + rush(1, 30, 90) + honest)
+    assert [each["reason"] for each in suspects["busy"]["against"]] == ["burst"]
     reasons = {n: s["against"][0]["reason"] for n, s in suspects.items() if s["selected"]}
     assert reasons == {"again": "repeats", **{f"new{n}": "burst" for n in range(30)}}
 

@@ -12,6 +12,7 @@ from repstream.insight.review.shards import Account, Shards
 from repstream.times import DAY, SECOND, format_time
 
 HISTORY_SELLERS, HISTORY_DAYS = 2, 30
+THIN_SELLERS = 3
 _Reason = tuple[str, str, bool]  # its name, its words, and whether it is strong
 
 
@@ -35,8 +36,11 @@ def review_seller(
         in_ring = hits.get(each["rater"], 0)
         defence = _history(account, each["latest_us"], max(1, in_ring))
         spared = bool(defence) or each["customer"]
+        # Real logs have bursts too, as when a film opens, but active accounts make most of those.
+        ticks = {"repeats": True, "network": not spared}
+        ticks["burst"] = not spared and account.sellers <= THIN_SELLERS
         against = [
-            (reason, text, strong and (reason == "repeats" or not spared))
+            (reason, text, strong and ticks[reason])
             for reason, text, strong in (found["patterns"][at] for at in each["patterns"])
         ]
         if each["customer"]:
