@@ -15,7 +15,7 @@ from repstream.scores.guarded import NEUTRAL
 from repstream.times import SECOND
 
 _ROWS_PER_ANSWER = 50_000
-_SELLERS_PER_ANSWER = 300
+_SELLERS_PER_ANSWER = 1000
 
 
 class Received(NamedTuple):
@@ -73,7 +73,7 @@ def warned(report: Report, shard: Shard, start: int | None) -> dict[str, Any]:
     sellers = np.empty(0, np.int64) if start is None else watch.warned(shard)
     page, rest = np.split(sellers[sellers >= (start or 0)], [_SELLERS_PER_ANSWER])
     return {
-        "sellers": in_question(report, shard, page),
+        "sellers": [each | {"accounts": None} for each in in_question(report, shard, page)],
         "next": int(rest[0]) if len(rest) else None,
     }
 
@@ -92,7 +92,8 @@ def in_question(report: Report, shard: Shard, sellers: Ints) -> list[dict[str, A
         found.append(
             {field: hidden[field] for field in ("seller", "score", "mean", "alerts")}
             | {
-                "accounts": np.unique(ratings["rater"]).tolist(),
+                "accounts": (accounts := np.unique(ratings["rater"]).tolist()),
+                "rater_count": len(accounts),
                 "sides": np.bincount(_sides(shard, ratings["value"]), minlength=3).tolist(),
                 "times_s": (ratings["time_us"] // SECOND).tolist(),
             }

@@ -86,7 +86,7 @@ def of_warnings(found: Mapping[str, Any]) -> Case:
         [{field: found[field] for field in ("seller", "score", "mean")}],
         found["alerts"],
         float(pulls @ found["sides"]),
-        len(found["accounts"]),
+        found["rater_count"],
         found["times_s"],
     )
 
