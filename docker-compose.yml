@@ -4,6 +4,7 @@ name: repstream
 x-settings: &settings
   REPSTREAM_BROKER: kafka:19092
   REPSTREAM_REDIS: redis://redis:6379
+  REPSTREAM_PRESET: earned  # data stored under other scoring settings needs a rebuild first
   REPSTREAM_SECRET: ${REPSTREAM_SECRET:?set it to a long random text, and keep it}
 
 x-repstream: &repstream

@@ -15,7 +15,8 @@ import numpy as np
 from repstream.cli.options import add_settings, settings_from
 from repstream.cli.reading import add_file_options, rejection_log
 from repstream.cli.simulate import own_log
-from repstream.engine.alerts import signs, watch
+from repstream.engine.alerts import watch
+from repstream.engine.alerts.episodes import signs_by_rating
 from repstream.events.records import Records
 from repstream.lab.attackers.ratings import DAY_S, UNIT_SCALE, Ratings, end_us_of
 from repstream.lab.evaluation.counted import Counted
@@ -44,11 +45,10 @@ def played(records: Iterable[Records], settings: Settings) -> Replay:
 
 def warned_days(replay: Replay) -> dict[str, np.ndarray]:
     """By seller, the days with ratings at whose end a warning was up."""
-    report, facts, rules, days = replay.report(), replay.shard.facts, replay.shard.rules, {}
+    report, facts, days = replay.report(), replay.shard.facts, {}
     sellers = report.all_listed()
     for seller, name in zip(sellers.tolist(), report.names(sellers), strict=True):
-        rows = signs.counted_rows(facts.arrays, rules, seller)
-        raised = signs.daily_signs(facts.arrays, rules, rows, 0, signs.ALL)
+        rows, raised = signs_by_rating(replay.shard, seller)
         days[name] = facts.ratings.data["time_us"][rows[raised != 0]] // DAY
     return days
 

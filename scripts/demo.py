@@ -22,13 +22,13 @@ from repstream.local.program import read_from
 
 # The user's own settings stay out, and a fixed secret gives the same public scores every time.
 SETTINGS = make_settings(secret="the demo's secret, known to all", clock="events")
-UP = ["up", "--kafka-port=0", "--redis-port=0", "--no-console"]
+UP = ["up", "--kafka-port=0", "--redis-port=0", "--no-console", "--preset=earned"]
 COLUMNS = ("seller", "attack", "real", "fake", "honest\naverage", "plain\naverage")
 LEGEND = """\
-All on 0..1. The honest average leaves out the fakes, which only the simulation can tell apart.
-The plain average includes them. The hidden and public scores come from Redis: the worker saw
-every rating, with no labels. In a ring, a few accounts rate many times; in a burst, many new
-accounts rate at once. The public score follows the hidden one in random steps.
+All in stars, from 1 to 5. The honest average leaves out the fakes, which only the simulation can
+tell apart. The plain average includes them. The hidden and public stars come from Redis: the
+worker saw every rating, with no labels. In a ring, a few accounts rate many times; in a burst,
+many new accounts rate at once. The public stars are drawn at random near the hidden ones.
 """
 console = Console(highlight=False, markup=False)
 
@@ -60,9 +60,9 @@ def read_lines(name: str) -> list[dict[str, Any]]:
     return [json.loads(line) for line in Path(name).read_text().splitlines()]
 
 
-def scores(cache: redis.Redis, kind: str, sellers: list[str]) -> list[float]:
+def stars(cache: redis.Redis, kind: str, sellers: list[str]) -> list[float]:
     records = cache.mget([f"repstream:{kind}:seller:{seller}" for seller in sellers])
-    return [json.loads(record)["score"] for record in records]
+    return [json.loads(record)["stars"] for record in records]
 
 
 def report(cache: redis.Redis) -> None:
@@ -70,11 +70,11 @@ def report(cache: redis.Redis) -> None:
     ratings: dict[str, dict[str, float]] = defaultdict(dict)
     for event in read_lines("market.jsonl"):
         if event["type"] == "rating":
-            ratings[event["ratee"]][event["id"]] = (event["value"] - 1) / 4
+            ratings[event["ratee"]][event["id"]] = event["value"]
     sellers = sorted(targets, key=lambda seller: targets[seller]["attack"])
-    table = Table(*COLUMNS, "hidden\nscore", "public\nscore", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(*COLUMNS, "hidden\nstars", "public\nstars", box=box.SIMPLE_HEAD, pad_edge=False)
     plain_errors, hidden_errors = [], []
-    hidden, public = scores(cache, "hidden", sellers), scores(cache, "public", sellers)
+    hidden, public = stars(cache, "hidden", sellers), stars(cache, "public", sellers)
     for seller, score, shown in zip(sellers, hidden, public, strict=True):
         fakes = set(targets[seller]["fake_ratings"])
         real = [value for rating, value in ratings[seller].items() if rating not in fakes]
@@ -87,7 +87,7 @@ def report(cache: redis.Redis) -> None:
     console.print(" ".join(LEGEND.split()), "", sep="\n")
     console.print(
         f"Mean distance from the honest average: plain average {fmean(plain_errors):.3f}, "
-        f"hidden score {fmean(hidden_errors):.3f}.",
+        f"hidden stars {fmean(hidden_errors):.3f}.",
         style="bold",
         soft_wrap=True,
     )
@@ -104,7 +104,7 @@ def demonstrate() -> None:
         run("status", "--wait", servers=servers)
         with redis.Redis.from_url(servers["redis"]) as cache:
             report(cache)
-    console.print("All stopped. To keep a system running: .venv/bin/repstream up")
+    console.print("All stopped. To keep a system running: .venv/bin/repstream up --preset earned")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The manual's examples run, and what it lists exists."""
 
+import json
 import re
 import subprocess
 import sys
@@ -23,12 +24,13 @@ def run_example(system, code):
 def test_plain_clients_do_what_the_readme_says(system):
     publish, read = (code for code in blocks("README.md", "python") if ".score(" not in code)
     assert "import repstream" not in publish + read
-    system.start_workers(clock="wall")
+    system.start_workers(clock="wall", preset="earned")
     run_example(system, publish)
     system.wait()
-    assert run_example(system, read) in (ROOT / "README.md").read_text()
+    shown = run_example(system, read)
+    assert shown in (ROOT / "README.md").read_text()
     (with_our_client,) = blocks("docs/reading-scores.md", "python")
-    assert "'score': 0.905" in run_example(system, with_our_client)
+    assert f"'score': {json.loads(shown)['score']}" in run_example(system, with_our_client)
 
 
 @pytest.mark.filterwarnings("error")

@@ -6,3 +6,4 @@ metadata:
 data:
   REPSTREAM_BROKER: kafka:9092
   REPSTREAM_LOG_FORMAT: json
+  REPSTREAM_PRESET: earned  # data stored under other scoring settings needs a rebuild first

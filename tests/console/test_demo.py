@@ -24,6 +24,7 @@ def test_the_demo_runs_an_attack_that_a_ban_undoes_and_leaves_nothing(tmp_path):
                 return api.post(f"/v1/sellers/{warning['seller']}/preview", json=body).json()
 
             warning = wait_for(crowded, 120, 0.3)
+            assert "stars" in api.get(f"/v1/sellers/{warning['seller']}/hidden").text
             assert all(rater.startswith("fake-") for rater in warning["raters"])
             orders = [{"type": "ban", "user": rater} for rater in warning["raters"]]
             api.post("/v1/orders", json={"by": "kim", "reason": "fakes", "orders": orders})

@@ -18,6 +18,6 @@ def test_the_demo_makes_its_point_on_a_bare_machine_whatever_the_users_settings(
         [sys.executable, DEMO], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    plain, hidden = re.search(r"plain average (\S+), hidden score (\S+)\.", done.stdout).groups()
+    plain, hidden = re.search(r"plain average (\S+), hidden stars (\S+)\.", done.stdout).groups()
     assert float(hidden) < float(plain) / 2
     assert not list(tmp_path.glob("repstream-demo-*"))

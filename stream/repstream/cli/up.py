@@ -20,6 +20,7 @@ from repstream.local.ports import HOST, free_port
 from repstream.local.stack import DEMO_PREFIX, Ports, Stack
 from repstream.local.supervisor import Supervisor
 from repstream.settings import Settings, kinds
+from repstream.settings.presets import PRESETS
 from repstream.times import DAY
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -59,7 +60,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = options.settings_from(args)
+    for_demo = PRESETS["earned"] if args.demo and not args.preset else None
+    settings = options.settings_from(args, for_demo)
     require("jgo")
     with_console = args.workers > 0 and not args.no_console
     if args.demo:

@@ -6,7 +6,7 @@ import pytest
 from bench import warning_figures
 from repstream.config import make_settings
 from repstream.engine.alerts import signs
-from repstream.engine.alerts.episodes import EpisodeTracker
+from repstream.engine.alerts.episodes import EpisodeTracker, signs_by_rating
 from repstream.insight.explanation import explain
 from tests.support.shops import action, hidden_of, replayed, sale, steady
 
@@ -64,8 +64,7 @@ def test_the_cheap_look_clears_no_seller_with_a_run():
     report, shard, walked = replay.report(), replay.shard, []
     sellers = report.all_listed()
     for seller in sellers.tolist():
-        rows = signs.counted_rows(shard.facts.arrays, shard.rules, seller)
-        raised = signs.daily_signs(shard.facts.arrays, shard.rules, rows, 0, signs.ALL)
+        raised = signs_by_rating(shard, seller)[1]
         walked.append(bool(raised[-1] & signs.FALL))
     assert ["sudden_fall" in each["alerts"] for each in report.hidden(sellers)] == walked
     assert 20 < sum(walked) < 130

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from repstream.engine.alerts import signs
-from repstream.engine.alerts.episodes import EpisodeTracker
+from repstream.engine.alerts.episodes import EpisodeTracker, episodes_of, signs_by_rating
 from repstream.engine.scoring.big_sellers import BIG_SELLER_ROWS
 from repstream.insight import listing, requests
 from repstream.insight.answers import respond
@@ -154,8 +154,7 @@ def test_the_quick_look_agrees_with_the_walk_through_the_whole_history():
     report, shard, seen = replay.report(), replay.shard, set()
     sellers = report.all_listed()
     for seller, hidden in zip(sellers.tolist(), report.hidden(sellers), strict=True):
-        rows = signs.counted_rows(shard.facts.arrays, shard.rules, seller)
-        last = signs.daily_signs(shard.facts.arrays, shard.rules, rows, 0, signs.ALL)[-1]
+        last = signs_by_rating(shard, seller)[1][-1]
         assert hidden["alerts"] == [name for bit, name in enumerate(signs.NAMES) if last >> bit & 1]
         seen.update(hidden["alerts"])
     assert seen == set(signs.NAMES)
@@ -179,6 +178,16 @@ def test_surges_that_ended_while_nobody_looked_are_found():
     assert hidden_of(replay)["alerts"] == []
     assert news() == [(365, 20), (470, 40)]
     assert news() == []
+
+
+def test_past_warnings_rest_on_the_ratings_that_have_left_too():
+    """After a silence, the four complaints are all that is still held."""
+    events = steady(5, 200) + steady(1, 4, first=600)
+    for history in ({}, {"history": "365d"}):
+        replay = replayed(events, **history)
+        assert hidden_of(replay)["alerts"] == ["sudden_fall"]
+        assert [each.alert for each in episodes_of(replay.shard, 0)] == ["sudden_fall"]
+    assert len(replay.ledger("shop").history) == 4
 
 
 def test_a_long_list_comes_in_parts(monkeypatch):

@@ -99,7 +99,8 @@ class EpisodeTracker:
 
 def _past_signs(shard: Shard, sellers: Ints, from_days: Ints) -> Ints:
     def of(part: slice) -> Ints:
-        return signs.past_signs(shard.facts.arrays, shard.rules, sellers[part], from_days[part])
+        arrays, bases = shard.facts.arrays, shard.facts.bases.rows
+        return signs.past_signs(arrays, shard.rules, bases, sellers[part], from_days[part])
 
     return np.concatenate(in_parts(of, shard.facts.sellers.data["rows"][sellers]))
 
@@ -127,12 +128,17 @@ def every_warning(shard: Shard) -> list[dict[str, Any]]:
     return sorted(records, key=lambda record: (record["seller"], record["since"]))
 
 
+def signs_by_rating(shard: Shard, seller: int) -> tuple[Ints, Ints]:
+    """A seller's ratings that count, and the signs at each day's last one."""
+    facts = shard.facts
+    rows = signs.counted_rows(facts.arrays, shard.rules, seller)
+    return rows, signs.daily_signs(facts.arrays, shard.rules, facts.bases.rows, rows, 0, ALL)
+
+
 def episodes_of(shard: Shard, seller: int) -> list[Episode]:
     """Every one in a seller's history, by warning and then by time."""
     facts, name = shard.facts, shard.facts.seller_names(np.array([seller]))[0]
-    rows = signs.counted_rows(facts.arrays, shard.rules, seller)
-    raised = signs.daily_signs(facts.arrays, shard.rules, rows, 0, ALL)
-    found = []
+    (rows, raised), found = signs_by_rating(shard, seller), []
     for bit, alert in enumerate(NAMES):
         places = np.flatnonzero(raised >> bit & 1)
         days = facts.ratings.data["time_us"][rows[places]] // DAY

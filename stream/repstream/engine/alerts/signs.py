@@ -302,20 +302,27 @@ def closed_signs(facts: Arrays, rules: Rules, folds: Array, seller: int) -> int:
 
 
 @kernel
-def daily_signs(facts: Arrays, rules: Rules, rows: Ints, from_day: int, wanted: int) -> Ints:
-    """For a seller's whole history: the signs at each day's last rating, from `from_day` on."""
+def daily_signs(
+    facts: Arrays, rules: Rules, bases: Array, rows: Ints, from_day: int, wanted: int
+) -> Ints:
+    """For all of a seller's rows: the signs at each day's last rating, from `from_day` on.
+
+    `bases` has the folds of the ratings that have left under `history`, or is empty.
+    """
     days, raters, origins = columns_of(facts, rows)
     first, size = first_places(raters), len(rows)
     latest, rated_on = np.empty(size, np.int64), np.empty(size, np.int64)
     for at in range(size):
         latest[first[at]] = rows[at]
     signs, folds, start = np.zeros(size, np.int64), _BLANK.copy(), 0
+    if size and len(bases):
+        folds[0] = bases[facts.users[facts.ratings[rows[0]].ratee].seller]
     midpoint, sides = (rules.low + rules.high) / 2, _sides_of(facts, rules, rows)
     for at in range(size):
         fold = folds[0]  # each time, since a row alone does not keep its array alive
         rating, rater, end = facts.ratings[rows[at]], first[at], at + 1
         repeat = 1.0 if rater == at else guarded.repeat_factor(days[at] - rated_on[rater])
-        rated_on[rater], fold.ratings = days[at], end
+        rated_on[rater], fold.ratings = days[at], fold.ratings + 1
         group = guarded.ESTABLISHED if rating.flags & layout.ESTABLISHED else guarded.NEWCOMER
         last_side = guarded.side_of(facts.ratings[latest[rater]].value, midpoint)
         guarded.add_rating(fold, days[at], group, sides[at], repeat, last_side)
@@ -340,11 +347,11 @@ def counted_rows(facts: Arrays, rules: Rules, seller: int) -> Ints:
 
 
 @kernel
-def past_signs(facts: Arrays, rules: Rules, sellers: Ints, from_days: Ints) -> Ints:
+def past_signs(facts: Arrays, rules: Rules, bases: Array, sellers: Ints, from_days: Ints) -> Ints:
     """Every surge and fall that was up at the end of a day, from each seller's day on."""
     signs = np.zeros(len(sellers), np.int64)
     for at in range(len(sellers)):
         rows = counted_rows(facts, rules, sellers[at])
-        for each in daily_signs(facts, rules, rows, from_days[at], wide(0)):
+        for each in daily_signs(facts, rules, bases, rows, from_days[at], wide(0)):
             signs[at] |= each
     return signs

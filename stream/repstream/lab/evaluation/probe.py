@@ -60,7 +60,7 @@ class Probe:
     ) -> None:
         # With an optional method on, the engine keeps prices and domains.
         scores = (EARNED,) * (EARNED in names or STARS in names) + (_PLAIN_MEAN_METHOD,)
-        self.settings = replace(settings, hidden=DEFAULT, scores=scores)
+        self.settings = replace(settings, hidden=DEFAULT, scores=scores, history_us=0)
         self._replay = Replay(self.settings, now_us=LAST_TIME_US)
         self._replay.feed_all(records)
         self.shard, self._names = self._replay.shard, names
