@@ -10,7 +10,7 @@ from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide
 from repstream.native.compiled import Ints, Row, leaf

@@ -13,7 +13,7 @@ from repstream.engine.alerts import runs
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, wide
 from repstream.native.compiled import Array, Bools, Ints, Row, kernel, leaf

@@ -6,7 +6,9 @@ from repstream.engine import layout
 from repstream.engine.counting.verdicts import trades_of, view_of
 from repstream.engine.layout import DEAD, LIVE, NONE, SALE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays, first_of_deal, mention
+from repstream.engine.storage.admission import mention
+from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.pairs import first_of_deal
 from repstream.engine.storage.redo import redo_from
 from repstream.engine.storage.trades import is_first_sale
 from repstream.engine.structures.index import wide

@@ -5,7 +5,8 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import ANYONE, BUYERS, Rules
-from repstream.engine.storage.admission import Arrays, precedes
+from repstream.engine.storage.admission import precedes
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.trades import expect_trades, find_trade, version_after, version_from
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, mix, wide

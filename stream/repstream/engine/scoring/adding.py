@@ -4,7 +4,7 @@ from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import NEVER_BEFORE
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import TRADES, Arrays
+from repstream.engine.storage.arrays import TRADES, Arrays
 from repstream.native.compiled import Row, inlined, leaf
 from repstream.scores import earned, guarded, sporas
 from repstream.times import DAY

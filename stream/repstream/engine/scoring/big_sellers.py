@@ -14,7 +14,8 @@ from repstream.engine.rules import Rules
 from repstream.engine.scoring import track
 from repstream.engine.scoring.sliding_window import Window
 from repstream.engine.scoring.track import HEAD, START, Track
-from repstream.engine.storage.admission import Arrays, precedes
+from repstream.engine.storage.admission import precedes
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import slots_for, wide

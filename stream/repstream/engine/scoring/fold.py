@@ -22,8 +22,10 @@ from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding, big_sellers, track
 from repstream.engine.scoring.big_sellers import BigSellers
 from repstream.engine.scoring.track import HEAD
-from repstream.engine.storage.admission import Arrays, find_pair, precedes
+from repstream.engine.storage.admission import precedes
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts, Folds
+from repstream.engine.storage.pairs import find_pair
 from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures.index import by_group, first_places, wide
 from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf

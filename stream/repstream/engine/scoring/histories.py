@@ -11,7 +11,7 @@ from repstream.engine.counting import verdicts
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import stake_of
 from repstream.engine.scoring.big_sellers import BigSeller, BigSellers
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.native.compiled import Array, Ints, kernel
 from repstream.scores.history import CHECK_FAILED, CHECK_PASSED, STAKE, History

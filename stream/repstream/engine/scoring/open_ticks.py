@@ -4,7 +4,9 @@ from repstream.engine import layout
 from repstream.engine.layout import DEAD, NONE, SALE
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import is_on_time
-from repstream.engine.storage.admission import Arrays, find_pair, find_user, first_of_deal
+from repstream.engine.storage.admission import find_user
+from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.pairs import find_pair, first_of_deal
 from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide

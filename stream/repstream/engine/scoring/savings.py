@@ -8,8 +8,9 @@ from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Replies
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding
 from repstream.engine.scoring.public_score import day_of
-from repstream.engine.storage.admission import Arrays, first_of_deal
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts
+from repstream.engine.storage.pairs import first_of_deal
 from repstream.engine.structures.index import by_shard, first_places, mix, wide
 from repstream.engine.structures.tables import TickQueue, joined
 from repstream.native.compiled import Array, Floats, Ints, kernel

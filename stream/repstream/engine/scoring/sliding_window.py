@@ -5,7 +5,7 @@ import numpy as np
 from repstream.engine.layout import NONE
 from repstream.engine.scoring.track import HEAD, Track, find_latest
 from repstream.engine.scoring.window import condense
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures.index import wide
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Array, inlined, kernel

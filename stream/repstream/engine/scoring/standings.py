@@ -11,7 +11,8 @@ from repstream.engine.routing.clock import Clock
 from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import is_on_time
-from repstream.engine.storage.admission import Arrays, look_up_users
+from repstream.engine.storage.admission import look_up_users
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import by_shard, first_places, mix, wide
 from repstream.engine.structures.tables import TickQueue, joined

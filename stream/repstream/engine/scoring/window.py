@@ -4,7 +4,7 @@ import numpy as np
 
 from repstream.engine.counting import verdicts
 from repstream.engine.rules import Rules
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures.index import first_places, mix, wide
 from repstream.native.compiled import Array, Floats, Ints, kernel, leaf
 from repstream.scores.rolling import TALLY, mean_and_median

@@ -1,44 +1,15 @@
 """Kernels that add arriving users and ratings to a shard's tables."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import CONFLICT, DEAD, NONE, OUTRANKED, RETURNING, REUSED
+from repstream.engine.storage.arrays import IDS, LISTS, NAMES, RATINGS, SELLERS, USERS, Arrays
+from repstream.engine.storage.pairs import file_deal, file_pair
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import expect, first_probe, insert, mix, probe, put, wide
 from repstream.native.compiled import Array, Bytes, Floats, Ints, Keys, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, copy_bytes, prefetch
-
-USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS = range(8)  # places in `Arrays.sizes`
-
-
-class Arrays(NamedTuple):
-    """A shard's tables as compiled code sees them, spare rows included."""
-
-    users: Array
-    sellers: Array
-    ratings: Array
-    trades: Array
-    names: Bytes
-    ids: Bytes
-    lists: Array
-    deals: Array  # as `first_of_deal` gives them
-    origins: Array
-    terms: Array  # empty unless prices and domains are kept
-    groups: Array  # by user and view: the label of their linked accounts, or 0
-    marks: Bytes  # by rating
-    distrust: Floats  # by rating: 1 - trust. This and the next are empty unless `earned` is on
-    stakes: Array
-    upkeep: Array  # by seller
-    user_index: Array
-    id_index: Array
-    pair_index: Array
-    trade_index: Array
-    deal_index: Array
-    branches: Array  # by trade: the earlier and the later versions below it, as a row plus one
-    sizes: Ints
 
 
 @inlined
@@ -221,74 +192,6 @@ def _file_id(facts: Arrays, row: int) -> int:
 
 
 @inlined
-def find_pair(facts: Arrays, ratee: int, rater: int) -> tuple[int, int]:
-    """The slot and row of a rating of `ratee` by `rater`: one from their earliest tick."""
-    hashed = mix(ratee, rater)
-    slot, row = first_probe(facts.pair_index, hashed)
-    while row != NONE and (facts.ratings[row].rater != rater or facts.ratings[row].ratee != ratee):
-        slot, row = probe(facts.pair_index, hashed, slot)
-    return slot, row
-
-
-@inlined
-def _find_deal(facts: Arrays, ratee: int, rater: int, transaction: int) -> tuple[int, int, int]:
-    """The hash, slot and deal. Only the ratings of raters who have returned are filed."""
-    hashed = mix(mix(ratee, rater), transaction)
-    slot, deal = first_probe(facts.deal_index, hashed)
-    while deal != NONE:
-        rating = facts.ratings[facts.deals[deal, 0]]
-        if rating.transaction == transaction and rating.rater == rater and rating.ratee == ratee:
-            break
-        slot, deal = probe(facts.deal_index, hashed, slot)
-    return hashed, slot, deal
-
-
-@leaf
-def first_of_deal(facts: Arrays, ratee: int, rater: int, transaction: int) -> tuple[int, int]:
-    """Of a rating's versions, one from the earliest tick and one from the earliest time."""
-    row = find_pair(facts, ratee, rater)[1]
-    if row == NONE or not facts.ratings[row].flags & RETURNING:
-        row = row if row != NONE and facts.ratings[row].transaction == transaction else NONE
-        return row, row
-    deal = _find_deal(facts, ratee, rater, transaction)[2]
-    if deal == NONE:
-        return NONE, NONE
-    return wide(facts.deals[deal, 0]), wide(facts.deals[deal, 1])
-
-
-@leaf
-def _file_deal(facts: Arrays, row: int) -> None:
-    rating = facts.ratings[row]
-    hashed, slot, deal = _find_deal(
-        facts, wide(rating.ratee), wide(rating.rater), rating.transaction
-    )
-    is_new = deal == NONE
-    if is_new:
-        deal = facts.sizes[DEALS]
-        facts.sizes[DEALS] += 1
-        put(facts.deal_index, slot, hashed, deal)
-    if is_new or rating.tick < facts.ratings[facts.deals[deal, 0]].tick:
-        facts.deals[deal, 0] = row
-    if is_new or rating.time_us < facts.ratings[facts.deals[deal, 1]].time_us:
-        facts.deals[deal, 1] = row
-
-
-@inlined
-def _file_pair(facts: Arrays, row: int) -> int:
-    """Gives the row of another rating by this pair that until now stood alone, or NONE."""
-    ratee, rater = wide(facts.ratings[row].ratee), wide(facts.ratings[row].rater)
-    slot, holder = find_pair(facts, ratee, rater)
-    if holder == NONE or facts.ratings[row].tick < facts.ratings[holder].tick:
-        put(facts.pair_index, slot, mix(ratee, rater), row)
-    if holder in (wide(NONE), row):
-        return NONE
-    stood_alone = not facts.ratings[holder].flags & RETURNING
-    facts.ratings[holder].flags |= RETURNING
-    facts.ratings[row].flags |= RETURNING
-    return holder if stood_alone else NONE
-
-
-@inlined
 def _expect_rating(facts: Arrays, ratee: int, rater: int, id_tag: int) -> None:
     expect(facts.id_index, mix(ratee, id_tag))
     expect(facts.pair_index, mix(ratee, rater))
@@ -355,11 +258,11 @@ def admit_ratings(
         elif ticks[at] >= facts.ratings[first].tick:
             continue
         facts.ratings[first].tick, rows[at] = ticks[at], first
-        other = _file_pair(facts, first)
+        other = file_pair(facts, first)
         if other != NONE:
-            _file_deal(facts, other)
+            file_deal(facts, other)
         if facts.ratings[first].flags & RETURNING:
-            _file_deal(facts, first)
+            file_deal(facts, first)
         if stand_alone or (len(marks) and marks[at] & layout.IMPORTED):
             mention(facts.sellers, seller, ticks[at], arrival.time_us)
     return rows
@@ -381,11 +284,4 @@ def index_ratings(facts: Arrays) -> None:
         if not facts.ratings[row].flags & DEAD:
             facts.ratings[row].flags &= ~OUTRANKED
             _file_id(facts, row)
-            _file_pair(facts, row)
-
-
-@kernel
-def index_deals(facts: Arrays) -> None:
-    for row in range(facts.sizes[RATINGS]):
-        if facts.ratings[row].flags & RETURNING:
-            _file_deal(facts, row)
+            file_pair(facts, row)

@@ -9,8 +9,8 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import Rules
-from repstream.engine.storage import admission, redo
-from repstream.engine.storage.admission import Arrays
+from repstream.engine.storage import admission, pairs, redo
+from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
 from repstream.engine.structures.lists import BLOCK
@@ -213,7 +213,7 @@ class Facts:
         deals = int(np.count_nonzero(self.ratings.rows["flags"] & layout.RETURNING)) + extra
         self._indexes["deal"] = _new_index(deals)
         self._make_room({self._deals: deals})
-        admission.index_deals(self.arrays)
+        pairs.index_deals(self.arrays)
         self._take_sizes()
 
     def _reserve(self, ratings: int, trades: int, text_bytes: int) -> None:

@@ -2,7 +2,8 @@
 
 from repstream.engine import layout
 from repstream.engine.layout import CLOSED, LIVE, NONE
-from repstream.engine.storage.admission import Arrays, first_of_deal
+from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.pairs import first_of_deal
 from repstream.engine.structures.index import wide
 from repstream.native.compiled import Ints, inlined, kernel, leaf
 

@@ -8,14 +8,8 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import DEAD, ERASING, NONE, SALE, VERSIONED
-from repstream.engine.storage.admission import (
-    TRADES,
-    Arrays,
-    intern_parties,
-    mention,
-    name_user,
-    seller_of,
-)
+from repstream.engine.storage.admission import intern_parties, mention, name_user, seller_of
+from repstream.engine.storage.arrays import TRADES, Arrays
 from repstream.engine.structures.index import expect, first_probe, mix, probe, put, wide
 from repstream.native.compiled import Array, Bytes, Ints, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch

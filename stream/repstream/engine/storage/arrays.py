@@ -1,0 +1,34 @@
+"""What kernels take in place of a shard's tables."""
+
+from typing import NamedTuple
+
+from repstream.native.compiled import Array, Bytes, Floats, Ints
+
+USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS = range(8)  # places in `Arrays.sizes`
+
+
+class Arrays(NamedTuple):
+    """A shard's tables as compiled code sees them, spare rows included."""
+
+    users: Array
+    sellers: Array
+    ratings: Array
+    trades: Array
+    names: Bytes
+    ids: Bytes
+    lists: Array
+    deals: Array  # as `first_of_deal` gives them
+    origins: Array
+    terms: Array  # empty unless prices and domains are kept
+    groups: Array  # by user and view: the label of their linked accounts, or 0
+    marks: Bytes  # by rating
+    distrust: Floats  # by rating: 1 - trust. This and the next are empty unless `earned` is on
+    stakes: Array
+    upkeep: Array  # by seller
+    user_index: Array
+    id_index: Array
+    pair_index: Array
+    trade_index: Array
+    deal_index: Array
+    branches: Array  # by trade: the earlier and the later versions below it, as a row plus one
+    sizes: Ints
