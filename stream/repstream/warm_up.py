@@ -8,6 +8,7 @@ import orjson
 from repstream.engine import checkpoint
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.episodes import EpisodeTracker
+from repstream.engine.counting import verdicts
 from repstream.engine.routing.messages import Standings
 from repstream.engine.scoring.big_sellers import BIG_SELLER_ROWS
 from repstream.engine.shard import Shard
@@ -45,6 +46,7 @@ def warm_up(settings: Settings) -> None:
     tracker.look(open_ticks=True)
     facts = replay.shard.facts
     signs.closed_signs(facts.arrays, replay.shard.rules, facts.folds.data, 0)
+    verdicts.put_in_order(facts.arrays, 0)
     signs.rows_after(facts.arrays, 0, 0)
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))

@@ -9,6 +9,7 @@ pytestmark = pytest.mark.servers
 
 # Half the ids are a real seller's, so that full answers are checked too. A schema counts an id's
 # letters where the limit is in bytes, and cannot tell 1.0 from 1: such requests may get a 422.
+# Nor does it know the names that have tokens of their own, which get a 403.
 CONFIG = """
 [dictionaries.sellers]
 values = ["shop", "newcomer"]
@@ -16,6 +17,9 @@ values = ["shop", "newcomer"]
 "path.seller" = { dictionary = "sellers", probability = 0.5 }
 [checks]
 positive_data_acceptance.expected-statuses = ["2xx", "404", "422"]
+[[operations]]
+include-path = ["/v1/cases/{case}/decision", "/v1/orders"]
+checks.positive_data_acceptance.expected-statuses = ["2xx", "403", "404", "422"]
 """
 
 

@@ -96,7 +96,7 @@ class Model:
         if event["type"] == "watermark":
             return
         fact = fact_of(event, settings)
-        if not isinstance(fact, Action) and fact.time < self.history.horizon(fact, tick):
+        if self.history.is_too_old(fact, tick):
             self.refused.append(("too_old", source, position))
             return
         known = self.ticks[type(fact)]

@@ -24,6 +24,10 @@ class History:
             else horizon - settings.rating_deadline_us
         )
 
+    def is_too_old(self, fact, tick):
+        lapses = getattr(fact, "type", _LAPSING[0]) in _LAPSING
+        return lapses and fact.time < self.horizon(fact, tick)
+
     def erase(self, user):
         self.votes.pop(user, None)
         self.trades.pop(user, None)
@@ -57,8 +61,7 @@ class History:
                 model.rejected[rating] = "too_old"
         for facts in model.ticks.values():
             for fact, due in list(facts.items()):
-                lapses = getattr(fact, "type", _LAPSING[0]) in _LAPSING
-                if lapses and due < tick and fact.time < self.horizon(fact, tick):
+                if due < tick and self.is_too_old(fact, tick):
                     del facts[fact]
         for user in [*model.partners, *model.credit.savings]:
             if self._active.get(user, 0) < horizon:

@@ -14,7 +14,7 @@ from repstream.errors import RepstreamError, UsageError
 _MEANINGS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
-    403: "The route is closed, or needs the write token.",
+    403: "The route is closed or needs the write token, or `by` names someone with a token.",
     404: "There is no such thing, or a seller has no such score yet.",
     413: "The body is too large.",
     422: "A parameter or the body is wrong.",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from repstream.native.compiled import Array
 from repstream.scores import guarded
 
 CLOSED, LIVE = 0, 1  # the views: what closed ticks hold, and everything that has arrived
@@ -180,3 +181,10 @@ ACTION = np.dtype(
     ]
 )
 RETRACT, RESTORE, CHECK_PASSED, CHECK_FAILED, BAN, UNBAN, LINK, ERASE, CANCEL, REINSTATE = range(10)
+BUYERS_COPY = 128  # added to the type, in a batch only: the seller's shard has this action too
+
+
+def is_on_user(types: Array) -> Array:
+    """Of actions. The others are on a rating or a transaction."""
+    on_user: Array = (types >= BAN) & (types <= ERASE)
+    return on_user

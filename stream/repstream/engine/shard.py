@@ -145,6 +145,8 @@ class Shard:
             self.imported_notes.add(due[due != NONE], batch.imported_notes[due != NONE])
         if len(batch.actions):
             due = self._still_open(clock.ticks(source, batch.actions))
+            if self.settings.history_us:
+                self._reject(self.retention.refuse_lapsed(batch, due, self.number))
             news = set(self.actions.take(batch.actions, due, self.closed)["position"].tolist())
             self._forget([name for at, name in batch.erased_names if at in news])
             self.live.actions_changed = self.live.actions_changed or bool(news)

@@ -80,3 +80,16 @@ def test_moderation_of_a_rating_that_has_left_is_unmatched_but_one_that_came_in_
     assert (in_time.unmatched, next(in_time.scores())["hidden"]["ratings"]) == (0, 239)
     late = replayed(make_settings(**SHORT), [*events, action("retraction", 79, rating=1)])[0]
     assert (late.unmatched, next(late.scores())["hidden"]["ratings"]) == (1, 239)
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_an_action_that_has_lapsed_is_refused_once_but_an_old_ban_holds(shards):
+    market = Running(**SHORT, shards=shards).send(*days(0, 80)).reach(80)
+    market.send(
+        action("retraction", 1, rating=239),
+        action("retraction", 2, rating=238, ratee="S"),
+        action("cancel", 3, transaction=237, buyer="buyer 237.", seller="S"),
+        action("ban", 4, user="buyer 236."),
+    )
+    assert market.reasons() == ["too_old"] * 3
+    assert market.hidden("S", "ratings", "trades") == [239, 240]

@@ -24,7 +24,8 @@ class ActionLog:
 
     def take(self, arrivals: Array, ticks: Ints, closed: int) -> Array:
         """Apply the actions that are news to the live view, and give them."""
-        news = []
+        arrivals, news = arrivals.copy(), []
+        arrivals["type"] &= ~np.uint8(layout.BUYERS_COPY)
         for at, (action, tick) in enumerate(zip(_actions(arrivals), ticks.tolist(), strict=True)):
             if tick != NONE and tick < self._due_ticks.get(action, layout.LAST_TICK):
                 if action in self._due_ticks:
@@ -67,7 +68,7 @@ class ActionLog:
     def let_go(self, horizon_us: int, closed: int) -> None:
         """Actions on ratings and trades from before this time lapse. The rest apply anew."""
         rows = self.saved()
-        on_users = (rows["type"] >= layout.BAN) & (rows["type"] <= ERASE)
+        on_users = layout.is_on_user(rows["type"])
         rows = rows[on_users | (rows["time_us"] >= horizon_us) | (rows["tick"] > closed)]
         self._moderation.clear()
         self._moderation.matched &= set(rows["id"].tolist())

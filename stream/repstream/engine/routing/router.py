@@ -146,8 +146,7 @@ class Router:
         for name in ("id", "subject", "other"):
             rows[name] = self._secret.keys_of([getattr(action, name) for action in actions])
         rows, shards = self._for_both_parties(actions, rows), self._settings.shards
-        on_users = (rows["type"] >= layout.BAN) & (rows["type"] <= layout.ERASE)
-        for_all = on_users | (rows["other"] == 0)
+        for_all = layout.is_on_user(rows["type"]) | (rows["other"] == 0)
         for shard in range(shards):
             parts[shard]["actions"] = rows[for_all | (rows["other"] % shards == shard)]
         for at in np.flatnonzero(rows["type"] == layout.ERASE).tolist():
@@ -161,6 +160,7 @@ class Router:
         buyers = self._secret.keys_of([actions[each].buyer for each in at.tolist()])
         rows["subject"][at] = deal_keys(copies["subject"], sellers, buyers)
         copies["subject"], copies["other"] = deal_keys(copies["subject"], buyers, sellers), buyers
+        copies["type"] |= layout.BUYERS_COPY
         return np.concatenate((rows, copies))
 
     def _by_shard(self, keys: Keys) -> tuple[Ints, list[tuple[int, int, int]]]:

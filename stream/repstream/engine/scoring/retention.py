@@ -65,7 +65,18 @@ class Retention:
         stale = (trade_ticks != NONE) & (trades["time_us"] < self.trade_horizon_us(trade_ticks))
         rating_ticks[old], trade_ticks[stale] = NONE, NONE
         sales = trades["position"][stale & (trades["name_size"] > 0)]  # one of its two sides
-        positions = [*ratings["position"][old].tolist(), *sales.tolist()]
+        return self._too_old(batch, [*ratings["position"][old].tolist(), *sales.tolist()])
+
+    def refuse_lapsed(self, batch: Batch, ticks: Ints, shard: int) -> list[Rejection]:
+        """The same for actions. Of the shards that get one, a single one rejects it."""
+        actions, types = batch.actions, batch.actions["type"]
+        old = (ticks != NONE) & (actions["time_us"] < self.trade_horizon_us(ticks))
+        old &= ~layout.is_on_user(types)
+        ticks[old] = NONE
+        ours = (types & layout.BUYERS_COPY == 0) & ((actions["other"] != 0) | (shard == 0))
+        return self._too_old(batch, actions["position"][old & ours].tolist())
+
+    def _too_old(self, batch: Batch, positions: list[int]) -> list[Rejection]:
         return [Rejection(Reason.TOO_OLD, self.why, batch.source, at, b"") for at in positions]
 
     def close(self, tick: int, rows: Ints, trades: Ints, *notes: Array) -> list[Array]:

@@ -58,12 +58,12 @@ class Intake:
                 self.widths[partition.topic], partition.partition + 1
             )
             start = max(position, fetch.start)
-            while start < fetch.end:
+            while position < fetch.end:  # even an empty run tells the shards of what is gone
                 run, end = _run(
                     fetch, start, self._run_bytes.get(partition.topic, self._most_bytes)
                 )
                 if await self._send(run, Span(start, end, dict(self.widths))):
-                    start = end
+                    start = position = end
             if partition in self.positions:
                 self.positions[partition] = max(self.positions[partition], fetch.end)
 
