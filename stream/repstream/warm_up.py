@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import orjson
 
-from repstream.engine import checkpoint
+from repstream.engine import checkpoint, layout
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.episodes import EpisodeTracker
 from repstream.engine.counting import verdicts
+from repstream.engine.routing.clock import Clock
 from repstream.engine.routing.messages import Standings
 from repstream.engine.scoring.big_sellers import BIG_SELLER_ROWS
 from repstream.engine.shard import Shard
@@ -48,6 +50,8 @@ def warm_up(settings: Settings) -> None:
     signs.closed_signs(facts.arrays, replay.shard.rules, facts.folds.data, 0)
     verdicts.put_in_order(facts.arrays, 0)
     signs.rows_after(facts.arrays, 0, 0)
+    for kind in (layout.RATING_IN, layout.TRADE_IN, layout.NOTE, layout.ACTION):
+        Clock(DAY).ticks(Source("", 0), np.zeros(1, kind))  # only a partition has a clock
     replay.shard.take(Standings(0, None, True))
     checkpoint.load(Shard(0, replay.settings), checkpoint.save(replay.shard))
     _outlive_history(everything, events)

@@ -2,7 +2,14 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.routing.merging import merged
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Replies, Standings, pack, unpack
+from repstream.engine.routing.messages import (
+    ROWS_PER_MESSAGE,
+    Replies,
+    Standings,
+    pack,
+    senders_of,
+    unpack,
+)
 
 
 def answer(sender, tick, rows, *, complete=True, purse=None):
@@ -22,10 +29,12 @@ def test_last_parts_of_one_tick_are_joined_as_far_as_they_fit_and_come_last():
         answer(4, 7, full - 2),
         answer(1, 8, 1),
         answer(2, None, 1),
-        Replies(5, 6, True),
+        Replies(5, 6, True, np.ones(2, layout.REPLY)),
+        Replies(1, 6, True, np.ones(1, layout.REPLY)),
     ]
-    part, preview, replies, *last = (unpack(pack(each)) for each in merged(given))
-    assert (part.complete, preview.tick, replies.sender) == (False, None, 5)
+    part, preview, *last, replies = (unpack(pack(each)) for each in merged(given))
+    assert (part.complete, preview.tick) == (False, None)
+    assert (senders_of([replies]), len(replies.rows)) == ({1, 5}, 3)
     assert [(each.tick, each.sender, *each.others) for each in last] == [
         (7, 1, 2, 3),
         (7, 4),

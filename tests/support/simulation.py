@@ -8,6 +8,7 @@ import orjson
 
 from repstream.engine import checkpoint
 from repstream.engine.queries.report import Report
+from repstream.engine.routing.merging import merged
 from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
@@ -85,12 +86,12 @@ class Worker:
             if number in self.held:
                 self.held[number].shard.take(message)
             if number not in self.held or message.tick is not None:
-                self.standings.append((number, pack(message)))
+                self.standings.append((number, message))
         self.rejections += output.rejections
 
     def deliver(self):
-        for number, message in self.standings:
-            self.world.routed[number].append(message)
+        for number, log in enumerate(self.world.routed):
+            log += map(pack, merged(message for to, message in self.standings if to == number))
         self.world.rejections += self.rejections
         self.standings, self.rejections = [], []
 

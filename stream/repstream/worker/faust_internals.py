@@ -31,6 +31,7 @@ _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.
 _FETCH_WAIT_MS = 50
 _FETCHES_QUEUED = 4
+_MOST_FETCHED_BYTES = 24 * 2**20  # a larger buffer is not reused, but mapped anew: see heap.py
 _PATIENCE_S = 5.0
 
 
@@ -76,6 +77,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             value_deserializer=WholeFetches(app.whole_topics),
             fetch_max_wait_ms=_FETCH_WAIT_MS,
             max_partition_fetch_bytes=fetch_bytes(app.settings.shards),
+            fetch_max_bytes=_MOST_FETCHED_BYTES,
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
             rebalance_timeout_ms=2 * session_ms,

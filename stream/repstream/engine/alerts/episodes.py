@@ -139,8 +139,8 @@ def episodes_of(shard: Shard, seller: int) -> list[Episode]:
     """Every one in a seller's history, by warning and then by time."""
     facts, name = shard.facts, shard.facts.seller_names(np.array([seller]))[0]
     (rows, raised), found = signs_by_rating(shard, seller), []
-    for bit, alert in enumerate(NAMES):
-        places = np.flatnonzero(raised >> bit & 1)
+    for alert in watch.NAMES_OF[np.bitwise_or.reduce(raised) & ALL]:
+        places = np.flatnonzero(raised & 1 << NAMES.index(alert))
         days = facts.ratings.data["time_us"][rows[places]] // DAY
         starts = np.flatnonzero(np.diff(days, prepend=-2 * RECENT_DAYS) > RECENT_DAYS)
         for place, run in zip(places[starts].tolist(), np.split(days, starts[1:]), strict=False):

@@ -9,6 +9,7 @@ from repstream.engine import layout
 from repstream.engine.alerts import signs
 from repstream.engine.alerts.signs import CROWDED, FALL, FLOOD, NAMES
 from repstream.engine.shard import Shard
+from repstream.engine.structures.index import first_places
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Array, Bools, Ints
 from repstream.scores import guarded
@@ -94,8 +95,8 @@ def concerned(shard: Shard, recent: Ints, alert: str, raised: int) -> Bools:
 
 
 def _occurrences(keys: Array) -> Ints:
-    _, number, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return counts[number]
+    first = first_places(keys.astype(np.int64))
+    return np.bincount(first)[first]
 
 
 def _notes_of(shard: Shard) -> _Notes:

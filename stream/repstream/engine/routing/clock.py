@@ -7,8 +7,10 @@ import numpy as np
 
 from repstream.engine.layout import LAST_TICK, NONE
 from repstream.engine.routing.messages import Batch
+from repstream.engine.structures.index import wide
+from repstream.engine.structures.texts import frozen
 from repstream.events.records import RATINGS, Source
-from repstream.native.compiled import Array, Ints
+from repstream.native.compiled import Array, Ints, kernel
 
 
 @dataclass
@@ -60,18 +62,13 @@ class Clock:
 
     def ticks(self, source: Source, arrivals: Array) -> Ints:
         """The tick from which each arrival takes effect, or NONE if its offset was seen before."""
-        ticks = arrivals["tick"].astype(np.int64)
         if source.partition is None or not len(arrivals):
-            return ticks
+            return arrivals["tick"].astype(np.int64)
         progress = self.progress(source)
-        np.maximum(ticks, progress.clock_us // self._tick_us, out=ticks)
-        own = arrivals["time_us"] // self._tick_us
-        if progress.offset < (on_time_before := self.on_time_before.get(source, 0)):
-            ticks = np.where(arrivals["position"] < on_time_before, own, ticks)
-        np.minimum(ticks, self.last_tick, out=ticks)
-        ticks[arrivals["position"] < progress.offset] = NONE
-        if (late := ticks > own).any():
-            progress.late_tick = max(progress.late_tick, int(own[late].max()))
+        offsets = progress.offset, self.on_time_before.get(source, 0)
+        limits = progress.clock_us // self._tick_us, self.last_tick
+        ticks, late_tick = _ticks(frozen(arrivals), offsets, limits, self._tick_us)
+        progress.late_tick = max(progress.late_tick, late_tick)
         return ticks
 
     def pass_over(self, batch: Batch) -> None:
@@ -96,3 +93,20 @@ class Clock:
     def _awaits_on_time(self) -> bool:
         ends = self.on_time_before.items()
         return self.sealed == NONE and any(self.progress(each).offset < end for each, end in ends)
+
+
+@kernel
+def _ticks(
+    arrivals: Array, offsets: tuple[int, int], limits: tuple[int, int], tick_us: int
+) -> tuple[Ints, int]:
+    """Also gives the latest tick that one of them came too late for, or NONE."""
+    (expected, on_time_before), (earliest, last) = offsets, limits
+    ticks, late_tick = np.empty(len(arrivals), np.int64), wide(NONE)
+    for at in range(len(arrivals)):
+        arrival = arrivals[at]
+        own = arrival.time_us // tick_us
+        tick = own if arrival.position < on_time_before else max(wide(arrival.tick), earliest)
+        ticks[at] = NONE if arrival.position < expected else min(tick, last)
+        if ticks[at] > own:
+            late_tick = max(late_tick, own)
+    return ticks, late_tick

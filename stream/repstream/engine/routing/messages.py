@@ -1,6 +1,7 @@
 """What travels to a shard, and its form on the routed topic."""
 
 import struct
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -56,7 +57,7 @@ class Batch:
         return Source(self.source_name, self.partition)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # there are many, and a frozen one is slow to make
 class Standings:
     """Raters' standings from their own shard. Newcomers are left out."""
 
@@ -69,7 +70,7 @@ class Standings:
     others: Array = _column(np.int32)  # further senders, whose complete answers this one holds
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Replies:
     """What a tick's ratings did to their raters' savings, from the ratees' shard."""
 
@@ -77,6 +78,7 @@ class Replies:
     tick: int
     complete: bool
     rows: Array = _column(layout.REPLY)
+    others: Array = _column(np.int32)
 
 
 Answer = Standings | Replies  # what shards send each other
@@ -88,6 +90,16 @@ _COLUMNS = [
     [(each.name, each.metadata["dtype"]) for each in fields(kind) if each.metadata]
     for kind in _KINDS
 ]
+
+
+def senders_of(answers: Iterable[Answer]) -> set[int]:
+    """The shards whose answers end among these."""
+    senders = set()
+    for each in answers:
+        if each.complete:
+            senders.add(each.sender)
+            senders.update(each.others.tolist())
+    return senders
 
 
 def pack(message: Message) -> bytes:

@@ -4,7 +4,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import CLOSED, NONE
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Replies
+from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Replies, senders_of
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding
 from repstream.engine.scoring.public_score import day_of
@@ -13,6 +13,7 @@ from repstream.engine.storage.facts import Facts
 from repstream.engine.storage.pairs import first_of_deal
 from repstream.engine.structures.index import by_shard, first_places, mix, wide
 from repstream.engine.structures.tables import TickQueue, joined
+from repstream.engine.structures.texts import frozen
 from repstream.native.compiled import Array, Floats, Ints, kernel
 from repstream.native.intrinsics import AHEAD, prefetch
 from repstream.scores import earned
@@ -33,9 +34,7 @@ class SavingsExchange:
 
     def owe(self, ratings: Array, ticks: Ints, closed: int) -> None:
         """Note the shards of these arrivals' raters. `ticks` are NONE for those seen before."""
-        on_time = ticks == ratings["time_us"] // self._rules.tick_us
-        codes = ticks[on_time] * self._shards + ratings["rater"][on_time] % self._shards
-        due, shards = np.divmod(np.unique(codes), self._shards)
+        due, shards = _raters_shards(frozen(ratings), ticks, self._rules.tick_us, self._shards)
         self.owed.add(due[due > closed], shards[due > closed])
         # Only an added partition brings ratings for a closed tick. Someone may wait.
         for tick, shard in zip(due[due <= closed].tolist(), shards[due <= closed], strict=True):
@@ -55,9 +54,7 @@ class SavingsExchange:
         """Add the awaited replies to the savings, if all are there. True if it did so now."""
         tick = self.settled + 1
         messages = self.heard.get(tick, [])
-        if not self.awaited or {*self.awaited} - {
-            each.sender for each in messages if each.complete
-        }:
+        if not self.awaited or not senders_of(messages).issuperset(self.awaited):
             return False
         replies = joined([each.rows for each in messages], layout.REPLY)
         raters = self._facts.intern_users(replies["rater"])
@@ -75,12 +72,28 @@ class SavingsExchange:
         """The tick's ratings have been folded."""
         replies = _replies(self._facts.arrays, self._rules, rows, last_scores, tick)
         places, bounds = by_shard(replies["rater"].copy(), self._shards)
+        replies, ends = replies.take(places), bounds.tolist()
         for shard in sorted(set(self.owed.pop(tick).tolist())):
-            theirs = replies.take(places[bounds[shard] : bounds[shard + 1]])
+            theirs = replies[ends[shard] : ends[shard + 1]]
             for start in range(0, max(len(theirs), 1), ROWS_PER_MESSAGE):
                 end = start + ROWS_PER_MESSAGE
                 message = Replies(self._number, tick, end >= len(theirs), theirs[start:end])
                 self.outbox.append((shard, message))
+
+
+@kernel
+def _raters_shards(ratings: Array, ticks: Ints, tick_us: int, shards: int) -> tuple[Ints, Ints]:
+    """Each tick and shard in which a rater of these arrivals is on time, once."""
+    codes, count = np.empty(len(ticks), np.int64), 0
+    for at in range(len(ticks)):
+        codes[count] = ticks[at] * shards + ratings[at].rater % shards
+        count += ticks[at] == ratings[at].time_us // tick_us
+    first, due, found = first_places(codes[:count]), np.empty(count, np.int64), 0
+    for at in range(count):
+        if first[at] == at:
+            due[found], codes[found] = codes[at] // shards, codes[at] % shards
+            found += 1
+    return due[:found], codes[:found]
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings
+from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings, senders_of
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import is_on_time
 from repstream.engine.storage.admission import look_up_users
@@ -94,13 +94,12 @@ class StandingExchange:
 
     def awaits_any(self, queued: Array, tick: int) -> bool:
         """Whether a shard has yet to answer for one of these ratings."""
+        senders = senders_of(self.told.get(tick, ()))
+        if len(senders) == self._shards:
+            return False
         answered = np.zeros(self._shards, np.bool_)
-        for each in self.told.get(tick, ()):
-            if each.complete:
-                answered[each.sender] = True
-            if len(each.others):
-                answered[each.others] = True
-        return not answered.all() and _awaits(self._facts.arrays, frozen(queued), tick, answered)
+        answered[list(senders)] = True
+        return _awaits(self._facts.arrays, frozen(queued), tick, answered)
 
     def stamp(self, rows: Ints, tick: int) -> None:
         messages = self.told.get(tick, ())

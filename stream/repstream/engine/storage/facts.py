@@ -23,6 +23,7 @@ from repstream.scores import earned, public
 
 _MAX_TEXT_BYTES = 2**32 - 1
 _MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
+_ROOMY_SLOTS = 2**19
 
 
 class Folds(NamedTuple):
@@ -255,7 +256,8 @@ class Facts:
 
 
 def _new_index(entries: int) -> Array:
-    return blank(slots_for(entries), np.uint32)
+    """A small one gets room to spare, so that it is filled anew less often."""
+    return blank(max(slots_for(entries), min(slots_for(2 * entries), _ROOMY_SLOTS)), np.uint32)
 
 
 def _new_branches(trade_index: Array) -> Array:

@@ -12,8 +12,9 @@ from repstream.engine.layout import LAST_TICK
 from repstream.native.compiled import Array
 
 _MAPPED_FROM = 2**18
-_HUGE_PAGES_FROM = 2**22
-_DOUBLING_FROM = 2**28  # bytes; smaller tables grow fourfold, to be copied less often
+_HUGE_PAGE_BYTES, _HUGE_PAGES_FROM = 2**21, 2**22
+# A table of under so many bytes grows by this much. Spare rows take no memory, and spare a copy.
+_GROWTH = ((2**24, 16), (2**28, 4), (2**63, 2))
 
 
 class Table:
@@ -31,9 +32,9 @@ class Table:
 
     def reserve(self, extra: int) -> None:
         if self.size + extra > len(self.data):
-            factor = 2 if self.data.nbytes >= _DOUBLING_FROM else 4
+            factor = next(times for limit, times in _GROWTH if self.data.nbytes < limit)
             rows = max(factor * self.size, 2 * (self.size + extra))
-            grown = blank(rows, self._row)
+            grown = blank(rows, self._row, sparse=self.rows.nbytes < _HUGE_PAGE_BYTES // 2)
             if not is_blank(used := as_bytes(self.rows)):
                 as_bytes(grown)[: len(used)] = used
             self.data = grown
@@ -45,7 +46,10 @@ class Table:
     def extend(self, rows: Array) -> None:
         start = self.size
         self.grow_to(start + len(rows))
-        self.data[start : self.size] = rows
+        if rows.dtype == self.data.dtype:  # NumPy would copy a field at a time
+            as_bytes(self.data[start : self.size])[:] = as_bytes(rows)
+        else:
+            self.data[start : self.size] = rows
 
     def replace(self, rows: Array) -> None:
         self.data, self.size = blank(2 * len(rows) + 16, self._row), len(rows)
@@ -54,15 +58,18 @@ class Table:
         self.renumberings += 1
 
 
-def blank(rows: int, dtype: DTypeLike) -> Array:
-    """Zeros. A large array is mapped apart from the heap, so that freeing it frees its memory."""
+def blank(rows: int, dtype: DTypeLike, *, sparse: bool = False) -> Array:
+    """Zeros. A large array is mapped apart from the heap, so that freeing it frees its memory.
+
+    A `sparse` one may never fill a huge page, and so begins with small ones.
+    """
     size = rows * np.dtype(dtype).itemsize
     if size < _MAPPED_FROM:
         return np.zeros(rows, dtype)
     memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     if size >= _HUGE_PAGES_FROM:
         with suppress(AttributeError, OSError):  # only Linux has them, and may have them off
-            memory.madvise(mmap.MADV_HUGEPAGE)
+            memory.madvise(mmap.MADV_HUGEPAGE, sparse * _HUGE_PAGE_BYTES)
     return np.frombuffer(memory, dtype)
 
 
