@@ -149,6 +149,9 @@ class Model:
     def live_view(self):
         """As if every open tick closed now, with the standings at hand."""
         everything, upcoming = 2**62, self.closed + 1
+        for (user, _), due in self._erasures().items():
+            if due == upcoming:
+                self.history.erase(user)
         rivals = [
             rating
             for rating, tick in self.ticks[Rating].items()

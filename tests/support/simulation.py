@@ -250,6 +250,8 @@ def check_added_partition(seed):
     replay, _ = replayed(market.settings, log)
     assert {shard.closed for shard in shards} == {replay.shard.closed}
     assert not any(shard.rating_queue.size or shard.trade_queue.size for shard in shards)
+    if market.settings.history_us:  # when an event comes decides whether it is too old
+        return
     assert sum(shard.facts.ratings.size for shard in shards) == replay.shard.facts.ratings.size
     # When a rating and its transaction meet can decide whether they join.
     strict = market.settings.require_transaction
