@@ -5,7 +5,7 @@ from repstream.engine import checkpoint
 from repstream.engine.structures.texts import decompress
 from repstream.insight.explanation import explain
 from repstream.insight.timeline import timeline
-from tests.support.markets import action, deal, replayed
+from tests.support.markets import action, deal, rating, replayed, trade
 from tests.support.markets_live import Running
 from tests.support.model_checks import close_to
 
@@ -93,3 +93,10 @@ def test_an_action_that_has_lapsed_is_refused_once_but_an_old_ban_holds(shards):
     )
     assert market.reasons() == ["too_old"] * 3
     assert market.hidden("S", "ratings", "trades") == [239, 240]
+
+
+def test_a_rating_that_outlasts_its_ratees_purchase_stands_for_a_trade_from_then_on():
+    market = Running(**SHORT, require_transaction=False)
+    market.send(trade("t", "ann", "shop"), rating("t", "shop", "ann", 5, 30)).reach(31)
+    assert market.hidden("ann", "ratings", "trades") == [1, 0]
+    assert market.reach(45).hidden("ann", "ratings", "trades") == [1, 1]

@@ -110,11 +110,13 @@ class Retention:
         ratings[old] = False
         kept = (trades["time_us"] >= self.trade_horizon_us(tick)) | (trades["tick"] >= tick)
         sales = facts.sellers.rows["sales"][:, CLOSED].copy()
+        # Purchases too: a rating that needs no trade may outlast its own, and then stands for one.
+        traders = facts.sellers_of(trades["owner"][~kept])
         numbers = compact(facts, ratings, kept, self._forget_users(horizon_us))
         self._count_sales(tick - 1)
         sales -= facts.sellers.rows["sales"][:, CLOSED]
         facts.bases.rows["own_trades"] += sales
-        for sellers in (rated, np.flatnonzero(sales), self._clear_moderation()):
+        for sellers in (rated, traders, self._clear_moderation()):
             facts.flag_sellers(sellers, layout.REFOLD)
         self._count_sales(tick - 1)
         return numbers
