@@ -93,3 +93,15 @@ def test_a_repeat_does_not_undo_the_reset_of_a_standing():
         return market.send(rating("b", "A", "S", 1, 7)).reach(8).records()
 
     assert run(rating("a", "A", "T", 5, 2)) == run()
+
+
+def test_an_erased_rating_that_comes_again_leaves_the_raters_later_ones_as_they_were():
+    """It is from an earlier tick, so it takes the pair's place in the index before it goes."""
+    erased, later = deal("a", "ann", "shop", 5, 1), deal("b", "ann", "shop", 5, 3)
+    found = []
+    for again in ([], erased):
+        market = Running(grace="10d", preset="earned")
+        market.send(*erased, action("erase", 1.5, user="ann"), *later).send(*again)
+        found.append(market.send(*deal("c", "ann", "shop", 1, 4)).reach(6).records())
+    assert found[0] == found[1]
+    assert found[0]["shop"]["hidden"]["ratings"] == 2

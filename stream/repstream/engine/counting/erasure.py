@@ -134,7 +134,7 @@ class Erasures:
         facts.flag_sellers(facts.sellers_rated_in(hidden), _REDO_LIVE)
         self._join.originals.erase(hidden)
         self.scrubs += bool(len(hidden))  # an old event that comes again is in the routed topic too
-        outdated = _hold_slots(facts.ratings.data["flags"], rows, gone)
+        outdated = self._hold_slots(gone, users)
         self._purge_ratings(gone, closed)
         facts.reindex(force=["ratings"] if outdated else [])
         hidden, gone = self._reach(facts.trades.data, trade_rows, ("owner", "other"), closed)
@@ -143,6 +143,15 @@ class Erasures:
         self._purge_trades(gone, closed)
         self._recount_sales(owners, closed)
         self._scrub_names(users)
+
+    def _hold_slots(self, gone: Ints, users: Ints) -> bool:
+        """Whether a rating that goes may hold a slot of an index for one that stays."""
+        flags = self._facts.ratings.data["flags"]
+        if np.any(flags[gone] & layout.CONFLICT):
+            return True
+        if not (leaving := np.count_nonzero(flags[gone] & layout.RETURNING)):
+            return False
+        return bool(leaving < np.count_nonzero(flags[self._ratings_of(users)] & layout.RETURNING))
 
     def _reach(
         self, table: Array, rows: Ints, names: tuple[str, str], closed: int
@@ -229,13 +238,6 @@ def _covered(erasures: Array, users: Ints, times_us: Ints, horizons: Ints) -> Bo
             covered[at] = erasures[low].tick <= horizons[at]
             low += 1
     return covered
-
-
-def _hold_slots(flags: Array, rows: Ints, gone: Ints) -> bool:
-    """Whether a rating that goes may hold a slot of an index for one that stays."""
-    leaving = np.count_nonzero(flags[gone] & layout.RETURNING)
-    returning = np.count_nonzero(flags[rows] & layout.RETURNING)
-    return bool(0 < leaving < returning or np.any(flags[gone] & layout.CONFLICT))
 
 
 def _alive(table: Array, rows: Ints) -> Ints:
