@@ -1,11 +1,14 @@
 """Fills the input topics, and clears away what workers made of them."""
 
 import asyncio
+from typing import Any
 
+import orjson
 from aiokafka import TopicPartition
 
 from bench.figures import BenchError
 from bench.workload import DAY_S, Workload
+from repstream.events.records import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka import administration, topics
@@ -31,11 +34,11 @@ async def fill(settings: Settings, workload: Workload) -> None:
         await producer.confirm()
 
 
-async def send_rating(settings: Settings, value: bytes) -> tuple[TopicPartition, int]:
+async def send_event(settings: Settings, event: dict[str, Any]) -> tuple[TopicPartition, int]:
     """Gives its partition and offset."""
-    partition = TopicPartition(topics.inputs(settings)[1], 0)
+    partition = TopicPartition(topics.topic(settings, TOPIC_OF_TYPE[event["type"]]), 0)
     async with ConfirmingProducer(settings) as producer:
-        (receipt,) = await producer.send(*partition, [value])
+        (receipt,) = await producer.send(*partition, [orjson.dumps(event)])
         await producer.confirm()
     return partition, receipt.answer.result().offset
 

@@ -28,13 +28,7 @@ def run(rig: Rig) -> Iterator[Figure]:
             bare.append(workload.events / (time.monotonic() - started))
         yield Figure(f"replay, {name}", ours, "events/s", at_least=250_000)
         yield Figure(f"bare orjson loop, {name}", bare, "events/s")
-        yield Figure(
-            f"replay / bare loop, {name}",
-            ratios(ours, bare),
-            "times",
-            at_least=0.5,
-            remark="either target will do",
-        )
+        yield Figure(f"replay / bare loop, {name}", ratios(ours, bare), "times", at_least=0.5)
     if not rig.otc.is_file():
         yield Figure("replay of Bitcoin OTC", remark=f"skipped: {otc.missing(rig)}")
         return

@@ -5,12 +5,10 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import orjson
-
 from bench.figures import BenchError, Figure
 from bench.rig import Rig
 from bench.system import System
-from bench.topics import send_rating
+from bench.topics import send_event
 from bench.workload import DAY_S, Workload
 from repstream.loadtest.visibility import shown_by_all
 
@@ -80,8 +78,8 @@ def recovery_s(system: System, workload: Workload) -> float:
     system.launch()
     parties = {"transaction": "probe", "rater": "prober", "ratee": "probed"}
     time_s = (workload.last_tick + 1) * DAY_S
-    probe = orjson.dumps({"type": "rating", "id": "probe", **parties, "value": 5, "time": time_s})
-    partition, offset = asyncio.run(send_rating(system.settings, probe))
+    probe = {"type": "rating", "id": "probe", **parties, "value": 5, "time": time_s}
+    partition, offset = asyncio.run(send_event(system.settings, probe))
     system.until(lambda: shown_by_all(system.shards()).get(partition, 0) > offset, "the recovery")
     seconds = time.monotonic() - started
     try:

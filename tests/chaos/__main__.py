@@ -18,22 +18,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
     parser.add_argument("--seed", type=int, default=1, help="of the first run")
+    parser.add_argument("--workers", type=int, default=2, help="with two shards for each")
+    parser.add_argument("--preset", help="such as earned")
     args = parser.parse_args()
+    options = {"workers": args.workers} | ({"preset": args.preset} if args.preset else {})
     seed, done, checked = args.seed, Counter(), Counter()
     while done.total() < args.faults:
         brokers = 3 if seed % 3 == 0 else 1
         chosen = list(faults.ON_THREE_BROKERS if brokers == 3 else faults.ON_ONE_BROKER * 2)
         random.Random(seed).shuffle(chosen)
-        checked += _run(seed, brokers, chosen)
+        checked += _run(seed, brokers, chosen, options)
         done.update(fault.__name__ for fault in chosen)
         seed += 1
     print(f"exact through {done.total()} faults: {dict(done)}\nchecked: {dict(checked)}")
 
 
-def _run(seed, brokers, chosen):
+def _run(seed, brokers, chosen, options):
     folder, started = Path(tempfile.mkdtemp(prefix="repstream-chaos-")), time.monotonic()
     print(f"seed {seed}, {brokers} broker(s), logs in {folder}", flush=True)
-    run = Run(folder, seed, brokers)
+    run = Run(folder, seed, brokers, **options)
     quiet = contextlib.redirect_stdout(io.StringIO())  # the workers' logs are in the folder
     with (folder / "faults.log").open("w", buffering=1) as log, quiet:
         counts = run.go(chosen, lambda name: print(time.strftime("%T"), name, file=log))

@@ -39,7 +39,8 @@ def freeze(run):
 
 
 def join_or_leave(run):
-    if len(run.workers) > 2 or (len(run.workers) == 2 and run.random.random() < 0.5):
+    spare = len(run.workers) - run.usual_workers
+    if spare > 0 or (spare == 0 and run.random.random() < 0.5):
         leave(run)
     else:
         run.add_worker()

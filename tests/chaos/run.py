@@ -24,14 +24,15 @@ _SETTINGS = {
 
 
 class Run:
-    def __init__(self, folder, seed, brokers=1):
+    def __init__(self, folder, seed, brokers=1, workers=2, **settings):
         self.random, self._folder, self._seed, self._size = (
             random.Random(seed),
             folder,
             seed,
             brokers,
         )
-        self.workers = []
+        self.workers, self.usual_workers = [], workers
+        self._settings = _SETTINGS | {"shards": 2 * workers} | settings
         self.exits = []  # the last words of each worker that gave up by itself
 
     def go(self, faults, say=lambda text: None):
@@ -86,9 +87,9 @@ class Run:
             kafka = stack.enter_context(KafkaCluster(self._folder, self._size, properties=_BROKER))
             self.brokers = kafka.brokers
         self.redis = stack.enter_context(BehindOneAddress(self._folder / "redis"))
-        system = System(kafka.address, self.redis.url, self._folder, "chaos", **_SETTINGS)
+        system = System(kafka.address, self.redis.url, self._folder, "chaos", **self._settings)
         self.system = stack.enter_context(system)
-        self.workers = self.system.start_workers(2)
+        self.workers = self.system.start_workers(self.usual_workers)
         for worker in self.workers:
             worker.started = 0
 
