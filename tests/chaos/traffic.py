@@ -84,7 +84,11 @@ class Traffic:
             "ratee": seller,
             "value": draw.choices([1, 2, 3, 4, 5, 6], [10, 5, 10, 25, 50, 1])[0],
             "time": time + draw.randrange(3600),
+            "trust": draw.choice([None, None, 0.5]),
         }
+        if draw.random() < 0.01:
+            refund = {"type": "cancel", "id": f"c{self.trades}", "transaction": trade["id"]}
+            yield trade | refund | {"time": time}
         if draw.random() < 0.01:
             yield self._order() | {"id": f"m{self.trades}", "time": time}
 
