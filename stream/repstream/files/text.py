@@ -119,7 +119,8 @@ def _packed_objects(data: bytes, max_bytes: int) -> tuple[Sequence[bytes], bytes
         return None
     starts = np.concatenate(([0], ends[:-1] + 1))
     lines, rest = Packed(data, starts, ends - starts), data[ends[-1] + 1 :]
-    plain = max(lines.sizes.max(), len(rest)) <= max_bytes and np.all(array[starts] == ord("{"))
+    longest = max(int(lines.sizes.max()), len(rest))
+    plain = longest <= max_bytes and np.all(array[starts] == ord("{"))
     return (lines, rest) if plain else None
 
 
