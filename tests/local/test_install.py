@@ -88,7 +88,7 @@ def test_a_wheel_replays_alone_and_runs_up_with_its_extra_and_never_compiles(tmp
     run(find_uv_bin(), "build", *flags, ROOT, cwd=tmp_path, env=env)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
-        carried = {Path(name).stem for name in archive.namelist() if name.endswith(".nbi")}
+        carried = {Path(name).name.rpartition("-")[0] for name in archive.namelist()}
     assert outermost_kernels() - carried == set(), "scripts/compile_kernels.py must reach these"
 
     program = install(tmp_path, wheel)
@@ -102,7 +102,7 @@ def test_a_wheel_replays_alone_and_runs_up_with_its_extra_and_never_compiles(tmp
 
     install(tmp_path, f"{wheel}[local]")
     assert through_up(program, tmp_path) == replayed
-    assert not list(tmp_path.glob("compiled/*/*.nbi"))
+    assert not list(tmp_path.glob("compiled/*/*.kernel"))
 
 
 @pytest.mark.slow
@@ -114,7 +114,7 @@ def test_an_install_from_git_has_portable_kernels_that_give_the_same_bytes(tmp_p
     program = install(tmp_path, requirement, {"NUMBA_CACHE_DIR": ""})
     assert_same_bytes_as_here(program, tmp_path, capsys)
     assert replay(program, tmp_path) == through_up(program, tmp_path)
-    assert not list(tmp_path.glob("compiled/*/*.nbi"))
+    assert not list(tmp_path.glob("compiled/*/*.kernel"))
 
 
 def test_the_lock_pins_every_dependency_and_names_no_registry():

@@ -43,7 +43,7 @@ def package(tmp_path):
 
 
 def run(package, afterwards="", **variables):
-    env = os.environ | {"NUMBA_CACHE_DIR": "", **variables}
+    env = os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONPATH": "", **variables}
     command = [sys.executable, "-B", "-c", f"{PROGRAM}\n{afterwards}"]
     return subprocess.check_output(command, cwd=package.parent, env=env, text=True).strip()
 
@@ -65,7 +65,7 @@ def test_a_change_in_any_folder_reaches_the_caller(package):
 
 
 def test_prebuilt_kernels_serve_only_the_same_source_on_a_processor_that_can_run_them(package):
-    save = "from repstream.native import kernel_cache as k; k.save_used(k.prebuilt.FOLDER)"
+    save = "from repstream.native import kernel_cache as k; k.save_used(k.PREBUILT)"
     assert run(package, save, NUMBA_CPU_NAME="generic") == "11 compiled"
     shutil.rmtree(package / "__pycache__")
     assert run(package) == "11 cached"
@@ -77,3 +77,36 @@ def test_prebuilt_kernels_serve_only_the_same_source_on_a_processor_that_can_run
     features.write_text("")
     edit(package / "engine/counting/far/callee.py", "10", "20")
     assert run(package) == "21 compiled"
+
+
+def test_comments_docstrings_and_other_functions_compile_nothing(package):
+    assert run(package) == "11 compiled"
+    callee = package / "engine/counting/far/callee.py"
+    edit(callee, "@leaf\ndef base():\n", '# Why.\n\n@leaf\ndef base():\n    """What."""\n')
+    callee.write_text(callee.read_text() + "@leaf\ndef other():\n    return 3\n")
+    edit(package / "engine/counting/far/constants.py", "\n", "\nUNUSED = 2\n")
+    assert run(package) == "11 cached"
+
+
+def test_fields_that_change_places_compile_again(package):
+    (package / "pair.py").write_text(
+        "from typing import NamedTuple\n"
+        "from repstream.native.compiled import leaf\n"
+        "class Pair(NamedTuple):\n    a: int\n    b: int\n"
+        "@leaf\ndef first(pair):\n    return pair.a\n"
+    )
+    ask = "from repstream.pair import *; print(first(Pair(a=1, b=2)))"
+    assert run(package, ask).endswith("\n1")
+    edit(package / "pair.py", "a: int\n    b: int", "b: int\n    a: int")
+    assert run(package, ask).endswith("\n1")
+
+
+def test_bounds_checks_have_kernels_of_their_own(package):
+    assert run(package, NUMBA_BOUNDSCHECK="0") == "11 compiled"
+    assert run(package, NUMBA_BOUNDSCHECK="1") == "11 compiled"
+
+
+def test_with_nowhere_to_write_it_compiles_in_memory_and_says_so_once(package, capfd):
+    (package / "a-file").touch(0o666)
+    assert run(package, NUMBA_CACHE_DIR=str(package / "a-file" / "kernels")) == "11 compiled"
+    assert capfd.readouterr().err.count("set NUMBA_CACHE_DIR") == 1

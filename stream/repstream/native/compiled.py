@@ -44,7 +44,7 @@ def _compile(function: _Function, **options: bool) -> _Function:
     _watch_compiler()
     jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     compiled = jit(function)
-    compiled._cache = DiskCache(function)
+    compiled._cache = DiskCache(compiled)
     return cast(_Function, compiled)
 
 

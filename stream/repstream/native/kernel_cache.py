@@ -1,146 +1,113 @@
-"""Keeps compiled kernels on disk, in a folder named for all the source that they may call.
+"""Keeps compiled kernels on disk, one file for each fingerprint.
 
-Numba alone looks only at a kernel's own file, and so misses a change in a callee or a constant.
+A wheel carries such files too. They serve the same Python on any processor that has the features
+they use. Anywhere else they are passed over, and Numba compiles as usual.
 """
 
 import hashlib
+import logging
 import os
-import re
-from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+import pickle
+import platform
+import shutil
+import sys
+import uuid
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from repstream.native import prebuilt
+from repstream.native.fingerprint import fingerprint
 
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from repstream([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_NEVER_COMPILED = {
-    _PACKAGE / "settings" / "__init__.py",
-    _PACKAGE / "errors.py",
-    _PACKAGE / "native" / "cores.py",
-    _PACKAGE / "native" / "kernel_cache.py",
-}
-_used: list[tuple["DiskCache", object, Any]] = []  # with each signature and Numba's context
+PREBUILT = Path(__file__).with_name("machine_code")
+_TARGET = f"{sys.implementation.cache_tag}-{sys.platform}-{platform.machine()}"
+_FEATURES = "features.txt"
+_used: set["DiskCache"] = set()
+_unwritable: set[Path] = set()
 
 
 def save_used(folder: Path) -> None:
-    """Save the kernels that this process has loaded or compiled, for a wheel to carry."""
-    features = _used[0][2].codegen().magic_tuple()[2]
-    prebuilt.save(folder, features, [each.stored(*how) for each, *how in _used])
+    """Copy the kernels that this process has loaded or compiled, for a wheel to carry."""
+    (folder / _TARGET).mkdir(parents=True)
+    for each in _used:
+        (folder / _TARGET / _FEATURES).write_text(",".join(sorted(_present(each.processor[2]))))
+        for signature in each.kernel.signatures:
+            shutil.copy(each.find(signature) or each.name(signature), folder / _TARGET)
 
 
 class DiskCache:
-    """Numba's own, opened when it is first needed, and read without setting up the compiler.
+    """What a Numba dispatcher asks of its cache."""
 
-    Prebuilt kernels come first. Most kernels are only called by others, and that set-up takes
-    longer than all the reading.
-    """
+    cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, kernel: Any) -> None:
+        self.kernel = kernel
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._opened, name)
+    @property
+    def processor(self) -> tuple[str, str, str]:
+        """The target's triple, name and features."""
+        return tuple(self.kernel.targetctx.codegen().magic_tuple())
 
-    def load_overload(self, signature: object, context: Any) -> object:
+    def name(self, signature: tuple[Any, ...]) -> str:
+        module = self.kernel.__module__.removeprefix("repstream.")
+        return f"{module}.{self.kernel.__name__}-{fingerprint(self.kernel, signature)}.kernel"
+
+    def find(self, signature: tuple[Any, ...]) -> Path | None:
+        name = self.name(signature)
+        files = (folder / name for folder in _folders(self.processor))
+        return next(filter(os.path.exists, files), None)
+
+    def load_overload(self, signature: tuple[Any, ...], context: Any) -> object:
+        """Unlike Numba's own, it does not set up the compiler, which takes longer than reading."""
+        from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
         rtsys.initialize(context)
-        _used.append((self, signature, context))
-        if code := prebuilt.load(*self._identity(signature, context), context):
-            return self._opened._impl.rebuild(context, code)
-        with self._opened._guard_against_spurious_io_errors():
-            return self._opened._load_overload(signature, context)
+        _used.add(self)
+        file = self.find(signature)
+        return file and CompileResult._rebuild(context, *pickle.loads(file.read_bytes()))
 
-    def stored(
-        self, signature: object, context: Any
-    ) -> tuple[Callable[..., Any], str, object, object]:
-        code = self._opened._cache_file.load(self._opened._index_key(signature, context.codegen()))
-        return *self._identity(signature, context), code
+    def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
+        """Where nothing can be written, the kernel lives in memory."""
+        from numba.core.serialize import dumps
 
-    def _identity(self, signature: object, context: Any) -> tuple[Callable[..., Any], str, object]:
-        """Numba's key without the processor's name."""
-        _, _, bytecode = self._opened._index_key(signature, context.codegen())
-        source = Path(self._function.__code__.co_filename)
-        return self._function, _digest(source), (signature, bytecode)
-
-    @cached_property
-    def _opened(self) -> Any:
-        return _cache_class()(self._function)
-
-
-@cache
-def _cache_class() -> Any:
-    from numba.core import caching
-
-    class Locator(caching._CacheLocator):  # type: ignore[misc]
-        """Heeds neither paths nor times, so a cache stays valid when the package is moved."""
-
-        def __init__(self, function: Callable[..., Any], source: str) -> None:
-            self._line, self._py_file = function.__code__.co_firstlineno, source
-            self._digest = _digest(Path(source))
-
-        def get_cache_path(self) -> str:
-            return str(_root() / f"kernels-{self._digest}")
-
-        def get_source_stamp(self) -> str:
-            return self._digest
-
-        def get_disambiguator(self) -> str:
-            return str(self._line)
-
-        @classmethod
-        def from_function(cls, function: Callable[..., Any], source: str) -> "Locator":
-            return cls(function, source)
-
-    class Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
-        _locator_classes = (Locator,)
-
-    class Cache(caching.FunctionCache):  # type: ignore[misc]
-        _impl_class = Implementation
-
-    return Cache
+        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        folder = _folders(self.processor)[-1]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            unfinished = folder / uuid.uuid4().hex
+            unfinished.write_bytes(dumps(compiled._reduce()))
+            unfinished.replace(folder / self.name(signature))
+        except OSError as error:
+            if folder not in _unwritable:
+                _unwritable.add(folder)
+                logging.getLogger("repstream").warning(
+                    "compiled kernels cannot be kept (%s), so each start compiles them again; "
+                    "set NUMBA_CACHE_DIR to a folder that can be written",
+                    error,
+                )
 
 
 @cache
+def _folders(processor: tuple[str, str, str]) -> list[Path]:
+    """Where to look. New kernels go to the last."""
+    digest = hashlib.sha256(repr((_TARGET, processor)).encode()).hexdigest()[:16]
+    own, needed = _root() / f"kernels-{digest}", PREBUILT / _TARGET / _FEATURES
+    runs_here = needed.exists() and _present(needed.read_text()) <= _present(processor[2])
+    return [needed.parent, own] if runs_here else [own]
+
+
 def _root() -> Path:
     """Beside the package, unless that cannot be written."""
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__")
-    nearest = next(each for each in (root, *root.parents) if each.exists())
-    if os.access(nearest, os.W_OK):
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1] / "__pycache__")
+    nearest = next(filter(os.path.exists, (root.absolute(), *root.absolute().parents)))
+    # Unlike Path's, this expanduser does not raise for a user with no home.
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    if os.access(nearest, os.W_OK) or users.startswith("~"):
         return root
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "repstream"
+    return Path(users) / "repstream"
 
 
-@cache
-def _digest(source: Path) -> str:
-    """Of a file, and of every file of the package that it imports, however indirectly."""
-    reached, unread = {source}, [source]
-    while unread:
-        new = set(_imports(unread.pop())) - reached - _NEVER_COMPILED
-        reached |= new
-        unread += new
-    return hashlib.sha256(b"".join(sorted(map(_read, reached)))).hexdigest()[:16]
-
-
-@cache
-def _read(source: Path) -> bytes:
-    return source.read_bytes()
-
-
-@cache
-def _imports(source: Path) -> list[Path]:
-    return [
-        path for module, names in _IMPORT.findall(_read(source)) for path in _files(module, names)
-    ]
-
-
-def _files(module: bytes, names: bytes) -> Iterator[Path]:
-    place = _PACKAGE.joinpath(*module.decode().split("."))
-    if not place.is_dir():
-        yield place.with_suffix(".py")
-        return
-    for name in re.findall(r"(?<!as )\b(?!as\b)\w+", names.decode()):
-        found = [place / f"{name}.py", place / name / "__init__.py", place / "__init__.py"]
-        yield next(filter(Path.exists, found))
+def _present(features: str) -> set[str]:
+    """LLVM lists a processor's features as `+avx2,-avx512f`."""
+    return {each for each in features.split(",") if each.startswith("+")}
