@@ -32,7 +32,7 @@ from bench.cases import (
 )
 from bench.figures import BenchError, Figure, SkippedError, row
 from bench.rig import Rig
-from repstream.cli.options import setting_flags
+from repstream.cli.shared.options import setting_flags
 from repstream.config import make_settings
 from repstream.errors import RepstreamError
 from repstream.local import binaries

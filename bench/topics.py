@@ -11,10 +11,11 @@ from bench.workload import DAY_S, Workload
 from repstream.events.records import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka import administration, topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.watermarks import watermark
+from repstream.transport.kafka.cluster import administration
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.wire.watermarks import watermark
 
 
 async def fill(settings: Settings, workload: Workload) -> None:

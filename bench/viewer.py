@@ -24,8 +24,8 @@ from pathlib import Path
 import numpy as np
 import redis
 
-from repstream.cli.output import print_rows
-from repstream.cli.progress import note
+from repstream.cli.shared.output import print_rows
+from repstream.cli.shared.progress import note
 from repstream.client import Client
 from repstream.local.kafka import KafkaServer
 from repstream.local.redis import RedisServer

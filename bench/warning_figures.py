@@ -12,9 +12,9 @@ from unittest import mock
 
 import numpy as np
 
-from repstream.cli.options import add_settings, settings_from
-from repstream.cli.reading import add_file_options, rejection_log
-from repstream.cli.simulate import own_log
+from repstream.cli.offline.simulate import own_log
+from repstream.cli.shared.options import add_settings, settings_from
+from repstream.cli.shared.reading import add_file_options, rejection_log
 from repstream.engine.alerts import watch
 from repstream.engine.alerts.episodes import signs_by_rating
 from repstream.events.records import Records

@@ -18,7 +18,7 @@ from repstream.config import all_settings, make_settings
 from repstream.native.kernel_cache import save_used
 from repstream.scores.registry import BUILT_IN, methods, viewer_methods
 from repstream.settings.presets import PRESETS
-from repstream.transport.kafka.record_batches import warm_up_reader
+from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.warm_up import warm_up
 
 Choice = dict[str, str]

@@ -16,9 +16,9 @@ from bench.rig import Rig, environment, output_of, repstream, say
 from bench.workload import Workload
 from repstream.config import make_settings
 from repstream.settings import Settings
-from repstream.transport.kafka.administration import Wanted, create
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.administration import Wanted, create
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 
 _LOOP = Path(__file__).parents[1] / "peers" / "read_and_parse.py"
 _PARTITIONS = 4

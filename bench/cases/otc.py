@@ -11,9 +11,9 @@ from repstream.config import make_settings
 from repstream.events.columns import EventKind
 from repstream.files import ReadOptions, SortedChunk, sorted_records
 from repstream.settings import Settings
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.feeding import Feeder, input_clocks
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
 
 COLUMNS = "rater,ratee,value,time"
 SETTINGS = {"scale": "-10..10"}

@@ -26,8 +26,8 @@ from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 from grpc_tools import protoc
 
-from repstream.bridge.errors import RegistryDownError
-from repstream.bridge.output import encode
+from repstream.bridge.base.errors import RegistryDownError
+from repstream.bridge.running.output import encode
 from repstream.events.rejections import Rejection
 from tests.support.bridging import (
     ORDERS,

@@ -1,11 +1,11 @@
 import pytest
 
-from repstream.bridge import journal
+from repstream.bridge.running import journal
 from repstream.config import make_settings
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.administration import create
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.administration import create
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
 from tests.support.bridging import ORDERS, REVIEWS, order, outcomes, review, translator_of
 
 pytestmark = pytest.mark.servers

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from repstream.bridge.plan import check_against
+from repstream.bridge.base.plan import check_against
 from repstream.config import make_settings
 from repstream.errors import UsageError
 from tests.support.bridging import ORDERS, REVIEWS, outcomes, plan_of, review, translator_of

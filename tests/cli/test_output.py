@@ -5,7 +5,7 @@ import orjson
 import pytest
 from rich.cells import cell_len
 
-from repstream.cli.output import print_rows, print_scores
+from repstream.cli.shared.output import print_rows, print_scores
 
 SCORES = [
     {"seller": "a", "as_of": "2024-03-03T00:00:00Z", "public": {"score": None}},

@@ -19,7 +19,7 @@ from repstream.local.commands import Command, environment_for
 from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
-from repstream.transport.kafka.connections import connection
+from repstream.transport.kafka.cluster.connections import connection
 from tests.support.bridging import ORDERS, order
 from tests.support.servers import repstream, require_program, wait_for
 

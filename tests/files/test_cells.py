@@ -3,7 +3,7 @@ import time
 import pytest
 
 from repstream.errors import UsageError
-from repstream.files.numbers import price_readings
+from repstream.files.cells.numbers import price_readings
 
 
 def table(column, cells):

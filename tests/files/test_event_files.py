@@ -10,9 +10,10 @@ from repstream.config import load_settings, make_settings
 from repstream.errors import UsageError
 from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
-from repstream.files import opening, read_records
-from repstream.files.dump import DumpWriter
-from repstream.files.text import Text
+from repstream.files import read_records
+from repstream.files.formats import opening
+from repstream.files.formats.dump import DumpWriter
+from repstream.files.formats.text import Text
 from tests.support.exports import save
 
 EVENTS = [

@@ -11,11 +11,13 @@ import pytest
 
 from repstream.config import make_settings
 from repstream.events.packed import Packed
-from repstream.files import ReadOptions, RowTally, frames, read_records, table
-from repstream.files.dates import Calendar
-from repstream.files.opening import HeldTable
-from repstream.files.plain_rows import plain_events
-from repstream.files.time_columns import NO_TIME_US, format_all, read_plain
+from repstream.files import ReadOptions, RowTally, read_records
+from repstream.files.cells.dates import Calendar
+from repstream.files.cells.time_columns import NO_TIME_US, format_all, read_plain
+from repstream.files.formats import frames
+from repstream.files.formats.opening import HeldTable
+from repstream.files.rows import table
+from repstream.files.rows.plain_rows import plain_events
 from repstream.times import format_time, parse_time
 from tests.support.exports import NOW_US
 
@@ -75,8 +77,8 @@ def test_any_table_gives_the_same_events_counts_and_warnings(tmp_path, monkeypat
     assert sum(taken) > 50
     assert reading(path, options, until_us) == by_column
     monkeypatch.setattr(table, "plain_events", lambda _, free, *rest: (free & False, Packed.of([])))
-    monkeypatch.setattr("repstream.files.trades.read_plain", lambda *_: None)
-    monkeypatch.setattr("repstream.files.survey.plain_spelling", lambda *_: None)
+    monkeypatch.setattr("repstream.files.rows.trades.read_plain", lambda *_: None)
+    monkeypatch.setattr("repstream.files.layouts.survey.plain_spelling", lambda *_: None)
     assert reading(path, options, until_us) == by_column
 
 

@@ -1,5 +1,7 @@
 from repstream.config import make_settings
-from repstream.files import opening, read_records, reading_progress
+from repstream.files import read_records
+from repstream.files.base import reading_progress
+from repstream.files.formats import opening
 from tests.support.exports import save
 
 

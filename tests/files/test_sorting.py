@@ -7,7 +7,7 @@ from repstream.config import make_settings
 from repstream.errors import UsageError
 from repstream.events.records import INPUT_TOPICS, Records, Source
 from repstream.files import REJECTED_TIME, merge, sorted_records
-from repstream.files.dump import DumpWriter
+from repstream.files.formats.dump import DumpWriter
 from repstream.times import SECOND
 from tests.support.exports import save
 

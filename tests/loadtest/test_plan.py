@@ -21,7 +21,7 @@ from repstream.loadtest.saving import whole_output
 from repstream.loadtest.sender import Sender
 from repstream.loadtest.visibility import Visibility
 from repstream.times import DAY, HOUR, SECOND, parse_time
-from repstream.transport.kafka import topics
+from repstream.transport.kafka.topics import topics
 
 SETTINGS = make_settings()
 PARTITIONS = [TopicPartition(name, at) for name in topics.inputs(SETTINGS) for at in range(4)]

@@ -19,7 +19,7 @@ from confluent_kafka.admin import (
 )
 
 from repstream.config import make_settings
-from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.cluster.connections import Cluster
 from tests.support.servers import wait_for
 
 

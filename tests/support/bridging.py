@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import orjson
 
-from repstream.bridge.output import encode
-from repstream.bridge.plan import load_plan
-from repstream.bridge.translator import translators
+from repstream.bridge.base.plan import load_plan
+from repstream.bridge.running.output import encode
+from repstream.bridge.translation.translator import translators
 from repstream.config import make_settings
 from repstream.events.records import INPUT_TOPICS
 from repstream.events.rejections import Rejection

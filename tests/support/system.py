@@ -15,7 +15,7 @@ from confluent_kafka.admin import AdminClient
 
 from repstream.events.records import TOPIC_OF_TYPE
 from repstream.settings import Settings
-from repstream.transport.kafka.record_batches import warm_up_reader
+from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.warm_up import warm_up
 from tests.support.servers import wait_for
 

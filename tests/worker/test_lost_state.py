@@ -5,7 +5,8 @@ import pytest
 
 from repstream.config import make_settings, scoring_settings
 from repstream.errors import UsageError
-from repstream.transport.kafka import checks, generations
+from repstream.transport.kafka import checks
+from repstream.transport.kafka.topics import generations
 from repstream.worker.state import gaps, startup
 from tests.support.admin import Admin, on_cluster
 from tests.support.events import DAY, MARCH_1, rated

@@ -84,8 +84,8 @@ class AsyncClient(Insight):
         self, count: int = 100, *, reason: str | None = None
     ) -> list[dict[str, Any]]:
         """The newest rejected events, from their topic."""
-        from repstream.transport.kafka.connections import Cluster
-        from repstream.transport.kafka.rejected import REACH, newest_rejected
+        from repstream.transport.kafka.cluster.connections import Cluster
+        from repstream.transport.kafka.topics.rejected import REACH, newest_rejected
 
         if not 0 <= count <= REACH:
             raise UsageError(f"count must be from 0 to {REACH:,}")

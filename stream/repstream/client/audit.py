@@ -22,10 +22,10 @@ from repstream.events.records import (
     Source,
 )
 from repstream.times import format_time, parse_time
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.decisions import Decision, Decisions, without_names
-from repstream.transport.kafka.watermarks import append_times
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.topics.decisions import Decision, Decisions, without_names
+from repstream.transport.kafka.wire.watermarks import append_times
 
 Row = dict[str, Any]
 COLUMNS = (

@@ -14,10 +14,10 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.events.records import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import parse_time
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.watermarks import watermark
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.wire.watermarks import watermark
 
 _EVENTS_PER_STEP = 10_000
 _LARGEST_RECORD = 1_000_000  # what a broker takes by default

@@ -19,12 +19,12 @@ from repstream.insight.review import raters
 from repstream.settings import Settings
 from repstream.times import format_time
 from repstream.transport import status
-from repstream.transport.kafka import decisions, topics
-from repstream.transport.kafka.administration import create
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.decisions import Decision
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.rejected import newest_rejected
+from repstream.transport.kafka.cluster.administration import create
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import decisions, topics
+from repstream.transport.kafka.topics.decisions import Decision
+from repstream.transport.kafka.topics.rejected import newest_rejected
 from repstream.transport.redis.connections import connect_async
 from repstream.transport.redis.questions import QueryClient
 

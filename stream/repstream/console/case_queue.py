@@ -12,7 +12,7 @@ from repstream.insight.review import cases, evidence, rings
 from repstream.insight.review.cases import Case
 from repstream.insight.review.shards import Shards
 from repstream.times import parse_time
-from repstream.transport.kafka.decisions import Decision
+from repstream.transport.kafka.topics.decisions import Decision
 from repstream.transport.redis.questions import QueryClient
 
 _WARNINGS_SHARE, _RINGS_SHARE = 0.1, 0.05

@@ -16,7 +16,7 @@ from repstream.console.public_routes import known
 from repstream.console.review_routes import NO_CASE
 from repstream.errors import UsageError
 from repstream.times import format_time
-from repstream.transport.kafka.decisions import Decision
+from repstream.transport.kafka.topics.decisions import Decision
 
 router = APIRouter(tags=["write"], responses=responses(400, 401, 403, 413, 422, 503))
 _Holder = Annotated[access.Holder, Depends(access.may_write)]

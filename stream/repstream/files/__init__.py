@@ -3,11 +3,11 @@
 It may import `config` and what lies below it.
 """
 
-from repstream.files.extra import extra_cells
-from repstream.files.options import ReadOptions
+from repstream.files.base.extra import extra_cells
+from repstream.files.base.options import ReadOptions
+from repstream.files.base.tally import RowCounts, RowTally
 from repstream.files.reader import read_records
 from repstream.files.sorting import REJECTED_TIME, SortedChunk, sorted_records
-from repstream.files.tally import RowCounts, RowTally
 
 __all__ = [
     "REJECTED_TIME",

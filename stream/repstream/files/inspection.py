@@ -9,9 +9,9 @@ from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
+from repstream.files.base.tally import RowTally, row_counts
 from repstream.files.reader import OpenFile, tallied
-from repstream.files.table import Table
-from repstream.files.tally import RowTally, row_counts
+from repstream.files.rows.table import Table
 from repstream.settings import Settings
 from repstream.times import format_time
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from repstream.files.opening import temporary_space
+from repstream.files.formats.opening import temporary_space
 
 RUN_BYTES = 64 << 20
 _BLOCKS_IN_RUN = 256  # the merge holds one block of each run

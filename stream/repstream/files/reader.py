@@ -13,22 +13,29 @@ import orjson
 
 from repstream.errors import UsageError
 from repstream.events.records import TOPIC_OF_TYPE, Records, Source
-from repstream.files import binary
-from repstream.files.columns import find_layout
-from repstream.files.delimited import delimited_grid
-from repstream.files.dump import is_dump_header, read_dump
-from repstream.files.event_lines import read_event_lines
-from repstream.files.grid import Grid
-from repstream.files.guessing import MissingColumnsError
-from repstream.files.layout import Layout
-from repstream.files.opening import STANDARD_INPUT, ZIP_MARK, HeldTable, Input, Readable, open_input
-from repstream.files.options import ReadOptions, Report, Warn
-from repstream.files.overlaps import reconciled
-from repstream.files.reading_progress import ReadingProgress
+from repstream.files.base.grid import Grid
+from repstream.files.base.options import ReadOptions, Report, Warn
+from repstream.files.base.reading_progress import ReadingProgress
+from repstream.files.base.tally import RowTally
+from repstream.files.formats import binary
+from repstream.files.formats.delimited import delimited_grid
+from repstream.files.formats.dump import is_dump_header, read_dump
+from repstream.files.formats.event_lines import read_event_lines
+from repstream.files.formats.opening import (
+    STANDARD_INPUT,
+    ZIP_MARK,
+    HeldTable,
+    Input,
+    Readable,
+    open_input,
+)
+from repstream.files.formats.text import Text
+from repstream.files.layouts.columns import find_layout
+from repstream.files.layouts.guessing import MissingColumnsError
+from repstream.files.layouts.layout import Layout
+from repstream.files.rows.overlaps import reconciled
+from repstream.files.rows.table import Table
 from repstream.files.suggestion import checked
-from repstream.files.table import Table
-from repstream.files.tally import RowTally
-from repstream.files.text import Text
 from repstream.settings import Settings
 
 Path = str | os.PathLike[str]
@@ -206,7 +213,7 @@ class _Opener:
         return self._table([delimited_grid(text, self.options)])
 
     def _json(self, text: Text, *, by_line: bool) -> OpenFile:
-        from repstream.files import json_rows  # ijson takes a while to load
+        from repstream.files.formats import json_rows  # ijson takes a while to load
 
         if by_line:
             return self._table([json_rows.json_grid(json_rows.line_items(text), "JSON Lines")])

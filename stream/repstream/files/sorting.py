@@ -14,12 +14,12 @@ from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
 from repstream.events.records import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE, Records
 from repstream.events.rejections import Rejection
+from repstream.files.base.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
+from repstream.files.base.tally import RowTally
+from repstream.files.formats.opening import Readable
 from repstream.files.merge import Batch, Sorter
-from repstream.files.opening import Readable
-from repstream.files.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
 from repstream.files.reader import Path, read_records
-from repstream.files.table import NO_TIME, reworded
-from repstream.files.tally import RowTally
+from repstream.files.rows.table import NO_TIME, reworded
 from repstream.native.compiled import Bytes, Ints
 from repstream.settings import Settings
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import islice
 
 from repstream.errors import UsageError
-from repstream.files.columns import find_layout
-from repstream.files.grid import Grid
-from repstream.files.guessing import Advice
-from repstream.files.options import DATE_ORDERS, ReadOptions
-from repstream.files.overlaps import reconciled
-from repstream.files.survey import DateOrderError
-from repstream.files.table import Table
-from repstream.files.tally import Fate, counted, row_counts
+from repstream.files.base.grid import Grid
+from repstream.files.base.options import DATE_ORDERS, ReadOptions
+from repstream.files.base.tally import Fate, counted, row_counts
+from repstream.files.layouts.columns import find_layout
+from repstream.files.layouts.guessing import Advice
+from repstream.files.layouts.survey import DateOrderError
+from repstream.files.rows.overlaps import reconciled
+from repstream.files.rows.table import Table
 from repstream.settings import Settings
 from repstream.times import format_time
 

@@ -8,9 +8,9 @@ from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
 from repstream.events.records import Records, Source
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.watermarks import append_times
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.wire.watermarks import append_times
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from repstream.files import SortedChunk
 from repstream.loadtest.pieces import Piece, Seconds, Share, write_piece
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka import topics
+from repstream.transport.kafka.topics import topics
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from repstream.loadtest.plan import Plan
 from repstream.loadtest.senders import Senders
 from repstream.loadtest.visibility import Visibility
 from repstream.settings import Settings
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import connect_async, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import ShardStatus

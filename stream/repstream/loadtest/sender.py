@@ -20,8 +20,8 @@ from aiokafka import TopicPartition
 from repstream.errors import RepstreamError
 from repstream.loadtest.pieces import Delivery, Piece, Seconds, read_pieces
 from repstream.settings import Settings
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.watermarks import watermark
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.wire.watermarks import watermark
 
 # What falls due within this time leaves together. The wait counts toward the measured delay.
 _SLICE_S = 0.02

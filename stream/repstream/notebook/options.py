@@ -13,7 +13,7 @@ import numpy as np
 from repstream.config import all_settings, load_settings, suggestion
 from repstream.errors import UsageError
 from repstream.files import ReadOptions
-from repstream.files.grid import cell_text
+from repstream.files.base.grid import cell_text
 from repstream.insight.viewpoint import Viewpoint
 from repstream.settings import Settings
 from repstream.times import format_duration, parse_time

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from repstream.engine.queries.ledger import Ledger
-from repstream.files.time_columns import format_all
+from repstream.files.cells.time_columns import format_all
 from repstream.insight.earned_weights import weigh_earned
 from repstream.insight.weights import weigh
 from repstream.notebook.libraries import Columns

@@ -9,8 +9,8 @@ from typing import Any, Protocol, TypeVar, overload
 from repstream.errors import RepstreamError
 from repstream.events.rejections import Rejection
 from repstream.files import RowTally
+from repstream.files.rows.table import reworded
 from repstream.files.sorting import usable_records
-from repstream.files.table import reworded
 from repstream.notebook.options import parse_options
 from repstream.notebook.result import Result
 from repstream.notebook.sources import opened

@@ -16,8 +16,8 @@ import numpy as np
 import orjson
 
 from repstream.errors import UsageError
-from repstream.files.frames import Frame
-from repstream.files.opening import HeldTable, Input, Readable, temporary_space
+from repstream.files.formats.frames import Frame
+from repstream.files.formats.opening import HeldTable, Input, Readable, temporary_space
 from repstream.notebook import libraries
 from repstream.notebook.libraries import Maker
 

@@ -13,10 +13,11 @@ from aiokafka import TopicPartition
 from repstream.errors import RepstreamError
 from repstream.events.records import MODERATION
 from repstream.times import format_time, parse_duration
-from repstream.transport.kafka import checks, fast_clocks, generations, topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
+from repstream.transport.kafka import checks, fast_clocks
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
 from repstream.transport.kafka.fast_clocks import PartitionClock
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.topics import generations, topics
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import next_close

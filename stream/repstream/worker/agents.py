@@ -13,11 +13,11 @@ from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.fetches import Fetch
-from repstream.transport.kafka.generations import Generation
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.topics.generations import Generation
+from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import answers, heap, metrics
 from repstream.worker.faust_internals import App
 from repstream.worker.health import Health

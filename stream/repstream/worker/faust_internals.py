@@ -22,10 +22,10 @@ from faust.types import TP, ConsumerMessage
 
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka.aiokafka_internals import WholeFetches
-from repstream.transport.kafka.connections import MAX_REQUEST_BYTES, connection
-from repstream.transport.kafka.fetches import Fetch, fetch_bytes
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.cluster.connections import MAX_REQUEST_BYTES, connection
+from repstream.transport.kafka.topics.generations import Generation
+from repstream.transport.kafka.wire.aiokafka_internals import WholeFetches
+from repstream.transport.kafka.wire.fetches import Fetch, fetch_bytes
 
 _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.

@@ -18,10 +18,10 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport import logs
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.generations import Generation
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.record_batches import warm_up_reader
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics.generations import Generation
+from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.transport.redis import checks, connections
 from repstream.warm_up import warm_up
 from repstream.worker import health, heap

@@ -11,10 +11,11 @@ from dataclasses import replace
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.times import SECOND
-from repstream.transport.kafka import administration, generations, plans, topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.generations import Generation
-from repstream.transport.kafka.plans import ControlLog, Plan
+from repstream.transport.kafka.cluster import administration
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.topics import generations, plans, topics
+from repstream.transport.kafka.topics.generations import Generation
+from repstream.transport.kafka.topics.plans import ControlLog, Plan
 from repstream.transport.redis import connections
 from repstream.transport.status import Observer
 from repstream.worker import process

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from repstream.events.rejections import Rejection
 from repstream.settings import Settings
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
 from repstream.worker import metrics
 
 

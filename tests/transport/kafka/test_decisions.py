@@ -1,6 +1,6 @@
 import pytest
 
-from repstream.transport.kafka.decisions import Decision, Decisions, without_names
+from repstream.transport.kafka.topics.decisions import Decision, Decisions, without_names
 
 STORED = (
     b'{"id":"d1","decision":"dismissed","time":"2024-03-01T12:00:00Z","by":"kim","signed_in":true,'

@@ -5,7 +5,7 @@ import pytest
 from aiokafka.protocol.produce import ProduceRequest_v7
 from aiokafka.protocol.types import Schema
 
-from repstream.transport.kafka.frames import FrameReader, encode_produce
+from repstream.transport.kafka.wire.frames import FrameReader, encode_produce
 
 
 async def fed(reader, data, rng):

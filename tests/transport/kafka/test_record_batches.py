@@ -4,7 +4,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from repstream.transport.kafka.record_batches import read_batches, write_batch
+from repstream.transport.kafka.wire.record_batches import read_batches, write_batch
 from tests.support.events import rated
 
 PARTITION = TopicPartition("ratings", 0)

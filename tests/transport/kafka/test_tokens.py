@@ -19,8 +19,8 @@ from repstream.config import make_settings
 from repstream.errors import UsageError
 from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
-from repstream.transport.kafka import tokens
-from repstream.transport.kafka.connections import connection
+from repstream.transport.kafka.cluster import tokens
+from repstream.transport.kafka.cluster.connections import connection
 from tests.support.events import DAY, MARCH_1, rated
 from tests.support.system import System
 

@@ -7,7 +7,7 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, NewPartitions
 
 from repstream.config import make_settings
-from repstream.transport.kafka.topics import ensure_inputs
+from repstream.transport.kafka.topics.topics import ensure_inputs
 from tests.support.events import DAY, MARCH_1, rated
 from tests.support.servers import wait_for
 

@@ -8,8 +8,8 @@ from repstream.config import make_settings
 from repstream.engine import checkpoint
 from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.shard import Shard
-from repstream.transport.kafka.connections import MAX_RECORD_BYTES
-from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES
+from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker.input.intake import Intake
 from tests.support.events import rating
 

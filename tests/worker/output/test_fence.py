@@ -7,7 +7,7 @@ from repstream.config import make_settings
 from repstream.events.records import Records, Source
 from repstream.replay import Replay
 from repstream.times import LAST_TIME_US
-from repstream.transport.kafka.generations import next_generation
+from repstream.transport.kafka.topics.generations import next_generation
 from repstream.transport.redis import connections
 from repstream.worker.output.redis_writer import RedisWriter
 from repstream.worker.state.hosting import HostedShard

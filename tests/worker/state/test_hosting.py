@@ -16,7 +16,7 @@ from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
 from repstream.replay import Replay
 from repstream.times import LAST_TIME_US
-from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker.state.hosting import HostedShard, ShardHost
 from tests.support.events import DAY, MARCH_1, rating
 

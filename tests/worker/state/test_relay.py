@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from repstream.config import make_settings
-from repstream.transport.kafka.generations import next_generation
+from repstream.transport.kafka.topics.generations import next_generation
 from repstream.transport.redis.connections import connect_async
 from repstream.worker.state.relay import Relay
 

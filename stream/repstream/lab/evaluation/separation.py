@@ -7,7 +7,7 @@ import numpy as np
 
 from repstream.errors import UsageError
 from repstream.files import extra_cells
-from repstream.files.numbers import is_absent, read_flag
+from repstream.files.cells.numbers import is_absent, read_flag
 from repstream.lab.evaluation.counted import Counted
 from repstream.lab.evaluation.resistance import scores_in
 from repstream.lab.evaluation.statistics import auc, column_means

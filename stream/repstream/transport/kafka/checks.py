@@ -6,11 +6,12 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
-from repstream.transport.kafka import administration, control, generations, topics
-from repstream.transport.kafka.connections import MAX_RECORD_BYTES, Cluster
-from repstream.transport.kafka.faults import Fault, FaultError, Findings
-from repstream.transport.kafka.generations import Generation
-from repstream.transport.kafka.metadata import Operation, TopicMetadata
+from repstream.transport.kafka.cluster import administration
+from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES, Cluster
+from repstream.transport.kafka.cluster.faults import Fault, FaultError, Findings
+from repstream.transport.kafka.cluster.metadata import Operation, TopicMetadata
+from repstream.transport.kafka.topics import control, generations, topics
+from repstream.transport.kafka.topics.generations import Generation
 
 _Config = Mapping[str, str]
 _LEAST_MESSAGE_BYTES = MAX_RECORD_BYTES + 100  # with the batch around it

@@ -11,7 +11,7 @@ import orjson
 from aiokafka import TopicPartition
 
 from repstream.times import format_time, parse_time
-from repstream.transport.kafka.connections import Cluster
+from repstream.transport.kafka.cluster.connections import Cluster
 
 _SHOWN_ID_CHARACTERS = 80
 

@@ -14,10 +14,10 @@ from repstream.events.records import Records, Source
 from repstream.events.rejections import Rejection
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
-from repstream.transport.kafka.aiokafka_internals import LoneBatch
-from repstream.transport.kafka.connections import MAX_RECORD_BYTES
-from repstream.transport.kafka.fetches import Fetch, fetch_bytes
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.wire.aiokafka_internals import LoneBatch
+from repstream.transport.kafka.wire.fetches import Fetch, fetch_bytes
 from repstream.worker import metrics
 from repstream.worker.input.pacing import Pacing
 from repstream.worker.rejections import send_rejections

@@ -9,9 +9,9 @@ from aiokafka import TopicPartition
 from repstream.engine.routing.clock import Clock
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
-from repstream.transport.kafka import control, generations, topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.topics import control, generations, topics
+from repstream.transport.kafka.topics.generations import Generation
 
 _POLL_S = 0.25
 _WIDTHS_EVERY_S = 2.0

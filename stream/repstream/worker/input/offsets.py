@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
-from repstream.transport.kafka.fetches import Fetch
+from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker.faust_internals import App
 from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor, clock_in, offset_in

@@ -5,10 +5,11 @@ import logging
 from collections import Counter
 
 from repstream.errors import RepstreamError
-from repstream.transport.kafka import checks, control, generations, topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.faults import refuse
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka import checks
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.faults import refuse
+from repstream.transport.kafka.topics import control, generations, topics
+from repstream.transport.kafka.topics.generations import Generation
 
 _LOOKS_TO_BE_GONE = 3  # a broker that has just started may not know every topic yet
 

@@ -17,11 +17,11 @@ from repstream.events.records import Records, Source
 from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.checks import WITHOUT_WATERMARKS
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.faults import FaultError
-from repstream.transport.kafka.fetches import Fetch
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.watermarks import watermark
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.cluster.faults import FaultError
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.wire.fetches import Fetch
+from repstream.transport.kafka.wire.watermarks import watermark
 from repstream.worker.input.lag import clock_in
 
 _LOOK_EVERY_S, _LOOK_AT_RECORDS = 5.0, 100

@@ -20,9 +20,9 @@ from repstream.engine.queries.report import Report
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.times import DAY, format_time, parse_time
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
 from repstream.worker.state.hosting import HostedShard
 
 FORMAT_VERSION = 1

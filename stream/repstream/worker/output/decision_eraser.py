@@ -13,9 +13,9 @@ import numpy as np
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
-from repstream.transport.kafka import decisions, topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import decisions, topics
 
 _AGAIN_S = 10.0
 _REST_PER_WORK = 4

@@ -11,9 +11,9 @@ import redis.asyncio
 
 from repstream.engine.layout import NONE
 from repstream.settings import Settings
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.generations import Generation
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.worker.output import sweeps

@@ -12,7 +12,7 @@ from repstream.engine.layout import NONE
 from repstream.engine.queries.report import Report
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Ints
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.cluster import as_cluster
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import FORMAT_VERSION, ShardStatus

@@ -7,8 +7,8 @@ from operator import itemgetter
 
 from repstream.engine.queries.report import Report
 from repstream.scores.records import as_json
-from repstream.transport.kafka.producer import ConfirmingProducer
-from repstream.transport.kafka.score_keys import partition_of
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics.score_keys import partition_of
 from repstream.worker.output.due_sellers import NOBODY, DueSellers
 from repstream.worker.state.hosting import HostedShard
 

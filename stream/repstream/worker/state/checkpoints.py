@@ -18,8 +18,8 @@ from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from repstream.settings import Settings
-from repstream.transport.kafka.connections import Cluster, talking_to
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.cluster.connections import Cluster, talking_to
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.worker import metrics
 from repstream.worker.faust_internals import App
 from repstream.worker.state import checkpoint_keys

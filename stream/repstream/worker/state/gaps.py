@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator
 from aiokafka import TopicPartition
 
 from repstream.errors import UsageError
-from repstream.transport.kafka import topics
-from repstream.transport.kafka.connections import Cluster, partitions_of
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis import connections
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import ShardStatus

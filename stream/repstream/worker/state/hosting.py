@@ -13,8 +13,8 @@ from repstream.engine.shard import Shard
 from repstream.events.rejections import Rejection
 from repstream.native.cores import side_by_side
 from repstream.settings import Settings
-from repstream.transport.kafka.fetches import Fetch
-from repstream.transport.kafka.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import metrics
 from repstream.worker.rejections import send_rejections
 from repstream.worker.state.relay import Addressed

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import redis.asyncio
 
 from repstream.settings import Settings
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.subscription import Subscription

@@ -3,10 +3,12 @@
 import logging
 from dataclasses import replace
 
-from repstream.transport.kafka import administration, checks, generations, score_keys, topics
-from repstream.transport.kafka.connections import Cluster
-from repstream.transport.kafka.faults import Fault, FaultError, refuse
-from repstream.transport.kafka.generations import Generation
+from repstream.transport.kafka import checks
+from repstream.transport.kafka.cluster import administration
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.faults import Fault, FaultError, refuse
+from repstream.transport.kafka.topics import generations, score_keys, topics
+from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis import connections
 from repstream.transport.redis.keys import RedisKeys
 

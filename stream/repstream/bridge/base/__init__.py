@@ -1,0 +1,1 @@
+"""The bridge's plan, errors and values."""

@@ -1,0 +1,1 @@
+"""Decodes a source's records, and opens their envelopes."""

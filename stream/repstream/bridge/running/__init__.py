@@ -1,0 +1,1 @@
+"""The process: reading, writing and the journal."""

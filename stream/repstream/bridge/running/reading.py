@@ -1,0 +1,112 @@
+"""Reads the marketplace's topics, with no more than the permission to read them."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Mapping
+from typing import Any, Self
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from repstream.config import suggestion
+from repstream.errors import UsageError
+from repstream.settings import Settings
+from repstream.transport.kafka.cluster.connections import (
+    CONNECT_PATIENCE_S,
+    Cluster,
+    close_quietly,
+    connection,
+    partitions_of,
+    talking_to,
+)
+
+_POLL_MS = 200
+_RECORDS_AT_ONCE = 2000
+
+_log = logging.getLogger(__name__)
+
+
+async def source_partitions(cluster: Cluster, topics: list[str]) -> list[TopicPartition]:
+    """Raises UsageError for a topic that is not there."""
+    known = await cluster.topics()
+    for name in topics:
+        if name not in known:
+            raise UsageError(
+                f"there is no topic {name}, or this user may not read it{suggestion(name, known)}"
+            )
+    return sorted(partitions_of(await cluster.widths(topics)))
+
+
+async def start_consumer(settings: Settings, **options: Any) -> Any:
+    consumer = AIOKafkaConsumer(**connection(settings), enable_auto_commit=False, **options)
+    try:
+        async with talking_to(settings, CONNECT_PATIENCE_S):
+            await consumer.start()
+    except BaseException:
+        await stop_consumer(consumer)
+        raise
+    return consumer
+
+
+async def stop_consumer(consumer: Any) -> None:
+    with contextlib.suppress(asyncio.CancelledError):  # aiokafka lets its own tasks' escape
+        await close_quietly(consumer.stop())
+
+
+class Reader:
+    """Committed records, from these offsets on. Raises RepstreamError."""
+
+    def __init__(self, cluster: Cluster, offsets: Mapping[TopicPartition, int | None]) -> None:
+        """An offset of None stands for the start."""
+        self._cluster, self._settings, self._starts = cluster, cluster.settings, offsets
+        self.positions: dict[TopicPartition, int] = {}
+
+    async def __aenter__(self) -> Self:
+        await self._find_positions()
+        self._consumer = await start_consumer(
+            self._settings,
+            isolation_level="read_committed",
+            auto_offset_reset="earliest",
+            fetch_max_wait_ms=_POLL_MS // 2,
+        )
+        self._consumer.assign(list(self.positions))
+        for partition, offset in self.positions.items():
+            self._consumer.seek(partition, offset)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await stop_consumer(self._consumer)
+
+    async def poll(self) -> dict[TopicPartition, list[Any]]:
+        """Waits a moment at most. `positions` then lie after the records that it gives."""
+        async with talking_to(self._settings):
+            fetched = await self._consumer.getmany(
+                timeout_ms=_POLL_MS, max_records=_RECORDS_AT_ONCE
+            )
+            for partition in self.positions:
+                self.positions[partition] = await self._consumer.position(partition)
+        return dict(fetched)
+
+    async def ends(self) -> dict[TopicPartition, int]:
+        return await self._cluster.ends(list(self.positions))
+
+    def has_reached(self, ends: Mapping[TopicPartition, int]) -> bool:
+        return all(self.positions[partition] >= end for partition, end in ends.items())
+
+    async def _find_positions(self) -> None:
+        partitions = list(self._starts)
+        firsts, ends = (
+            await self._cluster.beginnings(partitions),
+            await self._cluster.ends(partitions),
+        )
+        for partition, offset in self._starts.items():
+            name = f"{partition.topic} partition {partition.partition}"
+            if offset is not None and offset > ends[partition]:
+                raise UsageError(
+                    f"{name} ends before the offset {offset} that the bridge had reached; if the "
+                    "topic was made anew, give the bridge another `name`"
+                )
+            if offset is not None and offset < firsts[partition]:
+                lost = firsts[partition] - offset
+                _log.warning("%d offsets of %s expired before they were read", lost, name)
+            self.positions[partition] = max(offset or 0, firsts[partition])

@@ -1,0 +1,1 @@
+"""Turns changes of rows into events. It does not talk to Kafka."""

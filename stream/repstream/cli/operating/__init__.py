@@ -1,0 +1,1 @@
+"""Commands that run, feed and check a system."""

@@ -1,0 +1,74 @@
+"""`repstream bridge`: a marketplace's own topics into repstream's."""
+
+import argparse
+import asyncio
+import gc
+import sys
+from pathlib import Path
+
+from repstream.bridge.base.plan import Plan, check_against, load_plan
+from repstream.bridge.running.output import encode
+from repstream.bridge.running.preview import preview
+from repstream.bridge.running.process import Bridge
+from repstream.bridge.translation.translator import translators
+from repstream.cli.shared import options
+from repstream.cli.shared.progress import note
+from repstream.cli.shared.running import inherited_settings
+from repstream.errors import UsageError
+from repstream.events.rejections import Rejection
+from repstream.settings import Settings
+from repstream.transport import logs
+
+_PREVIEWED = 10
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE.toml", help="the topics and their fields")
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="print what the first records of each source would become, and write nothing",
+    )
+    parser.add_argument(
+        "--limit", type=int, metavar="N", help=f"records of each source to show ({_PREVIEWED})"
+    )
+    parser.add_argument("--once", action="store_true", help="exit when it is up to date")
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.limit is not None and (args.limit < 1 or not args.dry_run):
+        raise UsageError("--limit takes a number from 1 up, and goes with --dry-run")
+    plan = load_plan(args.file)
+    translators(plan, options.settings_from(args))  # before Kafka, so that a slip is named first
+    settings, generation = inherited_settings(args)
+    if generation is None:
+        note(f"no worker's settings were found, so ratings must be on the scale {settings.scale}")
+    for warning in check_against(plan, settings):
+        note(f"warning: {warning}")
+    if args.dry_run:
+        asyncio.run(_show(plan, settings, args.limit or _PREVIEWED))
+        return 0
+    logs.configure(settings)
+    gc.freeze()
+    asyncio.run(Bridge(plan, settings, once=args.once).run())
+    return 0
+
+
+async def _show(plan: Plan, settings: Settings, count: int) -> None:
+    """Events go to standard output, so that `replay` can score them."""
+    shown = set()
+    async for topic, record, outcome in preview(plan, settings, count):
+        shown.add(topic)
+        place = f"{topic} partition {record.partition} offset {record.offset}"
+        if isinstance(outcome, Rejection):
+            note(f"{place}: rejected as {outcome.reason}: {outcome.message}")
+            continue
+        note(
+            f"{place}:" if outcome else f"{place}: no event; it is filtered out or changes nothing"
+        )
+        sys.stdout.buffer.writelines(line + b"\n" for line in encode(outcome))
+        sys.stdout.flush()
+    for topic in plan.topics:
+        if topic not in shown:
+            note(f"{topic} has no records")

@@ -1,0 +1,106 @@
+"""`repstream status`: lag, the last closed tick, what holds the next one back, rejections."""
+
+import argparse
+import asyncio
+from collections.abc import Iterator
+from typing import Any
+
+from repstream.cli.shared import options
+from repstream.cli.shared.output import print_rows, print_text
+from repstream.cli.shared.progress import note, progress
+from repstream.cli.shared.unmatched import unmatched_actions
+from repstream.settings import Settings
+from repstream.times import SECOND, parse_duration, parse_time
+from repstream.transport import status
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.redis import connections
+from repstream.transport.status import Observer, Reading
+
+_NAMED_CLOCKS = 12
+_WAITING_HINT = "with require_transaction=false a rating stands for its own trade"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--wait",
+        action="store_true",
+        help="return once all that was published is in Redis, as far as the clocks allow",
+    )
+    parser.add_argument(
+        "--timeout",
+        type=parse_duration,
+        default="2m",
+        metavar="DURATION",
+        help="with --wait, fail after this long with no progress (default 2m)",
+    )
+    options.add_format(parser)
+    options.add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    patience_s = args.timeout / SECOND if args.wait else None
+    reading = asyncio.run(_read(options.settings_from(args), patience_s))
+    summary = status.summary(reading)
+    if args.format == "table":
+        print_text("".join(f"{label:<12} {text}\n" for label, text in _lines(summary, reading)))
+    else:
+        print_rows([summary], args.format)
+        if summary["waiting"]:
+            note(f"{summary['waiting']:,} waiting for a transaction; {_WAITING_HINT}")
+    return 0
+
+
+async def _read(settings: Settings, patience_s: float | None) -> Reading:
+    async with Cluster(settings) as cluster, connections.connect_async(settings) as client:
+        observer = Observer(cluster, client)
+        if patience_s is not None:
+            with progress("Waiting") as report:
+                await observer.wait(patience_s, report)
+        return await observer.examine()
+
+
+def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str]]:
+    yield "lag", f"{summary['lag']:,} records"
+    yield "closed", f"up to {summary['closed']}" if summary["closed"] else "no tick yet"
+    if summary["next_close"]:
+        yield "next close", f"{summary['next_close']}, when public scores move"
+    else:
+        yield "next close", f"not set: {summary['next_close_reason']}"
+    if not summary["next_close"] or parse_time(summary["next_close"]) <= reading.now_us:
+        follows_wall = any(each.follows_wall for each in reading.reports)
+        yield from _next_tick(summary["held_back_by"], follows_wall)
+    provisional = " (hidden scores are provisional)" if summary["provisional"] else ""
+    yield "sellers", f"{summary['sellers']:,}{provisional}"
+    hint = f"; {_WAITING_HINT}" if summary["waiting"] else ""
+    yield "waiting", f"{summary['waiting']:,} ratings without their transaction{hint}"
+    if summary["unmatched"] and reading.generation:
+        yield "unmatched", unmatched_actions(summary["unmatched"], reading.generation.scoring)
+    counts = [f"{reason} {count:,}" for reason, count in summary["rejected"].items()]
+    yield "rejected", ", ".join(counts) or "none"
+    pending: dict[str, list[str]] = {}
+    for each in summary["pending_erasures"]:
+        pending.setdefault(" and ".join(each["waits_for"]), []).append(str(each["shard"]))
+    for waits, shards in pending.items():
+        yield "erasure", f"pending in shard {', '.join(shards)}; it waits for {waits}"
+    for problem in summary["problems"]:
+        yield "problem", problem
+
+
+def _next_tick(holding: list[dict[str, Any]], follows_wall: bool) -> Iterator[tuple[str, str]]:
+    if not holding:
+        return
+    cure = "watermarks (`publish --watermarks`), later events, or a live one under --clock wall"
+    if not all(each["idle"] for each in holding):
+        cure = "the workers to read on"
+    elif follows_wall:
+        cure = "real time"
+    yield "next tick", f"waits for {cure}; held back by"
+    alike: dict[tuple[str, str], list[str]] = {}
+    for each in holding:
+        topic, _, number = each["partition"].removesuffix("]").rpartition("[")
+        clock = f"at {each['clock']}" if each["clock"] else "no clock yet"
+        alike.setdefault((topic, clock + ", idle" * each["idle"]), []).append(number)
+    for (topic, state), numbers in list(alike.items())[:_NAMED_CLOCKS]:
+        yield "", f"  {topic}[{','.join(numbers)}]: {state}"
+    if len(alike) > _NAMED_CLOCKS:
+        yield "", "  and more: see --format jsonl"

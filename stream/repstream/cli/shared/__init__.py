@@ -1,0 +1,1 @@
+"""Flags, tables and messages that several commands share."""

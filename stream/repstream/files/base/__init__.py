@@ -1,0 +1,1 @@
+"""Options, roles and grids, which every other part of the reader uses."""

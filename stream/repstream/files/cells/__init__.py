@@ -1,0 +1,1 @@
+"""Reads single cells: numbers, dates, ids and words."""

@@ -1,0 +1,165 @@
+"""Which column plays each role, and which rows hold data."""
+
+import re
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from repstream.files.base.blocks import column_of, only
+from repstream.files.base.grid import Cells, Grid, Row, batches
+from repstream.files.base.options import Warn
+from repstream.files.base.roles import Columns, columns_text
+from repstream.files.cells.numbers import is_absent
+from repstream.files.layouts.exports import Export
+from repstream.files.layouts.filters import Condition, comparable_rating
+
+LeaveOut = Callable[[int], None]  # hears the line of a row that is left out
+_TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean|count)\b", re.I)
+_RULE = re.compile(r"```\w*|[-=+:| ]*")
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")
+_THUMBS = {"1": "thumbs up", "0": "thumbs down"}
+
+
+def _nobody_hears(line: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: list[str] | None
+    places: dict[str, int]  # each role's column, from 0
+    width: int
+    first_line: int  # where the data starts
+    tentative: frozenset[str] = frozenset()  # roles to check by their cells
+    export: Export = field(default_factory=Export)
+    review_names_raters: bool = True  # a nameless rater's id may be derived from the review's
+    given: Columns = field(default_factory=Columns)
+    conditions: tuple[Condition, ...] = ()
+    unrated: frozenset[str] = frozenset()
+    date: str | None = None
+    has_error_cells: bool = False  # a workbook's. They are blanks, except as a rating
+    notes: tuple[str, ...] = ()  # choices that a person should hear of
+
+    @property
+    def unused(self) -> list[int]:
+        return [at for at in range(self.width) if at not in self.places.values()]
+
+    def without(self, *roles: str) -> "Layout":
+        return replace(self, places={r: at for r, at in self.places.items() if r not in roles})
+
+    def column_name(self, place: int) -> str:
+        return self.header[place] if self.header else f"column {place + 1}"
+
+    def columns_flag(self, role: str, place: int) -> str:
+        """`--columns` as it was given, with one more role."""
+        text = columns_text(self.header, self.places, {role: place}, self.given)
+        return f"--columns {shlex.quote(text)}"
+
+    def where_flag(self, place: int, operator: str, values: list[str]) -> str:
+        column = self.header[place][:80] if self.header else place + 1
+        listed = ",".join(value[:80] for value in values)
+        return f"--where {shlex.quote(f'{column}{operator}{listed}')}"
+
+    def cells(self, rows: Sequence[Row]) -> Cells:
+        """Whole rows as a column for each role. There is always one for the time."""
+        cells = {role: column_of(rows, at) for role, at in self.places.items()}
+        for role in cells.keys() - {"value"} if self.has_error_cells else ():
+            cells[role] = ["" if _ERROR_CELL.fullmatch(text) else text for text in cells[role]]
+        times = cells.setdefault("time", [""] * len(rows))
+        if self.date:
+            times = cells["time"] = [self.date if is_absent(text) else text for text in times]
+        if "clock" in cells:
+            pairs = zip(times, cells.pop("clock"), strict=True)
+            cells["time"] = [f"{day.removesuffix('T00:00:00')} {at}".strip() for day, at in pairs]
+        if self.unrated or self.export.thumbs:
+            meant = {text: self._meant(text) for text in set(cells["value"])}
+            cells["value"] = [meant[text] for text in cells["value"]]
+        return cells
+
+    def _meant(self, rating: str) -> str:
+        if (text := comparable_rating(rating)) in self.unrated:
+            return ""
+        return _THUMBS.get(text, rating) if self.export.thumbs else rating
+
+    def wanted(self, rows: Sequence[Row], leave_out: LeaveOut = _nobody_hears) -> Sequence[Row]:
+        """The rows that `--where` keeps. One that does not fit the header cannot be judged."""
+
+        def is_wanted(row: Row) -> bool:
+            if len(row[1]) != self.width or all(each.holds(row[1]) for each in self.conditions):
+                return True
+            leave_out(row[0])
+            return False
+
+        return only(rows, list(map(is_wanted, rows))) if self.conditions else rows
+
+    def data_batches(
+        self, grid: Grid, warn: Warn, leave_out: LeaveOut = _nobody_hears
+    ) -> Iterator[Sequence[Row]]:
+        """The rows that hold data, in runs. One that does not fit the header keeps its width."""
+        if grid.blocks is None or "time" not in self.places:
+            yield from batches(self._data_rows(grid.rows(), grid.padded, warn, leave_out))
+            return
+        for block in grid.blocks:
+            times, parties, values = map(block.column, self._telling_places())
+            block.all_data = block.all_data or (
+                all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9"
+            )
+            if block.all_data:
+                yield block
+                continue
+            odd = block.only(
+                [not _is_usual(*row) for row in zip(times, parties, values, strict=True)]
+            )
+            kept = {line for line, _ in self._data_rows(odd, False, warn, leave_out)}
+            gone = set(odd.lines) - kept
+            yield only(block, [line not in gone for line in block.lines])
+
+    def _telling_places(self) -> tuple[int, int, int]:
+        value_at = self.places["value"]
+        time_at = self.places.get("time", value_at)
+        return time_at, self.places.get("ratee", self.places.get("rater", time_at)), value_at
+
+    def _data_rows(
+        self, rows: Iterable[Row], padded: bool, warn: Warn, leave_out: LeaveOut
+    ) -> Iterator[Row]:
+        time_at, party_at, value_at = self._telling_places()
+        for number, cells in rows:
+            if number < self.first_line:
+                continue
+            if len(cells) != self.width:
+                if len(cells) < self.width and (not padded or len(cells) < 2):
+                    cells = cells + [""] * (self.width - len(cells))
+                elif not any(map(str.strip, cells[self.width :])):
+                    cells = cells[: self.width]
+            whole = len(cells) == self.width and "time" in self.places
+            if whole and _is_usual(cells[time_at], cells[party_at], cells[value_at]):
+                yield number, cells
+            elif filled := self._filled(cells):
+                if self._is_totals(cells, filled[0]):
+                    warn(f"left out the row of totals that starts with {filled[0][:40]!r}")
+                    leave_out(number)
+                else:
+                    yield number, cells
+
+    def _filled(self, cells: list[str]) -> list[str]:
+        """The cells that are not blank. None for a ruled line or the header again."""
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if all(map(_RULE.fullmatch, filled)) or filled == list(filter(None, self.header or [])):
+            return []
+        return filled
+
+    def _is_totals(self, cells: list[str], first: str) -> bool:
+        if not (label := _TOTALS.match(first)):
+            return False
+        if len(cells) != self.width:
+            return True
+        parties = [cells[self.places[role]] for role in ("rater", "ratee") if role in self.places]
+        is_sentence = bool(re.search(r"\w.* \w", first[label.end() :]))  # "Total waste of money"
+        if "time" in self.places:
+            dated = re.search(r"\d", cells[self.places["time"]])
+            return not (dated and (is_sentence or all(map(str.strip, parties))))
+        return not (is_sentence or (parties and all(map(str.strip, [*parties, *cells]))))
+
+
+def _is_usual(time: str, party: str, value: str) -> bool:
+    return bool(time[:1].isdigit() and party and value)

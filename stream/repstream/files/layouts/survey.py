@@ -1,0 +1,239 @@
+"""Reads a table through once, to settle what no single cell can: day or month, point or comma."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import compress, filterfalse
+
+from repstream.errors import UsageError
+from repstream.files.base.blocks import of_width
+from repstream.files.base.grid import Grid
+from repstream.files.base.options import DATE_ORDERS, ReadOptions, Warn
+from repstream.files.base.roles import bare
+from repstream.files.cells import dates, numbers
+from repstream.files.cells.scales import Problem, ValueSurvey
+from repstream.files.cells.time_columns import are_numbers, plain_spelling
+from repstream.files.layouts.filter_survey import FilterSurvey
+from repstream.files.layouts.layout import Layout
+from repstream.files.layouts.shared_ids import SharedIds, SharedIdSurvey
+from repstream.settings.kinds import Scale
+from repstream.times import DAY
+
+_WHOLE_WITH_POINT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
+_ID_ROLES = ("rater", "ratee", "order", "item", "review")
+
+
+class DateOrderError(UsageError):
+    def __init__(self, message: str, fitting: list[str]) -> None:
+        super().__init__(message)
+        self.fitting = fitting
+
+
+@dataclass(frozen=True)
+class Survey:
+    rows: int
+    unrated: int
+    values: Scale | None  # the lowest and highest rating seen
+    calendar: dates.Calendar
+    order_matters: bool
+    decimal_mark: str
+    float_ids: frozenset[str]  # roles whose every id was saved as 12.0
+    shared: SharedIds
+    numbered: bool  # the review ids only count the rows
+    unfit_roles: tuple[str, ...]  # found by their header, but their cells are something else
+    problem: Problem | None
+
+
+def survey(
+    grid: Grid, layout: Layout, options: ReadOptions, scale: Scale, now_us: int, warn: Warn
+) -> Survey:
+    """Raises UsageError where the table is ambiguous."""
+    times, prices, values = _Times(options, now_us), _Prices(), ValueSurvey(scale)
+    shared, filters = SharedIdSurvey(layout, options), FilterSurvey(layout)
+    float_ids = {role for role in _ID_ROLES if role in layout.places}
+    count, kept, odd_trust = 0, 0, None
+    for batch in layout.data_batches(grid, warn):
+        wanted = layout.wanted(whole := of_width(batch, layout.width))
+        count, kept = count + len(batch), kept + len(wanted)
+        filters.see(whole, wanted)
+        # A filter must change neither how a row's dates are read nor its ids.
+        cells = layout.cells(whole)
+        times.see(cells["time"])
+        times.see(cells.get("trade_time", []))
+        shared.see(cells)
+        float_ids = {
+            role for role in float_ids if all(map(_WHOLE_WITH_POINT.fullmatch, cells[role]))
+        }
+        cells = layout.cells(wanted) if layout.conditions else cells
+        prices.see(cells.get("price", []))
+        values.see(list(compress(cells["value"], cells["time"])))
+        odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
+    if not count:
+        raise UsageError("it has a header but no rows")
+    if layout.conditions and not kept:
+        raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
+    filters.warn(warn)
+    vague = "review" in layout.places and bare(layout.column_name(layout.places["review"])) == "id"
+    return Survey(
+        rows=count,
+        unrated=values.blank,
+        values=values.seen,
+        calendar=times.calendar(layout.export.date_order, warn),
+        order_matters=bool(times.misfits or times.differences),
+        decimal_mark=prices.mark(options.decimal, grid.point_is_decimal, warn),
+        float_ids=frozenset(float_ids),
+        shared=shared.found(warn),
+        numbered=vague and shared.reviews_are_numbered(),
+        unfit_roles=tuple(
+            _unfit_roles(layout, odd_trust, vague and shared.reviews_are_shared(), warn)
+        ),
+        problem=values.problem(layout.column_name(layout.places["value"]), warn),
+    )
+
+
+def _unfit_roles(
+    layout: Layout, odd_trust: str | None, shared_reviews: bool, warn: Warn
+) -> Iterator[str]:
+    if odd_trust and "trust" in layout.tentative:
+        warn(
+            f"the trust column is left unused, as {odd_trust[:40]!r} is not from 0 "
+            f"to 1; --columns trust=trust uses it, and rejects such ratings"
+        )
+        yield "trust"
+    if shared_reviews and "review" in layout.tentative:
+        at = layout.places["review"]
+        warn(
+            f"{layout.column_name(at)!r} is left unused, as different reviews share its values; "
+            f"{layout.columns_flag('review', at)} takes them for versions of one review"
+        )
+        yield "review"
+
+
+def _is_odd_trust(text: str) -> bool:
+    return not numbers.is_absent(text) and numbers.read_trust(text) is None
+
+
+class _Times:
+    def __init__(self, options: ReadOptions, now_us: int) -> None:
+        if options.date_order not in (None, *DATE_ORDERS):
+            raise UsageError(f"--date-order takes one of {', '.join(DATE_ORDERS)}")
+        self._given = options.date_order
+        self._zone = dates.find_zone(options.timezone)
+        self._latest = date(1970, 1, 1) + timedelta(days=now_us // DAY + 2)
+        self._numbers = self._serials = self._small = 0
+        self._zones_seen: set[str | None] = {None}
+        self._month: str | None = None  # a date that has no day
+        self.misfits: dict[str, str] = {}  # for each order, a date that rules it out
+        self.differences: dict[tuple[str, str], str] = {}  # a date that two orders read apart
+
+    def see(self, texts: list[str]) -> None:
+        if spelling := plain_spelling(texts):
+            self._numbers += len(texts) - texts.count("") if are_numbers(spelling) else 0
+            return
+        days = {}
+        rest = list(filterfalse(dates.UNIX_SECONDS.fullmatch, texts))
+        self._numbers += len(texts) - len(rest)
+        for text, count in Counter(filterfalse(_PLAIN_ISO.fullmatch, rest)).items():
+            if (number := numbers.read_number(text)) is not None:
+                self._numbers += count
+                self._serials += count * (dates.SERIALS[0] <= number < dates.SERIALS[1])
+                self._small += count * (number < 1e7)
+                continue
+            day_text, clock = dates.split_clock(text)
+            days[day_text] = text
+            if clock and clock["zone"] not in self._zones_seen and len(self._zones_seen) < 1000:
+                self._check_zone(text)
+                self._zones_seen.add(clock["zone"])
+        for day_text, text in days.items():
+            self._see_day(dates.spell(day_text), text)
+
+    def _check_zone(self, text: str) -> None:
+        try:
+            for order in DATE_ORDERS:
+                if dates.Calendar(order, self._zone).read(text) is not None:
+                    return
+        except dates.UnknownZoneError as error:
+            raise UsageError(
+                f"{error} in {text!r} does not name one zone; "
+                "give --timezone, such as America/Chicago or Asia/Kolkata"
+            ) from None
+
+    def _see_day(self, spelling: dates.Spelling, text: str) -> None:
+        days = spelling.days
+        if spelling.month_only and days:
+            self._month = self._month or text
+        if spelling.short_year:
+            # 24/3/31 is not in 2031. But being ahead never decides between day and month.
+            past = {order == "ymd" for order, day in days.items() if day <= self._latest}
+            days = {order: day for order, day in days.items() if (order == "ymd") in past}
+        for order in DATE_ORDERS if days else ():
+            if order not in days:
+                self.misfits.setdefault(order, text)
+                continue
+            for other in days:
+                if days[other] != days[order]:
+                    self.differences.setdefault((order, other), text)
+
+    def calendar(self, usual_order: str | None, warn: Warn) -> dates.Calendar:
+        if self._month:
+            warn(f"a month such as {self._month[:40]!r} stands for its first day")
+        serials = self._serials > 0.6 * self._numbers
+        if not serials and self._small * 2 > self._numbers:
+            warn("its times are small numbers, which as Unix seconds fall in early 1970")
+        return dates.Calendar(self._given or self._order(usual_order), self._zone, serials)
+
+    def _order(self, usual: str | None) -> str:
+        fitting = [order for order in DATE_ORDERS if order not in self.misfits]
+        if usual in fitting:
+            return usual
+        if not fitting:
+            examples = " and ".join(map(repr, dict.fromkeys(self.misfits.values())))
+            raise DateOrderError(
+                f"no one order of day and month fits {examples}; "
+                "give --date-order dmy, mdy or ymd, and the dates that do not fit are rejected",
+                fitting,
+            )
+        for (order, other), text in self.differences.items():
+            if order in fitting and other in fitting:
+                choices = " or ".join(f"--date-order {each}" for each in fitting)
+                raise DateOrderError(
+                    f"cannot tell day from month in dates like {text!r}; give {choices}", fitting
+                )
+        return fitting[0]
+
+
+class _Prices:
+    def __init__(self) -> None:
+        self._marks: set[str] = set()  # those that some price proves
+        self._doubtful: dict[str, str] = {}  # a price like 1,234, by its mark
+        self._unreadable: str | None = None
+
+    def see(self, texts: list[str]) -> None:
+        if any("." in text and numbers.PLAIN_PRICE.fullmatch(text) for text in texts):
+            self._marks.add(".")
+        for text in dict.fromkeys(filterfalse(numbers.PLAIN_PRICE.fullmatch, texts)):
+            readings = numbers.price_readings(text)
+            if len(readings) == 1:
+                self._marks.update(readings)
+            elif readings and readings["."] != readings[","]:
+                self._doubtful.setdefault("," if readings["."] > readings[","] else ".", text)
+            elif not readings and not numbers.is_absent(text):
+                self._unreadable = self._unreadable or text
+
+    def mark(self, given: str | None, point_is_decimal: bool, warn: Warn) -> str:
+        if self._unreadable:
+            warn(f"trades with a price like {self._unreadable[:40]!r} count without a price")
+        if given is not None:
+            return "," if given == "comma" else "."
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        for mark, text in self._doubtful.items():
+            if mark == "," or self._marks or not point_is_decimal:
+                raise UsageError(
+                    f"cannot tell decimals from thousands in the price {text!r}; "
+                    "give --decimal point or --decimal comma"
+                )
+        return "."

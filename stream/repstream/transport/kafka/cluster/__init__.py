@@ -1,0 +1,1 @@
+"""Connects to a cluster, writes to it and manages its topics."""

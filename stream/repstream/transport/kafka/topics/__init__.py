@@ -1,0 +1,1 @@
+"""repstream's own topics, and what each holds."""

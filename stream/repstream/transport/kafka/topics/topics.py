@@ -1,0 +1,73 @@
+"""The topics: their names, the settings that they should have, and making sure that they exist."""
+
+from repstream.events.records import INPUT_TOPICS
+from repstream.settings import Settings
+from repstream.transport.kafka.cluster.administration import Wanted, create
+from repstream.transport.kafka.cluster.connections import Cluster
+
+SCORES, REJECTED, ALERTS, CONTROL = "scores", "rejected", "alerts", "control"
+DECISIONS = "decisions"
+
+_HOUR_MS = 3_600_000
+FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
+# What was erased leaves the disk only when its segment is closed and then cleaned.
+_CLEANED_DAILY = {"segment.ms": str(24 * _HOUR_MS), "max.compaction.lag.ms": str(24 * _HOUR_MS)}
+_INPUT = {**FOR_EVER, "cleanup.policy": "delete", "message.timestamp.type": "LogAppendTime"}
+_CONTROL = {**FOR_EVER, "cleanup.policy": "delete"}
+_SCORES = {**_CLEANED_DAILY, "cleanup.policy": "compact"}
+_NOTICES = {
+    **_CLEANED_DAILY,
+    "cleanup.policy": "compact,delete",
+    "retention.ms": str(720 * _HOUR_MS),
+}
+_KAFKA_DEFAULT_MESSAGE_BYTES = "1048588"  # named, since a broker's own default may be lower
+_STATE = {
+    **FOR_EVER,
+    "segment.ms": str(_HOUR_MS),
+    "max.message.bytes": _KAFKA_DEFAULT_MESSAGE_BYTES,
+}
+
+
+def topic(settings: Settings, name: str) -> str:
+    return f"{settings.prefix}.{name}"
+
+
+def inputs(settings: Settings) -> list[str]:
+    return [topic(settings, name) for name in INPUT_TOPICS]
+
+
+def wanted(settings: Settings) -> dict[str, Wanted]:
+    """The topics that outlast every rebuild."""
+    return {
+        **dict.fromkeys(inputs(settings), Wanted(settings.partitions, _INPUT)),
+        topic(settings, SCORES): Wanted(settings.partitions, _SCORES),
+        topic(settings, REJECTED): Wanted(1, _NOTICES),
+        topic(settings, ALERTS): Wanted(1, _NOTICES),
+        topic(settings, CONTROL): Wanted(1, _CONTROL),
+        topic(settings, DECISIONS): Wanted(1, _SCORES),
+    }
+
+
+def wanted_for_state(routed: str, changelog: str, shards: int) -> dict[str, Wanted]:
+    return {
+        routed: Wanted(shards, {**_STATE, "cleanup.policy": "delete"}),
+        changelog: Wanted(shards, {**_STATE, "cleanup.policy": "compact,delete"}),
+    }
+
+
+def wanted_for_bridge(settings: Settings, journal: str) -> dict[str, Wanted]:
+    """Besides the inputs."""
+    rejected = topic(settings, REJECTED)
+    own = Wanted(1, {**_STATE, "cleanup.policy": "delete"})
+    return {rejected: wanted(settings)[rejected], journal: own}
+
+
+async def ensure_inputs(settings: Settings) -> None:
+    async with Cluster(settings) as cluster:
+        await create_inputs(cluster)
+
+
+async def create_inputs(cluster: Cluster) -> dict[str, int]:
+    """Gives the number of partitions of each."""
+    every = wanted(cluster.settings)
+    return await create(cluster, {name: every[name] for name in inputs(cluster.settings)})

@@ -1,0 +1,1 @@
+"""Kafka's records and requests as bytes."""
