@@ -10,7 +10,7 @@ from bench.rig import Rig
 from bench.system import System
 from bench.topics import send_event
 from bench.workload import DAY_S, Workload
-from repstream.loadtest.visibility import shown_by_all
+from repstream.loadtest.running import shown_by_all
 
 _TIMES = 10
 _SETTLE_S = 3.0  # for a checkpoint that was due when Redis became current

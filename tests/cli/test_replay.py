@@ -117,7 +117,7 @@ def test_sort_and_top_list_the_highest_first_with_ties_by_id_and_nulls_last(repl
         (["--sort=meen"], "did you mean 'mean'"),
         (["--sort=stars"], "--preset earned"),
         (["--sort=amazon_periods", "--set=scores=amazon_periods"], "several values"),
-        (["--top=0"], "from 1"),
+        (["--top=0"], "at least 1"),
     ],
 )
 def test_a_wrong_order_is_refused_before_anything_is_printed(replay, flags, words):

@@ -7,7 +7,7 @@ import pytest
 from confluent_kafka import Producer
 
 from repstream.cli.main import main
-from repstream.loadtest.visibility import shown_by_all
+from repstream.loadtest.running import shown_by_all
 from repstream.transport.redis.shard_status import ShardStatus
 
 pytestmark = pytest.mark.servers

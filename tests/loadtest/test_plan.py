@@ -15,11 +15,10 @@ from repstream.config import make_settings
 from repstream.errors import UsageError
 from repstream.files import sorted_records
 from repstream.loadtest.figures import figures_of
-from repstream.loadtest.pieces import Delivery, read_pieces
 from repstream.loadtest.plan import Pace, Plan
+from repstream.loadtest.running import Visibility
 from repstream.loadtest.saving import whole_output
-from repstream.loadtest.sender import Sender
-from repstream.loadtest.visibility import Visibility
+from repstream.loadtest.sending import Delivery, Sender, read_pieces
 from repstream.times import DAY, HOUR, SECOND, parse_time
 from repstream.transport.kafka.topics import topics
 
@@ -61,8 +60,8 @@ async def carried_out(plan):
     """One process after another, which is the furthest that they can drift apart."""
     broker, deliveries = Broker(), []
     for each in plan.assignments:
-        sender = Sender(broker, each.clocks, DAY, each.flat_out)
-        await sender.run(each.pieces, time.monotonic(), lambda sent: None)
+        sender = Sender(broker, each, DAY)
+        await sender.run(time.monotonic(), lambda sent: None)
         deliveries += sender.deliveries
     return broker.logs, deliveries
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repstream.loadtest.pieces import Delivery, Seconds
+from repstream.loadtest.sending import Delivery, Seconds
 
 
 @dataclass(frozen=True)

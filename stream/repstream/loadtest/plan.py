@@ -15,7 +15,7 @@ from aiokafka import TopicPartition
 from repstream.errors import UsageError
 from repstream.events.columns import EventKind
 from repstream.files import SortedChunk
-from repstream.loadtest.pieces import Piece, Seconds, Share, write_piece
+from repstream.loadtest.sending import Assignment, Piece, Seconds, Share, write_piece
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka.topics import topics
@@ -31,15 +31,6 @@ class Pace:
     @property
     def is_flat_out(self) -> bool:
         return self.rate is None and self.speed is None
-
-
-@dataclass(frozen=True)
-class Assignment:
-    """One process's work."""
-
-    pieces: Path
-    clocks: dict[TopicPartition, int]  # its partitions, with their clocks so far
-    flat_out: bool
 
 
 class Plan:

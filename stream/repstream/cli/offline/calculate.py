@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from repstream.cli.shared.options import add_format, add_settings, settings_from
+from repstream.cli.shared.options import add_format, add_settings, settings_from, typed
 from repstream.cli.shared.output import print_rows
 from repstream.errors import UsageError
 from repstream.scores import bias, premiums
@@ -29,7 +29,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
         def add(flag: str, kind: kinds.Kind, meaning: str, **options: Any) -> None:
             asked.add_argument(
-                flag, type=_typed(kind), help=meaning, required="default" not in options, **options
+                flag,
+                type=typed(kind.parse),
+                help=meaning,
+                required="default" not in options,
+                **options,
             )
 
         return add
@@ -63,16 +67,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     print_rows(args.answer(args, settings_from(args)), args.format)
     return 0
-
-
-def _typed(kind: kinds.Kind) -> Callable[[str], Any]:
-    def parse(text: str) -> Any:
-        try:
-            return kind.parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(f"{error}, not {text!r}") from None
-
-    return parse
 
 
 def _bias(args: argparse.Namespace, settings: Settings) -> _Rows:

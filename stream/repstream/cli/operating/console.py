@@ -13,13 +13,15 @@ from repstream.cli.shared.progress import note
 from repstream.console.app import Simulation, create_app
 from repstream.errors import UsageError
 from repstream.local.stack import DEMO_PREFIX
-from repstream.settings import Settings, kinds
+from repstream.settings import Settings
 from repstream.transport import logs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
-    parser.add_argument("--port", type=_port, default=8080, help="default 8080; 0 takes any")
+    parser.add_argument(
+        "--port", type=options.whole(0, 65535), default=8080, help="default 8080; 0 takes any"
+    )
     parser.add_argument("--demo", action="store_true", help=argparse.SUPPRESS)  # for `up --demo`
     options.add_settings(parser)
 
@@ -64,10 +66,3 @@ def _listen(host: str, port: int) -> socket.socket:
     except (OSError, TypeError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise UsageError(f"cannot listen on {host!r}, port {port}: {cause}") from None
-
-
-def _port(text: str) -> int:
-    try:
-        return int(kinds.whole(0, 65535).parse(text))
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None

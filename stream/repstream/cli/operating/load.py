@@ -2,8 +2,6 @@
 
 import argparse
 import asyncio
-import math
-import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,8 +19,7 @@ from repstream.loadtest.checking import Comparison, compare
 from repstream.loadtest.figures import Figures
 from repstream.loadtest.plan import Pace, Plan
 from repstream.loadtest.running import measure
-from repstream.settings import Settings
-from repstream.times import SECOND, parse_duration
+from repstream.settings import Settings, kinds
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.topics.feeding import input_clocks
 from repstream.transport.kafka.topics.generations import Generation
@@ -30,13 +27,20 @@ from repstream.transport.redis.connections import connect_async
 from repstream.transport.status import Observer
 
 _SENDING_BEHIND_S = 1.0
+_positive = options.typed(kinds.number(1e-9).parse)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sending (default: flat out)").add_argument
     add("--rate", type=_positive, metavar="N", help="events a second")
     add("--speed", type=_positive, metavar="TIMES", help="this many times the log's own pace")
-    add("--processes", type=int, default=1, metavar="N", help="how many send (default 1)")
+    add(
+        "--processes",
+        type=options.whole(1),
+        default=1,
+        metavar="N",
+        help="how many send (default 1)",
+    )
     add("--watermarks", action="store_true", help="then close the last event's tick")
     add = parser.add_argument_group("exit with 1 unless").add_argument
     add("--min-throughput", type=_positive, metavar="N", help="N events a second reach Redis")
@@ -44,14 +48,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, delay in (("median", "median"), ("p99", "99th percentile"), ("worst", "worst")):
         add(
             f"--max-{name}",
-            type=_seconds,
+            type=options.seconds,
             metavar="DURATION",
             help=f"the {delay} delay is within this",
         )
     add("--check", action="store_true", help="Redis ends up as `replay` says; implies --watermarks")
     add(
         "--timeout",
-        type=_seconds,
+        type=options.seconds,
         default="2m",
         metavar="DURATION",
         help="the workers never stand still for this long after the last event (default 2m)",
@@ -62,7 +66,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_usage(args)
+    if args.rate and args.speed:
+        raise UsageError("give --rate or --speed, not both")
+    options.require_files(args.files)
     settings, generation = _join(args)
     with tempfile.TemporaryDirectory(prefix="repstream-load-") as folder:
         with reading.rejection_log(args) as log:
@@ -80,16 +86,6 @@ def run(args: argparse.Namespace) -> int:
     for failure in failures:
         note(f"failed: {failure}")
     return 1 if failures else log.exit_status
-
-
-def _check_usage(args: argparse.Namespace) -> None:
-    if args.rate and args.speed:
-        raise UsageError("give --rate or --speed, not both")
-    if args.processes < 1:
-        raise UsageError("--processes takes a whole number from 1 up")
-    for path in args.files:
-        if path != "-" and not os.access(path, os.F_OK):
-            raise UsageError(f"cannot read {path}: no such file")
 
 
 def _join(args: argparse.Namespace) -> tuple[Settings, Generation]:
@@ -190,19 +186,3 @@ def _failures(
             f"Redis differs from replay for {reading.counted(len(comparison.different), 'seller')}"
             f", first {terminal_safe(comparison.different[0])}"
         )
-
-
-def _positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} must be a number above 0")
-
-
-def _seconds(text: str) -> float:
-    try:
-        return parse_duration(text) / SECOND
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None

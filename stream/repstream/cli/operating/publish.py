@@ -2,14 +2,12 @@
 
 import argparse
 import asyncio
-import os
 from collections.abc import Iterator
 from itertools import chain
 
 from repstream.cli.shared import options, reading
 from repstream.cli.shared.progress import note, progress
 from repstream.cli.shared.running import inherited_settings
-from repstream.errors import UsageError
 from repstream.files import SortedChunk
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.connections import Cluster
@@ -36,9 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    for path in args.files:  # before Kafka, so that a typing slip is the first thing named
-        if path != "-" and not os.access(path, os.F_OK):
-            raise UsageError(f"cannot read {path}: no such file")
+    options.require_files(args.files)
     settings, generation = inherited_settings(args)
     differences = generation.differences(settings) if generation else {}
     for name in differences.keys() & set(_SHARED):

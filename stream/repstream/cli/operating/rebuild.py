@@ -10,7 +10,6 @@ import orjson
 from repstream.cli.shared import options
 from repstream.cli.shared.progress import progress
 from repstream.cli.shared.running import stored_generation
-from repstream.errors import UsageError
 from repstream.local.folder import Folder
 from repstream.settings import Settings
 from repstream.transport.redis import connections
@@ -29,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--processes",
-        type=int,
+        type=options.whole(1),
         default=1,
         metavar="N",
         help="share the shards among N processes; run this same command N times, on any machines",
@@ -45,8 +44,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.processes < 1:
-        raise UsageError("--processes must be at least 1")
     settings = options.settings_from(args)
     generation = stored_generation(settings)
     stored = generation.scoring if generation else _scoring_in_redis(settings)

@@ -10,7 +10,7 @@ from repstream.cli.shared.output import print_rows, print_text
 from repstream.cli.shared.progress import note, progress
 from repstream.cli.shared.unmatched import unmatched_actions
 from repstream.settings import Settings
-from repstream.times import SECOND, parse_duration, parse_time
+from repstream.times import parse_time
 from repstream.transport import status
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.redis import connections
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--timeout",
-        type=parse_duration,
+        type=options.seconds,
         default="2m",
         metavar="DURATION",
         help="with --wait, fail after this long with no progress (default 2m)",
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    patience_s = args.timeout / SECOND if args.wait else None
+    patience_s = args.timeout if args.wait else None
     reading = asyncio.run(_read(options.settings_from(args), patience_s))
     summary = status.summary(reading)
     if args.format == "table":

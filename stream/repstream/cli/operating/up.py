@@ -5,7 +5,7 @@ import asyncio
 import contextlib
 import signal
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
@@ -19,7 +19,7 @@ from repstream.local.folder import open_folder
 from repstream.local.ports import HOST, free_port
 from repstream.local.stack import DEMO_PREFIX, Ports, Stack
 from repstream.local.supervisor import Supervisor
-from repstream.settings import Settings, kinds
+from repstream.settings import Settings
 from repstream.settings.presets import PRESETS
 from repstream.times import DAY
 
@@ -42,14 +42,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, default in (("kafka", 9092), ("redis", 6379), ("console", 8080)):
         parser.add_argument(
             f"--{name}-port",
-            type=_whole(65535),
+            type=options.whole(0, 65535),
             default=default,
             metavar="PORT",
             help=f"default {default}; 0 takes any free port",
         )
     parser.add_argument(
         "--workers",
-        type=_whole(64),
+        type=options.whole(0, 64),
         default=1,
         metavar="N",
         help="default 1; 0 runs Kafka and Redis alone",
@@ -171,13 +171,3 @@ def _interrupt_on_signals() -> None:
 def _note(text: str) -> None:
     with contextlib.suppress(OSError):  # a reader that went away is no reason to stop the servers
         note(text)
-
-
-def _whole(highest: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        try:
-            return int(kinds.whole(0, highest).parse(text))
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return parse

@@ -6,8 +6,12 @@ from typing import Any
 from repstream.cli.shared import options
 from repstream.cli.shared.output import print_scores, terminal_safe
 from repstream.cli.shared.progress import note
-from repstream.cli.shared.sellers import hint_at_earned
-from repstream.cli.shared.viewer import add_viewer_options, hidden_with_viewer, wants_viewer
+from repstream.cli.shared.sellers import (
+    add_viewer_options,
+    hidden_with_viewer,
+    hint_at_earned,
+    wants_viewer,
+)
 from repstream.client import Client, RepstreamError
 from repstream.scores.records import whole_record
 from repstream.transport.redis.next_close import in_words

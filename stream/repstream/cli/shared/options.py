@@ -1,13 +1,15 @@
 """Flags that several commands share."""
 
 import argparse
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from repstream.config import load_settings
 from repstream.errors import UsageError
-from repstream.settings import Settings
-from repstream.times import parse_time
+from repstream.settings import Settings, kinds
+from repstream.times import SECOND, parse_duration, parse_time
 
 _SHORT_FORMS = ("broker", "redis", "scale", "preset", "clock")
 
@@ -51,8 +53,28 @@ def settings_from(args: argparse.Namespace, defaults: Mapping[str, str] | None =
     return load_settings(setting_flags(args), config_file=args.config, defaults=defaults)
 
 
-def time_argument(text: str) -> int:
-    try:
-        return parse_time(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
+def typed(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A flag's type, from a parser whose ValueError ends a sentence: "must be ..."."""
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
+
+    return checked
+
+
+def whole(low: int, high: int = 2**62) -> Callable[[str], int]:
+    return typed(kinds.whole(low, high).parse)
+
+
+time_argument = typed(parse_time)
+seconds = typed(lambda text: parse_duration(text) / SECOND)
+
+
+def require_files(paths: Iterable[str]) -> None:
+    """Called before Kafka is, so that a typing slip is the first thing named."""
+    for path in paths:
+        if path != "-" and not os.access(path, os.F_OK):
+            raise UsageError(f"cannot read {path}: no such file")
