@@ -16,6 +16,7 @@ from repstream.engine import checkpoint, layout
 from repstream.engine.queries.report import Report
 from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.shard import Shard
+from repstream.engine.structures.tables import Table
 from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from tests.support.markets import replayed
@@ -27,7 +28,8 @@ def stored(version):
     return found | {name: list(map(b64decode, found[name])) for name in ("checkpoint", "routed")}
 
 
-STORED = stored(checkpoint.FORMAT_VERSION)
+VERSIONS = sorted(int(path.stem[7:]) for path in Path(__file__).parent.glob("format_*.json"))
+STORED = stored(VERSIONS[-1])
 CHUNKS, ROUTED = STORED["checkpoint"], STORED["routed"]
 
 
@@ -37,7 +39,7 @@ def loaded(chunks, settings=STORED["settings"]):
     return shard
 
 
-@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", VERSIONS)
 def test_each_version_still_gives_the_scores_of_its_log(version):
     old = stored(version)
     shard = loaded(old["checkpoint"], old["settings"])
@@ -60,16 +62,46 @@ def test_messages_are_still_written_as_stored():
     assert [pack(unpack(message)) for message in ROUTED] == ROUTED
 
 
-def test_rows_of_the_same_size_but_other_fields_are_refused(monkeypatch):
+@pytest.fixture(params=["stored", "saved now"])
+def chunks(request):
+    return CHUNKS if request.param == "stored" else list(checkpoint.save(loaded(CHUNKS)))
+
+
+def test_rows_of_the_same_size_but_other_fields_are_refused(chunks, monkeypatch):
     monkeypatch.setattr(layout, "NOTE", np.dtype(layout.NOTE.descr[::-1]))
     with pytest.raises(RepstreamError, match="not laid out as this release expects"):
-        loaded(CHUNKS)
+        loaded(chunks)
+
+
+def test_a_new_table_loads_as_empty_and_only_its_rows_stop_an_earlier_release(chunks):
+    shard = Shard(0, make_settings(**STORED["settings"]))
+    shard.facts.novelties = Table(np.int64)
+    checkpoint.load(shard, chunks)
+    assert shard.facts.novelties.size == 0
+    assert list(Report(loaded(checkpoint.save(shard))).scores()) == list(Report(shard).scores())
+    shard.facts.novelties.extend(np.arange(3))
+    with pytest.raises(RepstreamError, match="the section novelties, of a later release"):
+        loaded(checkpoint.save(shard))
+
+
+def test_a_new_field_loads_as_zeros(chunks, monkeypatch):
+    before, old = loaded(chunks).imported_notes.everything()[1], layout.NOTE
+    monkeypatch.setattr(layout, "NOTE", np.dtype([("more", np.int16), *old.descr]))
+    for name in ("notes", "imported_notes"):
+        monkeypatch.setitem(checkpoint.EARLIER_ROWS, name, [old])
+    shard = loaded(chunks)
+    assert len(before)
+    assert shard.imported_notes.everything()[1].tolist() == [(0, *row) for row in before.tolist()]
+    later = list(checkpoint.save(shard))
+    monkeypatch.undo()
+    with pytest.raises(RepstreamError, match="notes, of a later release"):
+        loaded(later)
 
 
 @pytest.mark.parametrize(
     ("chunks", "message"),
     [
-        ([b'{"version":3}'], "upgrade this worker"),
+        ([b'{"version":99}'], "upgrade this worker"),
         ([], "damaged"),
         (CHUNKS[:-1], "damaged"),
         ([*CHUNKS[:-1], CHUNKS[-1][:-9]], "damaged"),
@@ -82,7 +114,7 @@ def test_an_unreadable_checkpoint_is_named(chunks, message):
 
 @pytest.mark.parametrize(
     "data",
-    [b"", b"\x01", b"{}", b"\x03" + ROUTED[0][1:], ROUTED[0][:-1], ROUTED[0] + b"\0"],
+    [b"", b"\x01", b"{}", b"\x63" + ROUTED[0][1:], ROUTED[0][:-1], ROUTED[0] + b"\0"],
     ids=["empty", "cut prefix", "JSON", "later version", "short", "long"],
 )
 def test_an_unreadable_message_is_named(data):

@@ -24,12 +24,12 @@ from repstream.events.records import Source
 from repstream.native.compiled import Array
 from repstream.native.cores import side_by_side
 
-FORMAT_VERSION = 2
-_NEW_IN_VERSION_2 = {
-    *("marks", "distrust", "stakes", "savings", "earned_folds", "follows", "bases", "earned_bases"),
-    *("imported_notes", "imported_notes_ticks", "owed", "owed_ticks"),
-    *("active_days", "matched"),
-}
+FORMAT_VERSION = 3
+# A section's version is one more than its entries here: the rows that it had before, oldest first.
+# Fields that those lack load as zeros. A section that a checkpoint lacks loads as empty.
+EARLIER_ROWS: dict[str, list[np.dtype[Any]]] = {"folds": [layout.FOLD]}
+# These formats name no versions, and have one digest for all. A section that is not here had 1.
+_VERSIONS_IN_FORMAT: dict[int, dict[str, int]] = {1: {}, 2: {"folds": 2}}
 CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
 
 
@@ -38,7 +38,8 @@ def save(shard: Shard) -> Iterator[bytes]:
     shard.moderation.note_matches()
     sections = _sections(shard)
     sizes = {name: section.nbytes for name, section in sections.items()}
-    yield orjson.dumps({"version": FORMAT_VERSION, "layout": _layout(sections), "sections": sizes})
+    layouts = {name: (_version(name), _digest({name: rows})) for name, rows in sections.items()}
+    yield orjson.dumps({"version": FORMAT_VERSION, "sections": sizes, "layouts": layouts})
     yield from side_by_side(_compress_joined, _pieces(sections.values()))
 
 
@@ -63,7 +64,7 @@ def _compress_joined(parts: list[Array]) -> bytes:
 def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     """Fill a new shard, made with the settings that the saved one had."""
     try:
-        version, sections = _read(iter(chunks), _sections(shard))
+        versions, sections = _read(iter(chunks), _sections(shard))
     except (StopIteration, KeyError, TypeError, ValueError, cramjam.DecompressionError):
         raise RepstreamError("a checkpoint is damaged; run `repstream rebuild`") from None
     for name, table in shard.facts.tables().items():
@@ -80,7 +81,7 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
     shard.actions.restore(sections["orders"].view(layout.ACTION), shard.closed)
     shard.moderation.matched.update(sections["matched"].view(np.int64).tolist())
-    if version == 1:
+    if versions.get("folds") == 1:
         _fold_again(shard)
 
 
@@ -94,25 +95,67 @@ def _fold_again(shard: Shard) -> None:
     flags |= due
 
 
-def _layout(sections: dict[str, Array]) -> str:
-    """A digest of the rows' fields. Bytes saved under other fields would load without a fault."""
+def _version(name: str) -> int:
+    return len(EARLIER_ROWS.get(name, ())) + 1
+
+
+def _digest(sections: dict[str, Array]) -> str:
+    """Of the rows' fields. Bytes saved under other fields would load without a fault."""
     shapes = [(name, rows.dtype.descr, rows.shape[1:]) for name, rows in sections.items()]
     return hashlib.sha256(orjson.dumps(shapes)).hexdigest()[:16]
 
 
-def _read(chunks: Iterator[bytes], expected: dict[str, Array]) -> tuple[int, dict[str, Array]]:
+def _read(
+    chunks: Iterator[bytes], expected: dict[str, Array]
+) -> tuple[dict[str, int], dict[str, Array]]:
+    """The version that each section was saved in, and its bytes as this release lays them out."""
     header = orjson.loads(next(chunks))
-    absent = _NEW_IN_VERSION_2 if header["version"] == 1 else set()
-    if header["version"] > FORMAT_VERSION:
-        raise RepstreamError(
-            f"a checkpoint has format {header['version']}, of a later release; upgrade this worker"
-        )
-    if header["layout"] != _layout({n: rows for n, rows in expected.items() if n not in absent}):
+    versions = _versions(header)
+    if later := [n for n, saved in versions.items() if n not in expected or saved > _version(n)]:
+        raise _of_a_later_release(f"the section {later[0]}")
+    stored = {name: _as_of(version, name, expected[name]) for name, version in versions.items()}
+    if "layout" in header:
+        as_expected = header["layout"] == _digest(stored)
+    else:
+        as_expected = all(header["layouts"][n][1] == _digest({n: stored[n]}) for n in stored)
+    if not as_expected:
         raise RepstreamError(
             "a checkpoint's rows are not laid out as this release expects; "
             "use the release that wrote it, or run `repstream rebuild`"
         )
-    return header["version"], _read_sections(header["sections"] | dict.fromkeys(absent, 0), chunks)
+    sections = {name: np.empty(0, np.uint8) for name in expected}
+    for name, section in _read_sections(header["sections"], chunks).items():
+        if name in stored:
+            sections[name] = _widened(section, stored[name].dtype, expected[name].dtype)
+    return versions, sections
+
+
+def _versions(header: dict[str, Any]) -> dict[str, int]:
+    if header["version"] > FORMAT_VERSION:
+        raise _of_a_later_release(f"format {header['version']}")
+    if (unnamed := _VERSIONS_IN_FORMAT.get(header["version"])) is not None:
+        return dict.fromkeys(header["sections"], 1) | unnamed
+    used = [name for name, size in header["sections"].items() if size]
+    return {name: header["layouts"][name][0] for name in used}
+
+
+def _of_a_later_release(what: str) -> RepstreamError:
+    return RepstreamError(f"a checkpoint has {what}, of a later release; upgrade this worker")
+
+
+def _as_of(version: int, name: str, rows: Array) -> Array:
+    """No rows, of the kind that this version of the section had."""
+    dtypes = [*EARLIER_ROWS.get(name, ()), rows.dtype]
+    return np.empty((0, *rows.shape[1:]), dtypes[version - 1])
+
+
+def _widened(section: Array, old: np.dtype[Any], new: np.dtype[Any]) -> Array:
+    if old == new:
+        return section
+    rows = np.zeros(len(section) // old.itemsize, new)
+    for field in old.names or ():
+        rows[field] = section.view(old)[field]
+    return as_bytes(rows)
 
 
 def _queues(shard: Shard) -> dict[str, TickQueue]:
