@@ -1,5 +1,8 @@
 """Errors that a person can act on. Their text is one line and names the cause."""
 
+import importlib
+from types import ModuleType
+
 
 class RepstreamError(Exception):
     """A failure while running, such as a server that does not answer."""
@@ -11,3 +14,14 @@ class UsageError(RepstreamError):
     """A wrong flag, setting or file. Trying again unchanged will not help."""
 
     exit_status = 2
+
+
+def require(module: str, message: str) -> ModuleType:
+    """Import a module that needs an extra. Raises UsageError with the message if that fails.
+
+    `{package}` in the message stands for the package that is missing.
+    """
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UsageError(message.replace("{package}", error.name or module)) from None

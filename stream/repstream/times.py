@@ -2,13 +2,15 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from fractions import Fraction
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
-MILLISECONDS_FROM = 1e11
+# The size of a Unix time tells its unit: each of these is in 1973 in that unit.
+MILLISECONDS_FROM, MICROSECONDS_FROM, NANOSECONDS_FROM = 1e11, 1e14, 1e17
 LAST_TIME_US = 253_402_300_800 * SECOND  # the year 10000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -21,15 +23,27 @@ _UNIX_TEXT = re.compile(r"\d{9,}|\d+\.\d+")
 
 
 def parse_time(value: object) -> int:
-    """Read ISO 8601 (UTC without a zone) or a Unix time. Raises ValueError."""
+    """Read ISO 8601 (UTC without a zone), or Unix seconds or milliseconds. Raises ValueError."""
     if isinstance(value, str):
-        time_us = _parse_text(value)
-    elif isinstance(value, datetime):
-        time_us = _since_epoch(value)
-    elif isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e18:
-        time_us = round(value * (1e3 if value >= MILLISECONDS_FROM else 1e6))
-    else:
+        return _parse_text(value)
+    if isinstance(value, datetime):
+        return checked_time(_since_epoch(value))
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e20:
         raise ValueError("must be ISO 8601 text or a Unix time")
+    if value >= LAST_TIME_US / 1000:
+        unit = "nanoseconds" if value >= NANOSECONDS_FROM else "microseconds"
+        raise ValueError(f"must be in seconds or milliseconds, but looks like {unit}")
+    return checked_time(round(value * (1e3 if value >= MILLISECONDS_FROM else 1e6)))
+
+
+def unix_time(number: float | Decimal) -> int:
+    """Read a finite Unix time in any unit from seconds to nanoseconds, as databases keep them."""
+    if number >= MICROSECONDS_FROM:
+        return int(number // 1000 if number >= NANOSECONDS_FROM else number)
+    return round(number * (1000 if number >= MILLISECONDS_FROM else SECOND))
+
+
+def checked_time(time_us: int) -> int:
     if not 0 <= time_us < LAST_TIME_US:
         raise ValueError("must lie between the years 1970 and 9999")
     return time_us
@@ -40,9 +54,10 @@ def _parse_text(text: str) -> int:
     if text[4:5] != "-" and _UNIX_TEXT.fullmatch(text):
         return parse_time(float(text))
     try:
-        return _since_epoch(datetime.fromisoformat(text.upper()))
+        moment = datetime.fromisoformat(text.upper())
     except ValueError:
         raise ValueError("must be ISO 8601 text or a Unix time") from None
+    return checked_time(_since_epoch(moment))
 
 
 def _since_epoch(moment: datetime) -> int:

@@ -11,6 +11,7 @@ from typing import NoReturn
 from repstream.cli.shared.progress import note
 from repstream.config import suggestion
 from repstream.errors import RepstreamError, UsageError
+from repstream.events.types import ACTIONS
 
 # A command's module is imported only when it runs, so that `get` does not wait for Numba.
 COMMANDS = {
@@ -26,14 +27,9 @@ COMMANDS = {
     "export": ("scores.export", "print every seller from Redis"),
     "explain": ("scores.explain", "show which ratings make up a score"),
     "alerts": ("scores.alerts", "list warnings and rings, with the raters involved"),
-    "retract": ("scores.moderate", "take a rating out of the scores"),
-    "restore": ("scores.moderate", "undo a retraction"),
-    "ban": ("scores.moderate", "take out everything that a user rates"),
-    "unban": ("scores.moderate", "undo a ban"),
-    "cancel": ("scores.moderate", "take out a refunded transaction, and its ratings"),
-    "reinstate": ("scores.moderate", "undo a cancel"),
-    "link": ("scores.moderate", "let one account rate as another"),
-    "erase": ("scores.moderate", "remove a user for good"),
+    **{
+        each.command: ("scores.moderate", each.summary) for each in ACTIONS.values() if each.command
+    },
     "audit": ("scores.audit", "show who moderated what, and why"),
     "rebuild": ("operating.rebuild", "recompute from the log under new settings"),
     "doctor": ("operating.doctor", "check Kafka, Redis and the settings before the first worker"),

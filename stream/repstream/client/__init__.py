@@ -5,8 +5,8 @@ It may import `transport`, `insight` and what lies below them, but never `worker
 
 from repstream.client.asynchronous import AsyncClient
 from repstream.client.blocking import Client
-from repstream.client.shapes import Event, HiddenScore, PublicScore, Rating, Refusal, Transaction
 from repstream.errors import RepstreamError, UsageError
+from repstream.shapes import Event, HiddenScore, PublicScore, Rating, Refusal, Transaction
 
 __all__ = [
     "AsyncClient",

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 import orjson
 
 from repstream.client.insight import Insight
-from repstream.client.shapes import Event, HiddenScore, Id, PublicScore, Refusal
 from repstream.config import load_settings, make_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
+from repstream.shapes import Event, HiddenScore, Id, PublicScore, Refusal
 from repstream.transport.redis.connections import connect_async, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import NextClose, next_close

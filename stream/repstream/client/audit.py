@@ -14,13 +14,8 @@ from aiokafka import TopicPartition
 from repstream.client.actions import MAX_NOTE
 from repstream.events.columns import Action
 from repstream.events.decode import decode
-from repstream.events.records import (
-    MODERATION,
-    RATING_ACTIONS,
-    TRANSACTION_ACTIONS,
-    Records,
-    Source,
-)
+from repstream.events.records import Records, Source
+from repstream.events.types import ACTIONS, MATTER_OF_NUMBER, MODERATION
 from repstream.times import format_time, parse_time
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
 from repstream.transport.kafka.topics import topics
@@ -33,7 +28,6 @@ COLUMNS = (
     *("transaction", "buyer", "seller", "stands", "time", "id", "batch"),
 )
 _USERS = {"user", "principal", "ratee", "buyer", "seller"}
-_UNDOES = {"restore": "retraction", "unban": "ban", "reinstate": "cancel"}
 _NAMED = 6
 
 
@@ -55,8 +49,9 @@ class _Action(NamedTuple):
 
     @property
     def matter(self) -> tuple[Any, ...]:
-        kind = self.signature.type
-        return _UNDOES.get(kind, kind), self.about[:1] if kind == "link" else self.about
+        kind = ACTIONS[self.signature.type]
+        about = self.about[:1] if kind.subject == "user" else self.about
+        return MATTER_OF_NUMBER[kind.number], about
 
 
 @dataclass
@@ -205,9 +200,10 @@ class Audit:
 
 
 def _roles(action: Action) -> tuple[tuple[str, str | None], ...]:
-    if action.type in TRANSACTION_ACTIONS:
+    subject = ACTIONS[action.type].subject
+    if subject == "transaction":
         return ("transaction", action.subject), ("buyer", action.buyer), ("seller", action.other)
-    subject, other = ("rating", "ratee") if action.type in RATING_ACTIONS else ("user", "principal")
+    other = "ratee" if subject == "rating" else "principal"
     return (subject, action.subject), (other, action.other or None)
 
 

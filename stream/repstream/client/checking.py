@@ -6,11 +6,11 @@ from itertools import islice
 
 import orjson
 
-from repstream.client.shapes import Refusal
 from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Reason
 from repstream.settings import Settings
+from repstream.shapes import Refusal
 
 _EVENTS_PER_STEP = 10_000
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import orjson
 
-from repstream.client.shapes import Id
 from repstream.insight import requests
+from repstream.shapes import Id
 from repstream.transport.redis.questions import QueryClient
 
 

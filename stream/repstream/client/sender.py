@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from repstream.errors import RepstreamError, UsageError
-from repstream.events.records import TOPIC_OF_TYPE
+from repstream.events.types import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import parse_time
 from repstream.transport.kafka.cluster.connections import Cluster

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from repstream.client.shapes import Id
 from repstream.client.threads import asking
 from repstream.insight.viewpoint import Viewpoint
 from repstream.settings import Settings
+from repstream.shapes import Id
 from repstream.transport.redis.questions import QueryClient
 
 

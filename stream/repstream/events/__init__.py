@@ -1,4 +1,4 @@
 """The vocabulary: records as they arrive, decoded events and reasons for rejection.
 
-It may import `settings` and `native`.
+It may import `settings`, `shapes` and `native`.
 """

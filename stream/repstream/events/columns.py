@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from repstream.events.rejections import Rejection
+from repstream.events.types import ACTIONS, CHECK_FAILED
 from repstream.native.compiled import Bools, Bytes, Floats, Ints
 
 
@@ -82,6 +83,12 @@ class Action:
     other: str = ""  # the ratee, the principal or the seller, where there is one
     passed: bool = False  # the result of a `check`
     buyer: str = ""  # of the transaction
+
+    @property
+    def number(self) -> int:
+        """The type as it is stored."""
+        failed = self.type == "check" and not self.passed
+        return CHECK_FAILED if failed else ACTIONS[self.type].number
 
 
 @dataclass(frozen=True)

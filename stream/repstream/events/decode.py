@@ -1,7 +1,8 @@
 """Turns raw records into columns. Whatever the bytes, the only other outcome is a rejection."""
 
 import codecs
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from operator import eq, itemgetter
 from typing import Any, TypeVar
 
@@ -12,20 +13,15 @@ from repstream.events.columns import Action, Decoded, EventKind, Ratings, Transa
 from repstream.events.fields import Faults, Fields
 from repstream.events.framings import framing_of
 from repstream.events.packed import Packed
-from repstream.events.records import (
-    ACTIONS,
-    RATING_ACTIONS,
-    TOPIC_OF_TYPE,
-    TRANSACTION_ACTIONS,
-    Records,
-)
+from repstream.events.records import Records
 from repstream.events.rejections import Reason, Rejection
+from repstream.events.types import ACTIONS, EVENT_TYPES, TOPIC_OF_TYPE, EventType
 from repstream.native.compiled import Ints
 from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
 FUTURE_ALLOWANCE_US = HOUR
-_TYPES = ("transaction", "rating", *ACTIONS, "watermark")
+_TYPES = tuple(EVENT_TYPES)
 _CODE_OF_TYPE = {name: code for code, name in enumerate(_TYPES)}
 _NO_TYPE = -1
 _Part = TypeVar("_Part")
@@ -58,7 +54,7 @@ def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
     actions: list[Action] = []
     for name in run.present(ACTIONS):
-        actions += run.read(name, EventKind.ACTION, _actions)
+        actions += run.read(name, EventKind.ACTION, partial(_actions, ACTIONS[name]))
     for name in run.present(["watermark"]):
         run.read(name, EventKind.WATERMARK, lambda fields: None)
     run.name_framings()
@@ -80,7 +76,7 @@ class _Run:
         self._codes = _type_codes(self._documents, self.faults)
         self._clock_us = _clock_of(records, now_us)
 
-    def present(self, names: Sequence[str]) -> list[str]:
+    def present(self, names: Iterable[str]) -> list[str]:
         codes = set(np.unique(self._codes).tolist())
         return [name for name in names if _CODE_OF_TYPE[name] in codes]
 
@@ -208,22 +204,13 @@ def _need_transactions(fields: Fields, lacking: Ints) -> None:
         fields.refuse(index, Reason.MALFORMED, message)
 
 
-def _actions(fields: Fields) -> list[Action]:
-    types = fields.raw("type")
-    if not types:
-        return []
-    ids, _ = fields.ids("id")
-    others, passed, buyers = [""] * len(types), [False] * len(types), [""] * len(types)
-    if types[0] in RATING_ACTIONS:
-        subjects, _ = fields.ids("rating")
-        others, _ = fields.ids("ratee", optional=True)
-    elif types[0] in TRANSACTION_ACTIONS:
-        subjects, buyers, others = (fields.ids(n)[0] for n in ("transaction", "buyer", "seller"))
-    else:
-        subjects, _ = fields.ids("user")
-    if types[0] == "link":
-        others, _ = fields.ids("principal")
-    if types[0] == "check":
-        passed = fields.flags("passed")
-    rows = zip(fields.at.tolist(), types, ids, subjects, others, passed, buyers, strict=True)
-    return [Action(*row) for row in rows]
+def _actions(kind: EventType, fields: Fields) -> list[Action]:
+    columns: dict[str, list[Any]] = {"at": fields.at.tolist(), "id": fields.ids("id")[0]}
+    for name in kind.details:
+        if name == "passed":
+            columns[name] = fields.flags(name)
+        else:
+            role = {kind.subject: "subject", kind.other: "other"}.get(name, name)
+            columns[role] = fields.ids(name, optional=name in kind.optional)[0]
+    rows = zip(*columns.values(), strict=True)
+    return [Action(type=kind.name, **dict(zip(columns, row, strict=True))) for row in rows]

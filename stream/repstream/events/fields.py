@@ -15,10 +15,9 @@ import numpy as np
 from repstream.events.columns import Texts, pack_texts
 from repstream.events.rejections import Reason
 from repstream.native.compiled import Floats, Ints
+from repstream.shapes import MAX_ID_BYTES as MAX_ID_BYTES
+from repstream.shapes import MAX_PRICE as MAX_PRICE
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM, parse_time
-
-MAX_ID_BYTES = 256
-MAX_PRICE = 1e18
 
 Faults = dict[int, tuple[Reason, str]]
 _Value = TypeVar("_Value")

@@ -7,18 +7,11 @@ from typing import Any
 import numpy as np
 
 from repstream.events.packed import Packed
+from repstream.events.types import INPUT_TOPICS as INPUT_TOPICS
+from repstream.events.types import MODERATION as MODERATION
+from repstream.events.types import RATINGS as RATINGS
+from repstream.events.types import TOPIC_OF_TYPE as TOPIC_OF_TYPE
 from repstream.native.compiled import Ints
-
-TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
-RATING_ACTIONS = ("retraction", "restore", "check")
-USER_ACTIONS = ("ban", "unban", "link", "erase")
-TRANSACTION_ACTIONS = ("cancel", "reinstate")
-ACTIONS = RATING_ACTIONS + USER_ACTIONS + TRANSACTION_ACTIONS
-TOPIC_OF_TYPE = {
-    "transaction": TRANSACTIONS,
-    "rating": RATINGS,
-    **dict.fromkeys(ACTIONS, MODERATION),
-}
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import numpy as np
 
 from repstream.events import tokens
 from repstream.events.columns import Decoded, EventKind, Ratings, Texts, Transactions
-from repstream.events.fields import MAX_ID_BYTES, MAX_PRICE
 from repstream.events.packed import Packed
-from repstream.events.records import RATINGS, TRANSACTIONS
 from repstream.events.tokens import COLON, QUOTE, UNSURE, is_digit, skip_space, string_end
+from repstream.events.types import RATINGS, TRANSACTIONS
 from repstream.native.compiled import Array, Bytes, Floats, Ints, inlined, kernel, leaf
 from repstream.native.intrinsics import copy_bytes
 from repstream.settings import Settings
+from repstream.shapes import MAX_ID_BYTES, MAX_PRICE
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM
 
 _TEXTS = ("id", "transaction", "rater", "ratee", "origin", "buyer", "seller", "domain", "type")

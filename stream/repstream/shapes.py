@@ -1,0 +1,133 @@
+"""Every record that goes in or comes out, as a typed dictionary.
+
+The JSON Schemas, the API's models and the Faust models are made from these. It imports neither
+NumPy nor Pydantic, so that every part may use it.
+"""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Literal, NotRequired, get_args, get_origin
+
+from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12
+
+MAX_ID_BYTES = 256
+MAX_PRICE = 1e18
+
+
+class About:
+    """Says what a field means, and adds any keywords to its JSON Schema."""
+
+    def __init__(self, description: str = "", **keywords: object) -> None:
+        self.description = description
+        self.keywords = keywords | ({"description": description} if description else {})
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        return {**handler(core), **self.keywords}
+
+
+def hints_of(shape: Any) -> dict[str, Any]:
+    """The type of each field, in order, whether or not it is required."""
+    hints = shape.__annotations__.items()
+    return {name: get_args(h)[0] if get_origin(h) is NotRequired else h for name, h in hints}
+
+
+Id = str | int
+Time = datetime | str | float  # a datetime without a zone is UTC
+Count = Annotated[int, About(minimum=0)]
+Share = Annotated[float, About(minimum=0, maximum=1)]
+
+
+class Transaction(TypedDict):
+    type: Literal["transaction"]
+    id: Id
+    buyer: Id
+    seller: Id
+    time: Time
+    price: NotRequired[Annotated[float, About("What was paid.", minimum=0, maximum=MAX_PRICE)]]
+    domain: NotRequired[Annotated[Id, About("The category of what was sold.")]]
+
+
+class Rating(TypedDict):
+    type: Literal["rating"]
+    id: Id
+    transaction: NotRequired[Id]  # may be left out under require_transaction=false
+    rater: Id
+    ratee: Id
+    value: Annotated[float, About("A number on the `scale`, which is 1..5 by default.")]
+    time: Time
+    origin: NotRequired[Annotated[Id, About("Where it came from, such as an IP address.")]]
+    trust: NotRequired[
+        Annotated[Share, About("Your own belief in it, from 0 to 1. Only `earned` reads it.")]
+    ]
+    imported: NotRequired[
+        Annotated[bool, About("It needs no transaction. Read under `allow_imported=true`.")]
+    ]
+
+
+Event = Transaction | Rating | Mapping[str, Any]
+
+_AsOf = Annotated[str, About("The end of the tick.", format="date-time")]
+
+
+class Head(TypedDict):
+    """Starts each part of a seller's record."""
+
+    seller: Annotated[str, About(minLength=1, maxLength=MAX_ID_BYTES)]
+    as_of: _AsOf
+
+
+class Public(TypedDict):
+    score: Annotated[
+        Annotated[float, About(minimum=0)] | None,
+        About("From 0 to 1, or a sum under `public=accumulation`. Null with no rating."),
+    ]
+    ratings_at_least: Annotated[
+        Count, About("The ratings that count, rounded down to 0, 1, 2, 5, 10, 20, 50 and so on.")
+    ]
+    stars: NotRequired[
+        Annotated[float | None, About("With `earned`: the public score, on the rating scale.")]
+    ]
+
+
+class Hidden(TypedDict):
+    """Methods named in the setting `scores` add keys of their own."""
+
+    score: Annotated[Share | None, About("The score that the public one follows.")]
+    ratings: Annotated[Count, About("Ratings that count, over all time.")]
+    trades: Annotated[Count, About("Transactions as seller, over all time.")]
+    guarded: Annotated[Share | None, About("The weighted share of satisfied buyers.")]
+    mean: Annotated[float | None, About("Of each rater's last rating in the window, filtered.")]
+    median: Annotated[float | None, About("Of the same ratings as the mean.")]
+    raters: Annotated[Count, About("How many raters the mean and median rest on.")]
+    sporas: Annotated[float | None, About("Sporas, up to 3000.")]
+    deviation: Annotated[float | None, About("The reputation deviation of Sporas.")]
+    alerts: Annotated[list[str], About("The names of the warnings that stand.")]
+    earned: NotRequired[
+        Annotated[Share | None, About("The share of satisfied buyers, weighted by their credit.")]
+    ]
+    stars: NotRequired[
+        Annotated[float | None, About("With `earned`: the same weights over the values.")]
+    ]
+
+
+class PublicScore(Head, Public):
+    """What anyone may see of a seller. It moves when a tick closes."""
+
+
+class HiddenScore(Head, Hidden):
+    """What only the operator may see. Methods named in `scores` add keys of their own."""
+
+
+class Score(Head):
+    """One line of `replay` or `export`. Later releases may add fields."""
+
+    public: Public
+    hidden: NotRequired[Hidden]
+
+
+class Refusal(TypedDict):
+    """Why a worker would reject the event at `index`."""
+
+    index: int
+    reason: str
+    message: str
