@@ -18,6 +18,7 @@ NO_PARTNER, MANY_PARTNERS = 0, 1
 # Flags that come in pairs are shifted left by the view.
 BANNED = 1
 ERASED = 4
+DELISTED = 8
 USER = np.dtype(
     [
         ("key", np.int64),
@@ -116,6 +117,7 @@ RATING = np.dtype(  # one cache line; a rating's origin is in a table of its own
 
 # A rating's marks are further flags, in a table of their own. CANCELLED is a trade's flag too.
 IMPORTED = 1
+HELD = 2
 CANCELLED = 16
 NEVER_BEFORE = 65_534  # a gap in days so long that a rating is no repeat at all
 STAKE = np.dtype(  # beside a rating, with `earned` on

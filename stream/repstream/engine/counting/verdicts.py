@@ -14,11 +14,11 @@ from repstream.native.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
 
 # Those before WAITING have their trade.
-COUNTS, REPLACED, RETRACTED, BANNED, LINKED, CANCELLED, OTHER_ROLE = range(7)
-WAITING, REJECTED, ABSENT = range(7, 10)
+COUNTS, REPLACED, RETRACTED, BANNED, LINKED, CANCELLED, OTHER_ROLE, HELD = range(8)
+WAITING, REJECTED, ABSENT = range(8, 11)
 LEFT_OUT = (
     *(None, "replaced", "retracted", "banned", "linked", "cancelled", "other_role"),
-    *("waiting", "rejected"),
+    *("held", "waiting", "rejected"),
 )
 NO_TRADE, TOO_LATE, TOO_EARLY = -1, -2, -3
 _SHORT_RUN = 12
@@ -105,8 +105,10 @@ def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     if rules.rated != ANYONE:
         trade = trade_of(facts, rules, row, horizon)
         bought = trade >= 0 and not facts.trades[trade].flags & layout.SALE
-        return COUNTS if bought == (rules.rated == BUYERS) else OTHER_ROLE
-    return COUNTS
+        if bought != (rules.rated == BUYERS):
+            return OTHER_ROLE
+    # Last, so that it says that nothing else keeps the rating out.
+    return HELD if facts.marks[row] & (layout.HELD << view) else COUNTS
 
 
 @kernel
