@@ -4,7 +4,7 @@ The JSON Schemas, the API's models and the Faust models are made from these. It 
 NumPy nor Pydantic, so that every part may use it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal, NotRequired, get_args, get_origin
 
@@ -12,6 +12,8 @@ from typing_extensions import TypedDict  # Pydantic needs this one before Python
 
 MAX_ID_BYTES = 256
 MAX_PRICE = 1e18
+MAX_ITEMS = 1000  # in one transaction
+MAX_ASPECTS = 8
 
 
 class About:
@@ -45,6 +47,12 @@ class Transaction(TypedDict):
     time: Time
     price: NotRequired[Annotated[float, About("What was paid.", minimum=0, maximum=MAX_PRICE)]]
     domain: NotRequired[Annotated[Id, About("The category of what was sold.")]]
+    items: NotRequired[
+        Annotated[
+            Sequence[Id],
+            About("The items that may be rated. Read under `items=true`.", maxItems=MAX_ITEMS),
+        ]
+    ]
 
 
 class Rating(TypedDict):
@@ -62,17 +70,26 @@ class Rating(TypedDict):
     imported: NotRequired[
         Annotated[bool, About("It needs no transaction. Read under `allow_imported=true`.")]
     ]
+    item: NotRequired[Annotated[Id, About("The product that is rated. Read under `items=true`.")]]
+    parent: NotRequired[Annotated[Id, About("The product of which `item` is a variant.")]]
+    aspects: NotRequired[
+        Annotated[
+            Mapping[str, float | None],
+            About("Further values on the `scale`, by the names in the setting `aspects`."),
+        ]
+    ]
 
 
 Event = Transaction | Rating | Mapping[str, Any]
 
+_Name = Annotated[str, About(minLength=1, maxLength=MAX_ID_BYTES)]
 _AsOf = Annotated[str, About("The end of the tick.", format="date-time")]
 
 
 class Head(TypedDict):
     """Starts each part of a seller's record."""
 
-    seller: Annotated[str, About(minLength=1, maxLength=MAX_ID_BYTES)]
+    seller: _Name
     as_of: _AsOf
 
 
@@ -108,6 +125,45 @@ class Hidden(TypedDict):
     stars: NotRequired[
         Annotated[float | None, About("With `earned`: the same weights over the values.")]
     ]
+    average: Annotated[float | None, About("Of all the ratings that count, each alike.")]
+
+
+class Tally(TypedDict):
+    count: Annotated[Count, About("The ratings that count.")]
+    average: Annotated[float | None, About("Of those ratings, each alike. Null with none.")]
+
+
+class _Figures(Tally):
+    histogram: Annotated[dict[str, Count], About("Ratings by value. They add up to `count`.")]
+    recent: Annotated[dict[str, Tally], About("Over the last `30d`, `90d` and `365d`.")]
+    aspects: Annotated[dict[str, Tally], About("For each name in the setting `aspects`.")]
+
+
+_SortKey = Annotated[float | None, About("For sorting, not for showing. Null with no rating.")]
+_Held = Annotated[Count, About("The ratings that would count but for a hold.")]
+
+
+class SellerFigures(_Figures):
+    stars: Annotated[float | None, About("`hidden.stars`. Null without `earned`.")]
+    sort_key: _SortKey
+    held: _Held
+    listed: Annotated[bool, About("False while the seller is delisted.")]
+
+
+class _ItemHead(TypedDict):
+    item: _Name
+    as_of: _AsOf
+
+
+class Item(_ItemHead, _Figures):
+    """What a shopper sees of a product, over all its sellers and variants."""
+
+    sort_key: _SortKey
+    held: _Held
+
+
+class Summary(Head, SellerFigures):
+    """What a shopper sees of a seller. It agrees with the list of their reviews."""
 
 
 class PublicScore(Head, Public):
@@ -123,6 +179,7 @@ class Score(Head):
 
     public: Public
     hidden: NotRequired[Hidden]
+    summary: NotRequired[SellerFigures]
 
 
 class Refusal(TypedDict):

@@ -34,7 +34,7 @@ _ODD_VALUES = [
     *("1970-01-01", "9999-12-31T23:59:59-23:59", "0001-01-01T00:00+23:59", "١٧٠٠٠٠٠٠٠٠"),
     *("::ffff:10.0.0.1", "fe80::1%x", "rating", "erase", "watermark", [], [[1]], {}, {"a": 1}),
 ]
-_NAMES = ["type", "time", "time", "time", "origin", "domain", "price", "ratee", "passed"]
+_NAMES = ["type", "time", "time", "time", "origin", "domain", "price", "ratee", "passed", "until"]
 
 
 def damaged(rng, event):

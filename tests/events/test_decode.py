@@ -53,6 +53,20 @@ def with_extra(text):
         (trade("t", "A", "S", price=-1), "malformed", "`price`"),
         (action("link", user="A"), "malformed", "`principal` is missing"),
         (action("check", rating="r", passed="yes"), "malformed", "true or false"),
+        (action("hold", rating="r"), "malformed", "`until` is missing"),
+        (action("hold", rating="r", until=5), "malformed", "`until` is before"),
+        (action("hold", rating="r", until="soon"), "malformed", "`until` must be ISO 8601"),
+        (GOOD | {"time": 1709373600 * 10**6}, "malformed", "looks like microseconds"),
+        (GOOD | {"time": str(1709373600 * 10**9)}, "malformed", "looks like nanoseconds"),
+        (GOOD | {"item": ["a"]}, "malformed", "`item` must be a string"),
+        (GOOD | {"parent": "p"}, "malformed", "`parent` needs it"),
+        (GOOD | {"aspects": [4]}, "malformed", "`aspects` must be an object"),
+        (GOOD | {"aspects": {"delivery": "4"}}, "malformed", "`aspects.delivery` must be a number"),
+        (GOOD | {"aspects": {"delivery": 0}}, "out_of_scale", "`aspects.delivery` of 0"),
+        (trade("t", "A", "S") | {"items": "a"}, "malformed", "`items` must be a list"),
+        (trade("t", "A", "S") | {"items": ["a", None]}, "malformed", "an empty id"),
+        (trade("t", "A", "S") | {"items": [1.5]}, "malformed", "an id that must be a string"),
+        (trade("t", "A", "S") | {"items": [1] * 1001}, "malformed", "the limit is 1,000"),
         (with_extra(b"9" * 200_000), "malformed", "not valid JSON"),
         (with_extra(b"[" * 1024 + b"]" * 1024), "malformed", "depth"),
         (with_extra(b"[" * 200_000), "malformed", "not valid JSON"),
@@ -61,11 +75,28 @@ def with_extra(text):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_event_is_rejected_and_its_neighbours_are_not(event, reason, words):
-    decoded = read(GOOD, event, GOOD)
+    decoded = read(GOOD, event, GOOD, items=True, aspects="delivery")
     (rejection,) = decoded.rejections
     assert (rejection.reason, rejection.position) == (reason, 1)
     assert words in rejection.message
     assert decoded.ratings.at.tolist() == [0, 2]
+
+
+def test_items_and_aspects_are_read_only_under_their_settings():
+    events = (
+        trade("t", "A", "S") | {"items": [2**64 + 1, *range(999)]},
+        GOOD | {"item": 7, "parent": "7", "aspects": {"quality": 2, "smell": "bad"}},
+        GOOD | {"item": "red", "parent": "hat", "aspects": {"delivery": 5, "quality": None}},
+    )
+    on = read(*events, items=True, aspects="quality,delivery")
+    assert (on.transactions.item_counts[0], on.transactions.items.at(0)) == (1000, str(2**64 + 1))
+    assert [(on.ratings.item.at(n), on.ratings.parent.at(n)) for n in (0, 1)] == [
+        ("7", ""),
+        ("red", "hat"),
+    ]
+    assert str(on.ratings.aspects.tolist()) == "[[nan, 2.0], [5.0, nan]]"
+    off = read(*events, GOOD | {"item": [], "aspects": 9}, events[0] | {"items": 1})
+    assert (off.rejections, off.ratings.item.at(0), off.ratings.aspects.size) == ([], "", 0)
 
 
 def test_events_right_at_the_limits_are_taken():

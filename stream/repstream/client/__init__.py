@@ -6,17 +6,28 @@ It may import `transport`, `insight` and what lies below them, but never `worker
 from repstream.client.asynchronous import AsyncClient
 from repstream.client.blocking import Client
 from repstream.errors import RepstreamError, UsageError
-from repstream.shapes import Event, HiddenScore, PublicScore, Rating, Refusal, Transaction
+from repstream.shapes import (
+    Event,
+    HiddenScore,
+    Item,
+    PublicScore,
+    Rating,
+    Refusal,
+    Summary,
+    Transaction,
+)
 
 __all__ = [
     "AsyncClient",
     "Client",
     "Event",
     "HiddenScore",
+    "Item",
     "PublicScore",
     "Rating",
     "Refusal",
     "RepstreamError",
+    "Summary",
     "Transaction",
     "UsageError",
 ]

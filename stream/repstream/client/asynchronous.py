@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterable
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Self
 
 import orjson
@@ -11,7 +12,7 @@ from repstream.client.insight import Insight
 from repstream.config import load_settings, make_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
-from repstream.shapes import Event, HiddenScore, Id, PublicScore, Refusal
+from repstream.shapes import Event, HiddenScore, Id, PublicScore, Refusal, Time
 from repstream.transport.redis.connections import connect_async, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import NextClose, next_close
@@ -187,6 +188,38 @@ class AsyncClient(Insight):
     ) -> None:
         parties = {"transaction": transaction, "buyer": buyer, "seller": seller}
         await self._moderate("reinstate", **parties, reason=reason, by=by)
+
+    async def hold(
+        self,
+        rating: Id,
+        until: Time | timedelta,
+        *,
+        ratee: Id | None = None,
+        reason: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        """Take a rating out until a time, or for a duration such as `14d`."""
+        from repstream.client.actions import until_of
+
+        fields = {"rating": rating, "until": until_of(until), "ratee": ratee}
+        await self._moderate("hold", **fields, reason=reason, by=by)
+
+    async def release(
+        self,
+        rating: Id,
+        *,
+        ratee: Id | None = None,
+        reason: str | None = None,
+        by: str | None = None,
+    ) -> None:
+        await self._moderate("release", rating=rating, ratee=ratee, reason=reason, by=by)
+
+    async def delist(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
+        """Take a seller out of every ranking. Their scores stay."""
+        await self._moderate("delist", user=user, reason=reason, by=by)
+
+    async def relist(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
+        await self._moderate("relist", user=user, reason=reason, by=by)
 
     async def erase(self, user: Id, *, reason: str | None = None, by: str | None = None) -> None:
         """This cannot be undone."""

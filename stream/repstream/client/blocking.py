@@ -84,6 +84,10 @@ class Client:
     link = _blocking(AsyncClient.link)
     cancel = _blocking(AsyncClient.cancel)
     reinstate = _blocking(AsyncClient.reinstate)
+    hold = _blocking(AsyncClient.hold)
+    release = _blocking(AsyncClient.release)
+    delist = _blocking(AsyncClient.delist)
+    relist = _blocking(AsyncClient.relist)
     erase = _blocking(AsyncClient.erase)
 
     def _started(self) -> _Runner:

@@ -32,6 +32,10 @@ class Texts(NamedTuple):
         return self.data[self.bounds[index] : self.bounds[index + 1]].tobytes().decode()
 
 
+def no_texts(count: int) -> Texts:
+    return Texts(np.frombuffer(b"", np.uint8), np.zeros(count + 1, np.int64))
+
+
 def pack_texts(texts: Sequence[str]) -> Texts:
     joined = "".join(texts)
     if joined.isascii():
@@ -57,6 +61,8 @@ class Transactions:
     seller: Texts
     price: Floats  # NaN where absent
     domain: Texts  # empty where absent
+    item_counts: Ints  # the length of each one's list; 0 for none, and without `items=true`
+    items: Texts  # those lists, end to end
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,9 @@ class Ratings:
     origin: Texts  # empty where absent
     trust: Floats  # 1 where absent, or where no score reads it
     imported: Bools  # false unless the settings allow it
+    item: Texts  # empty where absent, and without `items=true`
+    parent: Texts  # the same, and empty where it is the item itself
+    aspects: Floats  # a column for each name in the setting; NaN where absent
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,7 @@ class Action:
     other: str = ""  # the ratee, the principal or the seller, where there is one
     passed: bool = False  # the result of a `check`
     buyer: str = ""  # of the transaction
+    until_us: int = 0  # of a hold
 
     @property
     def number(self) -> int:

@@ -9,15 +9,25 @@ from typing import Any, TypeVar
 import numpy as np
 import orjson
 
-from repstream.events.columns import Action, Decoded, EventKind, Ratings, Transactions
+from repstream.events.columns import (
+    Action,
+    Decoded,
+    EventKind,
+    Ratings,
+    Texts,
+    Transactions,
+    no_texts,
+    pack_texts,
+)
 from repstream.events.fields import Faults, Fields
 from repstream.events.framings import framing_of
 from repstream.events.packed import Packed
 from repstream.events.records import Records
 from repstream.events.rejections import Reason, Rejection
 from repstream.events.types import ACTIONS, EVENT_TYPES, TOPIC_OF_TYPE, EventType
-from repstream.native.compiled import Ints
+from repstream.native.compiled import Floats, Ints
 from repstream.settings import Settings
+from repstream.settings.kinds import Scale
 from repstream.times import HOUR, format_time
 
 FUTURE_ALLOWANCE_US = HOUR
@@ -50,8 +60,8 @@ def _clock_of(records: Records, now_us: int) -> Ints:
 
 def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     run = _Run(records, settings, now_us)
-    transactions = run.read("transaction", EventKind.TRANSACTION, _transactions)
-    ratings = run.read("rating", EventKind.RATING, lambda fields: _ratings(fields, settings))
+    transactions = run.read("transaction", EventKind.TRANSACTION, partial(_transactions, settings))
+    ratings = run.read("rating", EventKind.RATING, partial(_ratings, settings))
     actions: list[Action] = []
     for name in run.present(ACTIONS):
         actions += run.read(name, EventKind.ACTION, partial(_actions, ACTIONS[name]))
@@ -160,18 +170,14 @@ def _type_codes(documents: list[Any], faults: Faults) -> Ints:
     return found
 
 
-def _transactions(fields: Fields) -> Transactions:
-    return Transactions(
-        at=fields.at,
-        id=fields.ids("id")[1],
-        buyer=fields.ids("buyer")[1],
-        seller=fields.ids("seller")[1],
-        price=fields.prices(),
-        domain=fields.ids("domain", optional=True)[1],
-    )
+def _transactions(settings: Settings, fields: Fields) -> Transactions:
+    ids, buyers, sellers = (fields.ids(name)[1] for name in ("id", "buyer", "seller"))
+    price, (_, domain) = fields.prices(), fields.ids("domain", optional=True)
+    items = fields.items() if settings.items else (np.zeros(len(price), np.int64), no_texts(0))
+    return Transactions(fields.at, ids, buyers, sellers, price, domain, *items)
 
 
-def _ratings(fields: Fields, settings: Settings) -> Ratings:
+def _ratings(settings: Settings, fields: Fields) -> Ratings:
     _, ids = fields.ids("id")
     imported = np.zeros(len(fields.at), np.bool_)
     if settings.allow_imported:
@@ -186,12 +192,33 @@ def _ratings(fields: Fields, settings: Settings) -> Ratings:
     if any(map(eq, raters, ratees)):
         for index in np.flatnonzero(list(map(eq, raters, ratees))).tolist():
             fields.refuse(index, Reason.SELF_RATING, "the rater and the ratee are the same user")
-    scale = settings.scale
-    for index in np.flatnonzero((value < scale.low) | (value > scale.high)).tolist():
-        message = f"the value {value[index]:g} is off the scale {scale} (the setting `scale`)"
+    _check_scale(fields, "value", value, settings.scale)
+    trust = fields.trusts() if settings.uses_earned else np.ones(len(value))
+    items = _item_and_parent(fields) if settings.items else (no_texts(len(value)),) * 2
+    aspects = fields.aspects(settings.aspects)
+    for name, column in zip(settings.aspects, aspects.T, strict=True):
+        _check_scale(fields, f"`aspects.{name}` of", column, settings.scale)
+    return Ratings(
+        fields.at, ids, transaction, rater, ratee, value, origin, trust, imported, *items, aspects
+    )
+
+
+def _check_scale(fields: Fields, label: str, values: Floats, scale: Scale) -> None:
+    for index in np.flatnonzero((values < scale.low) | (values > scale.high)).tolist():
+        message = f"the {label} {values[index]:g} is off the scale {scale} (the setting `scale`)"
         fields.refuse(index, Reason.OUT_OF_SCALE, message)
-    trust = fields.trusts() if settings.uses_earned else np.ones(len(fields.at))
-    return Ratings(fields.at, ids, transaction, rater, ratee, value, origin, trust, imported)
+
+
+def _item_and_parent(fields: Fields) -> tuple[Texts, Texts]:
+    items, item = fields.ids("item", optional=True)
+    parents, parent = fields.ids("parent", optional=True)
+    if not len(parent.data):
+        return item, parent
+    lacking = (np.diff(item.bounds) == 0) & (np.diff(parent.bounds) > 0)
+    for index in np.flatnonzero(lacking).tolist():
+        fields.refuse(index, Reason.MALFORMED, "`item` is missing, and `parent` needs it")
+    pairs = zip(parents, items, strict=True)
+    return item, pack_texts(["" if above == own else above for above, own in pairs])
 
 
 def _need_transactions(fields: Fields, lacking: Ints) -> None:
@@ -209,6 +236,11 @@ def _actions(kind: EventType, fields: Fields) -> list[Action]:
     for name in kind.details:
         if name == "passed":
             columns[name] = fields.flags(name)
+        elif name == "until":
+            until_us = fields.times(name)
+            for index in np.flatnonzero(until_us < fields.times()).tolist():
+                fields.refuse(index, Reason.MALFORMED, "`until` is before the hold's own `time`")
+            columns["until_us"] = until_us.tolist()
         else:
             role = {kind.subject: "subject", kind.other: "other"}.get(name, name)
             columns[role] = fields.ids(name, optional=name in kind.optional)[0]

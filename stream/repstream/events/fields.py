@@ -6,16 +6,17 @@ Each reader tries the usual case in bulk, and goes event by event only when that
 import json
 import math
 from collections.abc import Callable, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
-from repstream.events.columns import Texts, pack_texts
+from repstream.events.columns import Texts, no_texts, pack_texts
 from repstream.events.rejections import Reason
 from repstream.native.compiled import Floats, Ints
 from repstream.shapes import MAX_ID_BYTES as MAX_ID_BYTES
+from repstream.shapes import MAX_ITEMS
 from repstream.shapes import MAX_PRICE as MAX_PRICE
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM, parse_time
 
@@ -47,9 +48,7 @@ class Fields:
         """An absent optional id becomes the empty string."""
         column = self.raw(name)
         if optional and column.count(None) == len(column):
-            return [""] * len(column), Texts(
-                np.frombuffer(b"", np.uint8), np.zeros(len(column) + 1, np.int64)
-            )
+            return [""] * len(column), no_texts(len(column))
         try:
             packed = pack_texts(column)
             sizes = np.diff(packed.bounds)
@@ -60,15 +59,35 @@ class Fields:
         texts = self._each(name, self._with_long_integers(name, column), _id, "", optional=optional)
         return texts, pack_texts(texts)
 
-    def times(self) -> Ints:
-        column = self.raw("time")
+    def items(self) -> tuple[Ints, Texts]:
+        """The length of each list, and all the lists end to end."""
+        column = self._with_long_integers("items", self.raw("items"))
+        none: list[str] = []
+        lists = self._each("items", column, _ids, none, optional=True)
+        counts = np.fromiter(map(len, lists), np.int64, len(lists))
+        return counts, pack_texts(list(chain.from_iterable(lists)))
+
+    def aspects(self, names: Sequence[str]) -> Floats:
+        """A column for each name. Any other name is ignored, as unknown fields are."""
+        values = np.empty((len(self.at), len(names)))
+        if names:
+            none: dict[str, Any] = {}
+            given = self._each("aspects", self.raw("aspects"), _object, none, optional=True)
+            for at, name in enumerate(names):
+                column = [each.get(name) for each in given]
+                label = f"aspects.{name}"
+                values[:, at] = self._each(label, column, _number, math.nan, optional=True)
+        return values + 0.0
+
+    def times(self, name: str = "time") -> Ints:
+        column = self.raw(name)
         if set(map(type, column)) <= {int, float}:
             numbers = np.array(column, np.float64)
             with np.errstate(over="ignore"):
                 scaled = np.rint(numbers * np.where(numbers >= MILLISECONDS_FROM, 1e3, 1e6))
             if np.all((scaled >= 0) & (scaled < LAST_TIME_US)):
                 return scaled.astype(np.int64)
-        return np.array(self._each("time", column, parse_time, 0), np.int64)
+        return np.array(self._each(name, column, parse_time, 0), np.int64)
 
     def values(self) -> Floats:
         column = self.raw("value")
@@ -114,12 +133,16 @@ class Fields:
     def _with_long_integers(self, name: str, column: list[Any]) -> list[Any]:
         """orjson reads an integer beyond 64 bits as a float, which would merge ids."""
         for index, value in enumerate(column):
-            if type(value) is float and abs(value) >= 2.0**63:
+            if _is_long(value) or (type(value) is list and any(map(_is_long, value))):
                 try:
                     column[index] = json.loads(self._values[self.at[index]])[name]
                 except (ValueError, RecursionError):
                     continue
         return column
+
+
+def _is_long(value: object) -> bool:
+    return type(value) is float and abs(value) >= 2.0**63
 
 
 def _id(value: object) -> str:
@@ -129,6 +152,25 @@ def _id(value: object) -> str:
     if len(text.encode()) > MAX_ID_BYTES:
         raise ValueError(f"is longer than {MAX_ID_BYTES} bytes")
     return text
+
+
+def _ids(value: object) -> list[str]:
+    if not isinstance(value, list):
+        raise ValueError("must be a list of ids")
+    if len(value) > MAX_ITEMS:
+        raise ValueError(f"has {len(value):,} ids, and the limit is {MAX_ITEMS:,}")
+    if None in value or "" in value:
+        raise ValueError("has an empty id")
+    try:
+        return list(map(_id, value))
+    except ValueError as error:
+        raise ValueError(f"has an id that {error}") from None
+
+
+def _object(value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError('must be an object, such as {"delivery": 4}')
+    return value
 
 
 def _number(value: Any) -> float:

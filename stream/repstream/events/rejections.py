@@ -22,6 +22,7 @@ class Reason(StrEnum):
     PAST_DEADLINE = "past_deadline"
     ID_REUSED = "id_reused"
     TOO_OLD = "too_old"
+    WRONG_ITEM = "wrong_item"
 
 
 @dataclass(frozen=True)

@@ -8,26 +8,51 @@ from typing import NamedTuple
 import numpy as np
 
 from repstream.events import tokens
-from repstream.events.columns import Decoded, EventKind, Ratings, Texts, Transactions
+from repstream.events.columns import (
+    Decoded,
+    EventKind,
+    Ratings,
+    Texts,
+    Transactions,
+    no_texts,
+    pack_texts,
+)
 from repstream.events.packed import Packed
 from repstream.events.tokens import COLON, QUOTE, UNSURE, is_digit, skip_space, string_end
 from repstream.events.types import RATINGS, TRANSACTIONS
 from repstream.native.compiled import Array, Bytes, Floats, Ints, inlined, kernel, leaf
 from repstream.native.intrinsics import copy_bytes
 from repstream.settings import Settings
-from repstream.shapes import MAX_ID_BYTES, MAX_PRICE
+from repstream.shapes import MAX_ID_BYTES, MAX_ITEMS, MAX_PRICE
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM
 
-_TEXTS = ("id", "transaction", "rater", "ratee", "origin", "buyer", "seller", "domain", "type")
-_WORDS = (*_TEXTS, "time", "value", "price", "trust", "imported", "rating", "null", "true", "false")
+_TEXTS = (
+    "id",
+    "transaction",
+    "rater",
+    "ratee",
+    "origin",
+    "buyer",
+    "seller",
+    "domain",
+    "type",
+    "item",
+    "parent",
+)
+_FIELDS = (*_TEXTS, "time", "value", "price", "trust", "imported", "items", "aspects")
+_WORDS = (*_FIELDS, "rating", "null", "true", "false")
 _ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN, _BUYER, _SELLER, _DOMAIN, _TYPE = range(9)
-_TIME, _VALUE, _PRICE, _TRUST, _IMPORTED, _RATING, _NULL, _TRUE, _FALSE = range(9, 18)
+_ITEM, _PARENT, _TIME, _VALUE, _PRICE, _TRUST, _IMPORTED, _ITEMS, _ASPECTS = range(9, 18)
+_RATING, _NULL, _TRUE, _FALSE = range(18, 22)
+# An event's numbers are the fields from `value` to `imported`, and then these.
+_LIST_START, _LIST_LENGTH, _FIRST_ASPECT = range(4, 7)
 _SPELLINGS = np.array([[len(word), *word.encode().ljust(11)] for word in _WORDS], np.uint8)
 # Three of its letters tell each word from the others.
-_CANDIDATES = np.full(64, UNSURE)
-_CANDIDATES[[(w[0] + 2 * w[1] + w[-1]) % 64 for w in map(str.encode, _WORDS)]] = range(len(_WORDS))
+_CANDIDATES = np.full(128, UNSURE)
+_HASHES = [(word[0] + 3 * (word[1] + word[-1])) % 128 for word in map(str.encode, _WORDS)]
+_CANDIDATES[_HASHES] = range(len(_WORDS))
 _MOST_BYTES = 2**31 - 1  # of a buffer, since places in it are kept in 32 bits
-_OPEN, _CLOSE, _COMMA = b"{},"
+_OPEN, _CLOSE, _COMMA, _OPEN_LIST, _CLOSE_LIST = b"{},[]"
 _IS_TRANSACTION, _IS_RATING = int(EventKind.TRANSACTION), int(EventKind.RATING)
 
 
@@ -39,10 +64,12 @@ class _Limits(NamedTuple):
     allows_imported: bool
     takes_transactions: bool
     takes_ratings: bool
+    reads: int  # bit `field + 1` is set for each field that these settings read
 
 
 def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings) -> Decoded:
     """What it leaves has the kind REJECTED and no rejection. Later than `latest_us` is left."""
+    unread = (_ITEM, _PARENT, _ITEMS) * (not settings.items) + (_ASPECTS,) * (not settings.aspects)
     limits = _Limits(
         float(settings.scale.low),
         float(settings.scale.high),
@@ -51,26 +78,38 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
         settings.allow_imported,
         topic in (None, TRANSACTIONS),
         topic in (None, RATINGS),
+        sum(2 << field for field in range(len(_FIELDS)) if field not in unread),
     )
     data, count = values.data, len(values)
     kind, time_us = np.zeros(count, np.uint8), np.zeros(count, np.int64)
-    spans, numbers = np.zeros((count, len(_TEXTS), 2), np.int32), np.full((count, 4), np.nan)
-    _scan(data, values.starts, values.sizes, latest_us, limits, kind, time_us, spans, numbers)
+    spans = np.zeros((count, len(_TEXTS), 2), np.int32)
+    numbers = np.full((count, _FIRST_ASPECT + len(settings.aspects)), np.nan)
+    records, aspects = (values.starts, values.sizes, latest_us), pack_texts(settings.aspects)
+    _scan(data, records, limits, aspects, kind, time_us, spans, numbers)
 
-    def texts(at: Ints, *fields: int) -> list[Texts]:
-        gathered = [Texts(*_gather(data, spans, at, field)) for field in fields]
-        for each in gathered:
-            each.data.flags.writeable = False  # as the full decoder's are
+    def texts(spans: Array, at: Ints, field: int) -> Texts:
+        if field in unread:
+            return no_texts(len(at))
+        gathered = Texts(*_gather(data, spans, at, field))
+        gathered.data.flags.writeable = False  # as the full decoder's are
         return gathered
 
     at = np.flatnonzero(kind == EventKind.TRANSACTION)
-    ids, buyers, sellers, domains = texts(at, _ID, _BUYER, _SELLER, _DOMAIN)
-    transactions = Transactions(at, ids, buyers, sellers, numbers[at, 1], domains)
+    ids, buyers, sellers, domains = (texts(spans, at, f) for f in (_ID, _BUYER, _SELLER, _DOMAIN))
+    counts, items = np.zeros(len(at), np.int64), no_texts(0)
+    if settings.items:
+        starts, counts = np.fmax(numbers.T[_LIST_START:_FIRST_ASPECT, at], 0).astype(np.int64, "C")
+        listed = _spans_of_lists(data, starts, counts)
+        items = texts(listed, np.arange(len(listed)), 0)
+    transactions = Transactions(at, ids, buyers, sellers, numbers[at, 1], domains, counts, items)
     at = np.flatnonzero(kind == EventKind.RATING)
-    ids, trades, raters, ratees, origins = texts(at, _ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN)
+    ids, trades, raters, ratees, origins, item, parent = (
+        texts(spans, at, f) for f in (_ID, _TRANSACTION, _RATER, _RATEE, _ORIGIN, _ITEM, _PARENT)
+    )
     trust = np.fmin(numbers[at, 2], 1.0) if settings.uses_earned else np.ones(len(at))
     imported = numbers[at, 3] == 1.0 if settings.allow_imported else np.zeros(len(at), np.bool_)
-    ratings = Ratings(at, ids, trades, raters, ratees, numbers[at, 0], origins, trust, imported)
+    rest = trust, imported, item, parent, numbers[at, _FIRST_ASPECT:]
+    ratings = Ratings(at, ids, trades, raters, ratees, numbers[at, 0], origins, *rest)
     return Decoded(kind, time_us, transactions, ratings, [], [])
 
 
@@ -79,7 +118,7 @@ def _word(data: Bytes, start: int, size: int) -> int:
     """Which of _WORDS these bytes spell, or UNSURE."""
     if size < 2:
         return UNSURE
-    word = _CANDIDATES[(data[start] + 2 * data[start + 1] + data[start + size - 1]) % 64]
+    word = _CANDIDATES[(data[start] + 3 * (data[start + 1] + data[start + size - 1])) % 128]
     if word == UNSURE or _SPELLINGS[word, 0] != size:
         return UNSURE
     for at in range(size):
@@ -107,7 +146,7 @@ def _read_number(
     after, value = tokens.number(data, at, end)
     if after == UNSURE or field == UNSURE:
         return after, UNSURE
-    if np.isnan(value) or field == _IMPORTED:
+    if np.isnan(value) or field >= _IMPORTED:
         return UNSURE, UNSURE
     if field == _TIME:
         scaled = np.rint(value * (1e3 if value >= MILLISECONDS_FROM else 1e6))
@@ -133,8 +172,51 @@ def _after_literal(data: Bytes, at: int, end: int, field: int, numbers: Floats) 
 
 
 @leaf
-def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) -> int:
-    """Fill in the known fields of a flat object. Gives its time."""
+def _after_items(data: Bytes, at: int, end: int, numbers: Floats) -> int:
+    """Check a list of ids, and note where it starts and its length."""
+    numbers[_LIST_START], length, expected = at, 0, _OPEN_LIST
+    while at < end and data[at] == expected:
+        at, expected = skip_space(data, at + 1, end), _COMMA
+        if not length and at < end and data[at] == _CLOSE_LIST:
+            break
+        at, _, size = tokens.plain_id(data, at, end)
+        if not 0 < size <= MAX_ID_BYTES or length == MAX_ITEMS:
+            return UNSURE
+        at, length = skip_space(data, at, end), length + 1
+    numbers[_LIST_LENGTH] = length
+    return at + 1 if at < end and data[at] == _CLOSE_LIST else UNSURE
+
+
+@leaf
+def _after_aspects(data: Bytes, at: int, end: int, names: Texts, numbers: Floats) -> int:
+    expected = _OPEN
+    while at < end and data[at] == expected:
+        at = skip_space(data, at + 1, end)
+        if expected == _OPEN and at < end and data[at] == _CLOSE:
+            break
+        close = string_end(data, at + 1, end, False) if at < end and data[at] == QUOTE else UNSURE
+        colon = end if close == UNSURE else skip_space(data, close + 1, end)
+        start = skip_space(data, colon + 1, end)
+        if start >= end or data[colon] != COLON:
+            return UNSURE
+        after, value = tokens.number(data, start, end)
+        if start + 4 <= end and _word(data, start, 4) == _NULL:
+            after = start + 4
+        elif np.isnan(value):
+            return UNSURE
+        for aspect in range(len(names.bounds) - 1):
+            first, size = names.bounds[aspect], names.bounds[aspect + 1] - names.bounds[aspect]
+            if size == close - at - 1 and _same(data, at + 1, names.data, first, size):
+                numbers[_FIRST_ASPECT + aspect] = value
+        at, expected = skip_space(data, after, end), _COMMA
+    return at + 1 if at < end and data[at] == _CLOSE else UNSURE
+
+
+@leaf
+def _read_object(
+    data: Bytes, at: int, end: int, reads: int, aspects: Texts, spans: Array, numbers: Floats
+) -> int:
+    """Fill in the known fields of an object. Gives its time."""
     time_us, seen, expected = UNSURE, 0, _OPEN
     while at < end and data[at] == expected:
         at, expected = skip_space(data, at + 1, end), _COMMA
@@ -142,7 +224,7 @@ def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) 
         if close == UNSURE:
             return UNSURE
         field = _word(data, at + 1, close - at - 1)
-        field = field if field <= _IMPORTED else UNSURE
+        field = field if reads >> (field + 1) & 1 else UNSURE
         at = skip_space(data, close + 1, end)
         if at == end or data[at] != COLON or (field != UNSURE and seen >> field & 1):
             return UNSURE
@@ -152,6 +234,10 @@ def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) 
             return UNSURE
         if data[at] == QUOTE:
             at, found_us = _read_string(data, at, end, field, spans)
+        elif field == _ITEMS and data[at] == _OPEN_LIST:
+            at = _after_items(data, at, end, numbers)
+        elif field == _ASPECTS and data[at] == _OPEN:
+            at = _after_aspects(data, at, end, aspects, numbers)
         elif data[at] > COLON:
             at = _after_literal(data, at, end, field, numbers)
         else:
@@ -166,13 +252,38 @@ def _read_object(data: Bytes, at: int, end: int, spans: Array, numbers: Floats) 
 
 
 @inlined
-def _rates_another(data: Bytes, spans: Array) -> bool:
-    if spans[_RATER, 1] != spans[_RATEE, 1]:
-        return bool(spans[_RATER, 1] and spans[_RATEE, 1])
-    at, size = 0, spans[_RATER, 1]
-    while at < size and data[spans[_RATER, 0] + at] == data[spans[_RATEE, 0] + at]:
+def _same(data: Bytes, start: int, other: Bytes, other_start: int, size: int) -> bool:
+    at = 0
+    while at < size and data[start + at] == other[other_start + at]:
         at += 1
-    return bool(at < size)
+    return at == size
+
+
+@inlined
+def _are_equal(data: Bytes, spans: Array, field: int, other: int) -> bool:
+    size = spans[field, 1]
+    return bool(
+        size == spans[other, 1] and _same(data, spans[field, 0], data, spans[other, 0], size)
+    )
+
+
+@inlined
+def _is_rating(data: Bytes, spans: Array, numbers: Floats, limits: _Limits) -> bool:
+    imported = limits.allows_imported and numbers[3] == 1.0
+    if limits.needs_transaction and not (spans[_TRANSACTION, 1] or imported):
+        return False
+    if numbers[2] < 0 or numbers[2] > 1 or not limits.low <= numbers[0] <= limits.high:
+        return False
+    for at in range(_FIRST_ASPECT, len(numbers)):
+        if numbers[at] < limits.low or numbers[at] > limits.high:
+            return False
+    if spans[_PARENT, 1]:
+        if not spans[_ITEM, 1]:
+            return False
+        if _are_equal(data, spans, _PARENT, _ITEM):
+            spans[_PARENT, 1] = 0
+    named = spans[_RATER, 1] > 0 and spans[_RATEE, 1] > 0
+    return bool(named and not _are_equal(data, spans, _RATER, _RATEE))
 
 
 @inlined
@@ -183,33 +294,45 @@ def _kind_of(data: Bytes, spans: Array, numbers: Floats, limits: _Limits) -> int
     if word == _TRANSACTION and limits.takes_transactions:
         priced = not (numbers[1] < 0 or numbers[1] > MAX_PRICE)
         return _IS_TRANSACTION if priced and spans[_BUYER, 1] and spans[_SELLER, 1] else 0
-    if word == _RATING and limits.takes_ratings and limits.low <= numbers[0] <= limits.high:
-        imported = limits.allows_imported and numbers[3] == 1.0
-        traded = spans[_TRANSACTION, 1] > 0 or imported or not limits.needs_transaction
-        trusted = not (numbers[2] < 0 or numbers[2] > 1)
-        return _IS_RATING if traded and trusted and _rates_another(data, spans) else 0
+    if word == _RATING and limits.takes_ratings and _is_rating(data, spans, numbers, limits):
+        return _IS_RATING
     return 0
 
 
 @leaf
 def _scan(
     data: Bytes,
-    starts: Ints,
-    sizes: Ints,
-    latest_us: Ints,
+    records: tuple[Ints, Ints, Ints],
     limits: _Limits,
+    aspects: Texts,
     kinds: Bytes,
     times_us: Ints,
     spans: Array,
     numbers: Floats,
 ) -> None:
+    starts, sizes, latest_us = records
     for at in range(len(starts)):
         end = starts[at] + sizes[at]
         if sizes[at] <= limits.max_bytes and end <= _MOST_BYTES:
-            time_us = _read_object(data, starts[at], end, spans[at], numbers[at])
+            time_us = _read_object(
+                data, starts[at], end, limits.reads, aspects, spans[at], numbers[at]
+            )
             if 0 <= time_us <= latest_us[at]:
                 kinds[at] = _kind_of(data, spans[at], numbers[at], limits)
                 times_us[at] = time_us if kinds[at] else 0
+
+
+@kernel
+def _spans_of_lists(data: Bytes, starts: Ints, lengths: Ints) -> Array:
+    """Of lists that `_after_items` has checked: a row for each id."""
+    spans, row = np.empty((lengths.sum(), 1, 2), np.int32), 0
+    for event in range(len(starts)):
+        at = starts[event]
+        for _ in range(lengths[event]):
+            at = skip_space(data, at + 1, len(data))
+            at, spans[row, 0, 0], spans[row, 0, 1] = tokens.plain_id(data, at, len(data))
+            at, row = skip_space(data, at, len(data)), row + 1
+    return spans
 
 
 @kernel

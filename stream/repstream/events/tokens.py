@@ -90,6 +90,18 @@ def number(data: Bytes, at: int, end: int) -> tuple[int, float]:
     return at, sign * digits / divisor + 0.0 if exact else np.nan
 
 
+@leaf
+def plain_id(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
+    """Where a string or a run of digits ends, and its text's start and size. Size 0 if unsure."""
+    if at < end and data[at] == QUOTE:
+        close = string_end(data, at + 1, end, False)
+        return close + 1, at + 1, 0 if close == UNSURE else close - at - 1
+    after = at
+    while after < end and is_digit(data[after]):
+        after += 1
+    return after, at, 0 if after > at + 1 and data[at] == ZERO else after - at
+
+
 @inlined
 def _pair(data: Bytes, at: int, below: int) -> int:
     """Two digits, or a number so far under zero that any sum with it stays negative."""

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NamedTuple
 
-from repstream.shapes import About, Id, Rating, Transaction, hints_of
+from repstream.shapes import About, Id, Rating, Time, Transaction, hints_of
 
 TRANSACTIONS, RATINGS, MODERATION = INPUT_TOPICS = ("transactions", "ratings", "moderation")
 NOTES = ("reason", "by")  # any action may have them, and no score reads them
@@ -16,8 +16,12 @@ class EventType(NamedTuple):
     # The rest is for actions.
     number: int = -1  # as checkpoints and routed messages store it
     opposite: str | None = None  # of two opposite actions on one subject, the later stands
-    command: str | None = None
-    summary: str = ""
+    done: str = ""  # the audit's word for it
+    summary: str = ""  # the help of its command, if it has one
+
+    @property
+    def command(self) -> str | None:
+        return self.name.removesuffix("ion") if self.summary else None
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -45,27 +49,29 @@ def _declared(name: str, topic: str, shape: Any) -> EventType:
     return EventType(name, topic, required, tuple(each for each in names if each not in required))
 
 
-def _action(
-    name: str, number: int, needs: str, opposite: str | None, command: str | None, summary: str
-) -> EventType:
+def _action(name: str, number: int, needs: str, *about: Any) -> EventType:
     required = ("id", *needs.split(), "time")
     optional = ("ratee", *NOTES) if required[1] == "rating" else NOTES
-    return EventType(name, MODERATION, required, optional, number, opposite, command, summary)
+    return EventType(name, MODERATION, required, optional, number, *about)
 
 
 _DEAL = "transaction buyer seller"
 _TYPES = (
     _declared("transaction", TRANSACTIONS, Transaction),
     _declared("rating", RATINGS, Rating),
-    _action("retraction", 0, "rating", "restore", "retract", "take a rating out of the scores"),
-    _action("restore", 1, "rating", "retraction", "restore", "undo a retraction"),
-    _action("check", 2, "rating passed", None, None, "record how an inspection of a rating went"),
-    _action("ban", 4, "user", "unban", "ban", "take out everything that a user rates"),
-    _action("unban", 5, "user", "ban", "unban", "undo a ban"),
-    _action("link", 6, "user principal", None, "link", "let one account rate as another"),
-    _action("erase", 7, "user", None, "erase", "remove a user for good"),
-    _action("cancel", 8, _DEAL, "reinstate", "cancel", "take out a refunded order and its ratings"),
-    _action("reinstate", 9, _DEAL, "cancel", "reinstate", "undo a cancel"),
+    _action("retraction", 0, "rating", "restore", "Retracted", "take a rating out of the scores"),
+    _action("restore", 1, "rating", "retraction", "Restored", "undo a retraction"),
+    _action("check", 2, "rating passed", None, "Checked"),
+    _action("ban", 4, "user", "unban", "Banned", "take out everything that a user rates"),
+    _action("unban", 5, "user", "ban", "Unbanned", "undo a ban"),
+    _action("link", 6, "user principal", None, "Linked", "let one account rate as another"),
+    _action("erase", 7, "user", None, "Erased", "remove a user for good"),
+    _action("cancel", 8, _DEAL, "reinstate", "Cancelled", "take out an order and its ratings"),
+    _action("reinstate", 9, _DEAL, "cancel", "Reinstated", "undo a cancel"),
+    _action("hold", 10, "rating until", "release", "Held", "take a rating out until a set time"),
+    _action("release", 11, "rating", "hold", "Released", "end a hold early"),
+    _action("delist", 12, "user", "relist", "Delisted", "take a seller out of every ranking"),
+    _action("relist", 13, "user", "delist", "Relisted", "undo a delist"),
     EventType("watermark", None, ("time",)),
 )
 EVENT_TYPES = {each.name: each for each in _TYPES}
@@ -79,6 +85,7 @@ FIELDS: dict[str, Any] = {  # a name has the same type in every event
     "user": Id,
     "principal": Annotated[Id, About("The account that `user` rates as.")],
     "passed": Annotated[bool, About("Whether the rating passed your inspection.")],
+    "until": Annotated[Time, About("When a hold lapses. Not before its `time`.")],
     "reason": Annotated[Any, About("Why, for the audit.")],
     "by": Annotated[Any, About("Who sent it, for the audit.")],
 }

@@ -1,6 +1,6 @@
 """Every setting, with its default and meaning. `config` reads them from the outside world.
 
-It may import `times`.
+It may import `shapes` and `times`.
 """
 
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 
 from repstream.settings import kinds as kinds
 from repstream.settings.kinds import Kind, Scale
+from repstream.shapes import MAX_ASPECTS
 from repstream.times import DAY, HOUR, MINUTE, SECOND
 
 _Value = TypeVar("_Value")
@@ -195,6 +196,10 @@ class Settings:
         "anyone",
         kinds.choice("anyone", "sellers", "buyers"),
         "Whose received ratings count, by their part in the transaction.",
+    )
+    items: bool = _scoring(False, kinds.FLAG, "Whether products get records, from `item`.")
+    aspects: tuple[str, ...] = _scoring(
+        (), kinds.names(MAX_ASPECTS, 64), "Up to eight further things that a rating may rate."
     )
 
     @property

@@ -52,6 +52,16 @@ def _parse_names(text: str) -> tuple[str, ...]:
     return tuple(sorted({name.strip() for name in text.split(",")} - {""}))
 
 
+def names(most: int, longest: int) -> Kind:
+    def parse(text: str) -> tuple[str, ...]:
+        found = _parse_names(text)
+        if len(found) > most or not all(n.isprintable() and len(n) <= longest for n in found):
+            raise ValueError(f"must be at most {most} names of up to {longest} characters")
+        return found
+
+    return Kind(parse, ",".join)
+
+
 def whole(low: int, high: int = 2**62) -> Kind:
     def parse(text: str) -> int:
         if not re.fullmatch(r"\s*-?\d[\d_]{0,24}\s*", text) or not low <= int(text) <= high:

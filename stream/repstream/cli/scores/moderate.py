@@ -9,7 +9,7 @@ from repstream.cli.shared.output import terminal_safe
 from repstream.cli.shared.progress import note
 from repstream.cli.shared.unmatched import warn_of_unknown
 from repstream.client import Client
-from repstream.client.actions import actions
+from repstream.client.actions import actions, until_of
 from repstream.events.types import ACTIONS, NOTES
 
 _KINDS = {each.command: each for each in ACTIONS.values()}
@@ -17,6 +17,7 @@ _FLAGS: dict[str, dict[str, Any]] = {  # for the fields besides an action's subj
     "ratee": {"metavar": "SELLER", "help": "only this seller's rating"},
     "buyer": {"metavar": "USER", "required": True},
     "seller": {"metavar": "USER", "required": True},
+    "until": {"required": True, "help": "when it lapses: a time, or a duration such as 14d"},
 }
 
 
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
     kind = _KINDS[args.command]
     subject, *others = kind.details
     shared = {name: getattr(args, name) for name in (*others, *NOTES)}
+    if "until" in shared:
+        shared["until"] = until_of(args.until, args.time)
     wanted = [(kind.name, args.time, {subject: each}) for each in args.subjects]
     events = actions(wanted, **shared, batch=uuid.uuid4().hex if wanted[1:] else None)
     settings = options.settings_from(args)
