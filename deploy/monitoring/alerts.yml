@@ -1,9 +1,9 @@
-# Prometheus rules. They expect one repstream system, scraped under the job `repstream-worker`.
+# Prometheus rules. They expect one repstream system, under any job name.
 groups:
   - name: repstream
     rules:
       - alert: RepstreamNoWorker
-        expr: absent(up{job="repstream-worker"} == 1)
+        expr: absent(repstream_stalled_seconds)
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -16,8 +16,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} makes no progress. Its /healthz says why."
 
+      # A worker may find the loss as it starts, so that the series begins above 0. A known loss
+      # fires again only if no worker ran for a day.
       - alert: RepstreamEventsLost
-        expr: sum(delta(repstream_lost_offsets[1h])) > 0
+        expr: >-
+          max(repstream_lost_offsets)
+          > (max(max_over_time(repstream_lost_offsets[1d] offset 1h)) or vector(0))
         labels: {severity: critical}
         annotations:
           summary: Input records expired unread. Raise the topics' retention, and publish them again.
@@ -30,13 +34,23 @@ groups:
           summary: Events arrive faster than they are read. Add workers, up to one a shard.
 
       # Healthy, the last closed tick ended at most one tick and `grace` ago. This allows `grace`
-      # up to an hour and a half; raise the 7200 with it.
+      # up to an hour and a half; raise the 7200 with it. Before the first close the gauge is 0.
       - alert: RepstreamTickOverdue
-        expr: time() - min(repstream_closed_tick_end_seconds) > max(repstream_tick_seconds) + 7200
+        expr: time() - min(repstream_closed_tick_end_seconds != 0) > max(repstream_tick_seconds) + 7200
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: Public scores are overdue. `repstream status` says what holds the tick back.
+
+      # It compares with the day before, since one stray rating may wait for 90 days.
+      - alert: RepstreamRatingsWaiting
+        expr: >-
+          sum(repstream_overdue_ratings)
+          > (sum(max by (shard) (max_over_time(repstream_overdue_ratings[1h] offset 1d))) or vector(0))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Ratings wait for transactions that do not come. `repstream status` shows the oldest.
 
       - alert: RepstreamRedisFailing
         expr: sum(rate(repstream_redis_errors_total[2m])) > 0
@@ -60,8 +74,11 @@ groups:
         annotations:
           summary: Over 5% of events are rejected as {{ $labels.reason }}. See the rejected topic.
 
+      # A worker that keeps crashing starts its counter anew each time.
       - alert: RepstreamRebalancingOften
-        expr: max(increase(repstream_rebalances_total[30m])) > 10
+        expr: >-
+          max(increase(repstream_rebalances_total[30m])) > 10
+          or max(changes(process_start_time_seconds[30m]) and repstream_rebalances_total) > 3
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -106,7 +106,7 @@ def test_a_busy_port_is_one_line(tmp_path, flag):
 @pytest.mark.parametrize(
     ("flags", "complaint"),
     [
-        (["--workers=-1"], "--workers: must be a whole number"),
+        (["--workers=-1"], "--workers: '-1' must be a whole number"),
         (["--kafka-port=70000"], "from 0 to 65535"),
         (["--kafka-port=20000", "--redis-port=20000"], "must differ"),
         (["--broker=127.0.0.1:1"], "--kafka-port"),

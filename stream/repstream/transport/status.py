@@ -12,7 +12,7 @@ from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
 from repstream.events.records import MODERATION
-from repstream.times import format_time, parse_duration
+from repstream.times import SECOND, format_time, parse_duration
 from repstream.transport.kafka import checks, fast_clocks
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
 from repstream.transport.kafka.fast_clocks import PartitionClock
@@ -22,7 +22,7 @@ from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import next_close
 from repstream.transport.redis.shard_status import SILENT_AFTER_US, ShardStatus
-from repstream.transport.redis.unmatched import count_unmatched
+from repstream.transport.redis.unmatched import count_unmatched, oldest_waiting
 
 _POLL_S = 0.05
 
@@ -38,6 +38,7 @@ class Reading:
     now_us: int
     faults: list[str] = field(default_factory=list)  # only `Observer.examine` looks for these
     unmatched: int | None = None  # and for this: actions that name nothing
+    oldest_wait: dict[str, Any] | None = None  # and this: the rating that has waited longest
 
     @property
     def reports(self) -> list[ShardStatus]:
@@ -46,6 +47,9 @@ class Reading:
     @property
     def is_whole(self) -> bool:
         return bool(self.shards) and all(self.shards)
+
+    def is_silent(self, shard: ShardStatus) -> bool:
+        return self.now_us - shard.updated_us > SILENT_AFTER_US
 
     def duration_us(self, setting: str) -> int:
         assert self.generation is not None
@@ -109,7 +113,10 @@ class Observer:
                 end for at, end in reading.ends.items() if at.topic.endswith(MODERATION)
             )
             unmatched = await count_unmatched(self._client, self._settings) if has_actions else 0
-        return replace(reading, faults=faults, unmatched=unmatched)
+        oldest = None
+        if reading.is_whole and any(each.waiting for each in reading.reports):
+            oldest = await oldest_waiting(self._client, self._settings)
+        return replace(reading, faults=faults, unmatched=unmatched, oldest_wait=oldest)
 
     async def wait(
         self, patience_s: float, report: Callable[[float, float], None] = lambda *_: None
@@ -190,6 +197,8 @@ def summary(reading: Reading) -> dict[str, Any]:
             if each and each.erasure_waits
         ],
         "problems": problems(reading),
+        "oldest_wait": _oldest_wait(reading),
+        "workers": _workers(reading),
     }
 
 
@@ -199,13 +208,13 @@ def problems(reading: Reading) -> list[str]:
     found = list(reading.faults)
     if missing := [str(number) for number, each in enumerate(reading.shards) if each is None]:
         found.append(f"no worker has reported to Redis for shard {', '.join(missing)}")
-    silent = [
-        str(number)
-        for number, each in enumerate(reading.shards)
-        if each and reading.now_us - each.updated_us > SILENT_AFTER_US
-    ]
+    silent = [str(at) for at, each in enumerate(reading.shards) if each and reading.is_silent(each)]
     if silent:
-        found.append(f"no worker has reported lately for shard {', '.join(silent)}")
+        whose = "all" if len(silent) == len(reading.shards) else "their"
+        found.append(
+            f"no worker has reported lately for shard {', '.join(silent)}, so {whose} scores "
+            "stand still; start a worker, or see its log"
+        )
     found += dict.fromkeys(trouble for each in reading.reports for trouble in each.troubles)
     if any(each.full for each in reading.reports) and reading.lag():
         slowest = min(reading.progress().items(), key=lambda each: each[1][1])[0]
@@ -222,6 +231,32 @@ def problems(reading: Reading) -> list[str]:
         if offset > reading.ends[each]:
             found.append(f"{_name(each)} has shrunk or was made anew; run `repstream rebuild`")
     return found
+
+
+def _oldest_wait(reading: Reading) -> dict[str, Any] | None:
+    if reading.oldest_wait is None:
+        return None
+    rating = dict(reading.oldest_wait)
+    time_us = rating.pop("time_us")
+    seconds = max(0, reading.now_us - time_us) // SECOND
+    return {"seconds": seconds, "time": format_time(time_us), **rating}
+
+
+def _workers(reading: Reading) -> list[dict[str, Any]]:
+    """Those that wrote a shard's last report. One that holds no shard writes none."""
+    held: dict[str, dict[int, ShardStatus]] = {}
+    for number, each in enumerate(reading.shards):
+        if each:
+            held.setdefault(each.worker, {})[number] = each
+    return [
+        {
+            "worker": name or None,  # an earlier release does not give it
+            "shards": list(shards),
+            "reported": format_time(max(each.updated_us for each in shards.values())),
+            "silent": all(map(reading.is_silent, shards.values())),
+        }
+        for name, shards in held.items()
+    ]
 
 
 def _fast_clocks(reading: Reading) -> dict[TopicPartition, PartitionClock]:

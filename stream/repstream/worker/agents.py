@@ -6,13 +6,15 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import redis.asyncio
 from aiokafka import TopicPartition
 
+from repstream.engine.queries.waiting import waiting_since
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
-from repstream.times import SECOND
+from repstream.times import HOUR, SECOND
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
@@ -33,6 +35,7 @@ from repstream.worker.state.hosting import HostedShard, ShardHost
 from repstream.worker.state.relay import Relay
 
 _RELEASE_EVERY_S = 60.0
+_REST_PER_WORK = 200  # finding the waiting ratings reads every open one
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +70,7 @@ class Worker:
         self._saving = asyncio.Lock()
         self._assigned = False
         self._changes, self._released_at = 0, time.monotonic()
+        self._waits_due_at = 0.0
         self._tasks: list[asyncio.Task[None]] = []
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._agent("intake", topics.inputs(settings), self._route)
@@ -153,7 +157,7 @@ class Worker:
         self._offsets.resume(committed)
         self._assigned = True
         self.host.wake.set()
-        for gauge in (metrics.INPUT_LAG, metrics.ERASURE_PENDING, *metrics.BY_SHARD):
+        for gauge in (metrics.INPUT_LAG, *metrics.OF_SHARDS):
             gauge.clear()
         metrics.REBALANCES.inc()
         inputs = len(self._intake.positions)
@@ -285,6 +289,18 @@ class Worker:
             if not hosted.erasure_waits:
                 hosted.settled_at = now
             metrics.ERASURE_PENDING.labels(number).set(now - hosted.settled_at)
+        if now >= self._waits_due_at:
+            self._measure_waiting_ratings()
+
+    def _measure_waiting_ratings(self) -> None:
+        began, now_us = time.thread_time(), time.time_ns() // 1000
+        for number, hosted in self.host.shards.items():
+            ages_us = np.zeros(0, np.int64)
+            if self._settings.metrics_address and self._publisher.counts(hosted)[1]:
+                ages_us = now_us - waiting_since(hosted.shard)
+            metrics.OLDEST_WAIT.labels(number).set(ages_us.max(initial=0) / SECOND)
+            metrics.OVERDUE.labels(number).set(int(np.sum(ages_us > HOUR)))
+        self._waits_due_at = time.monotonic() + _REST_PER_WORK * (time.thread_time() - began)
 
     def _answering(self) -> dict[int, Shard]:
         shards = self.host.shards if self.is_working and self.publishing else {}

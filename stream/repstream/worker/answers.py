@@ -14,6 +14,7 @@ from repstream.engine.queries.directory import answer_sellers
 from repstream.engine.queries.graph import answer_graph
 from repstream.engine.queries.report import Report
 from repstream.engine.queries.unmatched import answer_held, answer_unmatched
+from repstream.engine.queries.waiting import answer_waiting
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError, UsageError
 from repstream.insight import answers, preview
@@ -37,6 +38,7 @@ ANSWERS: dict[str, Callable[[Report, Shard, Any], bytes]] = {
     "sellers": answer_sellers,
     "held": answer_held,
     "unmatched": answer_unmatched,
+    "waiting": answer_waiting,
 }
 
 

@@ -45,6 +45,13 @@ BY_SHARD = (CLOSED_TICK, SELLERS, RATINGS, WAITING, BUFFERED, LOST, CHECKPOINT_S
 ERASURE_PENDING = _gauge(
     "repstream_erasure_pending_seconds", "How long erasures have been unfinished.", "shard"
 )
+OLDEST_WAIT = _gauge(
+    "repstream_oldest_wait_seconds", "The age of the oldest rating that waits, or 0.", "shard"
+)
+OVERDUE = _gauge(
+    "repstream_overdue_ratings", "Ratings that wait, and are over an hour old.", "shard"
+)
+OF_SHARDS = (*BY_SHARD, ERASURE_PENDING, OLDEST_WAIT, OVERDUE)
 
 # A series that starts at zero lets `increase` see its first event.
 for _topic in INPUT_TOPICS:

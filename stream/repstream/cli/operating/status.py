@@ -1,4 +1,4 @@
-"""`repstream status`: lag, the last closed tick, what holds the next one back, rejections."""
+"""`repstream status`: problems, workers, lag, ticks, waiting ratings and rejections."""
 
 import argparse
 import asyncio
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from repstream.cli.shared import options
-from repstream.cli.shared.output import print_rows, print_text
+from repstream.cli.shared.output import print_fields, print_rows
 from repstream.cli.shared.progress import note, progress
 from repstream.cli.shared.unmatched import unmatched_actions
 from repstream.settings import Settings
@@ -17,7 +17,10 @@ from repstream.transport.redis import connections
 from repstream.transport.status import Observer, Reading
 
 _NAMED_CLOCKS = 12
-_WAITING_HINT = "with require_transaction=false a rating stands for its own trade"
+_WAITING_HINT = (
+    "check that the producer sends each transaction, with the id and the parties that its "
+    "rating names"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DURATION",
         help="with --wait, fail after this long with no progress (default 2m)",
     )
+    parser.add_argument("--check", action="store_true", help="exit with 1 if there is a problem")
     options.add_format(parser)
     options.add_settings(parser)
 
@@ -42,12 +46,12 @@ def run(args: argparse.Namespace) -> int:
     reading = asyncio.run(_read(options.settings_from(args), patience_s))
     summary = status.summary(reading)
     if args.format == "table":
-        print_text("".join(f"{label:<12} {text}\n" for label, text in _lines(summary, reading)))
+        print_fields(_lines(summary, reading))
     else:
         print_rows([summary], args.format)
         if summary["waiting"]:
             note(f"{summary['waiting']:,} waiting for a transaction; {_WAITING_HINT}")
-    return 0
+    return int(args.check and bool(summary["problems"]))
 
 
 async def _read(settings: Settings, patience_s: float | None) -> Reading:
@@ -60,6 +64,12 @@ async def _read(settings: Settings, patience_s: float | None) -> Reading:
 
 
 def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str]]:
+    for problem in summary["problems"]:
+        yield "problem", problem
+    for each in summary["workers"]:
+        state = f"SILENT since {each['reported']}; it had" if each["silent"] else "has"
+        held = ", ".join(map(str, each["shards"]))
+        yield "worker", f"{each['worker'] or 'of an earlier release'} {state} shard {held}"
     yield "lag", f"{summary['lag']:,} records"
     yield "closed", f"up to {summary['closed']}" if summary["closed"] else "no tick yet"
     if summary["next_close"]:
@@ -73,6 +83,8 @@ def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str
     yield "sellers", f"{summary['sellers']:,}{provisional}"
     hint = f"; {_WAITING_HINT}" if summary["waiting"] else ""
     yield "waiting", f"{summary['waiting']:,} ratings without their transaction{hint}"
+    if summary["oldest_wait"]:
+        yield from _oldest_wait(summary["oldest_wait"])
     if summary["unmatched"] and reading.generation:
         yield "unmatched", unmatched_actions(summary["unmatched"], reading.generation.scoring)
     counts = [f"{reason} {count:,}" for reason, count in summary["rejected"].items()]
@@ -82,8 +94,20 @@ def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str
         pending.setdefault(" and ".join(each["waits_for"]), []).append(str(each["shard"]))
     for waits, shards in pending.items():
         yield "erasure", f"pending in shard {', '.join(shards)}; it waits for {waits}"
-    for problem in summary["problems"]:
-        yield "problem", problem
+
+
+def _oldest_wait(rating: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "oldest wait", f"{_roughly(rating['seconds'])}, since {rating['time']}"
+    named = f", names transaction {rating['transaction']}" if rating["transaction"] else ""
+    yield "", f"  rating {rating['id']}, by {rating['rater']} of {rating['ratee']}{named}"
+    yield "", "  it is in {topic}[{partition}] at offset {offset}".format(**rating["source"])
+
+
+def _roughly(seconds: int) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size:,} {unit}"
+    return f"{seconds} s"
 
 
 def _next_tick(holding: list[dict[str, Any]], follows_wall: bool) -> Iterator[tuple[str, str]]:

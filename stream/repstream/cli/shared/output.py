@@ -62,6 +62,11 @@ def print_rows(rows: Iterable[_Record], format: str) -> None:
         _print_table(rows, str, dict)
 
 
+def print_fields(fields: Iterable[tuple[str, str]]) -> None:
+    """A line for each label and its text."""
+    print_text("".join(f"{label:<12} {terminal_safe(text)}\n" for label, text in fields))
+
+
 def print_text(text: str) -> None:
     """Write to standard output, escaping what its encoding cannot hold."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"

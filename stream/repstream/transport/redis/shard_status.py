@@ -35,6 +35,8 @@ class ShardStatus:
     erasure_waits: list[str] = field(default_factory=list)  # what its erasures still wait for
     # For each of `sources`: the offsets that last moved its clock, and its latest late tick.
     clock_moves: list[tuple[int, int, int]] = field(default_factory=list)
+    worker: str = ""  # its host's name and process id
+    counted: int | None = None  # ratings that count in hidden scores
 
     @classmethod
     def parse(cls, data: bytes | str | None) -> Self | None:

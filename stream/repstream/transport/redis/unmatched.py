@@ -1,4 +1,4 @@
-"""Asks the workers which moderation names nothing."""
+"""Asks the workers which moderation names nothing, and which rating lacks its transaction."""
 
 import asyncio
 from collections.abc import Sequence
@@ -23,6 +23,12 @@ async def count_unmatched(client: redis.asyncio.Redis, settings: Settings) -> in
     lists = [np.split(keys[1:], [keys[0]]) for keys in (np.frombuffer(e, "<i8") for e in answers)]
     unmatched, matched = (np.concatenate(parts) for parts in zip(*lists, strict=True))
     return len(np.setdiff1d(unmatched, matched))
+
+
+async def oldest_waiting(client: redis.asyncio.Redis, settings: Settings) -> dict[str, Any] | None:
+    """The rating that has waited longest. None if none waits, or a shard does not answer."""
+    found = map(orjson.loads, await _ask(client, settings, "waiting", None) or ())
+    return min(filter(None, found), key=lambda each: (each["time_us"], each["id"]), default=None)
 
 
 async def ratings_not_held(

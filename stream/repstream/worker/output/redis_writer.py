@@ -1,6 +1,8 @@
 """Keeps one shard's keys in Redis. Every write goes through the shard's fence."""
 
+import os
 import secrets
+import socket
 import time
 from collections.abc import Awaitable, Callable
 
@@ -8,7 +10,7 @@ import numpy as np
 import orjson
 import redis.asyncio
 
-from repstream.engine.layout import NONE
+from repstream.engine.layout import LIVE, NONE
 from repstream.engine.queries.report import Report
 from repstream.engine.structures.tables import Table
 from repstream.native.compiled import Ints
@@ -25,6 +27,7 @@ from repstream.worker.state.hosting import HostedShard
 _AUDIT_SELLERS = 500
 _AUDIT_SELLERS_OF_CLUSTER = 100  # there each key takes a command of its own
 _COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
+_WORKER = f"{socket.gethostname()}:{os.getpid()}"
 
 
 class RedisWriter:
@@ -49,7 +52,7 @@ class RedisWriter:
         self.unlisted: list[str] = []
         self.troubles: list[str] = []  # these two are only passed on in the status
         self.full = False
-        self.sellers = self.waiting = 0  # as of the last write
+        self.sellers = self.waiting = self._counted = 0  # as of the last write
         self._news = NONE
         self._written: tuple[int, int] | None = None
         self._shown: list[tuple[str, int, int]] = []
@@ -178,6 +181,7 @@ class RedisWriter:
         change.add_public(report, shard, due[report.listed(due)], self._known.data)
         if not self.is_unfinished or time.monotonic() - self._counted_at > _COUNT_EVERY_S:
             self._news, self.waiting = report.last_news_tick(), report.waiting()
+            self._counted = int(shard.facts.folds.rows["ratings"][:, LIVE].sum())
             self.sellers, self._counted_at = len(report.all_listed()), time.monotonic()
         if not len(self._changed) and (self._shown or not self._due):
             self._shown = self._showing
@@ -223,4 +227,6 @@ class RedisWriter:
             clock_moves=[
                 (at.moved_from, at.moved_to, at.late_tick) for at in shard.clock.sources.values()
             ],
+            worker=_WORKER,
+            counted=self._counted,
         )
