@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from repstream.errors import RepstreamError
-from repstream.local.extra import require
+from repstream.local.binaries import require_local
 
 PINS = Path(__file__).with_name("jars.sha256")
 
@@ -56,14 +56,14 @@ def fetch(jars: Sequence[Jar], repositories: Sequence[str] | None = None) -> lis
 
 def _repositories() -> list[str]:
     """The mirrors in jgo's own settings, then Maven Central."""
-    mirrors = require("jgo.config").GlobalSettings.load().repositories
-    return [*mirrors.values(), require("jgo.constants").MAVEN_CENTRAL_URL]
+    mirrors = require_local("jgo.config").GlobalSettings.load().repositories
+    return [*mirrors.values(), require_local("jgo.constants").MAVEN_CENTRAL_URL]
 
 
 def _fetch_into(folder: Path, jars: Sequence[Jar], repositories: Sequence[str]) -> None:
     partial = folder / "partial"
     shutil.rmtree(partial, ignore_errors=True)  # what an interrupted fetch left
-    maven = require("jgo.maven")
+    maven = require_local("jgo.maven")
     context = maven.MavenContext(
         repo_cache=partial,
         local_repos=[],

@@ -14,7 +14,7 @@ from repstream.cli.shared import options
 from repstream.cli.shared.progress import note
 from repstream.errors import UsageError
 from repstream.local import jars
-from repstream.local.extra import require
+from repstream.local.binaries import require_local
 from repstream.local.folder import open_folder
 from repstream.local.ports import HOST, free_port
 from repstream.local.stack import DEMO_PREFIX, Ports, Stack
@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     for_demo = PRESETS["earned"] if args.demo and not args.preset else None
     settings = options.settings_from(args, for_demo)
-    require("jgo")
+    require_local("jgo")
     with_console = args.workers > 0 and not args.no_console
     if args.demo:
         if not with_console:
