@@ -125,7 +125,7 @@ class Hidden(TypedDict):
     stars: NotRequired[
         Annotated[float | None, About("With `earned`: the same weights over the values.")]
     ]
-    average: Annotated[float | None, About("Of all the ratings that count, each alike.")]
+    average: NotRequired[Annotated[float | None, About("Of all ratings that count, each alike.")]]
 
 
 class Tally(TypedDict):
@@ -172,6 +172,9 @@ class PublicScore(Head, Public):
 
 class HiddenScore(Head, Hidden):
     """What only the operator may see. Methods named in `scores` add keys of their own."""
+
+
+HiddenScore.__pydantic_config__ = {"extra": "allow"}  # type: ignore[attr-defined]
 
 
 class Score(Head):

@@ -1,12 +1,27 @@
 """The bodies of requests and responses, from which the OpenAPI description is made."""
 
-from typing import Annotated, Literal
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    StrictInt,
+    StringConstraints,
+    create_model,
+    model_validator,
+)
 
-from repstream.client.actions import MAX_NOTE
-from repstream.events.fields import MAX_ID_BYTES
+from repstream.client.actions import MAX_NOTE, until_of
+from repstream.events.types import ACTIONS, EventType
 from repstream.insight.requests import MOST_SELECTED
+from repstream.shapes import MAX_ID_BYTES, Refusal
+from repstream.shapes import HiddenScore as HiddenScore
+from repstream.shapes import PublicScore as PublicScore
 
 MAX_PAGE = 1000
 MAX_ORDERS = MOST_SELECTED
@@ -25,14 +40,6 @@ class Health(BaseModel):
     status: Literal["ok"]
 
 
-class PublicScore(BaseModel):
-    seller: str
-    as_of: str
-    score: float | None
-    ratings_at_least: int
-    stars: float | None = Field(None, description="On the rating scale, under the preset `earned`.")
-
-
 class Wanted(BaseModel):
     sellers: list[Id | StrictInt] = Field(max_length=MAX_PAGE)
 
@@ -48,20 +55,6 @@ class Ranked(BaseModel):
 
 class Ranking(BaseModel):
     sellers: list[Ranked]
-
-
-class HiddenScore(Open):
-    seller: str
-    as_of: str
-    score: float | None
-    ratings: int
-    trades: int
-    guarded: float | None
-    mean: float | None
-    median: float | None
-    raters: int
-    sporas: float | None
-    deviation: float | None
 
 
 class Session(BaseModel):
@@ -136,59 +129,32 @@ class _Strict(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-
-class _OfRating(_Strict):
-    rating: Id | StrictInt
-    ratee: Id | StrictInt | None = None
-
-
-class _OfUser(_Strict):
-    user: Id | StrictInt
-
-
-class Retraction(_OfRating):
-    type: Literal["retraction"]
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_one_unknown_field(cls, given: Any) -> Any:
+        """One is enough to refuse the body, and Pydantic would build an error for each."""
+        if not isinstance(given, dict) or len(given) <= len(cls.model_fields):
+            return given
+        unknown = next(name for name in given if name not in cls.model_fields)
+        return {name: given[name] for name in (*cls.model_fields, unknown) if name in given}
 
 
-class Restore(_OfRating):
-    type: Literal["restore"]
+def _order_model(kind: EventType) -> type[BaseModel]:
+    fields: dict[str, Any] = {"type": (Literal[kind.name], ...)}
+    for name in kind.details:
+        hint = _Until if name == "until" else Id | StrictInt
+        fields[name] = (hint, ...) if name in kind.required else (hint | None, None)
+    return create_model(kind.name.title(), __base__=_Strict, __doc__=kind.summary, **fields)
 
 
-class Ban(_OfUser):
-    type: Literal["ban"]
-
-
-class Unban(_OfUser):
-    type: Literal["unban"]
-
-
-class Erase(_OfUser):
-    type: Literal["erase"]
-
-
-class Link(_OfUser):
-    type: Literal["link"]
-    principal: Id | StrictInt
-
-
-class _OfTransaction(_Strict):
-    transaction: Id | StrictInt
-    buyer: Id | StrictInt
-    seller: Id | StrictInt
-
-
-class Cancel(_OfTransaction):
-    type: Literal["cancel"]
-
-
-class Reinstate(_OfTransaction):
-    type: Literal["reinstate"]
-
-
-_Order = Annotated[
-    Retraction | Restore | Ban | Unban | Erase | Link | Cancel | Reinstate,
-    Field(discriminator="type"),
+_Until = Annotated[
+    Id | StrictFloat, AfterValidator(until_of), Field(description="A time, or such as `14d`.")
 ]
+_ORDERS = [_order_model(kind) for kind in ACTIONS.values() if kind.command]
+if TYPE_CHECKING:
+    _Order = Any
+else:
+    _Order = Annotated[reduce(or_, _ORDERS), Field(discriminator="type")]
 
 
 class Authored(_Strict):
@@ -200,7 +166,7 @@ class _Signed(Authored):
 
 
 class Orders(_Signed):
-    orders: list[_Order] = Field(min_length=1, max_length=MAX_ORDERS)
+    orders: list[_Order] = Field(min_length=1, max_length=MAX_ORDERS, fail_fast=True)
 
 
 class OrdersSent(BaseModel):
@@ -239,12 +205,6 @@ class Event(Open):
 
 class Events(_Signed):
     events: list[Event] = Field(min_length=1, max_length=MAX_PAGE)
-
-
-class Refusal(BaseModel):
-    index: int
-    reason: str
-    message: str
 
 
 class EventsSent(BaseModel):

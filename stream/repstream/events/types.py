@@ -86,8 +86,8 @@ FIELDS: dict[str, Any] = {  # a name has the same type in every event
     "principal": Annotated[Id, About("The account that `user` rates as.")],
     "passed": Annotated[bool, About("Whether the rating passed your inspection.")],
     "until": Annotated[Time, About("When a hold lapses. Not before its `time`.")],
-    "reason": Annotated[Any, About("Why, for the audit.")],
-    "by": Annotated[Any, About("Who sent it, for the audit.")],
+    "reason": Annotated[str, About("Why, for the audit.")],
+    "by": Annotated[str, About("Who sent it, for the audit.")],
 }
 
 CHECK_FAILED = 3  # a check is stored with its result, and the table has the number of a pass
