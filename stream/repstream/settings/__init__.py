@@ -201,6 +201,10 @@ class Settings:
     aspects: tuple[str, ...] = _scoring(
         (), kinds.names(MAX_ASPECTS, 64), "Up to eight further things that a rating may rate."
     )
+    hidden_topic: bool = _running(False, kinds.FLAG, "Whether hidden scores also go to a topic.")
+    kafka_audience: str = _running("", kinds.TEXT, "The OAuth audience to ask for.")
+    redis_cert_file: str = _running("", kinds.TEXT, "A client certificate for Redis, as PEM.")
+    redis_key_file: str = _running("", kinds.TEXT, "That certificate's key, as PEM.")
 
     @property
     def uses_earned(self) -> bool:

@@ -24,8 +24,9 @@ from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka.cluster.connections import MAX_REQUEST_BYTES, connection
 from repstream.transport.kafka.topics.generations import Generation
-from repstream.transport.kafka.wire.aiokafka_internals import WholeFetches
+from repstream.transport.kafka.wire.aiokafka_internals import adapt
 from repstream.transport.kafka.wire.fetches import Fetch, fetch_bytes
+from repstream.worker.whole_fetches import WholeFetches
 
 _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.
@@ -67,7 +68,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         app: Any = self.app
         session_ms = app.settings.session_timeout_us // 1000
         self._assignor = app.assignor
-        return AIOKafkaConsumer(
+        consumer = AIOKafkaConsumer(
             **connection(app.settings),
             group_id=app.group,
             partition_assignment_strategy=[self._assignor],
@@ -85,6 +86,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             max_poll_interval_ms=app.settings.stall_timeout_us // 1000,
             metadata_max_age_ms=5000,  # so that an added partition is soon read
         )
+        return adapt(consumer)
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """The worker's own watch on progress takes the place of these log lines."""
@@ -155,6 +157,9 @@ class _Producer(driver.Producer):  # type: ignore[misc]
     def _settings_extra(self) -> Mapping[str, Any]:
         return {"acks": "all", "enable_idempotence": True}
 
+    def _new_producer(self, transactional_id: str | None = None) -> Any:
+        return adapt(super()._new_producer(transactional_id))
+
 
 class _Transport(driver.Transport):  # type: ignore[misc]
     Consumer = _Consumer
@@ -180,6 +185,7 @@ class App(faust.App):  # type: ignore[misc]
         self.whole_topics: set[str] = set()
         super().__init__(
             generation.name,
+            env={},  # or a host's APP_VERSION or BROKER_URL would override these
             PartitionAssignor=_Assignor,
             broker="kafka://broker",  # unused: every client takes `connection(settings)`
             canonical_url=f"http://{secrets.token_hex(8)}",  # the assignor wants a unique name

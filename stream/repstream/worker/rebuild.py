@@ -21,7 +21,7 @@ from repstream.transport.status import Observer
 from repstream.worker import process
 from repstream.worker.agents import Worker
 from repstream.worker.input.lag import offset_in
-from repstream.worker.state import gaps, startup
+from repstream.worker.state import startup
 
 _SWITCH_S = 3.0  # running workers get this long to notice before their topics go
 _LOOK_EVERY_S = 0.25
@@ -45,7 +45,7 @@ async def rebuild(
         await process.check_redis(settings)
         old = await generations.current(cluster)
         if not allow_gaps:
-            await gaps.refuse(cluster, old)
+            await startup.refuse_gaps(cluster, old)
         await administration.create(cluster, topics.wanted(settings))
         plan = await _agree_on_plan(cluster, processes, by_event_time)
         new, warnings = await startup.prepare(cluster, plan.generation)

@@ -47,7 +47,9 @@ def test_a_written_batch_is_the_librarys_to_the_byte(size):
 
 
 @pytest.mark.servers
-def test_a_worker_reads_every_codec_of_another_client(system):
+def test_a_worker_reads_every_codec_and_ignores_its_hosts_variables(system, monkeypatch):
+    for name in ("APP_VERSION", "F_WEB_PORT", "FAUST_LOOP", "TIMEZONE", "PROMETHEUS_MULTIPROC_DIR"):
+        monkeypatch.setenv(name, "1.4.2")
     system.start_workers()
     for codec in ("none", "gzip", "snappy", "lz4", "zstd"):
         events = [each for number in range(50) for each in rated(f"{codec}{number}", "s", 5)]

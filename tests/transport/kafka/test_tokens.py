@@ -32,7 +32,7 @@ def b64(data):
 
 
 class TokenServer(ThreadingHTTPServer):
-    """Issues signed JWTs for the client credentials grant. The scope becomes their audience."""
+    """Issues signed JWTs for the client credentials grant. The default audience is the scope."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), TokenHandler)
@@ -69,7 +69,7 @@ class TokenHandler(BaseHTTPRequestHandler):
         if self.server.instead:
             status, answer = self.server.instead
         elif known and form["grant_type"] == "client_credentials":
-            status, answer = 200, self.server.issue(form["scope"])
+            status, answer = 200, self.server.issue(form.get("audience") or form["scope"])
         self.send_response(status)
         self.send_header("Location", self.path)
         self.end_headers()
@@ -109,6 +109,13 @@ async def test_a_token_is_shared_renewed_early_and_outlasts_its_server(server, m
     server.instead = None
     assert await token_at(5403) != second
     assert server.issued == 3
+
+
+async def test_the_audience_is_asked_for(server):
+    claims = (await provider(**server.settings, kafka_audience="https://a/?b").token()).split(".")[
+        1
+    ]
+    assert orjson.loads(base64.urlsafe_b64decode(claims + "=="))["aud"] == "https://a/?b"
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from repstream.transport.kafka.cluster.connections import (
     partitions_of,
     talking_to,
 )
+from repstream.transport.kafka.wire.aiokafka_internals import adapt
 
 _POLL_MS = 200
 _RECORDS_AT_ONCE = 2000
@@ -38,7 +39,7 @@ async def source_partitions(cluster: Cluster, topics: list[str]) -> list[TopicPa
 
 
 async def start_consumer(settings: Settings, **options: Any) -> Any:
-    consumer = AIOKafkaConsumer(**connection(settings), enable_auto_commit=False, **options)
+    consumer = adapt(AIOKafkaConsumer(**connection(settings), enable_auto_commit=False, **options))
     try:
         async with talking_to(settings, CONNECT_PATIENCE_S):
             await consumer.start()

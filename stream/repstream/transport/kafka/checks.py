@@ -7,9 +7,13 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster import administration
-from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES, Cluster
+from repstream.transport.kafka.cluster.connections import (
+    MAX_RECORD_BYTES,
+    Cluster,
+    Operation,
+    TopicMetadata,
+)
 from repstream.transport.kafka.cluster.faults import Fault, FaultError, Findings
-from repstream.transport.kafka.cluster.metadata import Operation, TopicMetadata
 from repstream.transport.kafka.topics import control, generations, topics
 from repstream.transport.kafka.topics.generations import Generation
 

@@ -1,7 +1,6 @@
 """Connections to Redis, whose errors name their cause and hide the password."""
 
 import contextlib
-import logging
 from collections.abc import Iterator
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -28,9 +27,6 @@ from repstream.transport.redis.renewal import RenewingPool
 ERRORS = (redis.RedisError, RedisClusterException)
 _NO_PRIMARY = (redis.sentinel.MasterNotFoundError, redis.asyncio.sentinel.MasterNotFoundError)
 _PATIENCE_S = 5.0  # a primary that has gone silent must be left within 10 s
-
-# Without a handler Python prints the library's retries, where a command owes its user one line.
-logging.getLogger("redis").addHandler(logging.NullHandler())
 
 
 def connect(settings: Settings) -> redis.Redis:

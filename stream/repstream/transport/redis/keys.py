@@ -7,14 +7,23 @@ class RedisKeys:
     def __init__(self, prefix: str) -> None:
         self.public = f"{prefix}:public:seller:"  # followed by the seller's id
         self.ranking = f"{prefix}:public:ranking"
+        self.summary = f"{prefix}:public:summary:"
+        self.item = f"{prefix}:public:item:"  # followed by the item's id
         self.hidden = f"{prefix}:hidden:seller:"
         self.any_seller = f"{prefix}:*:seller:*"  # a pattern
         self.sellers = f"{prefix}:hidden:sellers"  # a set of every id that has keys
+        self.items = f"{prefix}:hidden:items"  # the same for items
+        self.sorted_sets = f"{prefix}:hidden:sorted"  # a set of the keys that `best` has given
         self.system = f"{prefix}:hidden:system"  # which generation writes here
         self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it
         self.standings = f"{self.questions}:standings"  # there, so that the same ACLs serve
+        self._best = f"{prefix}:public:best:"
         self._marks = f"{prefix}:hidden:marks:"
         self._shard = f"{prefix}:hidden:shard:"
+
+    def best(self, of: str, domain: str | None = None) -> str:
+        """The sorted set of "sellers" or "items" by `sort_key`, in the market or in one domain."""
+        return f"{self._best}{of}:{domain}" if domain else f"{self._best}{of}"
 
     def shard(self, number: int) -> str:
         """A shard's status, which also fences out stale writers."""

@@ -16,11 +16,11 @@ from repstream.settings import Settings
 from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
-from repstream.transport.kafka.wire.aiokafka_internals import LoneBatch
 from repstream.transport.kafka.wire.fetches import Fetch, fetch_bytes
+from repstream.transport.kafka.wire.record_batches import LoneBatch
 from repstream.worker import metrics
 from repstream.worker.input.pacing import Pacing
-from repstream.worker.rejections import send_rejections
+from repstream.worker.state.hosting import send_rejections
 
 _FILL = 0.8  # of a routed record, as runs are sized by what the last one gave
 _LEAST_EVENT_BYTES = 64  # what a shorter record counts for, which bounds the rows of a run

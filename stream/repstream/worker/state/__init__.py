@@ -1,4 +1,4 @@
 """The shards that a worker holds, and their checkpoints.
 
-It may import the worker's `metrics`, `rejections` and `faust_internals`.
+It may import the worker's `metrics` and `faust_internals`.
 """

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from repstream.engine.layout import NONE
@@ -14,9 +14,9 @@ from repstream.events.rejections import Rejection
 from repstream.native.cores import side_by_side
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import metrics
-from repstream.worker.rejections import send_rejections
 from repstream.worker.state.relay import Addressed
 
 _SLICE_S = 0.02
@@ -211,3 +211,13 @@ def _close_tick(hosted: HostedShard) -> bool:
         hosted.version += 1
         metrics.TICKS.inc(ticks)
     return moved
+
+
+async def send_rejections(
+    producer: ConfirmingProducer, settings: Settings, rejections: Sequence[Rejection]
+) -> None:
+    keys = [each.key for each in rejections]
+    values = [each.to_json() for each in rejections]
+    await producer.send(topics.topic(settings, topics.REJECTED), 0, values, keys)
+    for each in rejections:
+        metrics.REJECTIONS.labels(each.reason.value).inc()

@@ -2,9 +2,10 @@
 
 import asyncio
 import contextlib
-import logging
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -20,9 +21,8 @@ from aiokafka.errors import (
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.faults import FaultError
-from repstream.transport.kafka.cluster.metadata import TopicMetadata
 from repstream.transport.kafka.cluster.tokens import OAUTH, tokens_for
-from repstream.transport.kafka.wire.aiokafka_protocol import topic_metadata
+from repstream.transport.kafka.wire.aiokafka_internals import adapt, topic_metadata
 
 CONNECT_PATIENCE_S = 10.0
 REQUEST_PATIENCE_S = 60.0
@@ -31,12 +31,9 @@ MAX_REQUEST_BYTES = 2**20
 _TRIES = 6
 _CLOSE_PATIENCE_S = 2.0
 
-# Without a handler Python prints the library's retries, where a command owes its user one line.
-logging.getLogger("aiokafka").addHandler(logging.NullHandler())
-
 
 def connection(settings: Settings) -> dict[str, Any]:
-    """The arguments that every aiokafka client takes."""
+    """The arguments that every aiokafka client takes. Pass the client to `adapt` too."""
     arguments: dict[str, Any] = {
         "bootstrap_servers": settings.broker.split(","),
         "client_id": settings.prefix,
@@ -100,6 +97,42 @@ async def close_quietly(closing: Any) -> None:
         await asyncio.wait_for(closing, _CLOSE_PATIENCE_S)
 
 
+class Operation(IntEnum):
+    """As Kafka's ACLs name and number them."""
+
+    Read = 3
+    Write = 4
+    Delete = 6
+    Describe = 8
+
+
+@dataclass(frozen=True)
+class TopicMetadata:
+    id: str  # differs once the topic is deleted and made anew. Empty on brokers before 2.8
+    replicas: list[list[int]]  # the brokers of each partition
+    leaderless: list[int]  # partitions
+    operations: int  # a bit for each that this user may carry out
+
+    @classmethod
+    def of(cls, answer: dict[str, Any]) -> Self:
+        halves = [answer.get(half, 0) % 2**64 for half in ("id_high", "id_low")]
+        partitions = answer["partitions"]
+        return cls(
+            id="".join(f"{half:016x}" for half in halves) if any(halves) else "",
+            replicas=[each["replicas"] for each in partitions],
+            leaderless=sorted(each["partition"] for each in partitions if each["leader"] < 0),
+            operations=answer.get("operations", 0),
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.replicas)
+
+    def denies(self, operation: Operation) -> bool:
+        """False also where the broker does not tell."""
+        return bool(self.operations >> Operation.Describe & 1 & ~(self.operations >> operation))
+
+
 class Cluster:
     """Looks at topics and reads committed records, outside any consumer group."""
 
@@ -109,14 +142,15 @@ class Cluster:
 
     async def __aenter__(self) -> Self:
         arguments = connection(self.settings) | {"request_timeout_ms": 10_000}
-        self.admin = AIOKafkaAdminClient(**arguments)
-        self._reader = AIOKafkaConsumer(
+        self.admin = adapt(AIOKafkaAdminClient(**arguments))
+        reader = AIOKafkaConsumer(
             **arguments,
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             fetch_max_wait_ms=50,
         )
+        self._reader = adapt(reader)
         try:
             async with talking_to(self.settings, CONNECT_PATIENCE_S):
                 await self.admin.start()

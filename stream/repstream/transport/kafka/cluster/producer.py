@@ -25,6 +25,7 @@ from repstream.transport.kafka.cluster.connections import (
     connection,
     talking_to,
 )
+from repstream.transport.kafka.wire.aiokafka_internals import adapt
 
 _BATCH_BYTES = 512 * 1024
 
@@ -48,13 +49,14 @@ class ConfirmingProducer:
         self.confirmed = 0  # sends, not records
 
     async def __aenter__(self) -> Self:
-        self._producer = AIOKafkaProducer(
+        producer = AIOKafkaProducer(
             **connection(self._settings),
             enable_idempotence=True,
             max_batch_size=_BATCH_BYTES,
             max_request_size=MAX_REQUEST_BYTES,
             request_timeout_ms=30_000,
         )
+        self._producer = adapt(producer)
         try:
             async with talking_to(self._settings, CONNECT_PATIENCE_S):
                 await self._producer.start()

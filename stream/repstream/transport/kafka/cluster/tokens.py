@@ -4,22 +4,18 @@ All clients of a process share one token, whichever thread they run in.
 """
 
 import asyncio
-import base64
+import contextlib
 import functools
-import http.client
 import logging
 import os
 import re
 import ssl
 import threading
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
-from urllib.parse import quote_plus, urlencode
+from urllib.parse import quote_plus
 
-import orjson
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError
 
@@ -30,7 +26,7 @@ OAUTH, MSK = "OAUTHBEARER", "AWS_MSK_IAM"
 _PATIENCE_S, _RETRY_S = 5.0, 1.0
 _UNSTATED_LIFETIME_S = 60.0
 _MSK_LIFETIME_S = 240.0  # a signature holds for longer, but the credentials behind it may not
-_MOST_ANSWER_BYTES = 2**20
+_JSON = {"Accept": "application/json"}
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/-]+=*")  # RFC 7628
 _MSK_REGION = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com")
 
@@ -101,7 +97,8 @@ def tokens_for(settings: Settings) -> Tokens | None:
             f"{OAUTH} needs kafka_token_url, and the client's id and secret as kafka_username and "
             "kafka_password"
         )
-    request = settings.kafka_token_url, client, settings.kafka_scope, settings.kafka_ca_file
+    form = ("scope", settings.kafka_scope), ("audience", settings.kafka_audience)
+    request = settings.kafka_token_url, client, form, settings.kafka_ca_file
     return _oauth_tokens(request, settings.kafka_extensions)
 
 
@@ -110,54 +107,37 @@ def _oauth_tokens(request: tuple[Any, ...], extensions: str) -> Tokens:
     return Tokens(functools.partial(_request_token, *request), extensions)
 
 
-def _request_token(url: str, client: tuple[str, str], scope: str, ca_file: str) -> _Issued:
-    """The client credentials grant of RFC 6749."""
-    form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
-    login = base64.b64encode(":".join(map(quote_plus, client)).encode()).decode()
-    headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
+def _request_token(url: str, client: tuple[str, str], form: Any, ca_file: str) -> _Issued:
+    """The client credentials grant of RFC 6749. No redirect is followed with the secret."""
+    import httpx2
+
     place = f"the token server at {url.split('/')[2]}"
+    fields = {"grant_type": "client_credentials"} | {name: value for name, value in form if value}
+    login = quote_plus(client[0]), quote_plus(client[1])
     try:
-        request = urllib.request.Request(url, urlencode(form).encode(), headers)
-        with _opener(ca_file).open(request, timeout=_PATIENCE_S) as reply:
-            status, answer = reply.status, _fields(reply.read(_MOST_ANSWER_BYTES))
-    except (OSError, ValueError, http.client.HTTPException) as error:
+        trusted = ssl.create_default_context()  # the brokers' authority need not be the server's
+        if ca_file:
+            trusted.load_verify_locations(ca_file)
+        reply = httpx2.post(
+            url, data=fields, headers=_JSON, auth=login, verify=trusted, timeout=_PATIENCE_S
+        )
+    except (OSError, ValueError, httpx2.HTTPError, httpx2.InvalidURL) as error:
         if "CERTIFICATE" in str(error):
             raise RepstreamError(f"{place} is not trusted; check kafka_ca_file") from None
         raise RepstreamError(f"cannot reach {place}; check kafka_token_url") from None
+    status, answer = reply.status_code, dict[str, Any]()
+    with contextlib.suppress(ValueError, TypeError):  # it is no JSON object
+        answer = {**reply.json()}
     token = answer.get("access_token")
     if status != 200 or not (isinstance(token, str) and _TOKEN.fullmatch(token)):
         # Only the code is shown, as a description may quote the secret.
         code = re.fullmatch(r"[a-z_]{1,40}", str(answer.get("error", "")))
         raise RepstreamError(
-            f"{place} gave no token (HTTP {status}{f', {code[0]}' if code else ''}); "
-            "check kafka_token_url, kafka_username, kafka_password and kafka_scope"
+            f"{place} gave no token (HTTP {status}{f', {code[0]}' if code else ''}); check "
+            "kafka_token_url, kafka_username, kafka_password, kafka_scope and kafka_audience"
         )
     stated = re.fullmatch(r"\d{1,12}(\.\d+)?", str(answer.get("expires_in")))  # some send text
     return _Issued(token, float(stated[0]) if stated else _UNSTATED_LIFETIME_S)
-
-
-class _EveryStatus(urllib.request.HTTPErrorProcessor):
-    """Follows no redirect, which would carry the secret to another server."""
-
-    def http_response(self, request: Any, response: Any) -> Any:
-        return response
-
-    https_response = http_response
-
-
-def _opener(ca_file: str) -> urllib.request.OpenerDirector:
-    context = ssl.create_default_context()  # the brokers' authority need not be the server's
-    if ca_file:
-        context.load_verify_locations(ca_file)
-    return urllib.request.build_opener(_EveryStatus, urllib.request.HTTPSHandler(context=context))
-
-
-def _fields(body: bytes) -> dict[str, Any]:
-    try:
-        found = orjson.loads(body)
-    except ValueError:
-        return {}
-    return found if isinstance(found, dict) else {}
 
 
 def _region(settings: Settings) -> str:

@@ -2,8 +2,7 @@
 
 import zlib
 
-from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
-from repstream.transport.kafka.cluster.metadata import Operation
+from repstream.transport.kafka.cluster.connections import Cluster, Operation, partitions_of
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 

@@ -7,6 +7,7 @@ from repstream.transport.kafka.cluster.connections import Cluster
 
 SCORES, REJECTED, ALERTS, CONTROL = "scores", "rejected", "alerts", "control"
 DECISIONS = "decisions"
+SUMMARIES, ITEMS, HIDDEN = CHANGES = "summaries", "items", "hidden"
 
 _HOUR_MS = 3_600_000
 FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}

@@ -1,90 +1,150 @@
-"""Overrides of aiokafka's private parts, so that large records cost no more than their bytes.
+"""What aiokafka lacks, built on its private parts. It is pinned.
 
-Importing it applies them to every client in the process, and keeps those from having a broker
-create topics by the way. aiokafka is pinned.
+That is the metadata with topic ids and permissions, SASL re-authentication (KIP-368), and noticing
+that a token was refused. Only the clients given to `adapt` change, and none of a host program.
 """
 
 import asyncio
-import functools
-from collections.abc import Iterator
+import math
+import time
+from types import FunctionType
 from typing import Any
 
-from aiokafka import client, conn
-from aiokafka.consumer import fetcher
-from aiokafka.protocol.produce import ProduceRequest_v3
-from aiokafka.record.memory_records import MemoryRecords
+from aiokafka.client import AIOKafkaClient
+from aiokafka.conn import AIOKafkaConnection, CloseReason
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.admin import SaslAuthenticateRequest
+from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.metadata import MetadataRequest, MetadataRequest_v4, MetadataRequest_v5
+from aiokafka.protocol.types import (
+    Boolean,
+    CompactArray,
+    CompactString,
+    Int16,
+    Int32,
+    Int64,
+    Schema,
+    TaggedFields,
+)
 
-from repstream.transport.kafka.wire.fetches import Fetch
-from repstream.transport.kafka.wire.frames import FrameReader, encode_produce
-from repstream.transport.kafka.wire.record_batches import read_batches, write_batch
-
-
-class WholeFetches:
-    """Stands in as a consumer's deserializer, to name the topics whose fetches stay whole."""
-
-    def __init__(self, topics: set[str]) -> None:
-        self.topics = topics
-
-    def __call__(self, value: bytes | None) -> bytes | None:
-        return value
-
-
-class _PartitionRecords(fetcher.PartitionRecords):  # type: ignore[misc]
-    next_fetch_offset: int
-
-    def _unpack_records(self) -> Iterator[Any]:
-        marker = self._value_deserializer
-        if not (isinstance(marker, WholeFetches) and self._tp.topic in marker.topics):
-            yield from super()._unpack_records()
-            return
-        start, fetch = self.next_fetch_offset, None
-        if not self._aborted_transactions:
-            fetch = read_batches(self._tp, start, self._records.raw)
-        if fetch is None:
-            records = list(super()._unpack_records())
-            fetch = Fetch.of(self._tp, start, self.next_fetch_offset, records)
-        self.next_fetch_offset = fetch.end
-        yield fetch
+_RENEW_AT = 0.7  # of a session's lifetime
+_LEAST_SESSION_S = 1.1  # a broker drops a client that re-authenticates twice within a second
+_TEXT, _TAGS = CompactString("utf-8"), ("tags", TaggedFields)
+_TOPIC_ID = ("id_high", Int64), ("id_low", Int64)
+_PARTITION = (
+    *(("error_code", Int16), ("partition", Int32), ("leader", Int32), ("leader_epoch", Int32)),
+    *((name, CompactArray(Int32)) for name in ("replicas", "isr", "offline_replicas")),
+    _TAGS,
+)
+_TOPIC = (
+    *(("error_code", Int16), ("topic", _TEXT), *_TOPIC_ID, ("is_internal", Boolean)),
+    *(("partitions", CompactArray(*_PARTITION)), ("operations", Int32), _TAGS),
+)
+_BROKER = ("node_id", Int32), ("host", _TEXT), ("port", Int32), ("rack", _TEXT), _TAGS
 
 
-class _MemoryRecords:
-    """aiokafka's reader of a fetch, with the bytes kept in reach."""
-
-    def __init__(self, raw: bytes) -> None:
-        self.raw, self._reader = raw, MemoryRecords(raw)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._reader, name)
-
-
-class _Protocol(conn.AIOKafkaProtocol):  # type: ignore[misc]
-    def __init__(self, closed: Any, reader: asyncio.StreamReader, **options: Any) -> None:
-        reader.__class__ = FrameReader  # the connection makes it, and has no hook
-        super().__init__(closed, reader, **options)
+class _MetadataAnswer(Response):  # type: ignore[misc]
+    API_KEY, API_VERSION = 3, 10
+    SCHEMA = Schema(
+        ("throttle_time_ms", Int32),
+        ("brokers", CompactArray(*_BROKER)),
+        ("cluster_id", _TEXT),
+        ("controller_id", Int32),
+        ("topics", CompactArray(*_TOPIC)),
+        ("cluster_operations", Int32),
+        _TAGS,
+    )
 
 
-fetcher.PartitionRecords, fetcher.MemoryRecords = _PartitionRecords, _MemoryRecords
-conn.AIOKafkaProtocol = _Protocol
-ProduceRequest_v3.SCHEMA.encode = encode_produce  # later versions share it
-# Or a topic that is deleted would come back at once, empty and with the broker's settings.
-client.MetadataRequest = functools.partial(client.MetadataRequest, allow_auto_topic_creation=False)
+class _MetadataWithIds(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, FLEXIBLE_VERSION = 3, 10, True
+    RESPONSE_TYPE = _MetadataAnswer
+    SCHEMA = Schema(
+        ("topics", CompactArray(*_TOPIC_ID, ("name", _TEXT), _TAGS)),
+        ("allow_auto_topic_creation", Boolean),
+        ("include_cluster_operations", Boolean),
+        ("include_topic_operations", Boolean),
+        _TAGS,
+    )
 
 
-class LoneBatch:
-    """Stands in for aiokafka's BatchBuilder, closed, with one large record."""
+class _Metadata(Request[MetadataRequest_v4 | MetadataRequest_v5 | _MetadataWithIds]):  # type: ignore[misc]
+    API_KEY = 3
 
-    def __init__(self, value: bytes) -> None:
-        self._bytes = value
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
 
-    def _set_producer_state(self, producer: int, epoch: int, sequence: int) -> None:
-        """Comes once, before the first `_build`."""
-        self._bytes = write_batch(self._bytes, producer, epoch, sequence)
+    def build(self, version: Any) -> Any:
+        if version is _MetadataWithIds:
+            return version([(0, 0, name, {}) for name in self._names], False, False, True, {})
+        return version(self._names, False)
 
-    def _build(self) -> bytes:
-        return self._bytes
 
-    def record_count(self) -> int:
-        return 1
+async def topic_metadata(admin: Any, names: list[str]) -> list[dict[str, Any]]:
+    """It never creates a topic. Brokers before Kafka 2.8 give no ids and no operations."""
+    answer = await admin._send_request(_Metadata(names))
+    return list(answer.to_object()["topics"])
 
-    def closed(self) -> bool:
-        return True
+
+class _Connection(AIOKafkaConnection):  # type: ignore[misc]
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.renewing, self.renew_at = asyncio.Lock(), math.inf
+
+    def send(self, request: Any, expect_response: bool = True) -> Any:
+        if isinstance(request, MetadataRequest):
+            # Or a deleted topic would come back at once, empty and with the broker's settings.
+            request._allow_auto_topic_creation = False
+        answer = super().send(request, expect_response)
+        return self._signed_in(answer) if isinstance(request, SaslAuthenticateRequest) else answer
+
+    async def _signed_in(self, answer: Any) -> Any:
+        response = await answer
+        # aiokafka takes a broker's refusal of a token (RFC 7628) for its consent.
+        if self._sasl_oauth_token_provider and b'"status"' in (response.sasl_auth_bytes or b""):
+            self._sasl_oauth_token_provider.refused()
+        if lifetime_ms := getattr(response, "session_lifetime_ms", 0):
+            self.renew_at = time.monotonic() + max(_RENEW_AT * lifetime_ms / 1000, _LEAST_SESSION_S)
+        return response
+
+    async def renew(self) -> None:
+        async with self.renewing:
+            if self.connected() and time.monotonic() > self.renew_at:
+                try:
+                    await self._do_sasl_handshake()
+                except BaseException as error:  # half a handshake leaves the connection useless
+                    self.close(reason=CloseReason.AUTH_FAILURE)
+                    if not isinstance(error, KafkaError | OSError):
+                        raise
+
+
+async def _connect(host: str, port: int, **options: Any) -> _Connection:
+    connection = _Connection(host, port, **options)
+    await connection.connect()
+    return connection
+
+
+def _with_our_connections(method: Any) -> Any:
+    """A copy of a method that calls `create_conn`, for which aiokafka has no hook."""
+    copy = FunctionType(method.__code__, method.__globals__ | {"create_conn": _connect})
+    copy.__kwdefaults__ = method.__kwdefaults__
+    return copy
+
+
+class _Client(AIOKafkaClient):  # type: ignore[misc]
+    bootstrap = _with_our_connections(AIOKafkaClient.bootstrap)
+    _open = _with_our_connections(AIOKafkaClient._get_conn)
+
+    async def _get_conn(self, *arguments: Any, **options: Any) -> Any:
+        """Every request comes through here, so none can slip into the middle of a handshake."""
+        if connection := await self._open(*arguments, **options):
+            await connection.renew()
+            if not connection.connected():
+                return await self._open(*arguments, **options)
+        return connection
+
+
+def adapt(made: Any) -> Any:
+    """Takes a producer, consumer or admin client before it starts, and gives it back."""
+    (getattr(made, "client", None) or made._client).__class__ = _Client
+    return made

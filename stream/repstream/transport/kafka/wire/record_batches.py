@@ -70,6 +70,26 @@ def read_batches(partition: TopicPartition, start: int, raw: bytes) -> Fetch | N
     return Fetch(partition, start, end, values, offsets, stamps_as_microseconds(stamps_ms))
 
 
+class LoneBatch:
+    """Stands in for aiokafka's BatchBuilder, closed, with one large record."""
+
+    def __init__(self, value: bytes) -> None:
+        self._bytes = value
+
+    def _set_producer_state(self, producer: int, epoch: int, sequence: int) -> None:
+        """Comes once, before the first `_build`."""
+        self._bytes = write_batch(self._bytes, producer, epoch, sequence)
+
+    def _build(self) -> bytes:
+        return self._bytes
+
+    def record_count(self) -> int:
+        return 1
+
+    def closed(self) -> bool:
+        return True
+
+
 def write_batch(value: bytes, producer: int, epoch: int, sequence: int) -> bytes:
     """A batch of one record with no key. aiokafka's own checksum is ten times slower."""
     fields = bytearray(b"\0\0\0\1")  # no attributes, two deltas of 0, and a key size of -1
