@@ -23,10 +23,19 @@ acls=${KAFKA_ACLS:-kafka-acls.sh}
 "$acls" "$@" --add --allow-principal User:console --resource-pattern-type prefixed \
   --topic "$prefix." --operation Read
 
-# Services that follow the public scores, in groups whose names start with "reader".
-"$acls" "$@" --add --allow-principal User:reader --topic "$prefix.scores" --operation Read
-"$acls" "$@" --add --allow-principal User:reader --resource-pattern-type prefixed \
-  --group reader --operation Read
+# Automod reads what moderators have done, and publishes holds.
+"$acls" "$@" --add --allow-principal User:automod --topic "$prefix.moderation" \
+  --operation Read --operation Write
+"$acls" "$@" --add --allow-principal User:automod --topic "$prefix.decisions" \
+  --topic "$prefix.control" --operation Read
+
+# Services that follow what is public, in groups whose names start with "reader".
+# Only the user `insider` may also follow hidden scores.
+"$acls" "$@" --add --allow-principal User:reader --allow-principal User:insider \
+  --topic "$prefix.scores" --topic "$prefix.summaries" --topic "$prefix.items" --operation Read
+"$acls" "$@" --add --allow-principal User:reader --allow-principal User:insider \
+  --resource-pattern-type prefixed --group reader --operation Read
+"$acls" "$@" --add --allow-principal User:insider --topic "$prefix.hidden" --operation Read
 
 # The bridge, if SOURCES lists the marketplace's topics, with spaces between. It only reads those.
 [ -n "${SOURCES:-}" ] || exit 0

@@ -92,6 +92,7 @@ def test_a_reader_of_redis_sees_public_scores_and_nothing_else(as_role):
         for words in (
             ["GET", "repstream:hidden:seller:shop"],
             ["SCAN", "0"],
+            ["PSYNC", "?", "-1"],
             ["SET", "repstream:public:seller:shop", "{}"],
             ["PUBLISH", "repstream:hidden:questions", "[]"],
         ):

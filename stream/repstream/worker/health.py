@@ -14,6 +14,8 @@ from repstream.errors import RepstreamError
 from repstream.worker import metrics
 
 _UNHEALTHY_AFTER_S = 60.0
+_USUAL_TURN_S = 1.0  # between reviews. What the worker takes beyond it is no server's fault
+_BUSY = "the event loop is blocked by this worker's own work"
 
 
 class _Wait(NamedTuple):
@@ -30,12 +32,13 @@ class Health:
 
     def __init__(self, limit_s: float) -> None:
         self.limit_s = limit_s
-        self.ready = False
+        self.has_kernels = self.ready = False
         self._waits: dict[str, _Wait] = {}
         self._beat = time.monotonic()
 
     def review(self, waits: Mapping[str, Hashable]) -> None:
         now, current = time.monotonic(), {}
+        self.excuse(self._blocked_s(now))
         for reason, mark in waits.items():
             before = self._waits.get(name := reason.partition(": ")[0])
             since = before.since if before and before.mark == mark else now
@@ -43,7 +46,7 @@ class Health:
         self._waits, self._beat = current, now
 
     def excuse(self, seconds: float) -> None:
-        """The whole process stood still, so nothing had a chance to move."""
+        """The worker stood still, so nothing had a chance to move."""
         self._beat += seconds
         self._waits = {
             name: wait._replace(since=wait.since + seconds) for name, wait in self._waits.items()
@@ -51,17 +54,23 @@ class Health:
 
     def worst(self) -> tuple[float, str]:
         """The longest wait in seconds, and its reason."""
-        waits = [(wait.since, wait.reason) for wait in self._waits.values()]
-        since, reason = min([*waits, (self._beat, "the event loop is blocked")], key=lambda w: w[0])
-        return time.monotonic() - since, reason
+        now = time.monotonic()
+        until = now - self._blocked_s(now)
+        waits = [(until - wait.since, wait.reason) for wait in self._waits.values()]
+        return max([*waits, (now - self._beat, _BUSY)], key=lambda wait: wait[0])
 
     def answer(self, path: str) -> tuple[HTTPStatus, str]:
+        if not self.has_kernels:
+            return HTTPStatus.SERVICE_UNAVAILABLE, "compiling or loading the kernels"
         seconds, reason = self.worst()
         if seconds > min(_UNHEALTHY_AFTER_S, self.limit_s / 2):
             return HTTPStatus.SERVICE_UNAVAILABLE, f"no progress for {seconds:.0f} s: {reason}"
         if path == "/readyz" and not self.ready:
             return HTTPStatus.SERVICE_UNAVAILABLE, "joining the group or restoring state"
         return HTTPStatus.OK, "ok"
+
+    def _blocked_s(self, now: float) -> float:
+        return max(0.0, now - self._beat - _USUAL_TURN_S)
 
 
 def serve(address: str, health: Health) -> None:

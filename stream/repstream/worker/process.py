@@ -98,6 +98,7 @@ async def running(
     warm_up(settings)  # compiling in the middle of a session would look like a freeze
     warm_up_reader()
     watch.review({})
+    watch.has_kernels = True
     threading.Thread(target=_watchdog, args=(settings, watch), daemon=True).start()
     # The consumer's thread needs the interpreter only briefly, but should not wait long for it.
     sys.setswitchinterval(0.001)

@@ -2,17 +2,22 @@
 
 import contextlib
 import signal
+import time
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 import trustme
+from redis.asyncio.sentinel import MasterNotFoundError
 
 from repstream.client import Client
+from repstream.config import make_settings
 from repstream.errors import RepstreamError
 from repstream.local.ports import free_port
 from repstream.local.redis import RedisServer
+from repstream.transport.redis import renewal
+from repstream.transport.redis.connections import connect_async
 from tests.support.console import READ, running_console
 from tests.support.events import DAY, MARCH_1, rated
 from tests.support.redis_setups import (
@@ -98,11 +103,49 @@ def test_sentinel_through_a_planned_failover_and_a_crash(system, tmp_path):
                 "export", status=1, redis=setup.url.replace(wrong, wrong + "x")
             ).stderr
             assert (said.count("\n"), named in said, "watch" in said) == (1, True, False), said
+        for sentinel in setup.sentinels[1:]:
+            sentinel.kill()
+        time.sleep(renewal.LIFETIME_S + 1)
+        system.produce(rated("a", "unwatched", 5))
+        key = f"{system.prefix}:hidden:seller:unwatched"
+        wait_for(lambda: tell(setup.primary, "GET", key), 20)
+
+
+async def test_with_no_sentinel_the_last_primary_serves_only_while_it_is_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(renewal, "LIFETIME_S", 0)
+    with RedisServer(tmp_path / "one") as one, Sentinel(tmp_path / "watch", one.port) as watch:
+        url = f"redis+sentinel://{watch.address}/scores?{SENTINEL_LOGIN}"
+        async with connect_async(make_settings(redis=url)) as client:
+            await client.set("key", 1)
+            watch.kill()
+            assert [await client.get("key"), await client.get("key")] == [b"1", b"1"]
+            tell(one, "REPLICAOF", "127.0.0.1", watch.port)
+            with pytest.raises(MasterNotFoundError):
+                await client.get("key")
+
+
+def test_the_sample_acl_lets_a_replica_follow_and_sentinel_promote_it(tmp_path):
+    included = ["--include", str(ACLS), "--repl-diskless-sync-delay", "0"]
+    with contextlib.ExitStack() as stack:
+        one = stack.enter_context(RedisServer(tmp_path / "one", arguments=included))
+        follows = [*included, "--replicaof", "127.0.0.1", str(one.port)]
+        two = stack.enter_context(RedisServer(tmp_path / "two", arguments=follows))
+        for server in (one, two):
+            server.url = f"redis://worker:change-worker@{server.address}"
+        tell(one, "SET", "repstream:key", 1)
+        wait_for(lambda: tell(two, "GET", "repstream:key"), 20)
+        watch = stack.enter_context(Sentinel(tmp_path / "watch", one.port))
+        login = "auth-user", "sentinel", "auth-pass", "change-sentinel"
+        tell(watch, "SENTINEL", "SET", "scores", *login, "quorum", 1)
+        wait_for(lambda: tell(watch, "SENTINEL MASTER", "scores")["num-slaves"], 30)
+        one.kill()
+        two.url = f"redis://sentinel:change-sentinel@{two.address}"
+        wait_for(lambda: is_primary(two), 40)
 
 
 def test_cluster_through_a_failover_that_loses_writes_and_a_crash(system, tmp_path):
     with RedisCluster(tmp_path, replicas=True) as setup:
-        users = [line.split() for line in ACLS.read_text().splitlines() if " on " in line]
+        users = [line.split() for line in ACLS.read_text().splitlines() if "~repstream" in line]
         for node in setup.nodes:
             for _, *rules in (each for each in users if each[0] == "user"):
                 ours = [rule.replace("repstream", system.prefix) for rule in rules]
@@ -134,15 +177,15 @@ def test_cluster_through_a_failover_that_loses_writes_and_a_crash(system, tmp_pa
                 day.passes()
 
 
-def test_both_over_tls(system, tmp_path):
+def test_both_over_tls_with_a_client_certificate(system, tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
         own := tmp_path / "own.pem"
     )
-    system.settings["redis_ca_file"] = ca
+    system.settings.update(redis_ca_file=ca, redis_cert_file=own)
     tls = ["--tls-cert-file", own, "--tls-key-file", own, "--tls-ca-cert-file", ca]
-    tls += ["--tls-auth-clients", "no", "--tls-replication", "yes", "--tls-cluster", "yes"]
+    tls += ["--tls-replication", "yes", "--tls-cluster", "yes"]
     node_port, sentinel_port, program = free_port(), free_port(), require_program("redis-server")
     clustered = ["--cluster-enabled", "yes", "--cluster-port", str(free_port())]
     clustered += ["--cluster-announce-ip", "127.0.0.1"]
@@ -164,6 +207,6 @@ def test_both_over_tls(system, tmp_path):
             system.run("status", "--wait", redis=url)
             assert "shop" in system.run("explain", "shop", redis=url).stdout
             assert "shop" in system.run("export", redis=url).stdout
-            said = system.run("get", "shop", status=1, redis=url, redis_ca_file="").stderr
-            assert "redis_ca_file" in said
+            for name in ("redis_ca_file", "redis_cert_file"):
+                assert name in system.run("get", "shop", status=1, redis=url, **{name: ""}).stderr
             system.stop_worker(worker)

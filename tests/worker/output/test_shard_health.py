@@ -32,9 +32,22 @@ def test_a_wait_goes_on_when_its_cause_changes(monkeypatch):
     now = [0.0]
     monkeypatch.setattr("repstream.worker.health.time.monotonic", lambda: now[0])
     watch = Health(limit_s=10)
+    assert watch.answer("/healthz") == (503, "compiling or loading the kernels")
+    watch.has_kernels = True
     for now[0] in range(7):
         watch.review({f"no scores: cause {now[0]}": 0})
     assert watch.answer("/healthz") == (503, "no progress for 6 s: no scores: cause 6")
+
+
+def test_time_in_the_workers_own_work_is_not_laid_on_a_server(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("repstream.worker.health.time.monotonic", lambda: now[0])
+    watch = Health(limit_s=20)
+    for now[0] in (0, 0.5, 15, 30):
+        watch.review({"Kafka does not answer": 0})
+    assert watch.worst() == (2.5, "Kafka does not answer")
+    now[0] = 51
+    assert watch.worst() == (21, "the event loop is blocked by this worker's own work")
 
 
 @pytest.mark.servers

@@ -1,6 +1,7 @@
 """Connections to Redis, whose errors name their cause and hide the password."""
 
 import contextlib
+import ssl
 from collections.abc import Iterator
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -98,14 +99,17 @@ def _explain(error: BaseException, settings: Settings) -> str:
         return _explain(error.__cause__, settings)
     if isinstance(error, redis.AuthenticationError):
         return f"{place} refused the user or password"
-    if "CERTIFICATE" in text and isinstance(error, redis.ConnectionError):
+    if "CERTIFICATE_VERIFY" in text and isinstance(error, redis.ConnectionError):
         return f"cannot reach {place}; its certificate is not trusted; check redis_ca_file"
+    # A server that wants a client certificate may just hang up.
+    hint = ", and redis_cert_file if it wants a certificate" * settings.redis.startswith("rediss")
     if isinstance(error, _NO_PRIMARY):  # its text can hold the sentinels' password
         if "AuthenticationError" in text:
             return f"the sentinels of {place} refused sentinel_username or sentinel_password"
-        return f"cannot reach {place}; no sentinel names a working primary by that name"
+        cause = "no sentinel names a working primary by that name"
+        return f"cannot reach {place}; {cause}; check --redis{hint}"
     if isinstance(error, redis.ConnectionError | redis.TimeoutError):
-        return f"cannot reach {place}; check --redis"
+        return f"cannot reach {place}; check --redis{hint}"
     if isinstance(error, AskError | ClusterCrossSlotError) and not locate(settings.redis):
         return f"{place} is part of a cluster; start its URL with redis+cluster://"
     # A pipeline's error quotes the command, and so sellers' scores.
@@ -124,8 +128,16 @@ def _arguments(settings: Settings) -> dict[str, Any]:
         "socket_connect_timeout": _PATIENCE_S / 2,
         "protocol": 2,
     }
-    if settings.redis_ca_file and settings.redis.startswith("rediss"):
-        arguments["ssl_ca_certs"] = settings.redis_ca_file
+    if settings.redis.startswith("rediss"):
+        files = settings.redis_ca_file, settings.redis_cert_file, settings.redis_key_file
+        names = "ssl_ca_certs", "ssl_certfile", "ssl_keyfile"
+        arguments |= {name: file for name, file in zip(names, files, strict=True) if file}
+        try:
+            if files[1]:  # redis-py would report a bad one as a server that cannot be reached
+                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_cert_chain(files[1], files[2] or None)
+        except OSError as error:
+            cause = error.strerror or error
+            raise UsageError(f"cannot load redis_cert_file or redis_key_file: {cause}") from None
     return arguments
 
 

@@ -1,18 +1,48 @@
 """Clients of the primary that Redis Sentinel names. Each new connection asks the sentinels."""
 
+import time
 from typing import Any
 
 import redis
 import redis.asyncio
-from redis.asyncio.sentinel import SentinelConnectionPool
+from redis.asyncio.sentinel import MasterNotFoundError, SentinelConnectionPool
 
 from repstream.transport.redis.location import Location
-from repstream.transport.redis.renewal import RenewingPool
+from repstream.transport.redis.renewal import LIFETIME_S, RenewingPool
 
 _SENTINEL_PATIENCE_S = 1.0  # the next one is asked after it
 
 
 class _Pool(RenewingPool, SentinelConnectionPool):
+    """While no sentinel names a primary, it keeps to the last one, if that still says it is one."""
+
+    _ask_again_at = 0.0
+
+    async def get_master_address(self) -> Any:
+        if time.monotonic() < self._ask_again_at and await self._still_leads():
+            return self.master_address
+        try:
+            return await super().get_master_address()  # type: ignore[no-untyped-call]
+        except MasterNotFoundError:
+            if not await self._still_leads():
+                raise
+            self._ask_again_at = time.monotonic() + LIFETIME_S  # silent sentinels are slow to ask
+            return self.master_address
+
+    async def _still_leads(self) -> bool:
+        if self.master_address is None:
+            return False
+        connection: Any = self.make_connection()  # type: ignore[no-untyped-call]
+        try:
+            await connection.connect_to(self.master_address)
+            await connection.send_command("HELLO", 2)  # unlike ROLE, every ACL allows it
+            facts = await connection.read_response()
+            return bool(facts[facts.index(b"role") + 1] == b"master")
+        except redis.RedisError:
+            return False
+        finally:
+            await connection.disconnect(nowait=True)
+
     async def aclose(self) -> None:
         await super().aclose()
         await self.sentinel_manager.aclose()
