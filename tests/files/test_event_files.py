@@ -132,7 +132,8 @@ def test_version_1_stays_readable(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":3', "version 3"),
+        ('"version":1', '"version":4', "version 4"),
+        ('"version":1}', '"version":3}\n{"decision":"d"}', "line 2 of the dump"),
         ('"version":1', '"version":2,"on_time_before":{"p.ratings":["7"]}', "line 1 of the dump"),
         ('=="}', "", "line 3 of the dump is damaged"),
         ('"offset":8', '"offset":"8"', "line 3 of the dump is damaged"),

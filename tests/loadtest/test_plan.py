@@ -11,13 +11,13 @@ import orjson
 import pytest
 from aiokafka import TopicPartition
 
+from repstream.cli.shared.saving import whole_output
 from repstream.config import make_settings
 from repstream.errors import UsageError
 from repstream.files import sorted_records
 from repstream.loadtest.figures import figures_of
 from repstream.loadtest.plan import Pace, Plan
 from repstream.loadtest.running import Visibility
-from repstream.loadtest.saving import whole_output
 from repstream.loadtest.sending import Delivery, Sender, read_pieces
 from repstream.times import DAY, HOUR, SECOND, parse_time
 from repstream.transport.kafka.topics import topics

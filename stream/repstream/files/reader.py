@@ -65,6 +65,7 @@ class OpenFile:
     share_read: Callable[[], float]
     encoding: str | None = None
     table: Table | None = None
+    decisions: dict[str, bytes] | None = None  # a dump's, by key, once its records have been read
 
     def check(self) -> None:
         """Raises UsageError for a table that must not be scored as it is."""
@@ -109,6 +110,7 @@ def tallied(file: OpenFile, tally: RowTally) -> Iterator[Records]:
     for records in file.records():
         tally.events += 0 if file.table else len(records.values)
         yield records
+    tally.decisions |= file.decisions or {}
 
 
 @contextmanager
@@ -196,7 +198,9 @@ class _Opener:
         values = [_parsed(line) for line in lines]
         objects = [value for value in values if isinstance(value, dict) and value]
         if is_dump_header(values[0]):
-            return self._events(text, "dump", lambda: read_dump(text))
+            decisions: dict[str, bytes] = {}
+            file = self._events(text, "dump", lambda: read_dump(text, decisions))
+            return replace(file, decisions=decisions)
         starts_document = _DOCUMENT_START.match(lines[0])
         # An array may keep one item on each line, and then only its last looks like a log's.
         array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1

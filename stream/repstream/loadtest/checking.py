@@ -8,12 +8,12 @@ import orjson
 import redis.asyncio
 
 from repstream.errors import RepstreamError
-from repstream.loadtest.inputs import Inputs
 from repstream.replay import Replay
 from repstream.scores.records import whole_record
 from repstream.times import LAST_TIME_US
 from repstream.transport import status
 from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.topics.inputs import Inputs
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 

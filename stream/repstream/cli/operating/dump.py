@@ -8,13 +8,14 @@ from typing import IO
 from repstream.cli.shared import options
 from repstream.cli.shared.progress import note, progress
 from repstream.cli.shared.reading import counted, warn
+from repstream.cli.shared.saving import whole_output
 from repstream.files.formats.dump import DumpWriter
-from repstream.loadtest.inputs import Inputs
-from repstream.loadtest.saving import whole_output
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.faults import FaultError
 from repstream.transport.kafka.topics import generations
+from repstream.transport.kafka.topics.backup import stored_decisions
+from repstream.transport.kafka.topics.inputs import Inputs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,13 @@ async def _dump(settings: Settings, file: IO[bytes]) -> int:
         generation = None
         with contextlib.suppress(FaultError):  # this user may see the inputs alone
             generation = await generations.current(cluster)
-        writer, count = DumpWriter(file, generation.on_time_before if generation else None), 0
+        try:
+            decisions = {k: each for k, each in (await stored_decisions(cluster)).items() if each}
+        except FaultError as error:
+            decisions = {}
+            warn(f"{error.fault.cause}, so the dump lacks moderators' decisions")
+        writer = DumpWriter(file, generation.on_time_before if generation else None, decisions)
+        count = 0
         with progress("Saving") as report:
             async for records in inputs.records():
                 writer.write(records)

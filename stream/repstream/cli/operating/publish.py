@@ -12,6 +12,7 @@ from repstream.files import SortedChunk
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.topics.backup import restore_decisions
 from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
 
 # The settings by which a publisher judges events and places watermarks.
@@ -44,6 +45,9 @@ def run(args: argparse.Namespace) -> int:
         with progress("Reading") as report:
             chunks = reading.sorted_files(args, settings, log, report)
             first = next(chunks)
+        if log.tally.decisions:  # before the events, whose erasures must reach them
+            restored = asyncio.run(restore_decisions(settings, log.tally.decisions))
+            note(f"restored {reading.counted(restored, 'decision')}")
         asyncio.run(_publish(chain([first], chunks), settings, args.watermarks))
     return log.exit_status
 

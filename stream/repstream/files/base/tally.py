@@ -72,6 +72,7 @@ class RowTally:
     def __init__(self) -> None:
         self.events = 0  # of files that hold events and not rows
         self.rejected_events = 0
+        self.decisions: dict[str, bytes] = {}  # moderators', from dumps; they are no events
         self._tables: defaultdict[str, list[Fates]] = defaultdict(list)
 
     def add_table(self, name: str, fates: Fates) -> None:

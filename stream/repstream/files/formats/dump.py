@@ -1,6 +1,7 @@
 """The dump format: the input topics as a log, with every record's place and exact bytes.
 
-JSON Lines. The first line names the format and its version, and each other line is a record.
+JSON Lines. The first line names the format and its version, and each other line is a record
+or a moderator's decision. A dump has the lowest version that can hold it.
 """
 
 import base64
@@ -17,7 +18,7 @@ from repstream.files.base.options import CHUNK_EVENTS
 from repstream.files.formats.text import Text
 
 FORMAT = "repstream-dump"
-VERSION = 2  # it adds `on_time_before`, and a dump without that is written as version 1
+VERSION = 3  # 2 added `on_time_before`, and 3 decisions
 _MAX_LINE_BYTES = 1 << 27  # far above what a broker takes, even with every byte escaped
 
 
@@ -25,12 +26,18 @@ class DumpWriter:
     """Writes a dump. Partitions may take turns, but each must come in offset order."""
 
     def __init__(
-        self, file: IO[bytes], on_time_before: Mapping[str, list[int]] | None = None
+        self,
+        file: IO[bytes],
+        on_time_before: Mapping[str, list[int]] | None = None,
+        decisions: Mapping[str, bytes] | None = None,
     ) -> None:
-        """`on_time_before` is as the workers' generation has it."""
+        """`on_time_before` is as the workers' generation has it, and `decisions` as their topic."""
         self._file = file
-        later = {"version": VERSION, "on_time_before": on_time_before} if on_time_before else {}
-        file.write(_line({"format": FORMAT, "version": 1, **later}))
+        version = 3 if decisions else 2 if on_time_before else 1
+        later = {"on_time_before": on_time_before} if on_time_before else {}
+        file.write(_line({"format": FORMAT, "version": version, **later}))
+        for key, value in (decisions or {}).items():
+            file.write(_line({"decision": key, **_stored(value)}))
 
     def write(self, records: Records) -> None:
         """`records` must come from a topic: with a partition and append times."""
@@ -56,12 +63,15 @@ def is_dump_header(first: object) -> bool:
     return isinstance(first, dict) and first.get("format") == FORMAT
 
 
-def read_dump(text: Text) -> Iterator[Records]:
-    """A dump's records, in offset order within each partition. Raises UsageError."""
+def read_dump(text: Text, decisions: dict[str, bytes]) -> Iterator[Records]:
+    """A dump's records, in offset order within each partition. Raises UsageError.
+
+    Its decisions go into `decisions`.
+    """
     last_offsets: dict[tuple[str, int], int] = {}
     on_time_before: dict[tuple[str, int], int] = {}
     for first, lines in text.line_batches(_MAX_LINE_BYTES):
-        entries = list(_entries(text.name, first, lines, last_offsets, on_time_before))
+        entries = list(_entries(text.name, first, lines, last_offsets, on_time_before, decisions))
         entries.sort(key=lambda entry: entry.place)
         for place, group in groupby(entries, key=lambda entry: entry.place):
             run = list(group)
@@ -79,8 +89,9 @@ def _entries(
     lines: Sequence[bytes],
     last_offsets: dict[tuple[str, int], int],
     on_time_before: dict[tuple[str, int], int],
+    decisions: dict[str, bytes],
 ) -> Iterator[_Entry]:
-    """Both dictionaries are filled in on the way."""
+    """The dictionaries are filled in on the way."""
     for number, line in enumerate(lines, first):
         if not line.strip():
             continue
@@ -90,6 +101,9 @@ def _entries(
                 _check_version(name, stored.get("version"))
                 for topic, ends in stored.get("on_time_before", {}).items():
                     on_time_before |= {(topic, at): index(end) for at, end in enumerate(ends)}
+                continue
+            if isinstance(stored.get("decision"), str):
+                decisions[stored["decision"]] = _value(stored)
                 continue
             entry = _entry(stored)
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -108,15 +122,17 @@ def _entry(stored: dict[str, Any]) -> _Entry:
         raise TypeError
     if max(offset, abs(appended_us)) >= 2**62:
         raise ValueError
+    return _Entry((topic, partition), offset, appended_us, _value(stored))
+
+
+def _value(stored: dict[str, Any]) -> bytes:
     if "value" in stored:
-        value = stored["value"].encode()
-    else:
-        value = base64.b64decode(stored["base64"], validate=True)
-    return _Entry((topic, partition), offset, appended_us, value)
+        return str.encode(stored["value"])
+    return base64.b64decode(stored["base64"], validate=True)
 
 
 def _check_version(name: str, version: object) -> None:
-    if version not in (1, VERSION):
+    if version not in range(1, VERSION + 1):
         raise UsageError(
             f"{name} is a dump of version {version!r:.20}, and this repstream reads "
             f"versions up to {VERSION}; upgrade it"
