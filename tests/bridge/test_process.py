@@ -4,12 +4,10 @@ import random
 import signal
 import time
 import urllib.request
-import zlib
 
 import orjson
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
+from confluent_kafka.admin import NewPartitions
 from confluent_kafka.schema_registry.avro import AvroSerializer
 
 from repstream.local.kafka import KafkaServer
@@ -27,6 +25,7 @@ from tests.support.bridging import (
     start_bridge,
 )
 from tests.support.events import DAY, MARCH_1
+from tests.support.marketplace import Marketplace, until_it_says
 from tests.support.registry import Registry
 from tests.support.servers import wait_for
 from tests.support.system import System
@@ -36,50 +35,6 @@ pytestmark = pytest.mark.servers
 PLAN = ORDERS + NOT_REFUNDED + REVIEWS + PUBLISHED
 
 
-class Marketplace:
-    """Its topics, and the bridge's file for them."""
-
-    def __init__(self, system, plan=PLAN):
-        self._system, self._start = system, f"shop-{system.prefix}."
-        self.admin = AdminClient({"bootstrap.servers": system.broker})
-        new = [NewTopic(self.topic(table), 2) for table in ("orders", "reviews")]
-        for made in self.admin.create_topics(new).values():
-            made.result()
-        self.file = system.folder / "shop.toml"
-        self.file.write_text(plan.replace('"shop.', f'"{self._start}'))
-
-    def topic(self, table):
-        return self._start + table
-
-    def write(self, table, records, partition=None):
-        producer = Producer({"bootstrap.servers": self._system.broker, "enable.idempotence": True})
-        for key, value in records:
-            value = orjson.dumps(value) if isinstance(value, dict) else value
-            place = zlib.crc32(key) % 2 if partition is None else partition
-            producer.produce(self.topic(table), value, key, place)
-        assert producer.flush(60) == 0
-
-    def catch_up_with(self, shop):
-        for table, records in shop.records.items():
-            self.write(table, records)
-            records.clear()
-
-    def lag(self):
-        """As a tool that watches the consumer group sees it."""
-        group = f"{self._system.prefix}.bridge-shop"
-        watcher = Consumer({"bootstrap.servers": self._system.broker, "group.id": group})
-        asked = [TopicPartition(self.topic(t), at) for t in ("orders", "reviews") for at in (0, 1)]
-        committed = watcher.committed(asked, 30)
-        lag = sum(watcher.get_watermark_offsets(at)[1] - max(at.offset, 0) for at in committed)
-        watcher.close()
-        return lag
-
-
-def until_it_says(bridge, words, times=1):
-    wait_for(lambda: bridge.poll() is not None or bridge.log.read_text().count(words) >= times, 120)
-    assert bridge.poll() is None, bridge.log.read_text()
-
-
 def replayed_summary(system):
     lines = system.replay(system.save(sent_events(system))).splitlines()
     return Shop.summary_of({each["seller"]: each["hidden"] for each in map(orjson.loads, lines)})
@@ -87,7 +42,7 @@ def replayed_summary(system):
 
 def test_a_history_in_any_order_is_not_late_and_a_standby_goes_on_after_a_kill(system):
     system.settings["session_timeout"] = "2s"
-    market, shop = Marketplace(system), Shop(1, step_s=DAY // 8)
+    market, shop = Marketplace(system, PLAN), Shop(1, step_s=DAY // 8)
     for _ in range(400):
         shop.act()
     for table, rows in shop.tables.items():  # a snapshot, which knows nothing of time
@@ -156,7 +111,7 @@ def test_a_topic_that_is_not_there_is_named(system):
 
 @pytest.mark.slow
 def test_a_snapshot_that_is_under_way_is_read_whole_before_any_of_it_is_sent(system):
-    market = Marketplace(system)
+    market = Marketplace(system, PLAN)
 
     def snapshot(table, row, flag="true"):
         market.write(table, [(b"%d" % row["pk"], change("r", row, snapshot=flag))])
@@ -181,7 +136,7 @@ def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, t
         KafkaServer(tmp_path / "kafka") as kafka,
         System(kafka.address, redis_server.url, tmp_path, prefix, session_timeout="2s") as system,
     ):
-        market = Marketplace(system)
+        market = Marketplace(system, PLAN)
 
         def trade(actions=1500):
             for _ in range(actions):
