@@ -1,5 +1,10 @@
 """`load` and `dump` against real Kafka, Redis and a worker."""
 
+import io
+import os
+import signal
+import subprocess
+import sys
 import threading
 
 import orjson
@@ -9,6 +14,8 @@ from confluent_kafka import Producer
 from repstream.cli.main import main
 from repstream.loadtest.running import shown_by_all
 from repstream.transport.redis.shard_status import ShardStatus
+from tests.support.events import rated, rating
+from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.servers
 START = 1_704_067_200
@@ -61,9 +68,12 @@ def test_a_load_is_measured_checked_and_saved(system, command, tmp_path):
         watcher.join()
     figures = orjson.loads(printed.out)
     assert (figures["events"], figures["late"]) == (300, 0)
+    assert (figures["counted"], figures["waiting"], figures["rejected"]) == (300, 0, 0)
     assert (figures["sellers_checked"], figures["sellers_different"]) == (3, 0)
     assert figures["seconds"] >= 299 / 200
-    assert 0 < figures["delay_median_s"] <= figures["delay_p99_s"] <= figures["delay_worst_s"]
+    assert 0 < figures["delay_median_s"] <= figures["delay_p95_s"] <= figures["delay_worst_s"]
+    assert figures["delay_p95_s"] <= figures["delay_p99_s"] <= figures["delay_worst_s"]
+    (tmp_path / "old.jsonl").write_text(printed.out)
 
     command("dump", tmp_path / "dump.jsonl")
     records = list(map(orjson.loads, (tmp_path / "dump.jsonl").read_bytes().splitlines()[1:]))
@@ -82,15 +92,79 @@ def test_a_load_is_measured_checked_and_saved(system, command, tmp_path):
         assert replayed.out == scores
 
     system.redis.set(f"{system.prefix}:public:seller:s1", b'{"score":0.5,"ratings_at_least":1}')
-    limits = "--max-p99=0s", "--min-throughput=1e9", "--check"
+    limits = "--max-p99=0s", "--min-throughput=1e9", "--check", f"--baseline={tmp_path}/old.jsonl"
     printed = command("load", system.save(ratings(1, 1)), *limits, status=1)
     assert "2 of 3 sellers are as replay says" in printed.out
     for words in ("1 event will be late", "over --max-p99", "under --min-throughput", "first s1"):
         assert words in printed.err
+    assert "throughput is" in printed.err
 
     assert "REPSTREAM_SECRET" in command("load", log, "--check", "--set=secret=x", status=2).err
     system.stop_worker(system.workers[0])
     assert "is a worker running?" in command("load", log, "--timeout=0.5s", status=1).err
+
+
+def test_a_run_in_which_nothing_counts_fails_and_others_loop_stop_and_are_purged(
+    system, command, tmp_path, monkeypatch
+):
+    (worker,) = system.start_workers()
+    strays = [
+        rating(f"b{at}", "shop\u202e", 5, START + at, transaction=f"x{at}") for at in range(9)
+    ]
+    log = system.save([*strays, rating("ann", "ann", 5, START)])
+    printed = command("load", log, "--check", "--max-p99=2m", status=1)
+    assert "nothing that was sent counts" in printed.err
+    for line in ("counted      0 ratings", "waiting      9 ratings", "rejected     self_rating 1"):
+        assert line in printed.out
+
+    status = command("status", "--check").out
+    assert status.startswith("worker ")
+    assert f":{worker.pid} has shard 0, 1, 2, 3" in status
+    assert "by b0 of shop\\u202e, names transaction x0" in status
+    assert "require_transaction" not in status
+    oldest = orjson.loads(command("status", "--format=jsonl").out)["oldest_wait"]
+    assert (oldest["id"], oldest["time"]) == (strays[0]["id"], "2024-01-01T00:00:00Z")
+
+    pairs = [rated(f"b{at}", f"s{at % 3}", 4, START + 90_000 + at * 900) for at in range(50)]
+    log, page = system.save([event for pair in pairs for event in pair]), tmp_path / "run.html"
+    flags = "--rate=1000", "--duration=1s", "--warm-up=250ms", "--check", "--strict"
+    figures = orjson.loads(command("load", log, *flags, f"--report={page}", "--format=jsonl").out)
+    assert [figures[name] for name in ("sent", "events", "counted", "waiting")] == [
+        1000,
+        750,
+        500,
+        0,
+    ]
+    assert page.read_text().count("<img") == 3
+
+    log = system.save(rated("ann", "last", 4, START + 30 * 86_400))
+    words = sys.executable, "-m", "repstream", "load", log, "--rate=100", "--duration=1m"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*words, "--format=jsonl"], **pipes, process_group=0) as load:
+        wait_for(lambda: (system.hidden("last") or {}).get("ratings", 0) > 30)
+        os.killpg(load.pid, signal.SIGINT)  # as a terminal does
+        out, err = load.communicate(timeout=30)
+    assert (load.returncode, "Traceback" in err) == (130, False)
+    assert orjson.loads(out)["interrupted"]
+    assert 0 < orjson.loads(out)["events"] <= orjson.loads(out)["sent"] < 6000
+
+    assert "stop it first" in command("purge", system.prefix, status=1).err
+    system.stop_worker(worker)
+    monkeypatch.setattr("repstream.transport.status.SILENT_AFTER_US", 0)
+    status = command("status", "--check", status=1).out
+    assert status.startswith("problem      no worker has reported lately")
+    assert "SILENT" in status
+
+    neighbour = f"{system.prefix}.other"
+    command("publish", log, f"--set=prefix={neighbour}")
+    system.redis.set(f"{neighbour}:public:seller:s", 1)
+    monkeypatch.setattr("sys.stdin", io.StringIO(f"yes\n{system.prefix}\n"))
+    before = system.topics()
+    assert "nothing was deleted" in command("purge", system.prefix, status=2).err
+    assert system.topics() == before
+    command("purge", system.prefix)
+    wait_for(lambda: {name.partition(".")[0] for name in system.topics()} == {"other"})
+    assert system.redis.keys(f"{system.prefix}*") == [f"{neighbour}:public:seller:s".encode()]
 
 
 def test_a_dump_holds_committed_records_only(system, command, tmp_path):

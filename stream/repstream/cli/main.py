@@ -45,6 +45,7 @@ COMMANDS = {
     "evaluate": ("offline.evaluate", "compare the methods on attacks and on your own data"),
     "experiments": ("offline.experiments", "rerun the papers' experiments"),
     "load": ("operating.load", "replay a log into a running system and measure it"),
+    "purge": ("operating.purge", "delete a test system's topics and keys"),
     "dump": ("operating.dump", "save the input topics as a log"),
 }
 _COMPILING = "compiling, which can take a minute; later runs start at once"

@@ -25,6 +25,11 @@ class Comparison:
     sellers: int = 0
     different: list[str] = field(default_factory=list)  # also those that only one side has
 
+    def __str__(self) -> str:
+        return (
+            f"{self.sellers - len(self.different):,} of {self.sellers:,} sellers are as replay says"
+        )
+
 
 async def compare(cluster: Cluster, client: redis.asyncio.Redis) -> Comparison:
     """The workers must have caught up. Raises RepstreamError where no verdict is possible."""

@@ -15,18 +15,19 @@ from aiokafka import TopicPartition
 from repstream.errors import UsageError
 from repstream.events.columns import EventKind
 from repstream.files import SortedChunk
-from repstream.loadtest.sending import Assignment, Piece, Seconds, Share, write_piece
+from repstream.loadtest.sending import Assignment, Laps, Piece, Seconds, Share, write_piece
 from repstream.settings import Settings
-from repstream.times import SECOND
+from repstream.times import DAY, SECOND
 from repstream.transport.kafka.topics import topics
 
 
 @dataclass(frozen=True)
 class Pace:
-    """With neither, events go flat out."""
+    """With neither rate nor speed, events go flat out."""
 
     rate: float | None = None  # events a second
     speed: float | None = None  # times the log's own pace
+    duration_s: float | None = None  # for so long the log is looped
 
     @property
     def is_flat_out(self) -> bool:
@@ -47,36 +48,46 @@ class Plan:
         self._last_us = -1
         self.assignments: list[Assignment] = []
         self.events = 0
+        self.ratings = 0
         self.late = 0
+        self.laps_left = 0  # how many more fit before the present
         self.seconds = 0.0  # when the last event is due
 
-    def write(
-        self, chunks: Iterable[SortedChunk], folder: Path, processes: int, *, close: bool
-    ) -> None:
-        """With `close`, the run ends by closing the last event's tick, if it can be."""
+    def write(self, chunks: Iterable[SortedChunk], folder: Path, processes: int) -> None:
         self.assignments = self._assign(folder, processes)
         with ExitStack() as stack:
             files = [stack.enter_context(each.pieces.open("wb")) for each in self.assignments]
-
-            def deal(piece: Piece) -> None:
+            for piece in map(self._piece, chunks):
                 for file, each in zip(files, self.assignments, strict=True):
                     own = {partition: piece.shares[partition] for partition in each.clocks}
                     write_piece(file, piece._replace(shares=own))
-
-            for chunk in chunks:
-                deal(self._piece(chunk))
-            if close and self.can_close:
-                nothing = dict.fromkeys(self._clocks, Share(np.empty(0, np.int64), []))
-                deal(Piece(np.array([self.seconds]), np.array([self._last_tick_end_us]), nothing))
+        if self._pace.duration_s and self._first_us is not None:
+            laps = self._laps(self._pace.duration_s, self._last_us - self._first_us)
+            self.assignments = [each._replace(laps=laps) for each in self.assignments]
+            self.laps_left = ((laps.last_us or self._now_us) - self._last_us) // laps.shift_us
+            self._last_us, self.seconds = laps.last_us or self._now_us, laps.until_s
 
     @property
     def can_close(self) -> bool:
         """False if real time is still in the last event's tick."""
-        return self._last_tick_end_us <= self._now_us
+        return self._tick_end_us(self._last_us) <= self._now_us
 
-    @property
-    def _last_tick_end_us(self) -> int:
-        return (self._last_us // self._settings.tick_us + 1) * self._settings.tick_us
+    def closing(self, latest_us: int) -> dict[TopicPartition, int]:
+        """The watermarks that close the last event's tick, where they can and need to."""
+        end_us = self._tick_end_us(latest_us)
+        behind = [each for each, clock_us in self._clocks.items() if clock_us < end_us]
+        return dict.fromkeys(behind if self.can_close else (), end_us)
+
+    def _tick_end_us(self, time_us: int) -> int:
+        return (time_us // self._settings.tick_us + 1) * self._settings.tick_us
+
+    def _laps(self, duration_s: float, span_us: int) -> Laps:
+        rate, speed = self._pace.rate, self._pace.speed
+        shift_us = span_us + (span_us // max(1, self.events - 1) or SECOND)
+        lap_s = self.events / rate if rate else shift_us / SECOND / speed if speed else 0.0
+        # An event of the last day would start the wall clock, and make its followers late.
+        past_us = self._tick_end_us(self._now_us - 2 * DAY) - self._settings.tick_us - 1
+        return Laps(duration_s, lap_s, shift_us, past_us if self._last_us < past_us else None)
 
     def _assign(self, folder: Path, processes: int) -> list[Assignment]:
         if processes > (widest := max(map(len, self._partitions))):
@@ -103,11 +114,14 @@ class Plan:
         latest_us = np.maximum.accumulate(np.where(events, chunk.time_us, -1).clip(self._last_us))
         due_s = self._due(latest_us, self.events + np.cumsum(events))
         self.events += int(events.sum())
+        self.ratings += int(np.sum(chunk.kind == EventKind.RATING))
         self._last_us, self.seconds = int(latest_us[-1]), float(due_s[-1])
         # Never past the live producers' grace, or their events would be late.
         own_us = np.minimum(latest_us, self._now_us - self._settings.grace_us)
-        watermark_us = np.maximum.accumulate(np.where(events, own_us, chunk.time_us))
-        return Piece(due_s, watermark_us, self._shares(chunk, events))
+        if not self._pace.duration_s:  # the log's own watermarks would make later laps late
+            own_us = np.maximum.accumulate(np.where(events, own_us, chunk.time_us))
+        time_us = np.where(events, chunk.time_us, latest_us)
+        return Piece(due_s, time_us, own_us, self._shares(chunk, events))
 
     def _due(self, latest_us: np.ndarray, counts: np.ndarray) -> Seconds:
         if self._first_us is None and latest_us[-1] >= 0:

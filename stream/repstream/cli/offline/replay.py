@@ -2,7 +2,6 @@
 
 import argparse
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ from repstream.cli.shared.options import add_format, add_settings, settings_from
 from repstream.cli.shared.output import terminal_safe
 from repstream.cli.shared.progress import note
 from repstream.cli.shared.reading import RejectionLog, add_file_options, rejection_log, replay_files
+from repstream.cli.shared.saving import check_output
 from repstream.cli.shared.sellers import (
     add_order_options,
     add_viewer_options,
@@ -18,7 +18,6 @@ from repstream.cli.shared.sellers import (
     replayed_scores,
     viewpoint_from,
 )
-from repstream.errors import UsageError
 
 if TYPE_CHECKING:
     from repstream.replay import Replay
@@ -48,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     viewpoint = viewpoint_from(args, settings)
     if args.report:
-        _check_report_path(args.report, [*args.files, args.rejected])
+        check_output(args.report, "--report", [*args.files, args.rejected])
     with rejection_log(args) as log:
         replay = replay_files(args, settings, log)
         if args.report:
@@ -56,17 +55,6 @@ def run(args: argparse.Namespace) -> int:
         print_sellers(replayed_scores(replay, viewpoint), args)
     hint_at_earned(args, settings.hidden)
     return log.exit_status
-
-
-def _check_report_path(path: Path, others: Iterable[str | Path | None]) -> None:
-    for other in map(Path, filter(None, others)):
-        both_exist = path.exists() and other.exists()
-        if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
-            raise UsageError(f"--report would overwrite {path}, which this command also uses")
-    if path.is_dir():
-        raise UsageError(f"cannot write {path}: it is a folder")
-    if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise UsageError(f"cannot write {path}: its folder is missing, or not writable")
 
 
 def _write_report(path: Path, replay: "Replay", log: RejectionLog) -> None:

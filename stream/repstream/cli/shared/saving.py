@@ -1,11 +1,11 @@
-"""Output that appears whole or not at all. A dump cut between two lines would look complete."""
+"""Files that commands write: checked beforehand, and whole or absent afterwards."""
 
 import gzip
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, cast
@@ -15,7 +15,10 @@ from repstream.errors import UsageError
 
 @contextmanager
 def whole_output(name: str) -> Iterator[IO[bytes]]:
-    """`-` is standard output. A name that ends in .gz is compressed."""
+    """`-` is standard output. A name that ends in .gz is compressed.
+
+    A dump that was cut between two lines would look complete, so nothing appears until the end.
+    """
     path = Path(name)
     with ExitStack() as stack:
         try:
@@ -52,3 +55,15 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         Path(partial).replace(path)
     finally:
         Path(partial).unlink(missing_ok=True)
+
+
+def check_output(path: Path, flag: str, others: Iterable[str | Path | None]) -> None:
+    """Call before long work. Raises UsageError if `path` is unwritable, or among `others`."""
+    for other in map(Path, filter(None, others)):
+        both_exist = path.exists() and other.exists()
+        if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
+            raise UsageError(f"{flag} would overwrite {path}, which this command also uses")
+    if path.is_dir():
+        raise UsageError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise UsageError(f"cannot write {path}: its folder is missing, or not writable")

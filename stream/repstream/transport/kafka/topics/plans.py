@@ -105,7 +105,7 @@ async def _joinable(cluster: Cluster, log: ControlLog, ours: Plan) -> Plan | Non
             and not theirs.differences(settings)
             and theirs.has_secret(settings.secret)
         )
-        if await _has_members(cluster, theirs.group):
+        if await has_members(cluster, theirs.group):
             if alike:
                 return plan
             raise UsageError(
@@ -119,7 +119,7 @@ async def _joinable(cluster: Cluster, log: ControlLog, ours: Plan) -> Plan | Non
     return None
 
 
-async def _has_members(cluster: Cluster, group: str) -> bool:
+async def has_members(cluster: Cluster, group: str) -> bool:
     async def members(admin: Any) -> bool:
         try:
             (response,) = await admin.describe_consumer_groups([group])
