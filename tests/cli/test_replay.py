@@ -140,7 +140,7 @@ def test_any_number_of_cores_gives_the_same_bytes(tmp_path, capsys, monkeypatch,
     market = "--ratings=6000", "--sellers=40", "--buyers=300", "--days=30", "--attack=ring"
     assert main(["simulate", *market, "--out", log]) == 0
     monkeypatch.setattr(cores, "_ROWS_PER_SHARE", 10)
-    monkeypatch.setattr("repstream.files.formats.event_lines.CHUNK_EVENTS", 500)
+    monkeypatch.setattr("repstream.files.formats.text.CHUNK_EVENTS", 500)
     printed = set()
     for helpers in (0, 1, 3):
         monkeypatch.setattr(cores, "_HELPERS", helpers)

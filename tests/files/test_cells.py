@@ -1,6 +1,8 @@
 import time
+from datetime import date
 
 import pytest
+from babel.dates import format_date
 
 from repstream.errors import UsageError
 from repstream.files.cells.numbers import price_readings
@@ -85,6 +87,16 @@ def test_a_month_stands_for_its_first_day(load, cell):
     assert f"{cell!r} stands for its first day" in reading.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "language", ["en", "de", "fr", "pt", "nl", "id", "tr", "pl", "hr", "ru", "ko", "sv", "hu", "fi"]
+)
+@pytest.mark.parametrize("length", ["medium", "long"])
+def test_dates_in_other_languages(times, language, length):
+    days = [date(2023, month, 17) for month in range(1, 13)]
+    cells = [format_date(day, length, language) for day in days]
+    assert times(*cells) == [f"{day}T00:00:00Z" for day in days]
+
+
 def test_an_unreadable_cell_is_quoted(load):
     assert "'last week'" in load(table("time", ["2024-03-01", "last week"])).rejections[0].message
     assert "'so-so'" in load(table("value", ["5", "so-so"])).rejections[0].message
@@ -137,7 +149,7 @@ def test_an_abbreviation_for_several_zones_asks(times, zone, hour):
         "",
         "soon",
         "2 days ago",
-        "Agt 3, 2024",
+        "Qqq 3, 2024",
         "31/02/2024",
         "2024-03-14 25:00",
         "-5",

@@ -7,6 +7,8 @@ import io
 import json
 import lzma
 import os
+import random
+import re
 import resource
 import sys
 import unicodedata
@@ -153,8 +155,45 @@ def test_saved_another_way(load, clean, way):
     assert reading.events == clean
 
 
-def test_workbook(load, clean):
-    content = workbook((2, 1), Empty=[], Notes=[["Read me"]], Data=[["Title"], HEADER, *TYPED])
+@pytest.mark.parametrize("seed", range(60))
+def test_whatever_csv_writes_is_read_back(load, seed):
+    chance = random.Random(seed)
+    separator = chance.choice(",;\t|")
+    mimic = separator.join(["\nbo", "shop", "1", "2024-03-02", "x"])
+    pieces = [*',;\t|"\n\\ ', '""', "\r\n", "7", "2024-03-01", "rating", "é", mimic, "\n" * 1100]
+    cells = ["".join(chance.choices(pieces, k=chance.randrange(9))) for _ in range(30)]
+    header = ["buyer", "seller", "rating", "date", "note"]
+    rows = [header, *([f"b{n}", "s", "5", "2024-03-01", cell] for n, cell in enumerate(cells))]
+    order = chance.sample(range(5), 5)
+    content = text(
+        [[row[at] for at in order] for row in rows],
+        delimiter=separator,
+        lineterminator=chance.choice(["\n", "\r\n"]),
+        quoting=chance.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    )
+    reading = load(content, extra_column="note")
+    assert reading.of("rating", "rater", "ratee", "extra_cell") == [
+        (f"b{n}", "s", cell.replace("\r\n", "\n").strip()[:256]) for n, cell in enumerate(cells)
+    ]
+    assert not any("repaired" in each for each in reading.warnings)
+
+
+def test_quotes_that_pair_up_across_rows_are_warned_of(load):
+    content = 'buyer,seller,text,stars,date\nal,s,"Fine,5,2024-03-01\nbo,s,12",1,2024-03-02\n'
+    reading = load(content)
+    assert reading.of("rating", "rater") == ["al"]
+    assert re.search("line 2 .*give --no-quotes$", reading.warnings[0])
+    assert load(content, no_quotes=True).of("rating", "value") == [5, 1]
+    broken = load(content + 'cy,s,"So" so,3,2024-03-03\n')
+    assert broken.of("rating", "value") == [5, 1, 3]
+    assert broken.warnings[0].endswith("first in line 2, and are repaired")
+
+
+@pytest.mark.parametrize("note", ["", "long " * 1000], ids=["calamine", "openpyxl"])
+def test_workbook(load, clean, note):
+    content = workbook(
+        (2, 1), Empty=[], Notes=[["Read me", note]], Data=[["Title"], HEADER, *TYPED]
+    )
     assert load(content).events == clean
 
 

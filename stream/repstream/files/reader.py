@@ -11,6 +11,7 @@ from typing import Any
 
 import orjson
 
+from repstream.config import suggestion
 from repstream.errors import UsageError
 from repstream.events.records import TOPIC_OF_TYPE, Records, Source
 from repstream.files.base.grid import Grid
@@ -20,7 +21,6 @@ from repstream.files.base.tally import RowTally
 from repstream.files.formats import binary
 from repstream.files.formats.delimited import delimited_grid
 from repstream.files.formats.dump import is_dump_header, read_dump
-from repstream.files.formats.event_lines import read_event_lines
 from repstream.files.formats.opening import (
     STANDARD_INPUT,
     ZIP_MARK,
@@ -182,14 +182,16 @@ class _Opener:
     def _bytes(self, file: Input) -> OpenFile:
         head = file.head()
         if head.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK)):
-            return self._table(binary.workbook_grids(file, self.options.sheet))
+            return self._table(binary.workbook_grids(file, self.options.sheet is not None))
         if head.startswith(b"PAR1\x15"):
             return self._table([binary.parquet_grid(file)])
         for mark, format in _OTHER_FORMATS.items():
             if head.lstrip().lower().startswith(mark.lower()):
                 raise UsageError(f"{self.name} is {format}; save it as CSV, JSON or xlsx")
         text = Text(file, self.options.encoding, self.warn)
-        return replace(self._text(text), encoding=text.encoding)
+        opened = self._text(text)
+        share_read = opened.share_read if opened.table else lambda: file.share_read
+        return replace(opened, encoding=text.encoding, share_read=share_read)
 
     def _text(self, text: Text) -> OpenFile:
         lines = _first_lines(text)
@@ -199,7 +201,7 @@ class _Opener:
         objects = [value for value in values if isinstance(value, dict) and value]
         if is_dump_header(values[0]):
             decisions: dict[str, bytes] = {}
-            file = self._events(text, "dump", lambda: read_dump(text, decisions))
+            file = self._events("dump", lambda: read_dump(text, decisions))
             return replace(file, decisions=decisions)
         starts_document = _DOCUMENT_START.match(lines[0])
         # An array may keep one item on each line, and then only its last looks like a log's.
@@ -212,7 +214,7 @@ class _Opener:
             return self._json(text, by_line=len(objects) > 1 and len(objects) * 2 > len(lines))
         if lines[0].startswith((b"```", b"//")) and any(map(_DOCUMENT_START.match, lines[1:4])):
             raise UsageError(f"{text.name} has a comment or a code fence above its JSON; remove it")
-        if lines[0].count(0) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
+        if len(re.findall(rb"[\0-\x08]", lines[0])) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
             raise UsageError(f"{text.name} is not text, a workbook or Parquet")
         return self._table([delimited_grid(text, self.options)])
 
@@ -221,11 +223,11 @@ class _Opener:
 
         if by_line:
             return self._table([json_rows.json_grid(json_rows.line_items(text), "JSON Lines")])
-        items = json_rows.document_items(text, self.warn)
+        items = json_rows.document_items(text)
         if self._are_events([item for _, item in islice(items(), _SAMPLE_LINES)]):
             source, limit = Source(text.name), self.settings.max_event_bytes
             return self._events(
-                text, "JSON events", lambda: json_rows.read_event_items(items, source, limit)
+                "JSON events", lambda: json_rows.read_event_items(items, source, limit)
             )
         return self._table([json_rows.json_grid(items, "JSON")])
 
@@ -239,16 +241,12 @@ class _Opener:
 
     def _event_lines(self, text: Text) -> OpenFile:
         limit = self.settings.max_event_bytes
-        return self._events(
-            text, "JSON Lines events", lambda: read_event_lines(text, limit, self.warn)
-        )
+        return self._events("JSON Lines events", lambda: text.events(limit))
 
-    def _events(
-        self, text: Text, format: str, records: Callable[[], Iterator[Records]]
-    ) -> OpenFile:
+    def _events(self, format: str, records: Callable[[], Iterator[Records]]) -> OpenFile:
         if replace(self.options, encoding=None, extra_column=None) != ReadOptions():
             self.warn("it holds events, so the flags for tables do not apply to it")
-        return OpenFile(self.name, format, records, lambda: text.share_read)
+        return OpenFile(self.name, format, records, lambda: 1.0)
 
     def _table(self, grids: list[Grid]) -> OpenFile:
         name = self.name
@@ -271,8 +269,13 @@ class _Opener:
 
     def _choose(self, grids: list[Grid]) -> tuple[Grid, Layout]:
         """The one sheet that holds ratings."""
-        found, errors = [], []
+        found, errors, sheet = [], [], self.options.sheet
+        names = [grid.sheet.lower() for grid in grids if grid.sheet]
+        if sheet is not None and names and sheet.lower() not in names:
+            raise UsageError(f"it has no sheet {sheet!r}{suggestion(sheet, names)}")
         for grid in grids:
+            if sheet is not None and grid.sheet and grid.sheet.lower() != sheet.lower():
+                continue
             try:
                 found.append((grid, find_layout(grid, self.options)))
             except MissingColumnsError as error:
@@ -283,7 +286,9 @@ class _Opener:
             sheets = ", ".join(repr(grid.sheet) for grid, _ in found)
             raise UsageError(f"the sheets {sheets} all hold ratings; choose one with --sheet")
         if not found:
-            raise UsageError(max(errors, key=lambda error: ("; try " in error, len(error))))
+            raise UsageError(
+                max(errors, key=lambda e: ("; try " in e, len(e)), default="it is empty")
+            )
         return found[0]
 
 

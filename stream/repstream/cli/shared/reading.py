@@ -68,6 +68,7 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
     add("--timezone", metavar="ZONE", help="for a table's times that name none (default: UTC)")
     add("--decimal", choices=("point", "comma"), help="the decimal mark of prices")
     add("--separator", metavar="CHARACTER", help="between cells; also tab or space")
+    add("--no-quotes", action="store_true", help="a quote in a cell is only text")
     add("--sheet", metavar="NAME", help="which sheet of a workbook")
     add("--encoding", metavar="NAME", help="such as cp1251, for text that is not Unicode")
     add("--rejected", type=Path, metavar="FILE", help="write rejected events there, as JSON Lines")

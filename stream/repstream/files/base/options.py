@@ -32,6 +32,7 @@ class ReadOptions:
     unrated: tuple[str, ...] = ()
     date: str | None = None
     extra_column: str | None = None  # no flag: a column to pass along, for `extra_cells`
+    no_quotes: bool = False
 
     def __post_init__(self) -> None:
         if self.seller is not None and not (self.seller.strip() and self.seller.isprintable()):

@@ -60,7 +60,7 @@ _OTHER_WORDS = {
     "id": "review",
 }
 _ROLE_OF_HEADER = {header: role for role, headers in HEADERS.items() for header in headers}
-_NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 SKIP = "_"
 REQUIRED = ("rater", "ratee", "value", "time")
 
@@ -131,7 +131,7 @@ def plain(header: str) -> str:
 
 def bare(header: str) -> str:
     """Like `plain`, and without a closing note such as "(UTC)"."""
-    return plain(_NOTE.sub("", header[:200]))
+    return plain(NOTE.sub("", header[:200]))
 
 
 def header_score(cells: Sequence[str], columns: Columns) -> int:

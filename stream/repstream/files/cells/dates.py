@@ -2,16 +2,19 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from repstream.errors import UsageError
 from repstream.files.base.options import DATE_ORDERS
 from repstream.files.cells.numbers import read_number
-from repstream.times import SECOND, parse_time
+from repstream.times import MICROSECONDS_FROM, SECOND, parse_time, unix_time
 
 SERIALS = (25_569, 73_051)  # 1970 to 2100, in a spreadsheet's days
 UNIX_SECONDS = re.compile(r"[1-9]\d{8,9}(?:\.\d{1,9})?", re.ASCII)
@@ -34,30 +37,12 @@ _ZONE_HOURS = {
     **{"AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "EDT": -4, "EST": -5, "CDT": -5},
     **{"MDT": -6, "MST": -7, "PDT": -7, "PST": -8, "AKDT": -8, "AKST": -9, "HST": -10},
 }
-_MONTH_NAMES = (  # English, German, French, Spanish, Portuguese, Italian and Dutch
-    "january januar janvier enero janeiro gennaio januari",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
-)
-_MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
-}
+_USUAL_LANGUAGES = ("en", "de", "fr", "es", "pt", "it", "nl")
+# Where two languages give one name to different months, the column's other dates choose.
+_LANGUAGES = "id tr pl ru sv da nb fi cs sk hu ro el uk bg hr sl sr sr_Latn et lt lv ca ms af he ar"
 _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|at|on|um|utc|gmt"
-    r"|[年月日]"
+    r"|[年月日년월일]|[rгр]|года|kl|den|pukul"  # noqa: RUF001
 )
 _MONTH_ALONE = re.compile(  # 03/2024, 2024-03, and a spreadsheet's Mar-24
     r"(?P<number>\d\d?)[/-](?P<year>\d{4})|(?P<before>\d{4})[/年-](?P<after>\d\d?)月?"
@@ -83,6 +68,7 @@ class Calendar:
     order: str = "ymd"
     zone: tzinfo = UTC
     serials: bool = False
+    language: str | None = None  # of its months
 
     def read(self, text: str) -> int | None:
         """Microseconds since 1970, or None. Raises UnknownZoneError."""
@@ -114,16 +100,15 @@ class Calendar:
             return self._instant(datetime(1970, 1, 1) + timedelta(seconds=seconds))
         if len(text) in (8, 14) and text.isdigit() and text.startswith(("19", "20")):
             return self._instant(datetime.fromisoformat(f"{text[:8]}T{text[8:] or '00'}"))
-        if 1e14 <= number < 1e19:  # microseconds or nanoseconds, as databases keep them
-            whole = int(text) if text.isdigit() else int(number)
-            return whole if number < 1e17 else whole // 1000
+        if MICROSECONDS_FROM <= number < 1e19:
+            return unix_time(int(text) if text.isdigit() else int(number))
         return parse_time(number)
 
     def _from_words(self, text: str) -> int | None:
         if re.fullmatch(r"\d{8}T\d{4,6}\S*", text):
             return self._instant(datetime.fromisoformat(text))
         day_text, clock = split_clock(text)
-        if (day := spell(day_text).days.get(self.order)) is None:
+        if (day := spell(day_text, self.language).days.get(self.order)) is None:
             return None
         moment = datetime.combine(day, _time_of_day(clock) if clock else time())
         if clock and clock["zone"]:
@@ -188,47 +173,84 @@ def _time_of_day(clock: re.Match[str]) -> time:
 
 
 @lru_cache(maxsize=1 << 15)
-def spell(day_text: str) -> Spelling:
-    """Every day that a date without a time could mean."""
-    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", day_text.lower()))
-    numbers = re.findall(r"\d+", unaccented)
-    words = [word for word in re.findall(r"[^\W\d_]+", unaccented) if not _FILLER.fullmatch(word)]
-    if (whole := _whole_date(numbers, words, "年" in day_text)).days:
+def spell(day_text: str, language: str | None = None) -> Spelling:
+    """Find every day that a date without a time could mean."""
+    text = unaccented(day_text).lower()
+    tokens = _tokens(text)
+    if (whole := _whole_date(tokens, language, "年" in text)).days:
         return whole
-    if month := _MONTH_ALONE.fullmatch(unaccented.strip()):
-        number = month["number"] or month["after"] or _MONTHS.get(month["name"], 0)
+    if month := _MONTH_ALONE.fullmatch(text.strip()):
+        number = month["number"] or month["after"] or _month(month["name"], language)
         year = month["year"] or month["before"] or month["short"]
-        return _in_any_order(_day(year, str(number), "1"))._replace(month_only=True)
-    return _among_words(unaccented)
+        return _in_any_order(_day(year, number, "1"))._replace(month_only=True)
+    return _among_words(tokens, language)
+
+
+def unaccented(text: str) -> str:
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return unicodedata.normalize("NFC", bare)
 
 
 def is_month(text: str) -> bool:
-    return text.lower() in _MONTHS
+    return text.isalpha() and text.lower() in _months(*_USUAL_LANGUAGES)
 
 
-def _among_words(text: str) -> Spelling:
-    """A date or a month after a label, as in "Reviewed in Spain on 3 May 2024"."""
-    tokens = [each for each in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(each)]
+def language_of(day_texts: Iterable[str]) -> str | None:
+    """Choose the language that names most of these dates' months, if the usual ones do not."""
+    words = {each for text in day_texts for each in _tokens(unaccented(text).lower())}
+    if not (words := {each for each in words if each.isalpha() and not is_month(each)}):
+        return None
+    return max(_LANGUAGES.split(), key=lambda each: len(words & _months(each).keys()))
+
+
+@cache
+def _months(*languages: str) -> dict[str, str]:
+    """Each month's number, by its names and by every start of one that no other month has."""
+    from babel.dates import get_month_names
+
+    found = defaultdict(set, mrz={3})  # Windows' abbreviation
+    for language, context in product(languages, ("format", "stand-alone")):
+        for width in ("wide", "abbreviated"):
+            for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
+                name = unaccented(name).lower().rstrip(".").rpartition(" ")[2]
+                for length in range(3, len(name) + 1):
+                    found[name[:length]].add(month)
+    return {name: str(*months) for name, months in found.items() if len(months) == 1}
+
+
+def _month(word: str, language: str | None) -> str:
+    """Give a month's number, or "0". A language is loaded only if those before it fail."""
+    others = [language] if language else _LANGUAGES.split()
+    tables = (_months(*each) for each in (_USUAL_LANGUAGES, *zip(others)))
+    return next((each[word] for each in tables if word in each), "0") if word[2:] else "0"
+
+
+def _tokens(text: str) -> list[str]:
+    return [each for each in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(each)]
+
+
+def _among_words(tokens: list[str], language: str | None) -> Spelling:
+    """Read a date or a month after a label, as in "Reviewed in Spain on 3 May 2024"."""
     while tokens and tokens[-1] in ("edited", "updated"):
         tokens.pop()
-    start = next((at for at, each in enumerate(tokens) if each.isdigit()), 0)
-    if start and tokens[start - 1] in _MONTHS and _MONTHS.keys().isdisjoint(tokens[start:]):
-        start -= sum(map(str.isdigit, tokens)) < 3
-    numbers = [each for each in tokens[start:] if each.isdigit()]
-    words = [each for each in tokens[start:] if not each.isdigit()]
-    if len(numbers) == len(words) == 1 and len(numbers[0]) == 4 and words[0] in _MONTHS:
-        first = _in_any_order(_day(numbers[0], str(_MONTHS[words[0]]), "1"))
-        return first._replace(month_only=True, labelled=bool(start))
+    numbers = [each for each in tokens if each.isdigit()]
     # "Dined March 14 at 19" has two numbers, but no year.
     if len(numbers) < 3 and not any(len(each) == 4 for each in numbers):
         return Spelling({})
-    return _whole_date(numbers, words, False)._replace(labelled=True)
+    start = tokens.index(numbers[0])
+    start -= bool(start) and len(numbers) < 3 and len(tokens) - start == len(numbers)
+    if len(numbers) == 1 and len(tokens[start:]) == 2:
+        first = _whole_date([*tokens[start:], "1"], language)
+        return first._replace(month_only=True, labelled=bool(start))
+    return _whole_date(tokens[start:], language)._replace(labelled=True)
 
 
-def _whole_date(numbers: list[str], words: list[str], year_first: bool) -> Spelling:
-    if len(numbers) == 2 and len(words) == 1 and words[0] in _MONTHS:
+def _whole_date(tokens: list[str], language: str | None, year_first: bool = False) -> Spelling:
+    numbers = [each for each in tokens if each.isdigit()]
+    words = [each for each in tokens if not each.isdigit()]
+    if len(numbers) == 2 and len(words) == 1:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-        return _in_any_order(_day(year, str(_MONTHS[words[0]]), day))
+        return _in_any_order(_day(year, "1", day) and _day(year, _month(words[0], language), day))
     if len(numbers) != 3 or words:
         return Spelling({})
     first, second, third = numbers

@@ -42,6 +42,7 @@ _FLAGS = {
     **dict.fromkeys(("false", "f", "no", "n", "0"), False),
 }
 _SPREADSHEET_ERRORS = ("#", "Err:")  # as in #DIV/0!, whose digit is no price
+_WHOLE = re.compile(r"(-?\d+)\.0+")
 _LONGEST = 64
 
 
@@ -113,3 +114,15 @@ def price_readings(text: str) -> dict[str, float]:
         for mark, pattern in _GROUPED.items()
         if pattern.fullmatch(digits) and not re.match(rf"0[^\d{mark}]", digits)
     }
+
+
+def comparable(cell: str) -> str:
+    """A cell without its case, and without what saving may have added."""
+    text = unicodedata.normalize("NFKC", cell).strip().casefold().removesuffix(".")
+    return whole[1] if "." in text and (whole := _WHOLE.fullmatch(text)) else text
+
+
+def comparable_rating(cell: str) -> str:
+    """The same for a rating, in which a number may be written in any way."""
+    number = read_number(cell.strip())
+    return comparable(cell if number is None else repr(number))

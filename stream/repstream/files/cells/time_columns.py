@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 import numpy as np
 import orjson
 
-from repstream.files.base.blocks import Column
+from repstream.files.base.grid import Column
 from repstream.files.cells.dates import Calendar
 from repstream.native.compiled import Ints
 from repstream.times import LAST_TIME_US

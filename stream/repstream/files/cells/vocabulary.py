@@ -4,8 +4,10 @@
 """
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from repstream.files.base.roles import NOTE
+from repstream.files.cells.dates import unaccented
 
 _JOINTS = "s|n|en|de|da|do|del|della|dell|du|des|la|l|d|van|of"
 _REVIEW = (
@@ -116,8 +118,7 @@ _OF_SOMETHING_ELSE = re.compile(
 
 @lru_cache(maxsize=4096)
 def _words(header: str) -> str:
-    text = re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", header)
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    text = unaccented(NOTE.sub("", header))
     return " ".join(re.findall(r"[^\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).lower()))
 
 

@@ -1,16 +1,20 @@
-"""CSV and its kin: finds the separator, and splits rows however they are quoted."""
+"""CSV and its kin: finds the separator, and splits rows.
+
+A file that is valid CSV is read by the standard. Only in any other are quotes repaired.
+"""
 
 import csv
 import re
 import shlex
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
-from itertools import islice, permutations
+from itertools import chain, islice, permutations
 
 from repstream.errors import UsageError
 from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row
-from repstream.files.base.options import ReadOptions
+from repstream.files.base.options import ReadOptions, Warn
 from repstream.files.base.roles import header_score, parse_columns
 from repstream.files.cells.contents import is_data
 from repstream.files.formats.text import MAX_ROW_BYTES, Text
@@ -42,8 +46,14 @@ def delimited_grid(text: Text, options: ReadOptions) -> Grid:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_ROW_BYTES))
     sample = list(_sample(text.lines()))
     separator = _chosen(options.separator, sample) or _likeliest(sample, options)
-    width = _usual_width(list(_rows(sample, separator, 0)))[0]
-    rows: _Split = partial(_rows, separator=separator, width=width)
+    rows: _Split = partial(_rows, separator=separator)
+    if options.no_quotes:
+        rows = partial(_unquoted_rows, separator=separator)
+    elif len(separator) == 1 and separator != _GAPS and _is_valid(text, separator):
+        rows = partial(_valid_rows, separator=separator)
+    else:
+        width = _usual_width(list(rows(sample)))[0]
+        rows = partial(_rows, separator=separator, width=width, warn=text.warn)
     if (above := _header_separator(sample, options)) and options.separator is None:
         raise UsageError(
             f"{text.name}: its header is separated by {_SEPARATORS[above[0]]}, but its rows by "
@@ -85,26 +95,26 @@ def _header_separator(sample: list[_Line], options: ReadOptions) -> tuple[str, s
     for above, below in permutations(",;\t|", 2):
         if below in sample[0][1] or above not in sample[0][1]:
             continue
-        header = next(_rows(sample[:1], above, 0))[1]
-        rows = list(_rows(sample[1:], below, 0))
+        header = next(_rows(sample[:1], above))[1]
+        rows = list(_rows(sample[1:], below))
         width, share = _usual_width(rows)
         fits = width == len(header) and share > 0.8 and is_data(rows[0][1]) and not is_data(header)
-        if fits and _usual_width(list(_rows(sample[1:], above, 0)))[0] != width:
+        if fits and _usual_width(list(_rows(sample[1:], above)))[0] != width:
             return above, below
     return None
 
 
 def _rows_below(first: int, separator: str, split: _Split, lines: Iterable[_Line]) -> Iterator[Row]:
     lines = iter(lines)
-    yield from _rows(islice(lines, first), separator, 0)
-    yield from split(lines)
+    yield from _rows(above := list(islice(lines, first)), separator)
+    yield from split(chain(((number, "") for number, _ in above), lines))
 
 
 def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
     columns = parse_columns(options.columns)
 
     def merit(separator: str) -> tuple[bool, int, bool, float]:
-        rows = list(_rows(sample, separator, 0))
+        rows = list(_rows(sample, separator))
         width, share = _usual_width(rows)
         # Words in a title or a comment must not pass for a header of space-separated names.
         headers = [
@@ -126,12 +136,51 @@ def _usual_width(rows: list[Row]) -> tuple[int, float]:
     return width, widths[width] / max(len(rows), 1)
 
 
-def _rows(lines: Iterable[_Line], separator: str, width: int) -> Iterator[Row]:
+def _rows(
+    lines: Iterable[_Line], separator: str, width: int = 0, warn: Warn = lambda text: None
+) -> Iterator[Row]:
     if separator in _PADDED_CELL:
         return _padded_rows(lines, _PADDED_CELL[separator], width)
     if len(separator) > 1:
-        return ((number, line.split(separator)) for number, line in lines)
-    return _QuotedRows(iter(lines), separator, width).rows()
+        return _unquoted_rows(lines, separator)
+    return _repaired_rows(iter(lines), separator, width, warn)
+
+
+def _unquoted_rows(lines: Iterable[_Line], separator: str) -> Iterator[Row]:
+    return ((number, line.split(separator)) for number, line in lines)
+
+
+def _valid_rows(lines: Iterable[_Line], separator: str, escape: str | None = None) -> Iterator[Row]:
+    """Raises csv.Error. The lines must start at the file's first."""
+    texts, start = (line + "\n" for _, line in lines), 1
+    reader = csv.reader(
+        texts, delimiter=separator, escapechar=escape, skipinitialspace=True, strict=True
+    )
+    for cells in reader:
+        yield start, cells
+        start = reader.line_num + 1
+
+
+def _is_valid(text: Text, separator: str) -> bool:
+    """Whether the file parses, and its rows of several lines are as wide as the others."""
+    if not any(b'"' in block for block in text.blocks(checked=False)):
+        return True
+    widths: Counter[int] = Counter()
+    spread, doubtful = set(), 0
+    try:
+        for number, cells in _valid_rows(text.lines(), separator):
+            widths[len(cells)] += len(cells)
+            if "\n" in (joined := separator.join(cells)):
+                spread.add(len(cells))
+                doubtful = doubtful or number * _are_rows(enumerate(joined.split("\n")), separator)
+    except csv.Error:
+        return False
+    if (valid := spread <= {widths.most_common(1)[0][0]}) and doubtful:
+        text.warn(
+            f"a quoted cell in line {doubtful} holds lines that look like rows, and is read as "
+            "one cell; if quotes in this file are only text, give --no-quotes"
+        )
+    return valid
 
 
 def _padded_rows(lines: Iterable[_Line], cell: re.Pattern[str], width: int) -> Iterator[Row]:
@@ -159,60 +208,44 @@ def _aligned(matches: Iterator[re.Match[str]], spans: list[range]) -> list[str] 
     return cells
 
 
-class _QuotedRows:
-    """Reads standard quoting, but lets no stray quote swallow the rows below it."""
+def _repaired_rows(lines: Iterator[_Line], separator: str, width: int, warn: Warn) -> Iterator[Row]:
+    """Read standard quoting where it parses, but let no stray quote swallow the rows below it."""
+    put_back: deque[_Line] = deque()
 
-    def __init__(self, lines: Iterator[_Line], separator: str, width: int) -> None:
-        self._lines = lines
-        self._separator = separator
-        self._width = width
-        self._put_back: deque[_Line] = deque()
+    def take() -> _Line | None:
+        return put_back.popleft() if put_back else next(lines, None)
 
-    def rows(self) -> Iterator[Row]:
-        while line := self._next_line():
-            number, text = line
-            yield number, self._quoted(text) if '"' in text else text.split(self._separator)
-
-    def _next_line(self) -> _Line | None:
-        return self._put_back.popleft() if self._put_back else next(self._lines, None)
-
-    def _quoted(self, first: str) -> list[str]:
-        for escape in (None, "\\"):
-            taken: list[_Line] = []
-            cells = self._parse(self._continued(first, taken), escape, strict=True)
-            fits = cells is not None and (escape is None or len(cells) == self._width)
-            if cells and fits and not (taken and self._are_rows([first, *(t for _, t in taken)])):
-                return cells
-            self._put_back.extendleft(reversed(taken))
-        plain = first.split(self._separator)
-        loose = self._parse([first], None, strict=False) or plain
-        return plain if len(plain) == self._width != len(loose) else loose
-
-    def _continued(self, first: str, taken: list[_Line]) -> Iterator[str]:
-        yield first + "\n"
+    def continued(taken: list[_Line]) -> Iterator[_Line]:
+        yield taken[0]
         size = 0
-        while len(taken) < _MAX_ROW_LINES and size < MAX_ROW_BYTES and (line := self._next_line()):
+        while len(taken) <= _MAX_ROW_LINES and size < MAX_ROW_BYTES and (line := take()):
             taken.append(line)
             size += len(line[1])
-            yield line[1] + "\n"
+            yield line
 
-    def _parse(self, lines: Iterable[str], escape: str | None, *, strict: bool) -> list[str] | None:
-        try:
-            return next(
-                csv.reader(
-                    lines,
-                    delimiter=self._separator,
-                    skipinitialspace=True,
-                    escapechar=escape,
-                    strict=strict,
-                )
-            )
-        except (csv.Error, ValueError):
-            return None
+    def parsed(line: _Line, escape: str | None) -> list[str] | None:
+        with suppress(csv.Error):
+            cells = next(_valid_rows(continued(taken := [line]), separator, escape))[1]
+            if not (escape and len(cells) != width) and not _are_rows(taken, separator):
+                return cells
+        put_back.extendleft(reversed(taken[1:]))
+        return None
 
-    def _are_rows(self, lines: list[str]) -> bool:
-        """Whether two stray quotes paired up: each line is whole, with numbers in one column."""
-        rows = [line.split(self._separator) for line in lines if line]
-        if len(rows[0]) < 3 or any(len(cells) != len(rows[0]) for cells in rows):
-            return False
-        return any(all(cell[:1].isdigit() for cell in column) for column in zip(*rows, strict=True))
+    first_repair = 0
+    for number, line in iter(take, None):
+        plain = line.split(separator)
+        if not (cells := parsed((number, line), None) if '"' in line else plain):
+            first_repair = first_repair or number
+            warn(f"its quotes are not valid CSV, first in line {first_repair}, and are repaired")
+            loose = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            repaired = plain if len(plain) == width != len(loose) else loose
+            cells = parsed((number, line), "\\") or repaired
+        yield number, cells
+
+
+def _are_rows(lines: Iterable[_Line], separator: str) -> bool:
+    """Whether two stray quotes may have paired up: each line is whole, and a column is data."""
+    rows = [line.split(separator) for _, line in lines if line]
+    if len(rows) < 2 or len(rows[0]) < 3 or any(len(cells) != len(rows[0]) for cells in rows):
+        return False
+    return any(all(is_data([cell]) for cell in column) for column in zip(*rows, strict=True))

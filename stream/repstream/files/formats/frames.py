@@ -10,8 +10,7 @@ import numpy as np
 import orjson
 
 from repstream.events.records import TOPIC_OF_TYPE
-from repstream.files.base.blocks import Block, Row
-from repstream.files.base.grid import SAMPLE_ROWS, Grid, cell_text, flatten
+from repstream.files.base.grid import SAMPLE_ROWS, Block, Grid, Row, cell_text, flatten
 from repstream.files.base.options import CHUNK_EVENTS
 
 Series = narwhals.Series[Any]

@@ -13,7 +13,7 @@ import orjson
 from repstream.errors import UsageError
 from repstream.events.records import Records, Source
 from repstream.files.base.grid import Grid, Row, cell_text, flatten
-from repstream.files.base.options import CHUNK_EVENTS, Warn
+from repstream.files.base.options import CHUNK_EVENTS
 from repstream.files.formats.text import MAX_ROW_BYTES, Text
 
 Items = Callable[[], Iterator[tuple[int, Any]]]  # numbered values, from the top each time
@@ -37,10 +37,10 @@ def line_items(text: Text) -> Items:
     return items
 
 
-def document_items(text: Text, warn: Warn) -> Items:
+def document_items(text: Text) -> Items:
     """The items of the document's main array, numbered from 1, and read as a stream."""
     with _parsing(text):
-        path = _main_path(text, warn)
+        path = _main_path(text)
 
     def items() -> Iterator[tuple[int, Any]]:
         with _parsing(text):
@@ -83,7 +83,7 @@ def _event(item: Any, max_bytes: int) -> bytes:
         return json.dumps(item, default=float).encode()[: max_bytes + 1]
 
 
-def _main_path(text: Text, warn: Warn) -> str:
+def _main_path(text: Text) -> str:
     """Where the rows are: the outermost array with the most objects, or else the top."""
     objects: Counter[str] = Counter()
     arrays: list[str] = []
@@ -113,7 +113,7 @@ def _main_path(text: Text, warn: Warn) -> str:
         if other != path and len(fields[other] & fields[path]) * 2 > len(fields[path])
     ]
     if alike:
-        warn(
+        text.warn(
             f"only the list {path.removesuffix('.item')[:60]!r} is read, and not "
             f"{sum(objects[other] for other in alike):,} like items in others, such as "
             f"{alike[0].removesuffix('.item')[:60]!r}; save them as one list"
@@ -143,7 +143,7 @@ class _Stream:
         self._tail = b""
         self._pieces = (
             block[start : start + _STEP_BYTES]
-            for block in text.repaired_blocks()
+            for block in text.blocks(checked=True)
             for start in range(0, len(block), _STEP_BYTES)
         )
 

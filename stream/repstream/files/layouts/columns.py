@@ -9,11 +9,11 @@ from repstream.files.base.options import ReadOptions
 from repstream.files.base.roles import HEADERS, REQUIRED, SKIP, Columns, bare, parse_columns
 from repstream.files.cells import contents, vocabulary
 from repstream.files.cells.dates import check_date
+from repstream.files.cells.numbers import comparable, comparable_rating
 from repstream.files.layouts import headings
 from repstream.files.layouts.exports import recognise
-from repstream.files.layouts.filters import Condition, comparable_rating, split_condition
 from repstream.files.layouts.guessing import MissingColumnsError, advise, guess
-from repstream.files.layouts.layout import Layout
+from repstream.files.layouts.layout import Condition, Layout
 
 _GUESSING_ROWS = 20_000
 _GUESSING_CHARACTERS = 1 << 23
@@ -44,7 +44,10 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
 
 
 def _condition(layout: Layout, text: str) -> Condition:
-    name, values, wanted = split_condition(text)
+    column, equals, values = text.partition("=")
+    if not equals or not column.rstrip("! "):
+        raise UsageError(f"--where takes COLUMN=A,B or COLUMN!=A,B, not {text[:80]!r}")
+    name, values = column.removesuffix("!").strip(), values.removeprefix("=")
     try:
         place = headings.named(layout.header or [], name, "--where")
     except UsageError:
@@ -52,7 +55,9 @@ def _condition(layout: Layout, text: str) -> Condition:
         if name not in (known := layout.places | numbers):
             raise
         place = known[name]
-    return Condition(place, values, wanted)
+    # The whole is a value too, as a cell may hold a comma.
+    listed = frozenset(map(comparable, [values, *values.split(",")]))
+    return Condition(place, listed, not column.endswith("!"))
 
 
 class _Finder:

@@ -4,12 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from repstream.files.base.blocks import column_of
-from repstream.files.base.grid import Row
+from repstream.files.base.grid import Row, column_of
 from repstream.files.base.options import Warn
-from repstream.files.cells.numbers import read_flag
+from repstream.files.cells.numbers import comparable, read_flag
 from repstream.files.cells.vocabulary import words
-from repstream.files.layouts.filters import comparable
 from repstream.files.layouts.layout import Layout
 
 _STATUS = re.compile(r"\b(status|state|curated|moderation|statut|estado|stato|situacao)\b")

@@ -4,14 +4,13 @@ import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from repstream.files.base.blocks import column_of, only
-from repstream.files.base.grid import Cells, Grid, Row, batches
+from repstream.files.base.grid import Cells, Grid, Row, batches, column_of, lines_of, of_width, only
 from repstream.files.base.options import Warn
 from repstream.files.base.roles import Columns, columns_text
-from repstream.files.cells.numbers import is_absent
+from repstream.files.cells.numbers import comparable, comparable_rating, is_absent
 from repstream.files.layouts.exports import Export
-from repstream.files.layouts.filters import Condition, comparable_rating
 
 LeaveOut = Callable[[int], None]  # hears the line of a row that is left out
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean|count)\b", re.I)
@@ -22,6 +21,17 @@ _THUMBS = {"1": "thumbs up", "0": "thumbs down"}
 
 def _nobody_hears(line: int) -> None:
     pass
+
+
+class Condition(NamedTuple):
+    """One `--where`."""
+
+    place: int
+    values: frozenset[str]
+    wanted: bool  # = and not !=
+
+    def holds(self, cell: str) -> bool:
+        return (comparable(cell) in self.values) == self.wanted
 
 
 @dataclass(frozen=True)
@@ -83,14 +93,18 @@ class Layout:
 
     def wanted(self, rows: Sequence[Row], leave_out: LeaveOut = _nobody_hears) -> Sequence[Row]:
         """The rows that `--where` keeps. One that does not fit the header cannot be judged."""
-
-        def is_wanted(row: Row) -> bool:
-            if len(row[1]) != self.width or all(each.holds(row[1]) for each in self.conditions):
-                return True
-            leave_out(row[0])
-            return False
-
-        return only(rows, list(map(is_wanted, rows))) if self.conditions else rows
+        if not self.conditions:
+            return rows
+        whole = of_width(rows, self.width)
+        gone = {
+            line
+            for each in self.conditions
+            for line, cell in zip(lines_of(whole), column_of(whole, each.place), strict=True)
+            if not each.holds(cell)
+        }
+        for line in gone:
+            leave_out(line)
+        return only(rows, [line not in gone for line in lines_of(rows)])
 
     def data_batches(
         self, grid: Grid, warn: Warn, leave_out: LeaveOut = _nobody_hears

@@ -8,8 +8,7 @@ from datetime import date, timedelta
 from itertools import compress, filterfalse
 
 from repstream.errors import UsageError
-from repstream.files.base.blocks import of_width
-from repstream.files.base.grid import Grid
+from repstream.files.base.grid import Grid, of_width
 from repstream.files.base.options import DATE_ORDERS, ReadOptions, Warn
 from repstream.files.base.roles import bare
 from repstream.files.cells import dates, numbers
@@ -126,6 +125,7 @@ class _Times:
         self._numbers = self._serials = self._small = 0
         self._zones_seen: set[str | None] = {None}
         self._month: str | None = None  # a date that has no day
+        self._worded: set[str] = set()  # dates with words
         self.misfits: dict[str, str] = {}  # for each order, a date that rules it out
         self.differences: dict[tuple[str, str], str] = {}  # a date that two orders read apart
 
@@ -148,7 +148,9 @@ class _Times:
                 self._check_zone(text)
                 self._zones_seen.add(clock["zone"])
         for day_text, text in days.items():
-            self._see_day(dates.spell(day_text), text)
+            self._see_day(spelled := dates.spell(day_text), text)
+            if spelled.days and len(self._worded) < 1000:
+                self._worded.add(day_text)
 
     def _check_zone(self, text: str) -> None:
         try:
@@ -183,7 +185,8 @@ class _Times:
         serials = self._serials > 0.6 * self._numbers
         if not serials and self._small * 2 > self._numbers:
             warn("its times are small numbers, which as Unix seconds fall in early 1970")
-        return dates.Calendar(self._given or self._order(usual_order), self._zone, serials)
+        order = self._given or self._order(usual_order)
+        return dates.Calendar(order, self._zone, serials, dates.language_of(self._worded))
 
     def _order(self, usual: str | None) -> str:
         fitting = [order for order in DATE_ORDERS if order not in self.misfits]

@@ -6,21 +6,28 @@ Short hashes pick out the rows that may meet. Only those go to a temporary datab
 import pickle
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import groupby
+from functools import partial
+from itertools import chain, groupby, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from repstream.errors import RepstreamError
+from repstream.files.base.grid import Cells
 from repstream.files.base.tally import counted
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_aspect
 from repstream.files.layouts.layout import Layout
-from repstream.files.rows.reconcile import Entry, Listener, Outcome, reconcile
+from repstream.files.rows.reconcile import Entry, Outcome, reconcile
 from repstream.files.rows.table import Table
+from repstream.files.rows.trades import TradeReader
+from repstream.native.compiled import Ints
 from repstream.settings import Settings
+
+_BLANK = hash("")
+_MIXER = 0x1E3779B97F4A7C15
 
 
 @contextmanager
@@ -41,12 +48,51 @@ def reconciled(tables: Sequence[Table], settings: Settings) -> Iterator[None]:
 
 def _suspects(tables: Sequence[Table]) -> list[NDArray[np.bool_]]:
     """For each table, which of its rows share a hash with another row."""
-    hashes = [table.row_hashes(alone=len(tables) == 1) for table in tables]
+    hashes = [_table_hashes(table, alone=len(tables) == 1) for table in tables]
     pool = np.concatenate([np.empty(0, np.uint32), *(each.ravel() for each in hashes)])
     pool.sort()
     twice = np.unique(pool[1:][pool[1:] == pool[:-1]])
     del pool
     return [_among(each, twice) for each in hashes]
+
+
+def _table_hashes(table: Table, alone: bool) -> NDArray[np.uint32]:
+    found, spare = [], id(table) << 12
+    for rows in chain([[]], table.whole_batches()):
+        found.append(_hashes(table.reader.cells(rows), table.reader, spare, alone))
+        spare += len(rows)
+    return np.concatenate(found)
+
+
+def _hashes(cells: Cells, reader: TradeReader, spare: int, alone: bool) -> NDArray[np.uint32]:
+    """Rows that meet have a hash in common. Any other hashes a number from `spare` on."""
+    size = len(cells["time"])
+
+    def hashed(values: Iterable[object]) -> Ints:
+        return np.fromiter(map(hash, islice(values, size)), np.int64, size)
+
+    spares, ratees = np.arange(spare, spare + size), hashed(reader.column(cells, "ratee"))
+    blanks = np.full(size, _BLANK)
+    orders = hashed(reader.column(cells, "order")) if "order" in cells else blanks
+    first = _mixed(orders, ratees)
+    if np.any(orders == _BLANK):
+        raters = hashed(reader.named_raters(cells)) if "rater" in cells else blanks
+        times = reader.times_us(cells)
+        values = spares if alone else hashed(reader.column(cells, "value"))
+        by_time = _mixed(np.where(raters == _BLANK, values, raters), ratees, times)
+        first = np.where(orders == _BLANK, by_time, first)
+    found = [first]
+    if "review" in cells:
+        reviews = hashed(reader.column(cells, "review"))
+        found.append(_mixed(ratees, np.where(reviews == _BLANK, spares, reviews), ratees))
+    return (np.column_stack(found) >> 32).astype(np.uint32)
+
+
+def _mixed(*columns: Ints) -> Ints:
+    mixed = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        mixed = ((mixed ^ (mixed >> 29)) + column) * _MIXER
+    return mixed
 
 
 def _among(hashes: NDArray[np.uint32], wanted: NDArray[np.uint32]) -> NDArray[np.bool_]:
@@ -75,62 +121,32 @@ def _decide(
                 for each in entries
             ),
         )
-    notes = _Notes()
-    listener = Listener(notes.combined, notes.apart, notes.tied, notes.alike)
+    counts: Counter[tuple[int, str]] = Counter()
+    firsts: dict[tuple[int, str], tuple[Entry, int]] = {}
+
+    def note(kind: str, entry: Entry, detail: int) -> None:
+        counts[key := (entry.table, kind)] += 1
+        if key not in firsts or entry.line < firsts[key][0].line:
+            firsts[key] = entry, detail
+
     stored = store.execute("SELECT parties, entry FROM entries ORDER BY parties, rowid")
     for _, group in groupby(stored, key=lambda pair: pair[0]):
         if len(met := [entry for _, entry in group]) > 1:
-            outcomes = reconcile(list(map(pickle.loads, met)), settings, listener)
+            outcomes = reconcile(list(map(pickle.loads, met)), settings, note)
             store.executemany(
                 "INSERT INTO outcomes VALUES (?, ?, ?)",
                 [(each.table, each.line, pickle.dumps(outcome)) for each, outcome in outcomes],
             )
     store.execute("CREATE INDEX by_place ON outcomes (file, line)")
     for number, table in enumerate(tables):
-        table.outcomes = _Outcomes(store, number).between
-    notes.tell(tables)
+        table.outcomes = partial(_outcomes_between, store, number)
+    for (number, kind), first in sorted(firsts.items()):
+        tables[number].warn(_note(kind, counts[number, kind], *first, tables[number].layout))
 
 
-class _Outcomes:
-    def __init__(self, store: sqlite3.Connection, table: int) -> None:
-        self._store, self._table = store, table
-
-    def between(self, first_line: int, last_line: int) -> dict[int, Outcome]:
-        found = self._store.execute(
-            "SELECT line, outcome FROM outcomes WHERE file = ? AND line BETWEEN ? AND ?",
-            (self._table, first_line, last_line),
-        )
-        return {line: pickle.loads(outcome) for line, outcome in found}
-
-
-class _Notes:
-    """Gathers the decisions of each kind, to tell of each once."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[tuple[int, str]] = Counter()
-        self._first: dict[tuple[int, str], tuple[Entry, int]] = {}
-
-    def combined(self, entry: Entry, categories: bool) -> None:
-        self._add("combined", entry, categories)
-
-    def apart(self, entry: Entry, categories: bool) -> None:
-        self._add("apart", entry, categories)
-
-    def tied(self, entry: Entry) -> None:
-        self._add("tied", entry, 0)
-
-    def alike(self, entry: Entry, unused: int) -> None:
-        self._add("alike", entry, unused)
-
-    def _add(self, kind: str, entry: Entry, detail: int) -> None:
-        self._counts[key := (entry.table, kind)] += 1
-        if key not in self._first or entry.line < self._first[key][0].line:
-            self._first[key] = entry, detail
-
-    def tell(self, tables: Sequence[Table]) -> None:
-        for number, kind in sorted(self._first):
-            layout, (entry, detail) = tables[number].layout, self._first[number, kind]
-            tables[number].warn(_note(kind, self._counts[number, kind], entry, detail, layout))
+def _outcomes_between(store: sqlite3.Connection, *table_and_lines: int) -> dict[int, Outcome]:
+    query = "SELECT line, outcome FROM outcomes WHERE file = ? AND line BETWEEN ? AND ?"
+    return {line: pickle.loads(each) for line, each in store.execute(query, table_and_lines)}
 
 
 def _note(kind: str, count: int, entry: Entry, detail: int, layout: Layout) -> str:

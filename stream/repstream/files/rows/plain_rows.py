@@ -12,11 +12,10 @@ import numpy as np
 import orjson
 
 from repstream.events.packed import Packed
-from repstream.files.base.extra import EXTRA_FIELD
 from repstream.files.base.grid import Cells
 from repstream.files.cells import ids
 from repstream.files.cells.time_columns import NO_TIME_US, format_all
-from repstream.files.rows.trades import TradeReader
+from repstream.files.rows.trades import EXTRA_FIELD, TradeReader
 from repstream.native.compiled import Bools, Ints
 from repstream.settings import Settings
 

@@ -8,7 +8,6 @@ import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from repstream.files.base.tally import Fate
@@ -59,14 +58,8 @@ class Outcome(NamedTuple):
     rating_key: str = ""
 
 
-@dataclass(frozen=True)
-class Listener:
-    """Hears of the decisions that a person should be told of."""
-
-    combined: Callable[[Entry, bool], None]  # and whether its rows are of several categories
-    apart: Callable[[Entry, bool], None]  # like `combined`, but no order id joins the rows
-    tied: Callable[[Entry], None]  # versions of a review with nothing to order them
-    alike: Callable[[Entry, int], None]  # taken for a repeat, but this unused cell differs
+# Hears of a decision that a person should be told of: its kind, a row, and a detail.
+Note = Callable[[str, Entry, int], None]
 
 
 def in_window(time_us: int, trades_us: list[int], settings: Settings) -> bool:
@@ -77,7 +70,7 @@ def in_window(time_us: int, trades_us: list[int], settings: Settings) -> bool:
 
 
 def reconcile(
-    entries: list[Entry], settings: Settings, listener: Listener
+    entries: list[Entry], settings: Settings, note: Note
 ) -> Iterable[tuple[Entry, Outcome]]:
     """An outcome for each of the rows, which share their rater, ratee and order id."""
     first = entries[0].row
@@ -85,11 +78,9 @@ def reconcile(
     for rows in [] if first.order else _grouped(entries, lambda each: each.time_us):
         rated = [each for each in rows if each.rates]
         if len({each.part for each in rated}) > 1 < len({each.row.value for each in rated}):
-            listener.apart(rated[0], len({each.row.domain for each in rated}) > 1)
+            note("apart", rated[0], len({each.row.domain for each in rated}) > 1)
     for key, rows in trades.items():
-        yield from _OneTrade(key, sorted(rows, key=lambda each: each.age), settings).outcomes(
-            listener
-        )
+        yield from _OneTrade(key, sorted(rows, key=lambda each: each.age), settings).outcomes(note)
 
 
 def _grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[list[Entry]]:
@@ -146,15 +137,15 @@ class _OneTrade:
         self._trades_us = sorted(each.row.traded.time_us or 0 for each in entries)
         self._rated = [each for each in entries if each.rates and self._joins(each, each.time_us)]
 
-    def outcomes(self, listener: Listener) -> Iterable[tuple[Entry, Outcome]]:
+    def outcomes(self, note: Note) -> Iterable[tuple[Entry, Outcome]]:
         parts = _grouped(self._rated, lambda each: each.part if self._ordered else None)
-        members = [member for part in parts for member in self._current(part, listener)]
+        members = [member for part in parts for member in self._current(part, note)]
         members.sort(key=lambda each: each.age)
-        fates = self._fates(members, listener)
+        fates = self._fates(members, note)
         rows = self._ratings(members)
         terms = self._terms(members)
         if len(members) > 1:
-            listener.combined(members[0], len({each.row.domain for each in members}) > 1)
+            note("combined", members[0], len({each.row.domain for each in members}) > 1)
         for entry in self._entries:
             place = entry.table, entry.line
             row = rows.get(place, entry.row)
@@ -167,7 +158,7 @@ class _OneTrade:
     def _joins(self, entry: Entry, time_us: int) -> bool:
         return entry.row.imported is True or in_window(time_us, self._trades_us, self._settings)
 
-    def _current(self, part: list[Entry], listener: Listener) -> list[Entry]:
+    def _current(self, part: list[Entry], note: Note) -> list[Entry]:
         """The rows about one item that no later row replaces and no earlier row repeats."""
         if self._ordered and part[-1].itemized:
             return [each for each in part if each.table == part[-1].table]
@@ -180,7 +171,7 @@ class _OneTrade:
                 continue
             members.append(next(each for each in rows if each.row.value == rows[-1].row.value))
             if len({each.row.value for each in rows}) > 1:
-                listener.tied(rows[-1])
+                note("tied", rows[-1], 0)
         return members
 
     def _review_of(self, entry: Entry) -> str:
@@ -188,7 +179,7 @@ class _OneTrade:
             return ""
         return entry.row.review
 
-    def _fates(self, members: list[Entry], listener: Listener) -> dict[tuple[int, int], Fate]:
+    def _fates(self, members: list[Entry], note: Note) -> dict[tuple[int, int], Fate]:
         def content(entry: Entry) -> Hashable:
             return entry.time_us, entry.row.value, entry.part if self._ordered else None
 
@@ -205,17 +196,17 @@ class _OneTrade:
                 fates[place] = Fate.REJECTED
             elif (first := seen.setdefault(content(entry), entry)) is not entry:
                 fates[place] = Fate.REPEATED
-                self._check_repeat(first, entry, listener)
+                self._check_repeat(first, entry, note)
             elif place in rated:
                 fates[place] = Fate.REPLACED
             else:
                 fates[place], has_trade = Fate.COMBINED if has_trade else Fate.UNRATED, True
         return fates
 
-    def _check_repeat(self, first: Entry, entry: Entry, listener: Listener) -> None:
+    def _check_repeat(self, first: Entry, entry: Entry, note: Note) -> None:
         if first.table == entry.table and not entry.row.review and first.unused != entry.unused:
             pairs = enumerate(zip(first.unused, entry.unused, strict=True))
-            listener.alike(entry, next(at for at, (one, other) in pairs if one != other))
+            note("alike", entry, next(at for at, (one, other) in pairs if one != other))
 
     def _ratings(self, members: list[Entry]) -> dict[tuple[int, int], Trade]:
         """The rows whose rating must change, or go, for the engine to end on the right one."""

@@ -17,9 +17,7 @@ from numpy.typing import NDArray
 from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
 from repstream.events.rejections import Reason, Rejection
-from repstream.files.base.blocks import lines_of, of_width, only
-from repstream.files.base.extra import EXTRA_FIELD
-from repstream.files.base.grid import Grid, Row
+from repstream.files.base.grid import Grid, Row, lines_of, of_width, only
 from repstream.files.base.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Warn
 from repstream.files.base.tally import Fate, Fates
 from repstream.files.cells import ids
@@ -27,8 +25,14 @@ from repstream.files.layouts.layout import Layout
 from repstream.files.layouts.survey import survey
 from repstream.files.rows.plain_rows import plain_events
 from repstream.files.rows.reconcile import Entry, Outcome, in_window
-from repstream.files.rows.row_hashes import hashes_of
-from repstream.files.rows.trades import UNREADABLE, Trade, TradeReader, trade_key, version_key
+from repstream.files.rows.trades import (
+    EXTRA_FIELD,
+    UNREADABLE,
+    Trade,
+    TradeReader,
+    trade_key,
+    version_key,
+)
 from repstream.native.compiled import Ints
 from repstream.settings import Settings
 
@@ -62,7 +66,7 @@ class Table:
         self.fates = Fates()
         self.outcomes: Callable[[int, int], dict[int, Outcome]] = lambda first, last: {}
         self._settings, self._until_us = settings, until_us
-        self._reader = TradeReader(self.layout, self.survey, settings, options, now_us, warn)
+        self.reader = TradeReader(self.layout, self.survey, settings, options, now_us, warn)
         for note in layout.notes:
             warn(note)
         if options.seller is not None and "ratee" in layout.places:
@@ -93,23 +97,14 @@ class Table:
             for rows, outcomes in self._decided_batches():
                 yield from self._row_by_row(rows, outcomes, occurrences)
 
-    def row_hashes(self, *, alone: bool) -> NDArray[np.uint32]:
-        """One or two hashes for each whole row. Rows that meet have one in common."""
-        reviews = "review" in self.layout.places
-        found, spare = [np.empty((0, 1 + reviews), np.uint32)], id(self) << 12
-        for rows in map(self._whole, self._batches()):
-            found.append(hashes_of(self._reader.cells(rows), self._reader, spare, alone))
-            spare += len(rows)
-        return np.concatenate(found)
-
     def entries(self, table: int, chosen: NDArray[np.bool_]) -> Iterator[Entry]:
         """Of the whole rows that are `chosen`, those that have a trade."""
-        layout, reader, start = self.layout, self._reader, 0
+        layout, reader, start = self.layout, self.reader, 0
         price = layout.column_name(layout.places.get("price", 0))
         habits = self.survey.numbered, layout.export.itemized, bool(_WHOLE_ORDER.search(price))
         unused = layout.unused
         with closing(ids.Occurrences()) as occurrences:
-            for whole in map(self._whole, self._batches()):
+            for whole in self.whole_batches():
                 rows = only(whole, chosen[start : start + len(whole)].tolist())
                 start += len(whole)
                 cells = reader.cells(rows)
@@ -122,6 +117,10 @@ class Table:
                         others = tuple(hash(raw[at].strip()) for at in unused)
                         facts = self._rates(row), updated_us, product, _text_hash(text), others
                         yield Entry(table, line, row, *facts, *habits)
+
+    def whole_batches(self) -> Iterator[Sequence[Row]]:
+        """Give the rows that fit the header, in runs."""
+        return map(self._whole, self._batches())
 
     def _batches(self) -> Iterator[Sequence[Row]]:
         def leave_out(line: int) -> None:
@@ -146,8 +145,8 @@ class Table:
         """The line of each event, and the events, in the order of the rows."""
         whole = self._whole(rows)
         lines = np.fromiter(lines_of(whole), np.int64, len(whole))
-        free, cells = ~np.isin(lines, list(outcomes)), self._reader.cells(whole)
-        taken, events = plain_events(cells, free, self._reader, self._settings, self._until_us)
+        free, cells = ~np.isin(lines, list(outcomes)), self.reader.cells(whole)
+        taken, events = plain_events(cells, free, self.reader, self._settings, self._until_us)
         self.fates.set_all(lines[taken], Fate.COUNTED)
         positions = lines[taken].repeat(2)
         if len(events) == 2 * len(rows):
@@ -165,10 +164,10 @@ class Table:
     def _row_by_row(
         self, rows: Sequence[Row], outcomes: dict[int, Outcome], occurrences: ids.Occurrences
     ) -> Iterator[tuple[int, list[Event]]]:
-        trades = self._reader.trades(self._reader.cells(self._whole(rows)))
+        trades = self.reader.trades(self.reader.cells(self._whole(rows)))
         for number, cells in rows:
             if len(cells) == self.layout.width:
-                rater = self._reader.rater(row := next(trades), occurrences)
+                rater = self.reader.rater(row := next(trades), occurrences)
                 self.fates[number], events = self._row(row, rater, outcomes.get(number))
             else:
                 self.fates[number], events = Fate.REJECTED, [self._broken(cells)]

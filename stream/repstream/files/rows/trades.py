@@ -1,13 +1,14 @@
 """Reads a table's cells as trades, a column at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 
-from repstream.files.base.grid import Cells, Row
+from repstream.files.base.grid import Cells, Row, cell_text
 from repstream.files.base.options import ReadOptions, Warn
 from repstream.files.cells import ids, numbers
 from repstream.files.cells.dates import UnknownZoneError
@@ -19,6 +20,7 @@ from repstream.settings import Settings
 from repstream.times import HOUR, format_time
 
 UNREADABLE = "unreadable: "
+EXTRA_FIELD = "extra_cell"  # the decoder ignores fields that it does not know
 _EXTRA_CHARACTERS = 256
 
 
@@ -175,6 +177,22 @@ class TradeReader:
             return float(text)
         readings = numbers.price_readings(text)
         return readings.get(self._survey.decimal_mark, next(iter(readings.values()), None))
+
+
+def extra_cells(values: Iterable[bytes], column: str) -> dict[str, str]:
+    """The cell for each rating id among these events.
+
+    A rating that came as an event gives its field of the column's name, or "" if it has none.
+    """
+    cells = {}
+    for value in values:
+        try:
+            event = orjson.loads(value)
+        except orjson.JSONDecodeError:
+            continue  # the decoder reports it
+        if isinstance(event, dict) and event.get("type") == "rating":
+            cells[cell_text(event.get("id"))] = cell_text(event.get(EXTRA_FIELD, event.get(column)))
+    return cells
 
 
 def _read_each(texts: list[str], read: Callable[[str], Any]) -> list[Any]:
