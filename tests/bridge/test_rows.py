@@ -112,6 +112,8 @@ def test_of_changes_in_two_partitions_the_newer_stands():
 
 def test_a_table_of_bans():
     ban = change("c", {"pk": 1, "user": "ann", "at": MARCH_1})
+    signed = translator_of(BANS + '\nconstants = { by = "support" }')
+    assert outcomes(signed, ban)[0][0]["by"] == "support"
     events = [trade("ann", "shop", id="70"), *outcomes(translator_of(), review())[0]]
     counted = []
     for outcome in outcomes(translator_of(BANS), ban, change("d", before={"pk": 1}), ban):
@@ -140,16 +142,3 @@ def test_scores_follow_the_tables_through_any_changes_and_restarts(seed):
     hidden, rejections = hidden_of(events)
     assert {each.reason for each in rejections} <= {"no_transaction", "wrong_parties"}
     assert shop.summary_of(hidden) == shop.expected()
-
-
-def test_rows_as_version_1_of_the_journal_stores_them():
-    time_us = MARCH_1 * 1_000_000
-    reviews, orders = translator_of(), translator_of(ORDERS)
-    reviews.rows.load([b'["7","k",0,5,["ann","shop",4.0,"70",null,null,null,%d]]' % time_us])
-    cancelled = b'false,%d,["70"],[{"buyer":"ann","seller":"shop"}]' % (time_us + 1)
-    orders.rows.load([b'["70","",0,5,["ann","shop",null,null,%d],%s]' % (time_us, cancelled)])
-    assert types_of(reviews, as_record(review(), b"k"), as_record(None, b"k")) == [
-        [],
-        ["retraction"],
-    ]
-    assert types_of(orders, order()) == [["reinstate"]]

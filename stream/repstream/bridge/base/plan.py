@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from repstream.bridge.base.event_types import EVENT_TYPES
 from repstream.bridge.base.values import as_text
 from repstream.config import read_toml
 from repstream.errors import UsageError
-from repstream.events.records import INPUT_TOPICS
+from repstream.events.types import EVENT_TYPES, INPUT_TOPICS, TOPIC_OF_TYPE
 from repstream.settings import Settings
 
 FORMATS = ("json", "avro", "protobuf", "connect", "debezium", "cloudevents")
@@ -46,6 +45,12 @@ class Source:
     schema: Path | None = None
     message: str | None = None
     append_only: bool = False
+
+    @property
+    def given(self) -> list[str]:
+        """The fields that its events have, with `id` first and `time` last."""
+        names = [n for n in EVENT_TYPES[self.type].fields if n in (*self.fields, *self.constants)]
+        return sorted(names, key="time".__eq__)
 
 
 @dataclass(frozen=True)
@@ -81,15 +86,11 @@ def check_against(plan: Plan, settings: Settings) -> list[str]:
     for source in plan.sources:
         if source.topic in [f"{settings.prefix}.{name}" for name in _OWN_TOPICS]:
             raise UsageError(f"{source.topic} is a topic that the bridge writes to")
-    ratings = [
-        (source, source.fields.keys() | source.constants.keys())
-        for source in plan.sources
-        if source.type == "rating" and settings.require_transaction
-    ]
+    ratings = [s for s in plan.sources if s.type == "rating" and settings.require_transaction]
     if settings.allow_imported:
-        ratings = [(source, given) for source, given in ratings if "imported" not in given]
-    for source, given in ratings:
-        if "transaction" not in given:
+        ratings = [source for source in ratings if "imported" not in source.given]
+    for source in ratings:
+        if "transaction" not in source.given:
             raise UsageError(
                 f"the ratings of {source.topic} have no `transaction`; add it to `fields`, or run "
                 "the workers with require_transaction=false, or with allow_imported for `imported`"
@@ -137,7 +138,7 @@ def _check_source(table: dict[str, Any], registry: bool) -> None:
             raise ValueError(f"`{name}` is missing")
     if not _NAME.fullmatch(table["topic"]):
         raise ValueError(f"{table['topic']!r} cannot be a topic's name")
-    _check_choice("type", table["type"], EVENT_TYPES)
+    _check_choice("type", table["type"], TOPIC_OF_TYPE)
     _check_choice("format", table.get("format", FORMATS[0]), FORMATS)
     if table.get("format") in ("avro", "protobuf") and not (registry or "schema" in table):
         raise ValueError(f"{table['format']} needs a [registry], or a file in `schema`")
@@ -154,7 +155,7 @@ def _source(name: str, table: dict[str, Any], folder: Path) -> Source:
         _check_choice(f"field of a {table['type']}", each, event_type.fields)
         if given.count(each) > 1:
             raise ValueError(f"`{each}` is both in `fields` and in `constants`")
-    if missing := [each for each in event_type.needed if each not in given]:
+    if missing := [each for each in event_type.required if each not in given]:
         raise ValueError(f"a {table['type']} needs `{missing[0]}` in `fields`")
     if "id" in constants:
         raise ValueError("`id` must come from the record")

@@ -1,29 +1,70 @@
-"""Reads ids, times and numbers as databases and serializers write them. Raises ValueError."""
+"""Finds values in a document, and reads them as databases and serializers write them.
+
+The readers raise ValueError.
+"""
 
 import base64
 import math
+from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
+from itertools import repeat
 from typing import Any
 
-from repstream.times import DAY, LAST_TIME_US, MILLISECONDS_FROM, SECOND, parse_time
+import orjson
 
+from repstream import times
+from repstream.times import DAY, SECOND, parse_time
+
+# What a record has besides its row. Each is put into the row under its name, if a path asks.
+AROUND_THE_ROW = ("@key", "@timestamp", "@header", "@event", "@source")
+UNAVAILABLE = "__debezium_unavailable_value"  # stands for a large column that did not change
 _EXACT_FLOATS = 2**53
 _MAX_DECIMAL_BYTES = 512
 _MAX_SCALE = 1000
 # A count of days is no plausible Unix time: it would lie in the first two days of 1970.
 _DAYS_BELOW = 100_000
-_MICROSECONDS_FROM, _NANOSECONDS_FROM = 1e14, 1e17
 _UNITS = (
-    (_DAYS_BELOW, MILLISECONDS_FROM, SECOND),
-    (MILLISECONDS_FROM, _MICROSECONDS_FROM, 1000),
-    (_MICROSECONDS_FROM, _NANOSECONDS_FROM, 1),
+    (_DAYS_BELOW, times.MILLISECONDS_FROM, SECOND),
+    (times.MILLISECONDS_FROM, times.MICROSECONDS_FROM, 1000),
+    (times.MICROSECONDS_FROM, times.NANOSECONDS_FROM, 1),
 )
 _FLAGS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 
 
 class Microseconds(int):
     """A time whose unit a schema has given."""
+
+
+def root_of(path: str) -> str:
+    return path.partition(".")[0]
+
+
+def column(documents: Sequence[dict[str, Any]], path: str) -> list[Any]:
+    """The value at a path such as `lines.0.price`: None where it leads nowhere, or UNAVAILABLE."""
+    found: list[Any] = list(documents)
+    for step in path.split("."):
+        try:
+            found = list(map(dict.get, found, repeat(step)))
+        except TypeError:
+            found = [_step_into(each, step) for each in found]
+    if "." in path and None in found:  # a column may have a dot in its name
+        pairs = zip(found, documents, strict=True)
+        return [document.get(path) if each is None else each for each, document in pairs]
+    return found
+
+
+def _step_into(value: Any, step: str) -> Any:
+    if value == UNAVAILABLE:
+        return value
+    if type(value) is str:  # a JSON column arrives as text
+        try:
+            value = orjson.loads(value)
+        except orjson.JSONDecodeError:
+            return None
+    if type(value) is list and step.isdecimal() and int(step) < len(value):
+        return value[int(step)]
+    return value.get(step) if type(value) is dict else None
 
 
 def scaled_decimal(unscaled: bytes | str, scale: int) -> Decimal:
@@ -81,15 +122,13 @@ def as_time(value: Any) -> int:
     if type(value) is Microseconds:
         time_us = int(value)
     elif type(value) in (int, float, Decimal) and math.isfinite(value):
-        time_us = _by_size(value)
+        time_us = times.unix_time(value)
     elif type(value) is dict and type(value.get("seconds")) is int:
         nanos = value.get("nanos")
         time_us = value["seconds"] * SECOND + (nanos // 1000 if type(nanos) is int else 0)
     else:
         return parse_time(value.isoformat() if isinstance(value, date | datetime) else value)
-    if not 0 <= time_us < LAST_TIME_US:
-        raise ValueError("must lie between the years 1970 and 9999")
-    return time_us
+    return times.checked_time(time_us)
 
 
 def as_column_time(value: Any) -> int:
@@ -124,14 +163,6 @@ def as_text(value: Any) -> str:
         return as_id(value)
     except ValueError:
         return str(float(value) if isinstance(value, Decimal) else value)
-
-
-def _by_size(number: float | Decimal) -> int:
-    if number >= _NANOSECONDS_FROM:
-        return int(number // 1000)
-    if number >= _MICROSECONDS_FROM:
-        return int(number)
-    return round(number * (1000 if number >= MILLISECONDS_FROM else SECOND))
 
 
 def _is_scaled(value: Any) -> bool:

@@ -1,7 +1,6 @@
 """Turns a record's bytes into a document: JSON, Connect's JSON, Avro or Protobuf."""
 
 import codecs
-import importlib
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +11,7 @@ import orjson
 
 from repstream.bridge.base.errors import BadRecordError
 from repstream.bridge.formats.logical_types import Convert, connect_converter
-from repstream.errors import UsageError
+from repstream.errors import UsageError, require
 
 if TYPE_CHECKING:
     from repstream.bridge.formats.registry import Registry
@@ -122,13 +121,11 @@ def file_reader(path: Path, message: str | None) -> Callable[[bytes], Any]:
 
 
 def with_extra(module: str) -> ModuleType:
-    try:
-        return importlib.import_module(f"repstream.bridge.formats.{module}")
-    except ImportError as error:
-        raise UsageError(
-            f"Avro, Protobuf and a registry need the package {error.name}: install repstream "
-            "with its extra `registry`, as in pip install '.[registry]'"
-        ) from None
+    message = (
+        "Avro, Protobuf and a registry need the package {package}: install repstream with its "
+        "extra `registry`, as in pip install '.[registry]'"
+    )
+    return require(f"repstream.bridge.formats.{module}", message)
 
 
 def _is_connect(document: Any) -> bool:

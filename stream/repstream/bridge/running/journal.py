@@ -20,7 +20,17 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.transport.kafka.cluster.connections import Cluster, talking_to
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 
-VERSION = 1
+VERSION = 2
+_FIELDS_IN_VERSION_1 = {  # which did not list them
+    "transaction": "buyer seller price domain time",
+    "rating": "rater ratee value transaction origin trust imported time",
+    **dict.fromkeys(("retraction", "restore"), "rating ratee reason time"),
+    "check": "rating passed ratee time",
+    **dict.fromkeys(("cancel", "reinstate"), "transaction buyer seller reason time"),
+    **dict.fromkeys(("ban", "unban"), "user reason time"),
+    "link": "user principal time",
+    "erase": "user time",
+}
 _PART_BYTES = 400_000
 _SPARE_ENTRIES = 100_000
 
@@ -49,7 +59,7 @@ class Journal:
         self._entries = 0  # the rows and commits that a load would read
         # Of sources that are not in the file now, kept for the day that they return.
         self._other_rows: dict[str, list[bytes]] = defaultdict(list)
-        self._offsets: dict[str, Any] = {}
+        self._commit: dict[str, Any] = {"offsets": {}, "sources": {}}
 
     async def take_over(self) -> None:
         """Shut out every earlier run, and load what they committed."""
@@ -63,7 +73,7 @@ class Journal:
                 elif header["run"] == run and header["kind"] == "rows":
                     pending.append((header["source"], rows))
                 elif header["run"] == run:
-                    self._apply(pending, header["offsets"])
+                    self._apply(pending, header)
                     pending = []
 
     async def commit(self) -> None:
@@ -89,13 +99,14 @@ class Journal:
 
     async def _write(self, rows: Mapping[str, list[bytes]]) -> None:
         for name, each in self._translators.items():
-            self._offsets[name] = list(each.offsets.items())
+            self._commit["offsets"][name] = list(each.offsets.items())
+            self._commit["sources"][name] = {"fields": each.rows.fields}
         records = [
             self._record("rows", part, source=name)
             for name, each in rows.items()
             for part in _parts(each)
         ]
-        await self._append([*records, self._record("commit", offsets=self._offsets)])
+        await self._append([*records, self._record("commit", **self._commit)])
         self._entries += 1 + sum(map(len, rows.values()))
 
     async def _append(self, records: list[bytes]) -> int:
@@ -109,15 +120,20 @@ class Journal:
         self._end = end
         return first
 
-    def _apply(self, rows: list[tuple[str, list[bytes]]], offsets: dict[str, Any]) -> None:
+    def _apply(self, rows: list[tuple[str, list[bytes]]], commit: dict[str, Any]) -> None:
         for name, part in rows:
             if name in self._translators:
                 self._translators[name].rows.load(part)
             else:
                 self._other_rows[name] += part
-        self._offsets = offsets
+        offsets, sources = commit["offsets"], commit.get("sources", {})
+        self._commit = {"offsets": offsets, "sources": sources}
         for name in offsets.keys() & self._translators.keys():
-            self._translators[name].offsets = dict(offsets[name])
+            each = self._translators[name]
+            each.offsets, state = dict(offsets[name]), sources.get(name)
+            each.rows.restore(
+                state["fields"] if state else _FIELDS_IN_VERSION_1[each.source.type].split()
+            )
         self._entries += 1 + sum(len(part) for _, part in rows)
 
     def _record(self, kind: str, rows: Sequence[bytes] = (), **more: Any) -> bytes:
@@ -125,7 +141,7 @@ class Journal:
         return bytes([VERSION]) + bytes(cramjam.lz4.compress_block(b"\n".join([header, *rows])))
 
     def _parse(self, record: bytes | None) -> tuple[dict[str, Any], list[bytes]]:
-        if not record or record[0] != VERSION:
+        if not record or not 1 <= record[0] <= VERSION:
             raise UsageError(
                 f"{self._partition.topic} holds a format that this release does not know; run the "
                 "release that wrote it, or give the bridge another `name`"

@@ -11,6 +11,7 @@ import orjson
 from repstream.bridge.translation.mapping import Event
 from repstream.events.columns import EventKind
 from repstream.events.rejections import Rejection
+from repstream.events.types import INPUT_TOPICS, TOPIC_OF_TYPE
 from repstream.files.merge import Batch, Sorter
 from repstream.files.sorting import chunks_of, sort_keys
 from repstream.native.compiled import Ints
@@ -20,8 +21,7 @@ from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.topics.feeding import Feeder
 
-_TOPIC_OF_TYPE = {"transaction": 0, "rating": 1}  # as places in INPUT_TOPICS
-_MODERATION = 2
+_TOPIC_OF_TYPE = {name: INPUT_TOPICS.index(topic) for name, topic in TOPIC_OF_TYPE.items()}
 _KIND_OF_TOPIC = np.array([EventKind.TRANSACTION, EventKind.RATING, EventKind.ACTION], np.uint8)
 _LIVE_WITHIN_US = DAY + HOUR
 
@@ -54,7 +54,7 @@ class Output:
 
     def hold(self, events: Sequence[Event]) -> None:
         if events:
-            places = [_TOPIC_OF_TYPE.get(event["type"], _MODERATION) for event in events]
+            places = [_TOPIC_OF_TYPE[event["type"]] for event in events]
             tags = np.array(places, np.uint8)
             keys = sort_keys(_times_us(events), _KIND_OF_TOPIC[tags])
             self._sorter.add(Batch(keys, tags, encode(events)))

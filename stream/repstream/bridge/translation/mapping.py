@@ -11,22 +11,22 @@ from typing import Any
 
 from repstream.bridge.base import values
 from repstream.bridge.base.errors import BadRecordError
-from repstream.bridge.base.event_types import EVENT_TYPES
-from repstream.bridge.base.paths import AROUND_THE_ROW, UNAVAILABLE, column, root_of
 from repstream.bridge.base.plan import Conditions, Source
+from repstream.bridge.base.values import AROUND_THE_ROW, UNAVAILABLE, column, root_of
 from repstream.bridge.formats.envelopes import Document
 from repstream.errors import UsageError
 from repstream.events.decode import FUTURE_ALLOWANCE_US
-from repstream.events.fields import MAX_ID_BYTES, MAX_PRICE
 from repstream.events.rejections import Reason
+from repstream.events.types import EVENT_TYPES, NOTES
 from repstream.settings import Settings
+from repstream.shapes import MAX_ID_BYTES, MAX_PRICE
 from repstream.times import format_time
 
 Event = dict[str, Any]  # its `time` is in microseconds
 _Faults = dict[int, BadRecordError]  # the first of each row, by its place
 
 MAX_ROW_ID_BYTES = 200  # leaves room for what a later version adds to it
-_MAX_REASON_CHARACTERS = 1000
+_MAX_NOTE_CHARACTERS = 1000
 _SHOWN_COLUMNS = 20
 _LEFT_OUT = "is left out of the change, as it is large; give the table REPLICA IDENTITY FULL"
 
@@ -59,7 +59,7 @@ class Mapping:
 
     def has_subject(self, row: Document) -> bool:
         """Tells a row of this source from another kind of record on the same topic."""
-        mapped = self._source.fields.keys() & self._type.subject
+        mapped = self._source.fields.keys() & set(self._type.required) - _READERS.keys()
         return all(self._column([row], name)[0] is not None for name in mapped)
 
     def id_of(self, row: Document) -> str | None:
@@ -80,10 +80,10 @@ class Mapping:
             return []
         faults: _Faults = {}
         columns: dict[str, list[Any]] = {}
-        for name in ("type", *self._type.fields):
+        for name in ("type", *self._source.given):
             if name in self._constants:
                 columns[name] = [self._constants[name]] * len(rows)
-            elif name in self._source.fields:
+            else:
                 raw = self._column(rows, name)
                 columns[name] = _in_bulk(name, raw) or self._each(
                     name, raw, rows, from_table, faults
@@ -113,7 +113,7 @@ class Mapping:
         faults: _Faults,
     ) -> list[Any]:
         found: list[Any] = [None] * len(raw)
-        read, needed = _reader(name), name in self._type.needed
+        read, needed = _reader(name), name in self._type.required
         for at, value in enumerate(raw):
             try:
                 if value is None or value == "":
@@ -179,7 +179,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {  # any other field is an id
     "trust": _up_to(1),
     "imported": values.as_flag,
     "passed": values.as_flag,
-    "reason": lambda value: values.as_text(value)[:_MAX_REASON_CHARACTERS],
+    **dict.fromkeys(NOTES, lambda value: values.as_text(value)[:_MAX_NOTE_CHARACTERS]),
 }
 
 

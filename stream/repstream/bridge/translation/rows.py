@@ -11,12 +11,13 @@ from typing import Any
 
 import orjson
 
-from repstream.bridge.base.event_types import EVENT_TYPES
+from repstream.bridge.base.plan import Source
 from repstream.bridge.formats.envelopes import Record
 from repstream.bridge.translation.mapping import Event
+from repstream.events.types import ACTIONS, EVENT_TYPES
 
 _LONGEST_KEY = 24  # bytes; a longer one is kept as a digest
-_SUBJECTS = {"rating": ("rater", "ratee", "transaction")}
+_SUBJECTS = {"rating": ("rater", "ratee", "transaction"), "transaction": ("buyer", "seller")}
 
 
 @dataclass(slots=True)
@@ -27,7 +28,7 @@ class Row:
     key: str  # of its last record, as are the next two
     partition: int
     timestamp_ms: int
-    sent: list[Any] | None = None  # the last event's fields after `id`, in the order of EVENT_TYPES
+    sent: list[Any] | None = None  # the last event's values, in the order of `Rows.fields`
     counts: bool = True
     changed_us: int = 0  # the time of its last change
     versions: list[str] = field(default_factory=list)  # a rating's ids, each replacing the last
@@ -46,11 +47,14 @@ class Row:
 class Rows:
     """The rows of one source. They are held encoded, as most never change again."""
 
-    def __init__(self, event_type: str) -> None:
-        self._type, known = event_type, EVENT_TYPES[event_type]
-        self._fields = known.fields[1:]
-        about = (*known.subject, "ratee") if "ratee" in known.optional else known.subject
+    def __init__(self, source: Source) -> None:
+        event_type = self._type = source.type
+        self.fields = self._given = source.given[1:]
+        known = EVENT_TYPES[event_type]
+        about = [name for name in known.details if name not in ("passed", "principal", "until")]
         self._subject = _SUBJECTS.get(event_type, about)
+        undoes = known.opposite and ACTIONS[known.opposite].number > known.number
+        self._undone_by = known.opposite if undoes else "link" if event_type == "link" else None
         revisions = {"rating": self._revise_rating, "transaction": self._revise_trade}
         self._revise = revisions.get(event_type, self._revise_action)
         self._rows: dict[str, bytes] = {}  # the latest change last
@@ -65,6 +69,10 @@ class Rows:
 
     def id_under(self, key: bytes | None) -> str | None:
         return self._by_key.get(_short(key))
+
+    def restore(self, fields: list[str]) -> None:
+        """Take the order of the stored rows' values. It only grows, so that they stay valid."""
+        self.fields = fields + [name for name in self._given if name not in fields]
 
     def load(self, encoded: Iterable[bytes]) -> None:
         for each in encoded:
@@ -83,7 +91,7 @@ class Rows:
         row_id = event["id"]
         if row_id in self._rows:
             return False
-        key, sent = _short(record.key), [*map(event.get, self._fields)]
+        key, sent = _short(record.key), [*map(event.get, self.fields)]
         encoded = _compact_json((row_id, key, record.partition, record.timestamp, sent))
         self._rows[row_id] = encoded
         self._unsaved.append(encoded)
@@ -97,12 +105,13 @@ class Rows:
             return [event]
         if (row := self._row(event["id"], record)) is None:
             return []
-        sent, events = [*map(event.get, self._fields)], []
+        sent, events = [*map(event.get, self.fields)], []
+        differs = sent != [*map(self._last(row).get, self.fields)]
         if row.sent is None:
             events = [event]
-        elif sent != row.sent or not row.counts:
-            row.changed_us = _change_time(row, record, changed_us, event["time"])
-            events = _named(self._revise(row, event, sent != row.sent, record), row, record)
+        elif differs or not row.counts:
+            row.changed_us = self._change_time(row, record, changed_us, event["time"])
+            events = _named(self._revise(row, event, differs, record), row, record)
         row.sent, row.counts = sent, True
         self._save(row)
         return events
@@ -115,7 +124,7 @@ class Rows:
             return []
         events = []
         if row.sent is not None and row.counts:
-            row.changed_us = _change_time(row, record, changed_us, row_time_us)
+            row.changed_us = self._change_time(row, record, changed_us, row_time_us)
             events = _named(self._undo(row), row, record)
         row.counts = False
         self._save(row)
@@ -148,7 +157,14 @@ class Rows:
         return {name: event[name] for name in self._subject if event.get(name) is not None}
 
     def _last(self, row: Row) -> Event:
-        return dict(zip(self._fields, row.sent or (), strict=False))
+        return dict(zip(self.fields, row.sent or (), strict=False))
+
+    def _change_time(self, row: Row, record: Record, made_us: int | None, row_us: int) -> int:
+        """Later than all that was sent for the row, as of two opposite events the later wins."""
+        sent_us: int = self._last(row)["time"]
+        if made_us is None:
+            made_us = row_us if row_us > sent_us else record.timestamp * 1000
+        return max(made_us, sent_us + 1, row.changed_us + 1)
 
     def _undo(self, row: Row) -> list[Event]:
         about = self._about(self._last(row))
@@ -157,8 +173,7 @@ class Rows:
         if self._type == "transaction":
             row.cancelled.append(about)
             return [_action("cancel", row, transaction=row.id, **about)]
-        opposite = EVENT_TYPES[self._type].undone_by
-        if opposite == "link":  # a link to oneself undoes the last
+        if (opposite := self._undone_by) == "link":  # a link to oneself undoes the last
             about["principal"] = about["user"]
         return [_action(opposite, row, **about)] if opposite else []
 
@@ -189,7 +204,7 @@ class Rows:
         return [*events, event] if differs else events
 
     def _revise_action(self, row: Row, event: Event, differs: bool, record: Record) -> list[Event]:
-        if EVENT_TYPES[self._type].undone_by is None:  # an erasure's own time is its meaning
+        if self._undone_by is None:  # an erasure's own time is its meaning
             return [event | {"id": None}] if differs else []
         events = self._undo_if_moved(row, event)
         row.changed_us = max(row.changed_us, event["time"])  # it must win over what undid it
@@ -211,14 +226,6 @@ def _short(key: bytes | None) -> str:
     if len(key) > _LONGEST_KEY:
         return blake2b(key, digest_size=_LONGEST_KEY // 2).hexdigest()
     return key.decode("latin-1")
-
-
-def _change_time(row: Row, record: Record, changed_us: int | None, row_time_us: int) -> int:
-    """Later than all that was sent for the row, as of two opposite events the later wins."""
-    sent_us: int = row.sent[-1] if row.sent else 0
-    if changed_us is None:
-        changed_us = row_time_us if row_time_us > sent_us else record.timestamp * 1000
-    return max(changed_us, sent_us + 1, row.changed_us + 1)
 
 
 def _version_id(row: Row, record: Record) -> str:

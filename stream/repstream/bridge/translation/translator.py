@@ -28,7 +28,7 @@ class Translator:
     def __init__(self, source: Source, settings: Settings, registry: "Registry | None") -> None:
         self.source = source
         self.may_block = registry is not None
-        self.rows = Rows(source.type)
+        self.rows = Rows(source)
         self.offsets: dict[int, int] = {}  # the next to read, by partition
         # The timestamps of the last records in the middle of a snapshot, and after one.
         self.snapshot_ms = self.snapshot_ended_ms = 0
@@ -63,7 +63,7 @@ class Translator:
         return list(zip(new, outcomes, strict=True))
 
     def _open(self, record: Record) -> Change | BadRecordError | None:
-        """All that may need the registry."""
+        """Does all that may need the registry, so that its failure changes nothing."""
         try:
             change = open_record(record, self._decoder, self.source.format)
         except BadRecordError as error:

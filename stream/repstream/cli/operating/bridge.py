@@ -8,8 +8,8 @@ from pathlib import Path
 
 from repstream.bridge.base.plan import Plan, check_against, load_plan
 from repstream.bridge.running.output import encode
-from repstream.bridge.running.preview import preview
 from repstream.bridge.running.process import Bridge
+from repstream.bridge.running.reading import preview
 from repstream.bridge.translation.translator import translators
 from repstream.cli.shared import options
 from repstream.cli.shared.progress import note
