@@ -16,6 +16,7 @@ _Value = TypeVar("_Value")
 _ADDRESS = (
     r"(\[[0-9a-fA-F:]+\]|[\w.-]+):([1-5]?\d{1,4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])"
 )
+_ORIGIN = r"(\*|https?://(\[[0-9a-fA-F:]+\]|[A-Za-z0-9.-]+)(:\d{1,5})?/?)"
 _HISTORY = Kind(
     lambda text: 0 if text.strip().lower() in ("off", "", "0") else kinds.duration(DAY).parse(text),
     lambda value: kinds.duration().show(value) if value else "off",
@@ -205,6 +206,30 @@ class Settings:
     kafka_audience: str = _running("", kinds.TEXT, "The OAuth audience to ask for.")
     redis_cert_file: str = _running("", kinds.TEXT, "A client certificate for Redis, as PEM.")
     redis_key_file: str = _running("", kinds.TEXT, "That certificate's key, as PEM.")
+    rights: str = _running(
+        "", kinds.TEXT, "What each person may do in the console, as NAME:moderate+erase."
+    )
+    proxy_header: str = _running(
+        "",
+        kinds.matching(r"[A-Za-z0-9-]*", "a header's name, such as X-Forwarded-User"),
+        "Where a proxy names the person whom it has signed in. Off when empty.",
+    )
+    proxy_secret: str = _running(
+        "", kinds.TEXT, "What that proxy sends as X-Repstream-Proxy-Secret.", private=True
+    )
+    path_prefix: str = _running(
+        "",
+        kinds.matching(r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*/?", "a path such as /reputation"),
+        "The path under which a proxy serves the console.",
+    )
+    cors_origins: str = _running(
+        "",
+        kinds.matching(
+            rf"(\s*{_ORIGIN}\s*(,\s*{_ORIGIN}\s*)*)?",
+            "sites such as https://shop.example, with commas",
+        ),
+        "The sites whose pages may read the console's routes that need no token.",
+    )
 
     @property
     def uses_earned(self) -> bool:
