@@ -1,10 +1,11 @@
+import contextlib
 import socket
 
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.console import END_S, LEE, READ, WRITE, marketplace, running_console
+from tests.support.console import ACCESS, END_S, WRITE, marketplace, running_console
 from tests.support.servers import require_program
 from tests.support.system import System
 
@@ -30,9 +31,8 @@ def dead():
 def market(kafka, redis_server, tmp_path_factory):
     """A worker and the console over `marketplace()`. A test must undo its own actions."""
     folder = tmp_path_factory.mktemp("console")
-    tokens = {"read_token": READ, "write_token": WRITE, "moderator_tokens": f"Lee:{LEE}"}
     with (
-        System(kafka.address, redis_server.url, folder, "console-tests", **tokens) as system,
+        System(kafka.address, redis_server.url, folder, "console-tests", **ACCESS) as system,
         running_console(system.environment(), folder) as system.url,
     ):
         system.start_workers()
@@ -72,13 +72,26 @@ def shot(page, tmp_path):
 
 
 @pytest.fixture
-def page(browser):
-    """Fails the test on a script error, a breach of the content policy or an alert box."""
+def people(browser):
+    """Opens a page in a browser profile of its own, for each person.
+
+    It fails the test on a script error, a breach of the content policy or an alert box.
+    """
     faults = []
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
-        page = context.new_page()
+
+    def new_page(**options):
+        context = browser.new_context(viewport={"width": 1280, "height": 800}, **options)
+        page = stack.enter_context(context).new_page()
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
         page.on("console", lambda line: "Content Security" in line.text and faults.append(line))
-        yield page
+        return page
+
+    with contextlib.ExitStack() as stack:
+        yield new_page
     assert not faults
+
+
+@pytest.fixture
+def page(people):
+    return people()

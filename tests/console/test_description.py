@@ -19,7 +19,7 @@ values = ["shop", "newcomer"]
 positive_data_acceptance.expected-statuses = ["2xx", "404", "422"]
 [[operations]]
 include-path = ["/v1/cases/{case}/decision", "/v1/orders"]
-checks.positive_data_acceptance.expected-statuses = ["2xx", "403", "404", "422"]
+checks.positive_data_acceptance.expected-statuses = ["2xx", "403", "404", "409", "422"]
 """
 
 
@@ -33,7 +33,7 @@ def test_the_api_keeps_to_its_own_description(market, api, tmp_path):
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     # It follows links, and may have decided real cases.
-    for case in api.get("/v1/cases?state=decided").json()["cases"]:
+    for case in (each for each in api.get("/v1/cases?state=decided").json()["cases"] if each["up"]):
         decision = {"decision": "reopened", "by": "kim", "note": "tidying"}
         api.post(f"/v1/cases/{case['id']}/decision", json=decision)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -78,6 +78,85 @@ def test_personal_tokens_must_tell_people_apart(console, tokens):
     assert "secret" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("token", "rights", "moderating", "erasing"),
+    [
+        ("w", "kim:read,*:read", 503, 503),  # 503: allowed, and then Kafka is down
+        ("k", "", 503, 503),
+        ("k", "lee:read", 503, 503),
+        ("k", "KIM:moderate", 503, 403),
+        ("k", "kim:erase", 403, 503),
+        ("k", "kim:moderate + erase", 503, 503),
+        ("k", "kim:read", 403, 403),
+        ("k", "*:moderate,lee:erase", 503, 403),
+    ],
+)
+async def test_reading_moderating_and_erasing_are_parted(
+    console, token, rights, moderating, erasing
+):
+    api = console(token, write_token="w", moderator_tokens="Kim:k,lee:l", rights=rights)
+    session = (await api.get("/v1/session")).json()
+    assert (session["may_write"], session["may_erase"]) == (moderating != 403, erasing != 403)
+    ban, erase = ({"type": kind, "user": "x"} for kind in ("ban", "erase"))
+    for orders, status in (
+        ([ban], moderating),
+        ([erase], erasing),
+        ([ban, erase], min(moderating, erasing)),
+    ):
+        sent = await api.post("/v1/orders", json=BAN | {"by": "pat", "orders": orders})
+        assert sent.status_code == status
+    decision = {"by": "pat", "decision": "dismissed", "note": "x"}
+    assert (await api.post("/v1/cases/c/decision", json=decision)).status_code == moderating
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"moderator_tokens": "kim:k", "rights": "kin:read"}, "kin, who has no token"),
+        ({"moderator_tokens": "kim:k", "rights": "kim:write"}, "kim:write"),
+        ({"moderator_tokens": "kim:k", "rights": "kim:read,Kim:erase"}, "once"),
+        ({"proxy_header": "X-User", "rights": "*:read"}, "proxy_secret"),
+        ({"proxy_header": "X-User", "proxy_secret": "s" * 16}, "rights"),
+    ],
+)
+def test_a_slip_in_the_rights_is_refused_at_the_start(console, settings, cause):
+    with pytest.raises(UsageError, match=cause):
+        console(**settings)
+
+
+async def test_a_name_counts_only_from_the_proxy(console):
+    proof = ("x-repstream-proxy-secret", "s" * 16)
+    api = console(proxy_header="X-User", proxy_secret=proof[1], rights="zoë:moderate")
+    for headers, status in [
+        ([("x-user", "Zoë".encode()), proof], 200),
+        ([("x-user", "Zoë".encode())], 401),
+        ([("x-user", "Zoë".encode()), (proof[0], "t" * 16)], 401),
+        ([("x-user", "Zoë".encode()), ("x-user", "lee"), proof], 401),
+        ([proof], 401),
+        ([("x-user", "lee"), proof], 403),
+    ]:
+        assert (await api.get("/v1/session", headers=headers)).status_code == status, headers
+    off = console(read_token="r", proxy_secret=proof[1], rights="*:read")
+    assert (await off.get("/v1/session", headers=[("x-user", "zoe"), proof])).status_code == 401
+
+
+async def test_a_body_of_another_type_gets_415(console):
+    for kind in ("text/plain", "application/x-www-form-urlencoded", None):
+        headers = {"content-type": kind} if kind else {}
+        answer = await console().post("/v1/scores", content=b'{"sellers":[]}', headers=headers)
+        assert (answer.status_code, "application/json" in answer.json()["error"]) == (415, True)
+
+
+@pytest.mark.servers
+async def test_it_brings_no_topic_back(console, system):
+    api = console("w", write_token="w", broker=system.broker, prefix=system.prefix)
+    refused = await api.post("/v1/orders", json=BAN)
+    assert (refused.status_code, "has no topic" in refused.json()["error"]) == (503, True)
+    for route in ("audit", "rejected", "orders"):
+        assert (await api.get(f"/v1/{route}")).status_code == 200
+    assert system.topics() == {}
+
+
 async def test_every_answer_carries_the_content_policy(console):
     for path, status in (("/", 200), ("/page/main.js", 200), ("/page/..%2Fapp.py", 404)):
         answer = await console().get(path)

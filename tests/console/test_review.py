@@ -122,6 +122,8 @@ def test_thousands_are_banned_at_once_and_the_audit_has_them_all(market, api, co
     whole = api.get(f"/v1/audit/{ban['id']}?count=10000").json()["actions"]
     assert [each["user"] for each in whole] == raters
     exported = api.get("/v1/audit/export", params={"search": raters[3999]}).text
+    assert exported[0] == "\ufeff"  # for spreadsheets
+    exported = exported[1:]
     rows = list(csv.DictReader(io.StringIO(exported)))
     assert ({row["user"] for row in rows}, rows[0]["reason"]) == (set(raters), "'=1+1")
     assert command("audit", raters[3999], "--format=csv").out == exported

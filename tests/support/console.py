@@ -8,7 +8,18 @@ import sys
 
 from repstream.times import parse_time
 
-READ, WRITE, LEE = "token-to-read", "token-to-write", "token-of-lee"
+READ, WRITE, LEE, ANA = "token-to-read", "token-to-write", "token-of-lee", "token-of-ana"
+PROXY_SECRET = "secret-of-the-proxy"
+ACCESS = {
+    "read_token": READ,
+    "write_token": WRITE,
+    "moderator_tokens": f"Lee:{LEE},Ana:{ANA}",
+    "rights": "ana:moderate,pat@corp.example:moderate",
+    "proxy_header": "X-Forwarded-User",
+    "proxy_secret": PROXY_SECRET,
+    "path_prefix": "/reputation",
+    "cors_origins": "https://shop.example",
+}
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&"
 ODD_IDS = [
     "a",

@@ -1,215 +1,272 @@
 """The audit: every action in the moderation topic, whoever sent it, and every decision."""
 
-import codecs
-import hashlib
-import heapq
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from operator import attrgetter
+import asyncio
+import re
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import orjson
-from aiokafka import TopicPartition
 
-from repstream.client.actions import MAX_NOTE
-from repstream.events.columns import Action
-from repstream.events.decode import decode
-from repstream.events.records import Records, Source
-from repstream.events.types import ACTIONS, MATTER_OF_NUMBER, MODERATION
-from repstream.times import format_time, parse_time
-from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
-from repstream.transport.kafka.topics import topics
-from repstream.transport.kafka.topics.decisions import Decision, Decisions, without_names
-from repstream.transport.kafka.wire.watermarks import append_times
+from repstream.client.audit_tables import Row, Tables, matter_of
+from repstream.events.types import ACTIONS
+from repstream.times import format_time
+from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.topics.decisions import ACTED, Decision, Decisions
+from repstream.transport.kafka.topics.moderation import Moderation
 
-Row = dict[str, Any]
 COLUMNS = (
     *("sent", "type", "by", "signed_in", "reason", "user", "principal", "rating", "ratee"),
-    *("transaction", "buyer", "seller", "stands", "time", "id", "batch"),
+    *("transaction", "buyer", "seller", "stands", "time", "id", "batch", "until"),
 )
-_USERS = {"user", "principal", "ratee", "buyer", "seller"}
+Offsets = Mapping[int, int]  # the next of each partition of the moderation topic
 _NAMED = 6
+_DECISIONS_AT_ONCE = 1000  # then other tasks get a turn
+_EACH = "(SELECT value FROM json_each(?))"
+_SIGNED = "SELECT a.*, by, signed_in, reason, batch FROM actions a JOIN entries e ON e.n = entry"
+_SEARCH = r"""
+SELECT n FROM entries WHERE
+    reason LIKE :text ESCAPE '\' OR by LIKE :text ESCAPE '\' OR folded LIKE :text ESCAPE '\'
+    OR (:titled AND type || ' ' || count IN (SELECT value FROM json_each(:titles)))
+    OR (:signed_in AND signed_in)
+    OR n IN (
+        SELECT entry FROM actions WHERE
+            subject LIKE :text ESCAPE '\' OR other LIKE :text ESCAPE '\'
+            OR buyer LIKE :text ESCAPE '\' OR folded LIKE :text ESCAPE '\'
+            OR (:overruled AND NOT stands)
+        UNION ALL
+        SELECT entry FROM sellers WHERE name LIKE :text ESCAPE '\' OR folded LIKE :text ESCAPE '\'
+    )
+ORDER BY +sent_us DESC, n DESC
+"""
 
 
-class _Signature(NamedTuple):
-    """What the actions of one entry share."""
-
-    type: str
+class Hold(NamedTuple):
+    rating: str | None  # None if it was made from an erased id
+    ratee: str | None
     by: str | None
-    signed_in: bool
-    reason: str | None
-    batch: str | None
-
-
-class _Action(NamedTuple):
     time_us: int
-    id: str
-    signature: _Signature
-    about: tuple[tuple[str, str | None], ...]  # roles and ids, the subject first
-
-    @property
-    def matter(self) -> tuple[Any, ...]:
-        kind = ACTIONS[self.signature.type]
-        about = self.about[:1] if kind.subject == "user" else self.about
-        return MATTER_OF_NUMBER[kind.number], about
-
-
-@dataclass
-class _Entry:
-    """Actions that were sent together, each with the broker's time."""
-
-    signature: _Signature
+    until_us: int
     sent_us: int
-    actions: dict[_Action, int] = field(default_factory=dict)
+    stands: bool  # nobody has released it, though it may have lapsed
 
 
 class Audit:
     """Reads on from where it stopped. An erased id stays in the topic, but is not shown again."""
 
     def __init__(self) -> None:
-        self.erased: dict[str, int] = {}  # the time of each user's latest erasure
-        self._decisions = Decisions()
-        self._offsets: dict[TopicPartition, int] = {}
-        self._entries: dict[str, _Entry] = {}
-        self._standing: dict[tuple[Any, ...], _Action] = {}
+        self.tables = Tables()
+        self.decisions: dict[str, Decision] = {}  # without the erased, even before a worker acts
+        self.rewrites = 0  # how often `decisions` has changed other than at its end
+        self._moderation, self._stored = Moderation(), Decisions()
+        self._taken, self._taken_under = 0, (0, 0)
+        self._dismissed_s: dict[str, int] = {}  # how far each seller's ratings were judged honest
+        self._sql = self.tables.db.execute
+
+    @property
+    def offsets(self) -> Offsets:
+        return dict(self._moderation.offsets)
 
     async def refresh(self, cluster: Cluster) -> None:
         """It may be cancelled, and keeps what it has read. Raises RepstreamError."""
-        await self._decisions.refresh(cluster)
-        name = topics.topic(cluster.settings, MODERATION)
-        if name not in await cluster.topics():
-            return
-        partitions = partitions_of(await cluster.widths([name]))
-        beginnings = await cluster.beginnings(partitions)
-        for partition, end in (await cluster.ends(partitions)).items():
-            start = max(beginnings[partition], self._offsets.get(partition, 0))
-            async for records in cluster.read(partition, start, end):
-                if records:
-                    self._take(cluster, partition, records)
-                    self._offsets[partition] = records[-1].offset + 1
-            self._offsets[partition] = end
-
-    def decisions(self) -> list[Decision]:
-        """Oldest first, and without the erased even if no worker has yet taken them out."""
-        left = filter(None, (each.without(self.erased) for each in self._decisions.by_id.values()))
-        return sorted(left, key=lambda each: parse_time(each.time))
+        await self._stored.refresh(cluster)
+        async for actions in self._moderation.read(cluster):
+            self.tables.add_actions(actions)
+        await self.tables.finish()
+        await self._take_decisions()
 
     def newest(self, count: int) -> list[Row]:
         """Single actions, newest first."""
-        sent = (
-            (at, each) for entry in self._entries.values() for each, at in entry.actions.items()
-        )
-        newest = heapq.nlargest(count, sent, key=lambda pair: (pair[0], *pair[1][:2]))
-        return [self._row(action, sent_us) for sent_us, action in newest]
+        newest = "SELECT n FROM actions ORDER BY sent_us DESC, time_us DESC, id DESC LIMIT ?"
+        order = "ORDER BY a.sent_us DESC, time_us DESC, id DESC"
+        return list(map(_row, self._sql(f"{_SIGNED} WHERE a.n IN ({newest}) {order}", [count])))
 
     def entries(self, search: str, start: int, count: int) -> Row:
         """A page of the entries that hold `search`, newest first."""
         found = self._found(search)
-        page = [self._summary(key, each) for key, each in found[start : start + count]]
-        return {"total": len(found), "entries": page}
+        return {"total": len(found), "entries": list(map(self._summary, found[start:][:count]))}
 
     def entry(self, key: str, start: int, count: int) -> Row | None:
-        if (entry := self._entries.get(key)) is None:
+        if (entry := self._sql("SELECT * FROM entries WHERE key = ?", [key]).fetchone()) is None:
             return None
-        page = sorted(entry.actions.items(), key=lambda pair: pair[0][:2])[start : start + count]
-        return self._summary(key, entry) | {"actions": [self._row(*each) for each in page]}
+        page = f"{_SIGNED} WHERE entry = ? ORDER BY time_us, id LIMIT ? OFFSET ?"
+        actions = list(map(_row, self._sql(page, [entry["n"], count, start])))
+        return self._summary(entry["n"]) | {"actions": actions}
 
     def rows(self, search: str) -> Iterator[Row]:
         """Every action and decision of those entries, with all COLUMNS."""
         blank = dict.fromkeys(COLUMNS)
-        for key, each in self._found(search):
-            if isinstance(each, Decision):
-                head = {k: v for k, v in self._summary(key, each).items() if k in blank}
-                yield from (blank | head | {"seller": name} for name in each.evidence["sellers"])
-            else:
-                yield from (blank | self._row(*pair) for pair in list(each.actions.items()))
+        for n in self._found(search):
+            if actions := self._sql(f"{_SIGNED} WHERE entry = ? ORDER BY a.n", [n]).fetchall():
+                yield from ({k: row.get(k) for k in COLUMNS} for row in map(_row, actions))
+            elif sellers := self._sellers(n):  # an erasure may have taken the decision meanwhile
+                head = {k: v for k, v in self._summary(n).items() if k in blank}
+                yield from (blank | head | {"seller": name} for name in sellers)
 
-    def _found(self, search: str) -> list[tuple[str, _Entry | Decision]]:
-        wanted = search.casefold()
-        everything: list[tuple[int, str, _Entry | Decision]] = [
-            *((each.sent_us, key, each) for key, each in self._entries.items()),
-            *((parse_time(each.time), each.id, each) for each in self.decisions()),
-        ]
-        return [
-            (key, each)
-            for _, key, each in sorted(everything, key=lambda item: item[0])[::-1]
-            if not wanted or any(text and wanted in text.casefold() for text in self._texts(each))
-        ]
+    def about(
+        self, sellers: Collection[str], batches: Collection[str], count: int, since: Offsets
+    ) -> list[Row]:
+        """The newest entries on these sellers' ratings, or on a matter that these batches had."""
+        ours = f"SELECT matter FROM entries e JOIN actions ON entry = e.n WHERE batch IN {_EACH}"
+        found = self._sql(
+            f"SELECT entry, part, max(offset) FROM actions WHERE other IN {_EACH} "
+            f"OR matter IN ({ours}) GROUP BY entry, part",
+            [_listed(sellers), _listed(batches)],
+        )
+        return self._newest({n for n, part, offset in found if offset >= since.get(part, 0)}, count)
 
-    def _texts(self, each: _Entry | Decision) -> Iterator[str | None]:
-        if isinstance(each, Decision):
-            yield from (each.decision, each.by, each.note, *each.evidence["sellers"])
+    def batches(self, batches: Collection[str]) -> list[Row]:
+        found = self._sql(f"SELECT n FROM entries WHERE batch IN {_EACH}", [_listed(batches)])
+        return [self._summary(n) for (n,) in found.fetchall()]
+
+    def in_the_way(self, events: Iterable[Mapping[str, Any]], since: Offsets, by: str) -> list[Row]:
+        """Entries that have done one of these already, or are others' news on the same matters."""
+        found = set()
+        for event in events:
+            kind = ACTIONS[event["type"]]
+            other = event.get(kind.other or "", "")
+            matter = matter_of(kind, event[kind.subject], other, event.get("buyer", ""))
+            for each in self._sql(f"{_SIGNED} WHERE matter = ?", [matter]):
+                if kind.subject == "rating" and other and each["other"] not in (None, other):
+                    continue
+                done = each["stands"] and each["type"] == kind.name and not each["until_us"]
+                new = each["offset"] >= since.get(each["part"], 0) and each["by"] != by
+                if new or (done and kind.opposite):
+                    found.add(each["entry"])
+        return self._newest(found, _NAMED)
+
+    def pardoned(self, users: Iterable[str]) -> dict[str, Row]:
+        """The standing unban of each of these who has one."""
+        names = {matter_of(ACTIONS["unban"], user): user for user in users}
+        unbans = f"{_SIGNED} WHERE matter IN {_EACH} AND a.type = 'unban' AND stands"
+        return {names[each["matter"]]: _row(each) for each in self._sql(unbans, [_listed(names)])}
+
+    def cleared(self, *, seller: str, rating: str, rater: str, time_s: int) -> bool:
+        """Whether someone has let this rating back in, unbanned its rater or dismissed its case."""
+        return (
+            time_s <= self._dismissed_s.get(seller, -1)
+            or any(self._ever(kind, rating, seller) for kind in ("release", "restore"))
+            or bool(self.pardoned([rater]))
+        )
+
+    def was_held(self, rating: str, ratee: str) -> bool:
+        return self._ever("hold", rating, ratee)
+
+    def holds(self) -> Iterator[Hold]:
+        found = self._sql(
+            "SELECT subject, other, by, time_us, until_us, a.sent_us, stands "
+            "FROM actions a JOIN entries e ON e.n = entry WHERE a.type = 'hold'"
+        )
+        return map(Hold._make, found)
+
+    def _ever(self, kind: str, rating: str, ratee: str) -> bool:
+        sql = "SELECT 1 FROM actions WHERE matter = ? AND type = ? AND coalesce(other = ?, 1)"
+        return bool(self._sql(sql, [matter_of(ACTIONS[kind], rating), kind, ratee]).fetchone())
+
+    async def _take_decisions(self) -> None:
+        stored, erased = self._stored.by_id, self.tables.erased
+        if (under := (self._stored.rewrites, erased.additions)) != self._taken_under:
+            self._taken, self._taken_under = 0, under
+            for key in self.decisions.keys() - stored.keys():
+                self._put(key, None)
+        for key, each in list(islice(stored.items(), self._taken, None)):
+            self._put(key, each.without(erased))
+            self._taken += 1
+            if self._taken % _DECISIONS_AT_ONCE == 0:
+                await asyncio.sleep(0)
+
+    def _put(self, key: str, decision: Decision | None) -> None:
+        if self.decisions.get(key) == decision:
             return
-        yield from (each.signature.type, each.signature.by, self._signed(each.signature)["reason"])
-        for action in each.actions:
-            yield from self._about(action).values()
+        self.rewrites += key in self.decisions
+        if decision:
+            self.decisions[key] = decision
+            for seller in decision.evidence["sellers"] if decision.decision == "dismissed" else ():
+                latest_s = max(decision.evidence["latest_s"], self._dismissed_s.get(seller, 0))
+                self._dismissed_s[seller] = latest_s
+        else:
+            del self.decisions[key]
+        self.tables.put_decision(key, decision if decision and decision.decision != ACTED else None)
 
-    def _summary(self, key: str, each: _Entry | Decision) -> Row:
-        if isinstance(each, Decision):
-            sellers = each.evidence["sellers"]
-            signed = _Signature(each.decision, each.by, each.signed_in, each.note, None)._asdict()
-            about = {"count": len(sellers), "standing": None, "subjects": sellers[:_NAMED]}
-            return {"id": key, "sent": each.time, **signed, **about, "ratee": None}
-        first = [self._about(action) for action in heapq.nsmallest(_NAMED, each.actions, key=_when)]
-        ratees = {self._about(action).get("ratee") for action in each.actions}
+    def _found(self, search: str) -> list[int]:
+        if not (wanted := search.casefold()):
+            found = self._sql("SELECT n FROM entries ORDER BY sent_us DESC, n DESC")
+            return [n for (n,) in found]
+        titles = [
+            f"{kind} {count}"
+            for kind, count in self._sql("SELECT DISTINCT type, count FROM entries")
+            if wanted in kind or wanted in title(kind, count).casefold()
+        ]
+        arguments = {
+            "text": "%" + re.sub(r"[%_\\]", r"\\\g<0>", wanted) + "%",
+            **{"titled": bool(titles), "titles": _listed(titles)},
+            **{"signed_in": wanted == "signed in", "overruled": wanted == "overruled"},
+        }
+        return [n for (n,) in self._sql(_SEARCH, arguments)]
+
+    def _newest(self, entries: Collection[int], count: int) -> list[Row]:
+        sql = f"SELECT n FROM entries WHERE n IN {_EACH} ORDER BY +sent_us DESC, n DESC LIMIT ?"
+        return [self._summary(n) for (n,) in self._sql(sql, [_listed(entries), count]).fetchall()]
+
+    def _sellers(self, n: int) -> list[str]:
+        found = self._sql("SELECT key FROM entries WHERE n = ?", [n]).fetchone()
+        return list(self.decisions[found[0]].evidence["sellers"]) if found else []
+
+    def _summary(self, n: int) -> Row:
+        entry = self._sql("SELECT * FROM entries WHERE n = ?", [n]).fetchone()
+        standing = undoable = ratee = None
+        if kind := ACTIONS.get(entry["type"]):
+            standing, undoable, ratee = self._sql(
+                "SELECT sum(stands), sum(stands AND NOT redundant AND subject NOT NULL), "
+                "iif(count(other) = count(*) AND min(other) = max(other), min(other), NULL) "
+                "FROM actions WHERE entry = ?",
+                [n],
+            ).fetchone()
+            first = "SELECT subject FROM actions WHERE entry = ? ORDER BY time_us, id LIMIT ?"
+            subjects = [subject for (subject,) in self._sql(first, [n, _NAMED])]
+        else:
+            subjects = self._sellers(n)[:_NAMED]
         return {
-            "id": key,
-            "sent": format_time(each.sent_us),
-            **self._signed(each.signature),
-            "count": len(each.actions),
-            "standing": sum(self._standing[action.matter] == action for action in each.actions),
-            "subjects": [next(iter(about.values())) for about in first],
-            "ratee": ratees.pop() if len(ratees) == 1 else None,
+            "id": entry["key"],
+            "sent": format_time(entry["sent_us"]),
+            **_signature(entry),
+            "count": entry["count"],
+            "standing": standing,
+            "subjects": subjects,
+            "ratee": ratee if kind and kind.other == "ratee" else None,
+            "title": title(entry["type"], entry["count"]),
+            "undoable": undoable if kind and kind.opposite else 0,
         }
 
-    def _row(self, action: _Action, sent_us: int) -> Row:
-        return {
-            "id": action.id,
-            "time": format_time(action.time_us),
-            "sent": format_time(sent_us),
-            **self._about(action),
-            **self._signed(action.signature),
-            "stands": self._standing[action.matter] == action,
-        }
 
-    def _about(self, action: _Action) -> dict[str, str | None]:
-        return {r: None if r in _USERS and v in self.erased else v for r, v in action.about}
-
-    def _signed(self, signature: _Signature) -> Row:
-        reason = signature.reason and without_names(signature.reason, self.erased)
-        return signature._asdict() | {"reason": reason}
-
-    def _take(self, cluster: Cluster, partition: TopicPartition, fetched: list[Any]) -> None:
-        values, sent_us = [record.value or b"" for record in fetched], append_times(fetched)
-        records = Records(Source(*partition), values, range(len(values)), sent_us)
-        decoded = decode(records, cluster.settings, 0)
-        for each in sorted(decoded.actions, key=attrgetter("at")):
-            event = orjson.loads(values[each.at].removeprefix(codecs.BOM_UTF8))
-            by, reason, batch = (_text(event.get(note)) for note in ("by", "reason", "batch"))
-            signature = _Signature(each.type, by, event.get("signed_in") is True, reason, batch)
-            key = hashlib.blake2b(orjson.dumps([*signature, batch or each.id]), digest_size=10)
-            sent, time_us = int(sent_us[each.at]), int(decoded.time_us[each.at])
-            entry = self._entries.setdefault(key.hexdigest(), _Entry(signature, sent))
-            action = _Action(time_us, each.id, entry.signature, _roles(each))
-            entry.actions.setdefault(action, sent)
-            self._standing[action.matter] = max(
-                action, self._standing.get(action.matter, action), key=_when
-            )
-            if each.type == "erase":
-                self.erased[each.subject] = max(time_us, self.erased.get(each.subject, 0))
+def title(kind: str, count: int) -> str:
+    """What an entry of this type did, in the words that the page shows and a search finds."""
+    if kind not in ACTIONS:
+        return f"{kind.capitalize()} a case"
+    return f"{ACTIONS[kind].done} {count:,} {ACTIONS[kind].subject}{'' if count == 1 else 's'}"
 
 
-def _roles(action: Action) -> tuple[tuple[str, str | None], ...]:
-    subject = ACTIONS[action.type].subject
-    if subject == "transaction":
-        return ("transaction", action.subject), ("buyer", action.buyer), ("seller", action.other)
-    other = "ratee" if subject == "rating" else "principal"
-    return (subject, action.subject), (other, action.other or None)
+def _row(action: sqlite3.Row) -> Row:
+    kind = ACTIONS[action["type"]]
+    columns = {kind.subject: "subject", kind.other: "other", "buyer": "buyer"}
+    return {
+        "id": action["id"],
+        "time": format_time(action["time_us"]),
+        "sent": format_time(action["sent_us"]),
+        **{name: action[columns[name]] for name in kind.details if name in columns},
+        **({"principal": action["other"]} if kind.subject == "user" else {}),
+        **({"until": format_time(action["until_us"])} if action["until_us"] else {}),
+        **_signature(action),
+        "stands": bool(action["stands"]),
+        "redundant": bool(action["redundant"]),
+    }
 
 
-def _when(action: _Action) -> tuple[int, str]:
-    return action.time_us, action.id
+def _signature(row: sqlite3.Row) -> Row:
+    said = {name: row[name] for name in ("type", "by", "signed_in", "reason", "batch")}
+    return said | {"signed_in": bool(row["signed_in"])}
 
 
-def _text(value: object) -> str | None:
-    return value[:MAX_NOTE] if isinstance(value, str) else None
+def _listed(values: Iterable[object]) -> str:
+    return orjson.dumps(list(values)).decode()

@@ -7,10 +7,11 @@ from importlib.metadata import version
 from typing import Protocol
 
 from fastapi import FastAPI, HTTPException, Response
+from starlette.routing import Route
 
 from repstream.client import AsyncClient
 from repstream.console import hidden_routes, problems, public_routes, review_routes, write_routes
-from repstream.console.access import Tokens
+from repstream.console.access import Access
 from repstream.console.backend import Backend
 from repstream.console.gate import Gate
 from repstream.console.page import page_files
@@ -29,7 +30,7 @@ class Simulation(Protocol):
 
 def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate:
     """Connects to nothing until a request needs it."""
-    tokens = Tokens(settings)
+    access = Access(settings)
     backend = Backend(settings, simulation.now_us) if simulation else Backend(settings)
 
     @contextlib.asynccontextmanager
@@ -49,14 +50,16 @@ def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         lifespan=lifespan,
+        servers=[{"url": prefix}] if (prefix := settings.path_prefix.rstrip("/")) else None,
     )
-    app.state.tokens, app.state.backend = tokens, backend
+    app.state.access, app.state.backend = access, backend
     app.state.simulated = simulation is not None
     problems.install(app)
     for routes in (public_routes, hidden_routes, review_routes, write_routes):
         app.include_router(routes.router)
     _add_page(app)
-    return Gate(app, tokens)
+    open_routes = [each for each in public_routes.router.routes if isinstance(each, Route)]
+    return Gate(app, settings, access, [each.path_regex for each in open_routes])
 
 
 def _add_page(app: FastAPI) -> None:

@@ -9,11 +9,16 @@ from repstream.console.listing import Listing, newest_alerts
 from repstream.console.parameters import Count, Seller, Start, System
 from repstream.console.problems import responses
 from repstream.console.public_routes import known
+from repstream.events.types import ACTIONS
 from repstream.insight.requests import MOST_DAYS
 
 router = APIRouter(
     tags=["hidden"], dependencies=[Depends(access.may_read)], responses=responses(401, 403)
 )
+_ACTIONS = {
+    name: {field: getattr(kind, field) for field in shapes.ActionType.model_fields}
+    for name, kind in ACTIONS.items()
+}
 _OF_A_SELLER = responses(404, 422, 503)
 _Days = Annotated[int | None, Query(ge=1, le=MOST_DAYS, description="Only the last so many.")]
 
@@ -22,8 +27,9 @@ _Days = Annotated[int | None, Query(ge=1, le=MOST_DAYS, description="Only the la
 async def session(
     request: Request, holder: Annotated[access.Holder, Depends(access.may_read)]
 ) -> Any:
-    """What this token may do, and whose it is."""
-    return holder._asdict() | {"simulated": request.app.state.simulated}
+    """Who is asking and what they may do, and the types of action that there are."""
+    about = {name: getattr(holder, name) for name in ("name", "may_write", "may_erase", "by_proxy")}
+    return about | {"simulated": request.app.state.simulated, "actions": _ACTIONS}
 
 
 @router.get("/v1/status", response_model=shapes.Status, responses=responses(503))
@@ -88,7 +94,7 @@ async def explanation(name: Seller, system: System, start: Start = 0, count: Cou
 @router.post(
     "/v1/sellers/{seller}/preview",
     response_model=insight_shapes.Preview,
-    responses=_OF_A_SELLER | responses(400, 413),
+    responses=_OF_A_SELLER | responses(400, 413, 415),
 )
 async def preview(name: Seller, suspects: insight_shapes.Suspects, system: System) -> Any:
     """The seller's scores without these raters, and the ratings they gave. Changes nothing."""

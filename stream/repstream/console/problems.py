@@ -14,9 +14,11 @@ from repstream.errors import RepstreamError, UsageError
 _MEANINGS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
-    403: "The route is closed or needs the write token, or `by` names someone with a token.",
+    403: "The route is closed or needs a further right, or `by` names someone with a token.",
     404: "There is no such thing, or a seller has no such score yet.",
+    409: "Things have changed since `seen`, and the error says how. Nothing was done.",
     413: "The body is too large.",
+    415: "The body is not sent as application/json.",
     422: "A parameter or the body is wrong.",
     503: "Redis, Kafka or a worker does not answer. Try again.",
 }

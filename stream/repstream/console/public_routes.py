@@ -36,7 +36,7 @@ async def public_score(name: Seller, system: System) -> Any:
     "/v1/scores",
     response_model=shapes.PublicScores,
     response_model_exclude_unset=True,
-    responses=responses(400, 413, 422, 503),
+    responses=responses(400, 413, 415, 422, 503),
 )
 async def public_scores(wanted: shapes.Wanted, system: System) -> Any:
     """Many public scores in one read."""

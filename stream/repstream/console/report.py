@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import orjson
 
-from repstream.console.case_queue import Rulings
 from repstream.console.page import page_files
 from repstream.engine.queries.directory import rows_of
 from repstream.insight import requests
@@ -25,7 +24,7 @@ from repstream.times import format_time
 MOST_LISTED, MOST_CASES, MOST_DETAILED, MOST_RATINGS = 5000, 300, 200, 100
 MOST_RINGS, MOST_SUSPECTS = 20, 200
 DETAIL_BYTES = 12_000_000
-_UNDECIDED = Rulings([])
+_UNDECIDED = {"state": "open", "decision": None, "up": True, "acted": None}
 
 
 def report_page(replay: Replay, rejected: Mapping[str, int]) -> str:
@@ -67,7 +66,7 @@ def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
     rows, hidden = rows_of(report, shard, listed), report.hidden(listed)
     for row, scores in zip(rows, hidden, strict=True):
         del row["tie"]
-        row.update(alerts=scores["alerts"], mean=scores["mean"])
+        row.update(alerts=scores["alerts"], mean=scores["mean"], average=scores.get("average"))
     closed_us = (shard.closed + 1) * shard.rules.tick_us
     status: dict[str, Any] = {
         "processed": replay.accepted,
@@ -76,10 +75,14 @@ def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
         "waiting": replay.waiting,
         "rejected": dict(rejected),
         "problems": [],
+        "known": True,
     }
     return {
         "status": status,
-        "cases": {"total": len(queue), "cases": list(map(_UNDECIDED.shown, queue[:MOST_CASES]))},
+        "cases": {
+            "total": len(queue),
+            "cases": [c.shown() | _UNDECIDED for c in queue[:MOST_CASES]],
+        },
         "rings": [_of_ring(shards, case) for case in [c for c in queue if c.ring][:MOST_RINGS]],
         "sellers": rows,
         "details": _details(replay, found, report.public(listed[:MOST_DETAILED]), hidden),
@@ -93,7 +96,8 @@ def _of_ring(shards: Shards, case: Case) -> dict[str, Any]:
 
 
 def _shortened(case: Case | None, review: dict[str, Any]) -> dict[str, Any]:
-    shown: dict[str, Any] = {"case": case and _UNDECIDED.shown(case), "rings": [], "picture": None}
+    shown: dict[str, Any] = {"rings": [], "picture": None, "history": []}
+    shown["case"] = case and case.shown() | _UNDECIDED
     return shown | review | {"suspects": review["suspects"][:MOST_SUSPECTS]}
 
 

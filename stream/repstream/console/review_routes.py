@@ -1,6 +1,7 @@
 """What a moderator reads: raters, cases, the audit and rejected events."""
 
 import asyncio
+import codecs
 from collections.abc import AsyncIterator, Iterable, Iterator
 from itertools import chain, islice
 from typing import Annotated, Any, Literal
@@ -9,9 +10,10 @@ import orjson
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 
-from repstream.client.audit import COLUMNS
+from repstream.client.audit import COLUMNS, Audit
 from repstream.console import access, review_shapes, shapes
 from repstream.console.backend import Backend
+from repstream.console.moderating import NO_CASE, Seen
 from repstream.console.parameters import Count, Rater, Search, Seller, Start, System
 from repstream.console.problems import responses
 from repstream.console.public_routes import known
@@ -23,7 +25,6 @@ router = APIRouter(
     dependencies=[Depends(access.may_read)],
     responses=responses(401, 403, 422, 503),
 )
-NO_CASE = "no such case is up"
 _LINES_AT_ONCE = 1000
 _EXPORTS = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 
@@ -49,15 +50,20 @@ async def cases(
     state: Literal["open", "decided"] = "open",
     start: Start = 0,
     count: Count = 100,
+    stale: Annotated[bool, Query(description="Take an older list rather than wait.")] = False,
 ) -> Any:
-    """Sellers with warnings, and rings, with the most at stake first."""
-    return await system.cases.page(await system.rulings(), state == "decided", start, count)
+    """Sellers with warnings or holds, and rings, with the most at stake first."""
+    await system.audit()
+    return await system.cases.page(state == "decided", start, count, stale)
 
 
 @router.get("/v1/cases/{case}", response_model=review_shapes.Review, responses=responses(404))
 async def case_review(case: str, system: System) -> Any:
     """A case's suspects, with what speaks against each and for them."""
-    return await _with_case(system, *known(await system.cases.review(case), NO_CASE))
+    seen = Seen.of(audit := await system.audit())
+    found, review = known(await system.cases.review(case), NO_CASE)
+    sellers = [each["seller"] for each in known(found, NO_CASE).sellers]
+    return _on_record(system, audit, seen, sellers, found, review)
 
 
 @router.get(
@@ -65,12 +71,13 @@ async def case_review(case: str, system: System) -> Any:
 )
 async def seller_review(name: Seller, system: System) -> Any:
     """The same for any seller, with a warning or without."""
-    return await _with_case(system, *known(await system.cases.review_seller(name)))
+    seen = Seen.of(audit := await system.audit())
+    return _on_record(system, audit, seen, [name], *known(await system.cases.review_seller(name)))
 
 
 @router.get("/v1/audit", response_model=review_shapes.Entries)
 async def audit(system: System, search: Search = "", start: Start = 0, count: Count = 100) -> Any:
-    """Actions and decisions, newest first. `search` looks in names, reasons and ids."""
+    """Actions and decisions, newest first. `search` looks in titles, names, reasons and ids."""
     return (await system.audit()).entries(search, start, count)
 
 
@@ -88,6 +95,7 @@ async def audit_export(
     if format == "csv":
         cells: Iterable[Iterable[Any]] = chain([COLUMNS], (row.values() for row in rows))
         lines = (",".join(map(csv_cell, each)).encode() for each in cells)
+        lines = chain([codecs.BOM_UTF8 + next(lines)], lines)  # or Excel takes it for ANSI
     headers = {"content-disposition": f'attachment; filename="audit.{format}"'}
     return StreamingResponse(_chunks(lines), headers=headers, media_type=_EXPORTS[format])
 
@@ -105,17 +113,43 @@ async def audit_entry(
     count: Annotated[int, Query(ge=1, le=shapes.MAX_ORDERS)] = 100,
 ) -> Any:
     """The actions of one entry."""
-    return known((await system.audit()).entry(entry, start, count), "the audit has no such entry")
+    audit = await system.audit()
+    found = known(audit.entry(entry, start, count), "the audit has no such entry")
+    return found | {"seen": Seen.of(audit).text()}
 
 
-@router.get("/v1/rejected", response_model=review_shapes.Rejections)
-async def rejected(system: System, reason: Search = "", count: Count = 100) -> Any:
-    """The newest rejected events, of one reason or of all."""
-    return {"rejected": await system.rejected(count, reason or None)}
+@router.get(
+    "/v1/rejected", response_model=review_shapes.Rejections, response_model_exclude_unset=True
+)
+async def rejected(
+    system: System, reason: Search = "", count: Count = 100, search: Search = ""
+) -> Any:
+    """The newest rejected events, of one reason or of all. `search` is part of the event."""
+    return {"rejected": await system.rejected(count, reason or None, search)}
 
 
-async def _with_case(system: Backend, case: Case | None, review: dict[str, Any]) -> Any:
-    return review | {"case": case and (await system.rulings()).shown(case)}
+def _on_record(
+    system: Backend,
+    audit: Audit,
+    seen: Seen,
+    sellers: list[str],
+    case: Case | None,
+    review: dict[str, Any],
+) -> dict[str, Any]:
+    """Adds what people have done. Nobody is ticked again whom someone has unbanned."""
+    suspects = review["suspects"]
+    unbans = audit.pardoned(each["rater"] for each in suspects)
+    for each in suspects:
+        if (unban := unbans.get(each["rater"])) and not each["banned"]:
+            text = f"Unbanned by {unban['by'] or 'someone'} on {unban['sent'][:10]}"
+            each["for"].append({"reason": "unbanned", "text": text})
+            each["selected"] = False
+    record = system.records.of(case) if case else None
+    return review | {
+        "case": case and system.records.shown(case),
+        "history": system.records.history(sellers, record),
+        "seen": seen.with_case(case, system.records).text(),
+    }
 
 
 async def _chunks(lines: Iterator[bytes]) -> AsyncIterator[bytes]:

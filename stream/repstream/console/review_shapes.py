@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from repstream.console.shapes import Authored, Note, PastOrder
+from repstream.console.shapes import Authored, Note, PastOrder, Seen
 
 
 class Rater(BaseModel):
@@ -40,7 +40,8 @@ class RatingGiven(BaseModel):
     value: float
     left_out: str | None
     score: float | None = Field(description="The seller's hidden score.")
-    mean: float | None = Field(description="The seller's plain mean.")
+    mean: float | None = Field(description="The seller's filtered mean over the window.")
+    average: float | None = Field(None, description="The seller's plain average.")
 
 
 class RaterInFull(Rater):
@@ -56,6 +57,7 @@ class Scored(BaseModel):
     seller: str
     score: float | None
     mean: float | None
+    average: float | None = None
 
 
 class Decided(BaseModel):
@@ -64,6 +66,12 @@ class Decided(BaseModel):
     by: str
     signed_in: bool
     note: str
+
+
+class Acted(BaseModel):
+    time: str
+    by: str
+    signed_in: bool
 
 
 class Case(BaseModel):
@@ -77,11 +85,16 @@ class Case(BaseModel):
     latest: str | None
     state: Literal["open", "dismissed", "resolved"]
     decision: Decided | None = Field(description="The latest, even if new evidence outdates it.")
+    up: bool = Field(description="False once nothing is in question, as after a ban.")
+    acted: Acted | None = Field(description="Who last sent actions, if nobody has decided since.")
+    held: int = Field(description="Its ratings that would count but for a hold.")
+    lapses: str | None = Field(description="When the first of those holds ends.")
 
 
 class Cases(BaseModel):
     total: int
     cases: list[Case]
+    age_s: int = Field(description="How long ago the workers were asked.")
 
 
 class Reason(BaseModel):
@@ -100,6 +113,7 @@ class Suspect(BaseModel):
     against: list[Reason]
     in_favour: list[Reason] = Field(alias="for")
     selected: bool
+    held: list[str] = Field([], description="The ids of their held ratings of this seller.")
 
 
 class RatedByRing(Scored):
@@ -116,17 +130,10 @@ class Picture(BaseModel):
     )
 
 
-class Review(BaseModel):
-    case: Case | None
-    rings: list[str] = Field(description="The cases of rings that rated this seller.")
-    picture: Picture | None
-    total: int
-    suspects: list[Suspect] = Field(description="The first 10,000.")
-
-
 class Decision(Authored):
     decision: Literal["dismissed", "resolved", "reopened"]
     note: Note
+    seen: Seen = None
 
 
 class Entry(BaseModel):
@@ -136,13 +143,27 @@ class Entry(BaseModel):
     sent: str
     type: str
     by: str | None
-    signed_in: bool = Field(description="The name came from a personal token.")
+    signed_in: bool = Field(description="The name came from a personal token or the proxy.")
     reason: str | None
     batch: str | None
     count: int
     standing: int | None = Field(description="How many no later action overrules.")
     subjects: list[str | None] = Field(description="The first few. Null for an erased one.")
     ratee: str | None
+    title: str = Field(description="In words, such as `Banned 3 users`.")
+    undoable: int = Field(
+        description="How many still stand, changed something and have an opposite."
+    )
+
+
+class Review(BaseModel):
+    case: Case | None
+    rings: list[str] = Field(description="The cases of rings that rated this seller.")
+    picture: Picture | None
+    total: int
+    suspects: list[Suspect] = Field(description="The first 10,000.")
+    history: list[Entry] = Field(description="What was done here, newest first. Up to 50.")
+    seen: str = Field(description="Send it back with an action or a decision.")
 
 
 class Entries(BaseModel):
@@ -152,6 +173,7 @@ class Entries(BaseModel):
 
 class EntryInFull(Entry):
     actions: list[PastOrder]
+    seen: str
 
 
 class Rejection(BaseModel):
@@ -160,6 +182,7 @@ class Rejection(BaseModel):
     message: str
     event: str
     source: dict[str, Any]
+    key: str | None = None
 
 
 class Rejections(BaseModel):

@@ -5,7 +5,6 @@ from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -16,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from repstream.client.actions import MAX_NOTE, until_of
+from repstream.client.actions import MAX_NOTE
 from repstream.events.types import ACTIONS, EventType
 from repstream.insight.requests import MOST_SELECTED
 from repstream.shapes import MAX_ID_BYTES, Refusal
@@ -57,10 +56,22 @@ class Ranking(BaseModel):
     sellers: list[Ranked]
 
 
+class ActionType(BaseModel):
+    """A row of the event table."""
+
+    done: str = Field(description="The audit's word for it.")
+    subject: str
+    details: list[str] = Field(description="Its own fields, the subject first.")
+    opposite: str | None
+
+
 class Session(BaseModel):
     may_write: bool
     name: str | None = Field(description="Whose token it is. Null for a shared one.")
     simulated: bool
+    may_erase: bool
+    by_proxy: bool = Field(description="A proxy has signed them in.")
+    actions: dict[str, ActionType]
 
 
 class PendingErasure(BaseModel):
@@ -92,6 +103,7 @@ class Status(NextClose, Open):
     held_back_by: list[Holdup]
     pending_erasures: list[PendingErasure]
     problems: list[str]
+    known: bool = Field(description="Every shard has reported, so the counts are whole.")
 
 
 class Listed(BaseModel):
@@ -104,6 +116,7 @@ class Listed(BaseModel):
     ratings: int
     trades: int
     alerts: list[str]
+    average: float | None
 
 
 class SellerPage(BaseModel):
@@ -147,9 +160,7 @@ def _order_model(kind: EventType) -> type[BaseModel]:
     return create_model(kind.name.title(), __base__=_Strict, __doc__=kind.summary, **fields)
 
 
-_Until = Annotated[
-    Id | StrictFloat, AfterValidator(until_of), Field(description="A time, or such as `14d`.")
-]
+_Until = Annotated[Id | StrictFloat, Field(description="A time, or such as `14d`.")]
 _ORDERS = [_order_model(kind) for kind in ACTIONS.values() if kind.command]
 if TYPE_CHECKING:
     _Order = Any
@@ -161,17 +172,30 @@ class Authored(_Strict):
     by: Note | None = Field(None, description="Who sends this. A personal token overrules it.")
 
 
+Seen = Annotated[
+    str | None,
+    Field(
+        max_length=30_000,
+        description="The `seen` of the answer that this rests on, or `now`. With it, the request "
+        "is refused if someone else has acted since, or has done the same before.",
+    ),
+]
+
+
 class _Signed(Authored):
     reason: Note = Field(description="Why. It is written on each event.")
 
 
 class Orders(_Signed):
     orders: list[_Order] = Field(min_length=1, max_length=MAX_ORDERS, fail_fast=True)
+    case: Id | None = Field(None, description="The case to keep open until it is resolved.")
+    seen: Seen = None
 
 
 class OrdersSent(BaseModel):
     batch: str = Field(description="Written on each of these actions.")
     published: int
+    seen: str | None = Field(description="For their undo, if the request had `seen` or `case`.")
 
 
 class PastOrder(BaseModel):
@@ -187,10 +211,12 @@ class PastOrder(BaseModel):
     buyer: str | None = None
     seller: str | None = None
     by: str | None
-    signed_in: bool = Field(description="The name came from a personal token.")
+    signed_in: bool = Field(description="The name came from a personal token or the proxy.")
     reason: str | None
     batch: str | None
     stands: bool = Field(description="False once a later action on the same matter overrules it.")
+    until: str | None = None
+    redundant: bool = Field(description="Things already stood so, and it changed nothing.")
 
 
 class PastOrders(BaseModel):

@@ -16,6 +16,9 @@ from repstream.local.stack import DEMO_PREFIX
 from repstream.settings import Settings
 from repstream.transport import logs
 
+# Past the 600 s of the most patient load balancers, so that none sends on a closed connection.
+_IDLE_S = 620
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="default 127.0.0.1")
@@ -34,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     with _listen(args.host, args.port) as listener:
         host = f"[{args.host}]" if ":" in args.host else args.host
         print(f"ready console=http://{host}:{listener.getsockname()[1]}/", flush=True)
-        if not (settings.write_token or settings.moderator_tokens):
+        if not (settings.write_token or settings.moderator_tokens or settings.proxy_header):
             closed = "publishing and moderation" if settings.read_token else "the guarded routes"
             note(f"{closed} are closed; see the settings read_token and write_token")
         config = uvicorn.Config(
@@ -43,6 +46,9 @@ def run(args: argparse.Namespace) -> int:
             access_log=False,
             server_header=False,
             ws="none",
+            workers=1,  # or it would follow the host's WEB_CONCURRENCY
+            proxy_headers=False,
+            timeout_keep_alive=_IDLE_S,
             timeout_graceful_shutdown=3,
         )
         # Uvicorn stops in order, and then raises the signal again for this handler.

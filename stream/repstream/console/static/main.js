@@ -71,7 +71,7 @@ function dressFrame(view) {
   const mode = session?.simulated ? "Simulated" : session?.name ?? (session?.may_write === false && "Read only");
   Object.assign(part("mode"), { hidden: !mode, textContent: mode || "" });
   Object.assign(part("banner"), { hidden: !source.notice, textContent: source.notice ?? "" });
-  part("leave").hidden = !(session && source.live);
+  part("leave").hidden = !(session && source.live) || session.by_proxy;
 }
 
 function signOut() {

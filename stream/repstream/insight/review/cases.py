@@ -26,10 +26,12 @@ class Case:
     accounts: int
     times_s: list[int]  # of the ratings in question, in order
     ring: Ring | None = None
+    held: int = 0  # ratings that would count but for a hold
+    lapses_us: int | None = None  # when the first of those holds ends
 
     @property
     def kind(self) -> str:
-        return "ring" if self.ring else "seller"
+        return "ring" if "ring" in self.alerts else "seller"
 
     def shown(self) -> dict[str, Any]:
         return {
@@ -41,6 +43,8 @@ class Case:
             "ratings": len(self.times_s),
             "rater_count": self.accounts,
             "latest": format_time(self.times_s[-1] * SECOND) if self.times_s else None,
+            "held": self.held,
+            "lapses": None if self.lapses_us is None else format_time(self.lapses_us),
         }
 
     def evidence(self) -> dict[str, Any]:
@@ -52,11 +56,6 @@ class Case:
             "ratings": len(self.times_s),
             "latest_s": max(self.times_s, default=0),
         }
-
-    def is_about(self, evidence: Mapping[str, Any]) -> bool:
-        """A ring stays the same case while it keeps most of the sellers that it had."""
-        ours, theirs = {each["seller"] for each in self.sellers}, set(evidence["sellers"])
-        return self.kind == evidence["kind"] and 2 * len(ours & theirs) > len(theirs)
 
     def has_news(self, evidence: Mapping[str, Any]) -> bool:
         """A straggler is no news, unless it brings another kind of warning or another seller."""
@@ -88,6 +87,8 @@ def of_warnings(found: Mapping[str, Any]) -> Case:
         float(pulls @ found["sides"]),
         found["rater_count"],
         found["times_s"],
+        held=found.get("held", 0),
+        lapses_us=found.get("lapses_us"),
     )
 
 
@@ -96,6 +97,12 @@ def of_ring(ring: Ring) -> Case:
     stake = float(_pull(ring.praise, scores[ring.seller]).sum())
     times_s = np.sort(ring.time_s).tolist()
     return Case(ring.id, ring.sellers, ["ring"], stake, len(ring.accounts), times_s, ring)
+
+
+def ended(case_id: str, evidence: Mapping[str, Any]) -> Case:
+    """One that is no longer up, from what a decision kept of it."""
+    sellers = [{"seller": name, "score": None, "mean": None} for name in evidence["sellers"]]
+    return Case(case_id, sellers, evidence["alerts"], 0.0, 0, [])
 
 
 def by_stake(cases: Iterable[Case]) -> list[Case]:
