@@ -136,14 +136,15 @@ def _on_record(
     case: Case | None,
     review: dict[str, Any],
 ) -> dict[str, Any]:
-    """Adds what people have done. Nobody is ticked again whom someone has unbanned."""
+    """Adds what people have done. One who was unbanned while others stay banned is not ticked."""
     suspects = review["suspects"]
     unbans = audit.pardoned(each["rater"] for each in suspects)
+    all_undone = not any(each["banned"] for each in suspects)
     for each in suspects:
         if (unban := unbans.get(each["rater"])) and not each["banned"]:
             text = f"Unbanned by {unban['by'] or 'someone'} on {unban['sent'][:10]}"
             each["for"].append({"reason": "unbanned", "text": text})
-            each["selected"] = False
+            each["selected"] &= all_undone
     record = system.records.of(case) if case else None
     return review | {
         "case": case and system.records.shown(case),
