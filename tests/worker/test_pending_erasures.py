@@ -2,6 +2,7 @@
 
 import orjson
 import pytest
+import redis
 
 from repstream.engine.structures.texts import decompress
 from repstream.local.ports import free_port
@@ -55,6 +56,25 @@ def test_an_erasure_reaches_a_widened_scores_topic_and_events_that_come_again(sy
     system.wait()
     wait_for(lambda: not pending(system))
     assert not in_state_topics(system)
+
+
+def test_a_full_redis_loses_an_erased_users_keys_even_across_a_restart(system, tmp_path):
+    with RedisServer(tmp_path / "redis") as cache, redis.Redis.from_url(cache.url) as client:
+        system.settings.update(redis=cache.url, ranking_minimum=1)
+        (worker,) = system.start_workers()
+        system.produce(EVENTS)
+        system.watermark(MARCH_1 + DAY)
+        system.wait()
+        client.set(f"{system.prefix}:hidden:seller:missed", "{}")
+        client.sadd(f"{system.prefix}:hidden:sellers", "missed")
+        client.config_set("maxmemory", 1)
+        erase(system)
+        wait_for(lambda: not client.keys("*forget-me*"), 30)
+        assert client.zrange(f"{system.prefix}:public:ranking", 0, -1) == [b"stays"]
+        system.stop_worker(worker)
+        system.start_workers()
+        wait_for(lambda: client.smembers(f"{system.prefix}:hidden:sellers") == {b"stays"}, 30)
+        assert len(client.keys("*:seller:*")) == 2
 
 
 def test_an_erasure_is_pending_while_its_tick_redis_or_a_trim_holds_it_up(system, tmp_path):

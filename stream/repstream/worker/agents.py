@@ -17,7 +17,7 @@ from repstream.settings import Settings
 from repstream.times import HOUR, SECOND
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
-from repstream.transport.kafka.topics import topics
+from repstream.transport.kafka.topics import score_keys, topics
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import answers, heap, metrics
@@ -79,7 +79,7 @@ class Worker:
     async def start(self) -> None:
         """From here on, `failure` gets the first exception of any part."""
         generation, settings = self._generation, self._settings
-        self._publisher.scores_width = generation.scores_width
+        self._publisher.keyed_topics = await score_keys.writable(self._cluster, generation)
         await self.lag_monitor.poll()
         self._intake.widths = self.lag_monitor.widths
         metrics.TICK_SECONDS.set(settings.tick_us / SECOND)
@@ -150,7 +150,7 @@ class Worker:
         for number in shards.keys() - numbers:
             self._checkpoints.release(number)
             del shards[number]
-        self._publisher.forget_others()
+        self._publisher.note_rebalance()
         for number in numbers:
             shards[number] = self._checkpoints.restore(number, shards.get(number))
             shards[number].shard.exchange.preview_afresh()

@@ -25,7 +25,6 @@ CHECKPOINTS = _counter("repstream_checkpoints_total", "Checkpoints written.")
 CHECKPOINT_BYTES = _counter("repstream_checkpoint_bytes_total", "Bytes of checkpoints written.")
 REDIS_WRITES = _counter("repstream_redis_writes_total", "Seller keys written to Redis.")
 REDIS_ERRORS = _counter("repstream_redis_errors_total", "Writes to Redis that failed.")
-LOST_EVENTS = _counter("repstream_lost_events_total", "Input offsets that it found expired unread.")
 REBALANCES = _counter("repstream_rebalances_total", "Rebalances that this worker has finished.")
 
 INPUT_LAG = _gauge(

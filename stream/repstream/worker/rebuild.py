@@ -46,7 +46,9 @@ async def rebuild(
         old = await generations.current(cluster)
         if not allow_gaps:
             await startup.refuse_gaps(cluster, old)
-        await administration.create(cluster, topics.wanted(settings))
+        await administration.create(
+            cluster, topics.wanted(settings, old.scores_width if old else 0)
+        )
         plan = await _agree_on_plan(cluster, processes, by_event_time)
         new, warnings = await startup.prepare(cluster, plan.generation)
         startup.warn_of(warnings)

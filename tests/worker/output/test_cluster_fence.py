@@ -10,6 +10,7 @@ from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.topics.generations import next_generation
 from repstream.transport.redis import connections
 from repstream.worker.output.redis_writer import RedisWriter
+from repstream.worker.output.topic_sender import Outbox
 from repstream.worker.state.hosting import HostedShard
 from tests.support.events import rated
 from tests.support.redis_setups import RedisCluster, tell
@@ -37,7 +38,8 @@ async def writers(cluster, prefix):
             replay.feed(Records(Source("test"), events, range(len(events))))
             replay.shard.number = number
             generation = next_generation(settings, first) if rebuilt else first
-            return RedisWriter(client, generation, HostedShard(replay.shard, offset))
+            nowhere = Outbox(None, settings, 1, ())
+            return RedisWriter(client, generation, HostedShard(replay.shard, offset), nowhere)
 
         async def shown():
             values = await client.mget([f"{prefix}:hidden:seller:{name}" for name in SELLERS])

@@ -10,6 +10,7 @@ from repstream.times import LAST_TIME_US
 from repstream.transport.kafka.topics.generations import next_generation
 from repstream.transport.redis import connections
 from repstream.worker.output.redis_writer import RedisWriter
+from repstream.worker.output.topic_sender import Outbox
 from repstream.worker.state.hosting import HostedShard
 from tests.support.events import rated
 
@@ -27,7 +28,8 @@ async def writers(redis_server, prefix):
             events = [orjson.dumps(each) for n in range(ratings) for each in rated(n + 1, "s", 5)]
             replay.feed(Records(Source("test"), events, range(len(events))))
             generation = next_generation(settings, first) if rebuilt else first
-            return RedisWriter(client, generation, HostedShard(replay.shard, offset))
+            nowhere = Outbox(None, settings, 1, ())
+            return RedisWriter(client, generation, HostedShard(replay.shard, offset), nowhere)
 
         async def shown():
             return orjson.loads(await client.get(f"{prefix}:hidden:seller:s"))["ratings"]

@@ -58,7 +58,11 @@ def test_no_success_hides_a_shard_whose_scores_do_not_arrive(kafka, tmp_path, pr
         RedisServer(tmp_path / "redis") as cache,
         System(kafka.address, cache.url, tmp_path, prefix) as system,
     ):
-        allowed = [f"~{prefix}:hidden:s[hy]*", f"~{prefix}:hidden:sellers", f"~{prefix}:public:*"]
+        allowed = [
+            f"~{prefix}:hidden:[is][thyo]*",
+            f"~{prefix}:hidden:sellers",
+            f"~{prefix}:public:*",
+        ]
         allowed += [f"~{prefix}:hidden:seller:{name}" for name in ("", lucky)]
         tell(cache, "ACL", "SETUSER", "some", "on", ">word", "+@all", "&*", *allowed)
         system.start_workers(

@@ -19,6 +19,7 @@ from repstream.transport.kafka.topics.generations import Generation
 
 _Config = Mapping[str, str]
 _LEAST_MESSAGE_BYTES = MAX_RECORD_BYTES + 100  # with the batch around it
+_WRITE_ONLY = topics.SCORES, topics.REJECTED, *topics.CHANGES
 _KEEP_FOR_EVER = "set retention.ms=-1 and retention.bytes=-1 on it"
 WITHOUT_WATERMARKS = "or use --clock events and have the producers send watermarks"
 
@@ -32,7 +33,7 @@ async def examine(cluster: Cluster) -> Findings:
         findings = await examine_topics(cluster, generation)
         findings.errors += await (lost_topics(cluster, stored) if stored else lost_record(cluster))
         findings.warnings += await leftovers(cluster, stored) if stored else []
-        wanted = topics.wanted(settings) | generation.state_topics
+        wanted = topics.wanted(settings, generation.scores_width) | generation.state_topics
         missing = wanted.keys() - await cluster.describe(wanted)
     except FaultError as error:
         return Findings([error.fault])
@@ -57,6 +58,10 @@ async def examine_topics(cluster: Cluster, generation: Generation) -> Findings:
         if found[name].denies(Operation.Delete):
             cause = f"{name} cannot be trimmed, so it grows, and erasures stay pending"
             findings.warnings.append(Fault(cause, "grant this Kafka user Delete on it"))
+    for name in (topics.topic(settings, each) for each in topics.changes(settings)):
+        if name in found and found[name].width < (width := generation.scores_width):
+            cause = f"{name} has fewer partitions than the scores topic"
+            findings.errors.append(Fault(cause, f"give it {width}"))
     for name, config in configs.items():
         findings.errors += _config_errors(settings, generation, name, config)
         findings.warnings += _config_warnings(settings, name, config)
@@ -73,7 +78,9 @@ async def of_running_system(cluster: Cluster, generation: Generation | None) -> 
     if generation is None:
         return await lost_record(cluster)
     settings, faults = cluster.settings, await lost_topics(cluster, generation)
-    names = topics.wanted(settings) | generation.state_topics
+    # Whoever asks may not have the workers' settings, so those that exist are looked at.
+    changes = await cluster.topics() & {topics.topic(settings, each) for each in topics.CHANGES}
+    names = sorted({*topics.wanted(settings), *generation.state_topics, *changes})
     for name, config in (await administration.configs(cluster, names)).items():
         faults += _config_errors(settings, generation, name, config)
         faults += _erasure_warnings(settings, name, config)
@@ -171,7 +178,7 @@ async def _group_errors(cluster: Cluster, group: str) -> list[Fault]:
 
 
 def _permission_errors(settings: Settings, name: str, found: TopicMetadata) -> Iterator[Fault]:
-    write_only = [topics.topic(settings, each) for each in (topics.SCORES, topics.REJECTED)]
+    write_only = [topics.topic(settings, each) for each in _WRITE_ONLY]
     if found.denies(Operation.Read) and name not in write_only:
         yield Fault(f"this Kafka user may not read {name}", "grant it Read on that topic")
     if not found.denies(Operation.Write):
@@ -220,7 +227,7 @@ def _config_warnings(settings: Settings, name: str, config: _Config) -> Iterator
 
 def _erasure_warnings(settings: Settings, name: str, config: _Config) -> Iterator[Fault]:
     kind = name.removeprefix(f"{settings.prefix}.")
-    if kind in (topics.SCORES, topics.ALERTS) and not _compacts(config):
+    if kind in (topics.SCORES, topics.ALERTS, *topics.CHANGES) and not _compacts(config):
         until = "until they expire" if _expires(config) else "for ever"
         cause = f"{name} is not compacted, so records of erased users stay {until}"
         yield Fault(cause, "add compact to its cleanup.policy")

@@ -1,5 +1,7 @@
 """The names of the keys and channels in Redis."""
 
+from collections.abc import Iterable
+
 
 class RedisKeys:
     """Every key under one prefix."""
@@ -10,10 +12,10 @@ class RedisKeys:
         self.summary = f"{prefix}:public:summary:"
         self.item = f"{prefix}:public:item:"  # followed by the item's id
         self.hidden = f"{prefix}:hidden:seller:"
-        self.any_seller = f"{prefix}:*:seller:*"  # a pattern
+        self.any_key = f"{prefix}:*"  # a pattern
         self.sellers = f"{prefix}:hidden:sellers"  # a set of every id that has keys
         self.items = f"{prefix}:hidden:items"  # the same for items
-        self.sorted_sets = f"{prefix}:hidden:sorted"  # a set of the keys that `best` has given
+        self.sorted_sets = f"{prefix}:hidden:sorted"  # a set of the domains' sorted sets
         self.system = f"{prefix}:hidden:system"  # which generation writes here
         self.questions = f"{prefix}:hidden:questions"  # a channel; answers go to channels under it
         self.standings = f"{self.questions}:standings"  # there, so that the same ACLs serve
@@ -24,6 +26,10 @@ class RedisKeys:
     def best(self, of: str, domain: str | None = None) -> str:
         """The sorted set of "sellers" or "items" by `sort_key`, in the market or in one domain."""
         return f"{self._best}{of}:{domain}" if domain else f"{self._best}{of}"
+
+    def of_domains(self, sorted_sets: Iterable[str]) -> list[str]:
+        starts = self.best("sellers") + ":", self.best("items") + ":"
+        return [key for key in sorted_sets if key.startswith(starts)]
 
     def shard(self, number: int) -> str:
         """A shard's status, which also fences out stale writers."""

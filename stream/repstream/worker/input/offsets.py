@@ -8,7 +8,6 @@ from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
 from repstream.transport.kafka.wire.fetches import Fetch
-from repstream.worker import metrics
 from repstream.worker.faust_internals import App
 from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor, clock_in, offset_in
@@ -111,6 +110,5 @@ class OffsetTracker:
             )
         if first > position:
             _log.error("%s[%d] lost offsets %d to %d unread", *partition, position, first - 1)
-            metrics.LOST_EVENTS.inc(first - position)
             await self._intake.take(Fetch.of(partition, first, first, []))
         await self._app.seek({partition: max(first, position)})

@@ -1,4 +1,4 @@
-"""Writes to Redis, and to the scores and alerts topics.
+"""Writes to Redis, and to the topics of results.
 
 It may import `state` and what that may, but not `input`.
 """

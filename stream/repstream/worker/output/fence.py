@@ -9,7 +9,7 @@ import redis.asyncio
 
 from repstream.transport.redis.cluster import ClusterClient, as_cluster, server_of
 from repstream.transport.redis.keys import RedisKeys
-from repstream.worker.output.redis_change import Change
+from repstream.worker.output.redis_change import Change, by_key
 
 _MOST_TAGS = 4096  # enough to meet a node that has even a few dozen slots
 
@@ -77,7 +77,7 @@ class ClusterFence(Fence):
         tags, pipe = self._tags(), self._cluster.pipeline()
         opening, closing = (secrets.token_hex(8).encode() for _ in range(2))
         self._mark(pipe, tags, opening)
-        for command in change.commands_by_key():
+        for command in by_key(change.commands()):
             pipe.execute_command(*command)
         if system:
             pipe.set(self._keys.system, system)

@@ -1,4 +1,4 @@
-"""Decides when each shard's scores go out to Redis and the scores topic."""
+"""Decides when each shard's scores go out to Redis and the topics."""
 
 import asyncio
 import contextlib
@@ -16,13 +16,13 @@ from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
-from repstream.worker.output import sweeps
+from repstream.worker.output import kinds, sweeps
 from repstream.worker.output.alert_sender import AlertSender, AlertTopic
-from repstream.worker.output.backlog import BacklogPace
 from repstream.worker.output.decision_eraser import DecisionEraser
 from repstream.worker.output.redis_writer import RedisWriter
-from repstream.worker.output.score_sender import ScoreSender
+from repstream.worker.output.topic_sender import Outbox, ScoreSender
 from repstream.worker.output.troubles import AUDIT, SEARCH, SWEEP, WRITE, Troubles
+from repstream.worker.output.turns import BacklogPace
 from repstream.worker.state.hosting import HostedShard, ShardHost
 
 _LEAST_PAUSE_S, _LONGEST_PAUSE_S = 0.03, 0.15
@@ -34,6 +34,7 @@ _SHARDS_AT_ONCE = 4  # so that one shard's write is built while Redis carries ou
 @dataclass
 class _Outputs:
     redis: RedisWriter
+    outbox: Outbox
     topic: ScoreSender
     alerts: AlertSender
     backlog: BacklogPace
@@ -64,7 +65,8 @@ class Publisher:
         self._outputs: dict[int, _Outputs] = {}
         self._alert_topic = AlertTopic(producer, settings)
         self._decisions = DecisionEraser(settings)
-        self.scores_width = 1
+        self._families = kinds.families(self._keys, settings)
+        self.keyed_topics: list[str] = []  # those that exist
         self.full = False  # for the status: later ticks stay unread
         self._troubles = Troubles(settings)
 
@@ -117,14 +119,14 @@ class Publisher:
     async def _unlist_erased(self, hosted: HostedShard) -> None:
         outputs = self._outputs_of(hosted)
         names, hosted.erased = hosted.erased, []
-        outputs.redis.unlisted += names
-        await outputs.topic.remove(names)
+        outputs.redis.remove_sellers(names)
+        await outputs.outbox.send()
 
     def showing_erased(self, hosted: HostedShard) -> list[str]:
         """The outputs that may still name an erased user."""
         outputs = self._outputs_of(hosted)
         places = {
-            "Redis": hosted.erased or outputs.redis.unlisted or outputs.redis.needs_sweep,
+            "Redis": hosted.erased or outputs.redis.has_removals or outputs.redis.needs_sweep,
             "the alerts topic": outputs.alerts in self._alert_topic.waiting,
             "the decisions topic": self._decisions.is_pending(hosted.shard),
         }
@@ -152,21 +154,27 @@ class Publisher:
                 waits[reason] = None if is_current(hosted) else hosted.version
         return waits
 
-    def forget_others(self) -> None:
+    def note_rebalance(self) -> None:
         self._outputs = {
             number: outputs
             for number, outputs in self._outputs.items()
             if self._host.shards.get(number) is outputs.redis.hosted
         }
         self._troubles.keep_only(self._host.shards)
+        # A worker that has woken from a freeze may have sent outdated records before it rejoined.
+        for outputs in self._outputs.values() if topics.changes(self._settings) else ():
+            for roster in outputs.redis.rosters.values():
+                roster.announce_again()
 
     def _outputs_of(self, hosted: HostedShard) -> _Outputs:
         outputs = self._outputs.get(hosted.shard.number)
         if outputs is None or outputs.redis.hosted is not hosted:
-            scores = topics.topic(self._settings, topics.SCORES)
+            width = self._generation.scores_width
+            outbox = Outbox(self._producer, self._settings, width, self.keyed_topics)
             outputs = self._outputs[hosted.shard.number] = _Outputs(
-                RedisWriter(self._client, self._generation, hosted),
-                ScoreSender(self._producer, scores, self.scores_width, hosted),
+                RedisWriter(self._client, self._generation, hosted, outbox),
+                outbox,
+                ScoreSender(outbox, hosted.shard),
                 AlertSender(self._alert_topic, hosted),
                 BacklogPace(time.monotonic()),
             )
@@ -214,7 +222,6 @@ class Publisher:
         writer.troubles, writer.full = troubles.of(number), self.full
         write = partial(writer.write, new_tick=new_tick, deliver=self._host.deliver)
         if not await troubles.attempt([number], WRITE, partial(write, scores=scores)):
-            writer.start_over()
             if troubles.was_refused(number, WRITE):  # Redis may still take the news of it
                 writer.troubles = troubles.of(number)
                 with contextlib.suppress(*ERRORS):
@@ -234,16 +241,16 @@ class Publisher:
 
     async def _find_gone(self, writers: Collection[RedisWriter]) -> None:
         """One pass over Redis serves all shards here."""
-        async for names in sweeps.listed(self._client, self._keys):
+        async for members, key, names in sweeps.listed(self._client, self._keys, self._families):
             for writer in writers:
-                writer.sweep(names)
+                writer.rosters[members].sweep(key, names)
         for writer in writers:
             writer.needs_sweep, writer.needs_search = False, True
 
     async def _find_strays(self, writers: Collection[RedisWriter]) -> None:
         for writer in writers:
             writer.needs_search = False
-        async for names in sweeps.anywhere(self._client, self._keys):
+        async for members, key, names in sweeps.anywhere(self._client, self._keys, self._families):
             for writer in writers:
                 if not writer.needs_sweep:  # else it has started over, and may be a stale one
-                    writer.sweep(names)
+                    writer.rosters[members].sweep(key, names)

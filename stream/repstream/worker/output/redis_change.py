@@ -1,20 +1,17 @@
-"""What one write changes in Redis, built from a shard's report."""
+"""What one write changes in Redis, and what an audit expects to find there."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
-import numpy as np
-
-from repstream.engine.queries.report import Report
-from repstream.engine.shard import Shard
-from repstream.native.compiled import Array, Bools, Ints
-from repstream.scores.records import as_json
 from repstream.transport.redis.keys import RedisKeys
 
-# What earlier writes have left in the two sets, by seller. It spares a third of a tick's arguments.
-KNOWN = np.dtype([("listed", np.bool_), ("unranked", np.bool_)])
+Command = list[Any]
+
+
+def _by_key() -> Any:
+    return field(default_factory=lambda: defaultdict(list))
 
 
 @dataclass
@@ -23,66 +20,65 @@ class Change:
 
     keys: RedisKeys
     values: list[Any] = field(default_factory=list)  # keys and values in turn
-    ranks: list[Any] = field(default_factory=list)  # scores and ids in turn
-    listed: list[str] = field(default_factory=list)
-    unlisted: list[str] = field(default_factory=list)
-    unpublished: list[str] = field(default_factory=list)
-    unranked: list[str] = field(default_factory=list)
+    deleted: list[str] = field(default_factory=list)
+    joined: dict[str, list[str]] = _by_key()
+    left: dict[str, list[str]] = _by_key()
+    ranks: dict[str, list[Any]] = _by_key()  # scores and ids in turn
+    unranked: dict[str, list[str]] = _by_key()
 
-    def add_hidden(self, report: Report, sellers: Ints, known: Array) -> None:
-        listed = report.listed(sellers)
-        self.unlisted += filter(None, report.names(sellers[~listed]))
-        names = self._add_values(self.keys.hidden, report.hidden(sellers[listed]))
-        self.listed += compress(names, (~known["listed"][sellers[listed]]).tolist())
-        known["listed"][sellers] = listed
-
-    def add_public(self, report: Report, shard: Shard, sellers: Ints, known: Array) -> None:
-        published = report.published(sellers)
-        self.unpublished += report.names(sellers[~published])
-        sellers = sellers[published]
-        records, in_ranking = report.public(sellers), ranked(report, shard, sellers)
-        names = self._add_values(self.keys.public, records)
-        for record in compress(records, in_ranking.tolist()):
-            self.ranks += record["score"], record["seller"]
-        self.unranked += compress(names, (~in_ranking & ~known["unranked"][sellers]).tolist())
-        known["unranked"][sellers] = ~in_ranking
-
-    def commands(self) -> list[list[Any]]:
-        """Removals come first, so that someone erased who has come back keeps their keys."""
-        keys, private = self.keys, self.unlisted + self.unpublished
-        gone = [keys.hidden + name for name in self.unlisted]
-        commands: list[tuple[list[str], list[Any]]] = [
-            (["DEL"], gone + [keys.public + name for name in private]),
-            (["SREM", keys.sellers], self.unlisted),
-            (["ZREM", keys.ranking], private + self.unranked),
-            (["MSET"], self.values),
-            (["SADD", keys.sellers], self.listed),
-            (["ZADD", keys.ranking], self.ranks),
-        ]
-        return [head + arguments for head, arguments in commands if arguments]
-
-    def commands_by_key(self) -> Iterator[list[Any]]:
-        """The same for a cluster, where a command may name only one key."""
-        for command in self.commands():
-            if command[0] == "DEL":
-                yield from (["DEL", key] for key in command[1:])
-            elif command[0] == "MSET":
-                yield from (
-                    ["SET", *pair] for pair in zip(command[1::2], command[2::2], strict=True)
-                )
-            else:
-                yield command
-
-    def _add_values(self, key_start: str, records: list[dict[str, Any]]) -> list[str]:
-        names = [record["seller"] for record in records]
+    def set(self, start: str, names: list[str], values: list[bytes]) -> None:
         pairs: list[Any] = [None] * (2 * len(names))
-        pairs[::2], pairs[1::2] = map(key_start.__add__, names), as_json(records)
+        pairs[::2], pairs[1::2] = map(start.__add__, names), values
         self.values += pairs
-        return names
+
+    def join(self, members: str, names: list[str]) -> None:
+        self.joined[members] += names
+
+    def remove(
+        self, members: str, starts: list[str], gone: Iterable[tuple[str, Iterable[str]]]
+    ) -> None:
+        for name, sorted_sets in gone:
+            self.deleted += (start + name for start in starts)
+            self.left[members].append(name)
+            for key in sorted_sets:
+                self.unranked[key].append(name)
+
+    def removals(self) -> list[Command]:
+        """A full Redis still takes these, outside a transaction. The sets of ids come last."""
+        return [
+            *_commands("ZREM", self.unranked),
+            *([["DEL", *self.deleted]] if self.deleted else ()),
+            *_commands("SREM", self.left),
+        ]
+
+    def commands(self) -> list[Command]:
+        """Removals come first, so that someone erased who has come back keeps their keys."""
+        return [
+            *self.removals(),
+            *_commands("SADD", self.joined),
+            *([["MSET", *self.values]] if self.values else ()),
+            *_commands("ZADD", self.ranks),
+            *_commands("SADD", {self.keys.sorted_sets: self.keys.of_domains(self.ranks)}),
+        ]
 
 
-def ranked(report: Report, shard: Shard, sellers: Ints) -> Bools:
-    """Which of these published sellers belong in the ranking."""
-    enough: Bools = report.public_ratings(sellers) >= shard.settings.ranking_minimum
-    scored: Bools = ~np.isnan(shard.facts.sellers.data["public"][sellers])
-    return enough & scored
+@dataclass
+class Expected:
+    members: dict[str, list[str]]  # by set
+    keys: list[str] = field(default_factory=list)
+    ranks: dict[str, list[str]] = _by_key()
+
+
+def by_key(commands: list[Command]) -> Iterator[Command]:
+    """The same for a cluster, where a command may name only one key."""
+    for command in commands:
+        if command[0] == "DEL":
+            yield from (["DEL", key] for key in command[1:])
+        elif command[0] == "MSET":
+            yield from (["SET", *pair] for pair in zip(command[1::2], command[2::2], strict=True))
+        else:
+            yield command
+
+
+def _commands(name: str, arguments: dict[str, list[Any]]) -> list[Command]:
+    return [[name, key, *theirs] for key, theirs in arguments.items() if theirs]

@@ -4,75 +4,83 @@ import os
 import secrets
 import socket
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any
 
-import numpy as np
 import orjson
 import redis.asyncio
+from redis.exceptions import OutOfMemoryError
 
 from repstream.engine.layout import LIVE, NONE
 from repstream.engine.queries.report import Report
-from repstream.engine.structures.tables import Table
-from repstream.native.compiled import Ints
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.cluster import as_cluster
+from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import FORMAT_VERSION, ShardStatus
 from repstream.worker import metrics
-from repstream.worker.output.due_sellers import NOBODY, SELLERS_PER_WRITE, DueSellers
+from repstream.worker.output import kinds
 from repstream.worker.output.fence import fence_for
-from repstream.worker.output.redis_change import KNOWN, Change, ranked
+from repstream.worker.output.redis_change import Change, Expected, by_key
+from repstream.worker.output.roster import Roster
+from repstream.worker.output.topic_sender import Outbox
 from repstream.worker.state.hosting import HostedShard
 
-_AUDIT_SELLERS = 500
-_AUDIT_SELLERS_OF_CLUSTER = 100  # there each key takes a command of its own
+_AUDIT_ROWS = 500
+_AUDIT_ROWS_OF_CLUSTER = 100  # there each key takes a command of its own
 _COUNT_EVERY_S = 10.0  # while a large tick goes out, since counting reads every seller
 _WORKER = f"{socket.gethostname()}:{os.getpid()}"
 
 
 class RedisWriter:
-    """Writes one shard's scores, and mends what Redis has lost."""
+    """Writes one shard's records, and mends what Redis has lost.
+
+    The topics of changes get theirs from here too, so that the fence guards those as well.
+    """
 
     def __init__(
-        self, client: redis.asyncio.Redis, generation: Generation, hosted: HostedShard
+        self,
+        client: redis.asyncio.Redis,
+        generation: Generation,
+        hosted: HostedShard,
+        outbox: Outbox,
     ) -> None:
-        self._client, self._generation, self._keys = (
-            client,
-            generation,
-            RedisKeys(generation.prefix),
-        )
+        self._client, self._generation, self._outbox = client, generation, outbox
+        self._keys = RedisKeys(generation.prefix)
+        families = kinds.families(self._keys, hosted.shard.settings)
+        self.rosters = {each.members: Roster(each, hosted.shard, outbox) for each in families}
         self.hosted, self._shard = hosted, hosted.shard
         self._fence = fence_for(client, self._keys, hosted.shard.number, generation.epoch)
-        self._audited = _AUDIT_SELLERS_OF_CLUSTER if as_cluster(client) else _AUDIT_SELLERS
+        self._audited = _AUDIT_ROWS_OF_CLUSTER if as_cluster(client) else _AUDIT_ROWS
         self.fenced = False  # Redis holds something newer than this shard does
-        self.needs_sweep = True  # Redis may hold keys of sellers who are gone
-        self.needs_search = False  # even of some whom the set of sellers does not name
+        self.needs_sweep = True  # Redis may hold keys of sellers or items that are gone
+        self.needs_search = False  # even of some that its sets do not name
         # The offset and tick that the scores and alerts topics have, while they lag behind.
         self.held_back_to: tuple[int, int] | None = None
-        self.unlisted: list[str] = []
         self.troubles: list[str] = []  # these two are only passed on in the status
         self.full = False
         self.sellers = self.waiting = self._counted = 0  # as of the last write
         self._news = NONE
         self._written: tuple[int, int] | None = None
         self._shown: list[tuple[str, int, int]] = []
-        self._showing: list[tuple[str, int, int]] = []  # what is shown once `_changed` is out
-        self._writer = ""  # of the last status that this object wrote
+        self._showing: list[tuple[str, int, int]] = []  # what is shown once the news is out
+        self._writer: str | None = ""  # of the last status that it wrote or started over from
         self._tick: int | None = None  # whose public scores are in Redis or due
-        self._changed = NOBODY  # sellers who need their hidden key
-        self._due = DueSellers()
-        self._known = Table(KNOWN)
-        self._audit_at = 0
+        self._knows_all = False  # it has taken a tick since Redis last held another's write
         self._counted_at = 0.0
         self._version = NONE
 
     @property
     def has_work(self) -> bool:
-        return self._version != self.hosted.version or self.is_unfinished or bool(self.unlisted)
+        return self._version != self.hosted.version or self.is_unfinished or self.has_removals
+
+    @property
+    def has_removals(self) -> bool:
+        return any(each.gone for each in self.rosters.values())
 
     @property
     def is_unfinished(self) -> bool:
-        return bool(len(self._changed) or self._due)
+        return any(each.is_unfinished for each in self.rosters.values())
 
     @property
     def shows_last_tick(self) -> bool:
@@ -80,110 +88,127 @@ class RedisWriter:
 
     @property
     def may_sweep(self) -> bool:
-        """Only a writer that has passed the fence knows every seller whom Redis should hold."""
-        return self.needs_sweep and self._tick is not None and not self.fenced
+        """Only a writer that has passed the fence knows all that Redis should hold."""
+        return self.needs_sweep and self._knows_all and not self.fenced
 
     @property
     def written_tick(self) -> int:
         return self._written[1] if self._written else NONE
 
-    def start_over(self) -> None:
+    def start_over(self, *, sweep: bool = True) -> None:
         """After this, every key is written again."""
-        self._tick, self._written, self._version = None, None, NONE
-        self._shown, self.needs_sweep, self._known = [], True, Table(KNOWN)
+        self._tick, self._written, self._version, self._shown = None, None, NONE, []
+        for roster in self.rosters.values():
+            roster.doubt()
+        if sweep:
+            self.needs_sweep, self._knows_all = True, False
+
+    def remove_sellers(self, names: list[str]) -> None:
+        self.rosters[self._keys.sellers].remove(names)
 
     async def write(
         self, *, scores: bool, new_tick: bool, deliver: Callable[[], Awaitable[None]]
     ) -> None:
-        """Write the status and, with `scores`, the next sellers. `new_tick` lets a tick out.
+        """Write the status and, with `scores`, the next records. `new_tick` lets a tick out.
 
-        After an error from Redis, call `start_over`.
+        After an error from Redis, the next writes are of every key.
         """
+        try:
+            await self._write(scores, new_tick, deliver)
+        except ERRORS as error:
+            self.start_over(sweep=not isinstance(error, OutOfMemoryError))
+            raise
+
+    async def audit(self) -> None:
+        """Look for a few rows' keys, since a full Redis may evict any of them."""
+        for roster in self.rosters.values():
+            if not self.has_work:
+                rows, expected = roster.next_audit(self._audited)
+                if len(rows) and not await self._holds(expected):
+                    roster.write_again(rows)
+
+    async def _write(
+        self, scores: bool, new_tick: bool, deliver: Callable[[], Awaitable[None]]
+    ) -> None:
         async with self._fence.read() as stored:
             if not self._may_write(stored.system, ShardStatus.parse(stored.status)):
                 return
             change = self._next_change(new_tick) if scores else Change(self._keys)
-            removed = len(self.unlisted) if scores else 0
+            removed = {each: len(each.gone) * scores for each in self.rosters.values()}
             status = self._status()
             if scores:
-                await deliver()  # `written` also vouches for the rejections
+                await self._outbox.send()
+                await deliver()  # `written` also vouches for the topics
             ours = self._system()  # rarely written, as every shard watches it
             system = ours if ours != stored.system else None
-            if not await self._fence.commit(change, orjson.dumps(status), system):
-                self.start_over()
-                return
+            try:
+                committed = await self._fence.commit(change, orjson.dumps(status), system)
+            except OutOfMemoryError:  # an erasure need not wait for room
+                await self._send(by_key(change.removals()))
+                await self._note_removals(change, removed)
+                raise
+        if not committed:
+            self.start_over()
+            return
         self._writer = status.writer
-        del self.unlisted[:removed]  # only now, so that a failed write leaves them due
+        await self._note_removals(change, removed)
         metrics.REDIS_WRITES.inc(len(change.values) // 2)
 
-    async def audit(self) -> None:
-        """Look for a few sellers' keys, since a full Redis may evict any of them."""
-        shard, keys, count = self._shard, self._keys, self._shard.facts.sellers.size
-        if self.has_work or not count:
-            return
-        report = Report(shard)
-        sellers = np.arange(self._audit_at, min(self._audit_at + self._audited, count))
-        self._audit_at = (sellers[-1] + 1) % count
-        sellers = sellers[report.listed(sellers)]
-        published, names = sellers[report.published(sellers)], report.names(sellers)
-        in_ranking = report.names(published[ranked(report, shard, published)])
-        wanted = [keys.hidden + name for name in names]
-        wanted += [keys.public + name for name in report.names(published)]
-        if not wanted:
-            return
-        present = await self._client.exists(*wanted)
-        members = await self._client.smismember(keys.sellers, names)
-        ranks = await self._client.zmscore(keys.ranking, in_ranking) if in_ranking else []
-        if present < len(wanted) or not all(members) or None in ranks:
-            self._make_due(sellers)
+    async def _note_removals(self, change: Change, removed: dict[Roster, int]) -> None:
+        """Only once they are done, so that a failed write leaves them due."""
+        for roster, count in removed.items():
+            del roster.gone[:count]
+        listing = self._keys.sorted_sets
+        if empty := await self._missing(self._keys.of_domains(change.unranked)):
+            await self._client.srem(listing, *empty)
+            if refilled := {*empty}.difference(await self._missing(empty)):  # by another shard
+                await self._client.sadd(listing, *refilled)
 
-    def sweep(self, names: list[str]) -> None:
-        """Of these ids with keys in Redis, treat as erased this shard's that it does not list."""
-        if not names:
-            return
-        shard = self._shard
-        report, keys = Report(shard), shard.secret.keys_of(names)
-        ours = np.flatnonzero(keys % self._generation.shards == shard.number)
-        users = shard.facts.find_users(keys[ours])
-        sellers = np.where(users == NONE, NONE, shard.facts.users.data["seller"][users])
-        gone = ours[(sellers == NONE) | ~report.listed(sellers)]
-        self.hosted.erased += dict.fromkeys(names[at] for at in gone.tolist())
+    async def _missing(self, keys: list[str]) -> list[str]:
+        found = await self._send(["EXISTS", key] for key in keys)
+        return [key for key, exists in zip(keys, found, strict=True) if not exists]
+
+    async def _holds(self, expected: Expected) -> bool:
+        sets = expected.members | {self._keys.sorted_sets: self._keys.of_domains(expected.ranks)}
+        members = await self._send(["SMISMEMBER", key, *ids] for key, ids in sets.items() if ids)
+        ranks = await self._send(["ZMSCORE", key, *ids] for key, ids in expected.ranks.items())
+        present = await self._client.exists(*expected.keys) if expected.keys else 0
+        whole = all(map(all, members)) and not any(None in each for each in ranks)
+        return whole and present == len(expected.keys)
+
+    async def _send(self, commands: Iterable[list[Any]]) -> list[Any]:
+        pipe, count = self._client.pipeline(transaction=False), 0
+        for command in commands:
+            pipe.execute_command(*command)
+            count += 1
+        return list(await pipe.execute()) if count else []
 
     def _may_write(self, system: bytes | None, stored: ShardStatus | None) -> bool:
-        if stored is None or stored.writer != self._writer:
+        writer = stored.writer if stored else None
+        if writer != self._writer:
             self.start_over()
         newer = system is not None and orjson.loads(system)["epoch"] > self._generation.epoch
         self.fenced = newer or (stored is not None and self._status().is_behind(stored))
+        self._writer = self._writer if self.fenced else writer
         return not self.fenced
 
-    def _make_due(self, sellers: Ints) -> None:
-        self._due.add(sellers, of=self._shard.facts.sellers.size)
-        self._known.grow_to(self._shard.facts.sellers.size)
-        self._known.data[sellers] = False, False
-
     def _next_change(self, new_tick: bool) -> Change:
-        hosted, shard, report = self.hosted, self._shard, Report(self._shard)
-        change = Change(self._keys, unlisted=list(self.unlisted))
-        back = [row for row in map(report.find, change.unlisted) if row is not None]
-        self._make_due(np.array(back, np.int64))
-        if change.unlisted:  # by name, so any row's note may be wrong now
-            self._known.rows["listed"] = False
+        hosted, shard, rosters = self.hosted, self._shard, self.rosters.values()
+        change, report = Change(self._keys), Report(shard)
         if new_tick and not self.shows_last_tick:
-            self._tick = shard.closed
-            self._due.start_tick()
-        if is_fresh := not len(self._changed):
-            self._changed = report.take_changed()
+            self._tick, self._knows_all = shard.closed, True
+            for roster in rosters:
+                roster.start_tick()
+        if is_fresh := not any(len(each.changed) for each in rosters):
             self._showing = [source[:3] for source in self._sources()]
-        # News goes first, so that hidden scores keep up while a large tick goes out.
-        changed, self._changed = np.split(self._changed, [SELLERS_PER_WRITE])
-        due = self._due.take(changed, live=new_tick)
-        change.add_hidden(report, np.union1d(changed, due), self._known.data)
-        change.add_public(report, shard, due[report.listed(due)], self._known.data)
+        for roster in rosters:
+            roster.add_next(change, live=new_tick, take_news=is_fresh)
         if not self.is_unfinished or time.monotonic() - self._counted_at > _COUNT_EVERY_S:
             self._news, self.waiting = report.last_news_tick(), report.waiting()
             self._counted = int(shard.facts.folds.rows["ratings"][:, LIVE].sum())
             self.sellers, self._counted_at = len(report.all_listed()), time.monotonic()
-        if not len(self._changed) and (self._shown or not self._due):
+        has_news = any(len(each.changed) for each in rosters)
+        if not has_news and (self._shown or not self.is_unfinished):
             self._shown = self._showing
         unsettled = self.is_unfinished or self.needs_sweep or hosted.erased
         self._version = NONE

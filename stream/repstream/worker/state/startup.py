@@ -44,7 +44,8 @@ async def resume(cluster: Cluster, stored: Generation) -> Generation:
 async def prepare(cluster: Cluster, generation: Generation) -> tuple[Generation, list[Fault]]:
     """Create and check every topic. Gives the generation with their ids, and the warnings."""
     settings = cluster.settings
-    await administration.create(cluster, topics.wanted(settings) | generation.state_topics)
+    wanted = topics.wanted(settings, generation.scores_width) | generation.state_topics
+    await administration.create(cluster, wanted)
     findings = await checks.examine_topics(cluster, generation)
     refuse(findings.errors)
     scores = topics.topic(settings, topics.SCORES)

@@ -37,8 +37,14 @@ def inputs(settings: Settings) -> list[str]:
     return [topic(settings, name) for name in INPUT_TOPICS]
 
 
-def wanted(settings: Settings) -> dict[str, Wanted]:
+def changes(settings: Settings) -> list[str]:
+    """The topics of changes that are turned on, without the prefix."""
+    return [HIDDEN] * settings.hidden_topic
+
+
+def wanted(settings: Settings, scores_width: int = 0) -> dict[str, Wanted]:
     """The topics that outlast every rebuild."""
+    keyed = Wanted(max(settings.partitions, scores_width), _SCORES)
     return {
         **dict.fromkeys(inputs(settings), Wanted(settings.partitions, _INPUT)),
         topic(settings, SCORES): Wanted(settings.partitions, _SCORES),
@@ -46,6 +52,7 @@ def wanted(settings: Settings) -> dict[str, Wanted]:
         topic(settings, ALERTS): Wanted(1, _NOTICES),
         topic(settings, CONTROL): Wanted(1, _CONTROL),
         topic(settings, DECISIONS): Wanted(1, _SCORES),
+        **{topic(settings, name): keyed for name in changes(settings)},
     }
 
 

@@ -4,8 +4,7 @@ from repstream.config import make_settings
 from repstream.events.records import Records, Source
 from repstream.replay import Replay
 from repstream.times import LAST_TIME_US
-from repstream.worker.output.score_sender import ScoreSender
-from repstream.worker.state.hosting import HostedShard
+from repstream.worker.output.topic_sender import Outbox, ScoreSender
 from tests.support.events import rating
 
 
@@ -20,7 +19,7 @@ async def test_a_tick_before_every_step_starves_nobody():
     replay.feed(Records(Source("test"), events, range(len(events))))
     replay.finish()
     sent, shard = Keys(), replay.shard
-    sender = ScoreSender(sent, "scores", 4, HostedShard(shard))
+    sender = ScoreSender(Outbox(sent, shard.settings, 4, ["scores"]), shard)
     for _ in range(3):
         await sender.step()
         shard.clock.last_tick = shard.closed + 1
