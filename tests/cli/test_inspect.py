@@ -24,6 +24,7 @@ def test_shows_how_a_table_is_read(tmp_path, capsys, monkeypatch):
         "dates     day first, UTC where no zone is given",
         "events    transactions 2, ratings 1",
         "scale     1..5; ratings run from 4.5 to 5",
+        "mean      4.50, a hint for the setting sort_prior",
         "time      2024-02-01T00:00:00Z to 2024-02-13T00:00:00Z",
         "rejected  self_rating: 1 (first at a.csv line 4: "
         "the rater and the ratee are the same user)",

@@ -37,6 +37,9 @@ CELLS = {
     "review": (list(map(str, range(5000))), [""]),
     "trust": (["0", "0.5", ""], ["high"]),
     "imported": (["", "no", "yes"], ["maybe"]),
+    "parent": (["p", "", "0"], ['"']),
+    "items": (["i,j", '["i", "j"]', ""], ["k"]),
+    "aspect.care": (["1", "4", ""], ["9", "?"]),
 }
 OPTIONS = [
     *({}, {"separate_ids": True}, {"seller": "ours"}, {"anonymous": ("", "3")}),
@@ -45,10 +48,10 @@ OPTIONS = [
 ]
 
 
-def reading(source, options, until_us):
+def reading(source, settings, options, until_us):
     tally, warnings, events = RowTally(), [], []
     known = {"warn": warnings.append, "now_us": NOW_US, "tally": tally, "until_us": until_us}
-    for records in read_records([source], make_settings(scale="0..5"), options, **known):
+    for records in read_records([source], settings, options, **known):
         events += zip(records.positions, records.values, strict=True)
     return events, tally.counts(), sorted(text.partition(": ")[2] for text in warnings)
 
@@ -56,7 +59,9 @@ def reading(source, options, until_us):
 @pytest.mark.parametrize("seed", range(3 * len(OPTIONS)))
 def test_any_table_gives_the_same_events_counts_and_warnings(tmp_path, monkeypatch, seed):
     chance = random.Random(seed)
-    roles = [*list(CELLS)[:4], *chance.sample(list(CELLS)[4:], chance.randrange(10))]
+    roles = [*list(CELLS)[:4], *chance.sample(list(CELLS)[4:], chance.randrange(13))]
+    items = seed % 2 or "parent" in roles or "items" in roles
+    settings = make_settings(scale="0..5", items=bool(items), aspects="care")
     columns = {
         role: [chance.choice(CELLS[role][chance.random() < 0.04]) for _ in range(300)]
         for role in roles
@@ -73,13 +78,13 @@ def test_any_table_gives_the_same_events_counts_and_warnings(tmp_path, monkeypat
         return found
 
     monkeypatch.setattr(table, "plain_events", counting)
-    by_column = reading(HeldTable("frame", grid), options, until_us)
+    by_column = reading(HeldTable("frame", grid), settings, options, until_us)
     assert sum(taken) > 50
-    assert reading(path, options, until_us) == by_column
+    assert reading(path, settings, options, until_us) == by_column
     monkeypatch.setattr(table, "plain_events", lambda _, free, *rest: (free & False, Packed.of([])))
     monkeypatch.setattr("repstream.files.rows.trades.read_plain", lambda *_: None)
     monkeypatch.setattr("repstream.files.layouts.survey.plain_spelling", lambda *_: None)
-    assert reading(path, options, until_us) == by_column
+    assert reading(path, settings, options, until_us) == by_column
 
 
 @pytest.mark.parametrize("zone", [UTC, ZoneInfo("Europe/Berlin")])

@@ -52,8 +52,8 @@ def save(folder, content, name="export"):
     return path
 
 
-def read(*paths, scale="1..5", **options):
-    settings, reading = make_settings(scale=scale), Reading()
+def read(*paths, scale="1..5", settings=None, **options):
+    settings, reading = make_settings(scale=scale, **settings or {}), Reading()
     for records in read_records(
         paths,
         settings,

@@ -32,6 +32,7 @@ def inspect_file(
     times: list[int] = []
     values: list[float] = []
     first: list[dict[str, Any]] = []
+    total = 0.0
     for records in tallied(file, tally):
         decoded = decode(records, settings, now_us)
         for rejection in decoded.rejections:
@@ -39,6 +40,7 @@ def inspect_file(
         counts += np.bincount(decoded.kind, minlength=len(EventKind))
         times = _ends(np.append(decoded.time_us[decoded.kind > 0], np.array(times, np.int64)))
         values = _ends(np.append(decoded.ratings.value, values))
+        total += float(decoded.ratings.value.sum())
         if len(first) < SHOWN_ROWS:
             rows = _first_rows(records, decoded, merged=file.table is not None)
             first += rows[: SHOWN_ROWS - len(first)]
@@ -57,6 +59,7 @@ def inspect_file(
         "from": format_time(times[0]) if times else None,
         "to": format_time(times[1]) if times else None,
         "first": first,
+        "mean": total / ratings if (ratings := int(counts[EventKind.RATING])) else None,
     }
 
 

@@ -277,7 +277,7 @@ class _Opener:
             if sheet is not None and grid.sheet and grid.sheet.lower() != sheet.lower():
                 continue
             try:
-                found.append((grid, find_layout(grid, self.options)))
+                found.append((grid, find_layout(grid, self.options, self.settings)))
             except MissingColumnsError as error:
                 errors.append(checked(error.advice, grid, self.settings, self.options, self.now_us))
             except UsageError as error:

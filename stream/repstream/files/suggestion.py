@@ -89,7 +89,7 @@ class _Trial:
         )
 
     def _table(self) -> Table:
-        layout = find_layout(self._grid, self._options)
+        layout = find_layout(self._grid, self._options, self._settings)
         try:
             return Table(self._grid, layout, self._settings, self._options, self._now_us, _ignore)
         except DateOrderError as error:

@@ -82,6 +82,8 @@ def _lines(facts: dict[str, Any], log: RejectionLog) -> Iterator[tuple[str, str]
     seen = facts["lowest"] is not None
     values = f"; ratings run from {facts['lowest']:g} to {facts['highest']:g}" if seen else ""
     yield "scale", facts["scale"] + values
+    if (mean := facts["mean"]) is not None:
+        yield "mean", f"{mean:.2f}, a hint for the setting sort_prior"
     if facts["from"]:
         yield "time", f"{facts['from']} to {facts['to']}"
     for number, line in enumerate(log.summary() or ["none"]):

@@ -44,6 +44,8 @@ HEADERS = {
     "review": ["reviewid", "feedbackid", "ratingid", "id"],
     "trust": [],  # found once the rest is settled, and kept only if its cells fit
     "imported": [],
+    "parent": [],  # these two are read only under the setting `items`
+    "items": [],
     # These bear only on rows that meet, and are found by `vocabulary`.
     "updated": [],
     "product": [],
@@ -62,6 +64,7 @@ _OTHER_WORDS = {
 _ROLE_OF_HEADER = {header: role for role, headers in HEADERS.items() for header in headers}
 NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 SKIP = "_"
+ASPECT = "aspect."  # and then its name
 REQUIRED = ("rater", "ratee", "value", "time")
 
 
@@ -81,7 +84,10 @@ def parse_columns(text: str | None) -> Columns:
         _check_once([role for role in places if role != SKIP])
         return Columns(by_place=places)
     # A header may hold a comma, so only a comma before `word=` starts the next pair.
-    pairs = [pair.partition("=") for pair in re.split(r",(?=\s*[\w-]+\s*=)", text.strip(", "))]
+    pairs = [
+        pair.partition("=")
+        for pair in re.split(r",(?=\s*(?:aspect\.[^,=]+|[\w-]+)\s*=)", text.strip(", "))
+    ]
     _check_once([_role(word) for word, _, _ in pairs])
     return Columns(by_name={_role(word): name.strip() or SKIP for word, _, name in pairs})
 
@@ -93,7 +99,7 @@ def columns_text(
     if header and not given.by_place and all(_can_type(header, at) for at in added.values()):
         names = given.by_name | {role: header[at] for role, at in added.items()}
         return ",".join(f"{role}={name}" for role, name in names.items())
-    roles = {at: role for role, at in (places | added).items() if role in HEADERS}
+    roles = {at: role for role, at in (places | added).items() if role != "extra"}
     return ",".join(roles.get(at, SKIP) for at in range(max(roles) + 1))
 
 
@@ -103,11 +109,13 @@ def _can_type(header: list[str], at: int) -> bool:
 
 
 def _role(word: str) -> str:
+    if word.strip().startswith(ASPECT):
+        return word.strip()
     name = word.strip().lower().replace("-", "_")
     role = _OTHER_WORDS.get(name, name)
     if role not in HEADERS:
         raise UsageError(
-            f"--columns takes {', '.join(HEADERS)} and {SKIP}, "
+            f"--columns takes {', '.join(HEADERS)}, {ASPECT}NAME and {SKIP}, "
             f"not {word.strip()!r}{suggestion(name, HEADERS)}"
         )
     return role

@@ -6,7 +6,7 @@
 import re
 from functools import lru_cache
 
-from repstream.files.base.roles import NOTE
+from repstream.files.base.roles import NOTE, bare, plain
 from repstream.files.cells.dates import unaccented
 
 _JOINTS = "s|n|en|de|da|do|del|della|dell|du|des|la|l|d|van|of"
@@ -73,6 +73,10 @@ _SURE = {
         f"({_THINGS}|listing)s?({_NAME}|title|titel|sku|{_ID})?"
         f"|({_NAME}|{_ID})({_JOINTS})?({_PRODUCTS})|variant|{_ASPECT}"
     ),
+    "parent": re.compile(
+        f"({_PRODUCTS})?parent({_PRODUCTS})?({_ID}|asin|sku)?|({_PRODUCTS})group({_ID})"
+    ),
+    "items": re.compile("(order)?items"),
     "text": re.compile(
         f"({_REVIEW})?s?(text[eo]?|body|content|message)|(review|comment|kommentar|commentaire"
         "|comentario|commento)s?"
@@ -161,6 +165,11 @@ def is_overall(header: str) -> bool:
 
 def is_aspect(header: str) -> bool:
     return bool(re.fullmatch(_ASPECT, words(header).replace(" ", "")))
+
+
+def names_aspect(header: str, aspect: str) -> bool:
+    beside = f"(?:aspects?|review|{_VALUE})?"
+    return bool(re.fullmatch(beside + re.escape(plain(aspect)) + beside, bare(header)))
 
 
 def is_id(header: str) -> bool:

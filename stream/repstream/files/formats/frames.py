@@ -24,7 +24,7 @@ class Frame:
     """Rows are numbered from 1, and a struct's fields are columns such as `buyer.id`."""
 
     def __init__(self, table: narwhals.DataFrame[Any]) -> None:
-        self._size = len(table)
+        self._size, self._table = len(table), table
         named = [each for name in table.columns for each in _flat(name, table.get_column(name))]
         self._header, self._columns = [name for name, _ in named], [each for _, each in named]
 
@@ -47,11 +47,11 @@ class Frame:
     def event_lines(self) -> Iterator[bytes]:
         """JSON Lines, many at a time. A null stands for a field that the event lacks."""
         for start in range(0, self._size, _BLOCK_ROWS):
-            parts = [column[start : start + _BLOCK_ROWS] for column in self._columns]
+            parts = [self._table[name][start : start + _BLOCK_ROWS] for name in self._table.columns]
             size, step = len(parts[0]), 2 * len(parts) + 1
             pieces = [b"}\n"] * (size * step)
-            for at, (name, part) in enumerate(zip(self._header, parts, strict=True)):
-                key = (b"," if at else b"{") + orjson.dumps(name) + b":"
+            for at, part in enumerate(parts):
+                key = (b"," if at else b"{") + orjson.dumps(part.name) + b":"
                 pieces[2 * at :: step], pieces[2 * at + 1 :: step] = [key] * size, _json(part)
             yield b"".join(pieces)
 
@@ -144,6 +144,8 @@ def _time_texts(column: Series, dtype: narwhals.Datetime) -> list[str]:
 
 
 def _json(column: Series) -> list[bytes]:
+    if column.name in ("items", "aspects"):  # the only fields that are nested
+        return [orjson.dumps(cell, _listed, _NUMPY) for cell in column.to_list()]
     if column.dtype.is_numeric() and not column.dtype.is_decimal():
         return [text.encode() or b"null" for text in _texts(column)]
     values: list[Any] = _texts(column)
@@ -153,6 +155,10 @@ def _json(column: Series) -> list[bytes]:
         values = [_json_value(*pair) for pair in zip(column.to_list(), values, strict=True)]
     # Indenting puts each value on a line of its own.
     return orjson.dumps(values, option=orjson.OPT_INDENT_2)[4:-2].split(b",\n  ")
+
+
+def _listed(cell: Any) -> object:
+    return cell.tolist() if isinstance(cell, np.ndarray) else _cell_text(cell)
 
 
 def _json_value(cell: object, text: str) -> object:

@@ -1,12 +1,12 @@
 """Settles a table's layout: by `--columns`, the usual headers, a known export, or other words."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from repstream.errors import UsageError
 from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row
 from repstream.files.base.options import ReadOptions
-from repstream.files.base.roles import HEADERS, REQUIRED, SKIP, Columns, bare, parse_columns
+from repstream.files.base.roles import ASPECT, HEADERS, REQUIRED, SKIP, Columns, bare, parse_columns
 from repstream.files.cells import contents, vocabulary
 from repstream.files.cells.dates import check_date
 from repstream.files.cells.numbers import comparable, comparable_rating
@@ -14,12 +14,13 @@ from repstream.files.layouts import headings
 from repstream.files.layouts.exports import recognise
 from repstream.files.layouts.guessing import MissingColumnsError, advise, guess
 from repstream.files.layouts.layout import Condition, Layout
+from repstream.settings import Settings
 
 _GUESSING_ROWS = 20_000
 _GUESSING_CHARACTERS = 1 << 23
 
 
-def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions, settings: Settings) -> Layout:
     """Raises UsageError where the columns cannot be told: MissingColumnsError has a guess."""
     sample = list(islice((row for row in grid.rows() if any(map(str.strip, row[1]))), SAMPLE_ROWS))
     if not sample:
@@ -29,7 +30,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     columns = parse_columns(options.columns)
     layout = headings.usual_layout(grid, sample, columns)
     rows = [cells for number, cells in sample if number >= layout.first_line]
-    layout = _Finder(grid, layout, rows, columns, options).find()
+    layout = _Finder(grid, layout, rows, columns, options, settings).find()
     if options.extra_column is not None:
         at = headings.named(layout.header or [], options.extra_column, "the command")
         layout.places["extra"] = at
@@ -60,21 +61,20 @@ def _condition(layout: Layout, text: str) -> Condition:
     return Condition(place, listed, not column.endswith("!"))
 
 
+@dataclass
 class _Finder:
     """Whatever the usual headers can read, they read: derived ids depend on the columns."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        layout: Layout,
-        rows: list[list[str]],
-        columns: Columns,
-        options: ReadOptions,
-    ) -> None:
-        self._grid, self._layout, self._rows = grid, layout, rows
-        self._columns, self._options = columns, options
-        self._header = [] if columns.by_place else layout.header or []
-        self._places = dict(layout.places)
+    _grid: Grid
+    _layout: Layout
+    _rows: list[list[str]]
+    _columns: Columns
+    _options: ReadOptions
+    _settings: Settings
+
+    def __post_init__(self) -> None:
+        self._header = [] if self._columns.by_place else self._layout.header or []
+        self._places = dict(self._layout.places)
         self._export = recognise(self._header)
         self._notes: list[str] = []
 
@@ -85,10 +85,12 @@ class _Finder:
         had_review, usual = "review" in self._places, self._usual_headers_suffice()
         self._fill(("review",) if usual else (*REQUIRED, "review"))
         self._check_value()
+        self._find_aspects()
         self._check_rater()
         self._require(usual)
         self._fill(("updated", "text"))
         self._fill(("product",) * ("item" not in self._places))
+        self._find_items()
         self._fill(("contact",) * ("rater" in self._places))
         names = [bare(name) for name in self._header]
         if names.count("trust") == 1 and self._is_open("trust", names.index("trust")):
@@ -96,7 +98,7 @@ class _Finder:
         found = {"trust", "review"} - {*self._columns.by_name, *self._columns.by_place}
         return replace(
             self._layout,
-            places={role: self._places[role] for role in HEADERS if role in self._places},
+            places={r: self._places[r] for r in HEADERS if r in self._places} | self._places,
             tentative=frozenset(found),
             export=self._export
             if self._rates_as_exported()
@@ -153,12 +155,50 @@ class _Finder:
             known = [exported[role]] if role in exported and not is_seller else []
             for at in (*known, *vocabulary.sure_places(role, self._header)):
                 if self._is_open(role, at) and (at in known or self._fits(role, at)):
-                    self._places = {r: place for r, place in self._places.items() if place != at}
-                    self._places[role] = at
+                    self._take(role, at)
                     break
 
     def _fits(self, role: str, at: int) -> bool:
         return role not in REQUIRED or contents.fits(role, self._cells(at))
+
+    def _find_aspects(self) -> None:
+        for role in self._places:
+            name = role.removeprefix(ASPECT)
+            if name != role and name not in self._settings.aspects:
+                raise UsageError(f"--columns names the aspect {name!r}, which `aspects` lacks")
+        named = (*REQUIRED, *self._columns.by_name)  # any other role gives way, as price may
+        for name in self._settings.aspects:
+            fixed = {at for role, at in self._places.items() if role in named or ASPECT in role}
+            free = [at for at in range(len(self._header)) if at not in fixed]
+            found = [at for at in free if vocabulary.names_aspect(self._header[at], name)]
+            if (role := ASPECT + name) in (*named, *self._places):
+                continue
+            if found:
+                self._take(role, found[0])
+            else:
+                self._notes.append(f"no column is read as {role}; name one in --columns")
+
+    def _find_items(self) -> None:
+        if not self._settings.items:
+            if {"parent", "items"} & self._places.keys():
+                raise UsageError("--columns names a parent or items, which need --set items=true")
+            return
+        at = self._places.get("product")
+        may_be_item = "item" not in (*self._places, *self._columns.by_name)
+        if (
+            at is not None
+            and may_be_item
+            and not vocabulary.is_aspect(self._layout.column_name(at))
+        ):
+            self._take("item", at)
+        if "item" in self._places:
+            self._fill(("parent", "items"))
+        elif may_be_item:
+            self._notes.append("no column is read as the item; name one in --columns")
+
+    def _take(self, role: str, at: int) -> None:
+        self._places = {other: place for other, place in self._places.items() if place != at}
+        self._places[role] = at
 
     def _check_value(self) -> None:
         """Of several columns of ratings, the first that we know need not be the verdict."""
@@ -169,6 +209,7 @@ class _Finder:
             at
             for at in vocabulary.sure_places("value", header)
             if at not in self._places.values() and contents.fits("value", self._cells(at))
+            if not any(vocabulary.names_aspect(header[at], a) for a in self._settings.aspects)
         ]
         if not others or vocabulary.is_overall(header[taken]):
             return

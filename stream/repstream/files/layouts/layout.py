@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from repstream.files.base.grid import Cells, Grid, Row, batches, column_of, lines_of, of_width, only
 from repstream.files.base.options import Warn
-from repstream.files.base.roles import Columns, columns_text
+from repstream.files.base.roles import ASPECT, Columns, columns_text
 from repstream.files.cells.numbers import comparable, comparable_rating, is_absent
 from repstream.files.layouts.exports import Export
 
@@ -73,7 +73,8 @@ class Layout:
     def cells(self, rows: Sequence[Row]) -> Cells:
         """Whole rows as a column for each role. There is always one for the time."""
         cells = {role: column_of(rows, at) for role, at in self.places.items()}
-        for role in cells.keys() - {"value"} if self.has_error_cells else ():
+        ratings = {role for role in cells if role == "value" or role.startswith(ASPECT)}
+        for role in cells.keys() - ratings if self.has_error_cells else ():
             cells[role] = ["" if _ERROR_CELL.fullmatch(text) else text for text in cells[role]]
         times = cells.setdefault("time", [""] * len(rows))
         if self.date:
@@ -81,9 +82,9 @@ class Layout:
         if "clock" in cells:
             pairs = zip(times, cells.pop("clock"), strict=True)
             cells["time"] = [f"{day.removesuffix('T00:00:00')} {at}".strip() for day, at in pairs]
-        if self.unrated or self.export.thumbs:
-            meant = {text: self._meant(text) for text in set(cells["value"])}
-            cells["value"] = [meant[text] for text in cells["value"]]
+        for role in ratings if self.unrated or self.export.thumbs else ():
+            meant = {text: self._meant(text) for text in set(cells[role])}
+            cells[role] = [meant[text] for text in cells[role]]
         return cells
 
     def _meant(self, rating: str) -> str:

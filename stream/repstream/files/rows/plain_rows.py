@@ -5,7 +5,7 @@ would write the same bytes for these.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress, islice
+from itertools import compress, filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from repstream.events.packed import Packed
 from repstream.files.base.grid import Cells
 from repstream.files.cells import ids
 from repstream.files.cells.time_columns import NO_TIME_US, format_all
-from repstream.files.rows.trades import EXTRA_FIELD, TradeReader
+from repstream.files.rows.trades import EXTRA_FIELD, Trade, TradeReader
 from repstream.native.compiled import Bools, Ints
 from repstream.settings import Settings
 
 _SURELY_AN_ID = ids.MAX_ID_BYTES // 4  # characters
-_ROLES = ("ratee", "value", "order", "price", "item", "domain", "origin", "trust", "imported")
+_ROLES = [role for role in Trade._fields if role not in ("rater", "time", "trade_time")]
 _NO_EVENTS = Packed.of([])
 _Columns = dict[str, list[Any]]
 
@@ -32,10 +32,10 @@ def plain_events(
     size = len(free)
     if "rater" not in cells:
         return np.zeros(size, np.bool_), _NO_EVENTS
-    columns = {role: list(islice(reader.column(cells, role), size)) for role in (*_ROLES, "extra")}
+    columns = {role: list(islice(reader.column(cells, role), size)) for role in _ROLES}
     columns["rater"] = reader.named_raters(cells)
     rated_us = traded_us = reader.times_us(cells)
-    taken = free & _parties_fit(columns) & _cells_fit(columns, cells, settings)
+    taken = free & _parties_fit(columns) & _cells_fit(columns, cells, reader)
     last_us = reader.latest_us if until_us is None else min(reader.latest_us, until_us - 1)
     taken &= (rated_us != NO_TIME_US) & (rated_us <= last_us)
     if "trade_time" in cells:
@@ -63,11 +63,11 @@ def _parties_fit(columns: _Columns) -> Bools:
     return fit
 
 
-def _cells_fit(columns: _Columns, cells: Cells, settings: Settings) -> Bools:
-    low, high = settings.scale
-    values = columns["value"]
-    on_scale = {each for each in set(values) if isinstance(each, float) and low <= each <= high}
-    fit: Bools = np.fromiter(map(on_scale.__contains__, values), np.bool_, len(values))
+def _cells_fit(columns: _Columns, cells: Cells, reader: TradeReader) -> Bools:
+    fit = np.ones(len(columns["value"]), np.bool_)
+    for role, test in (("value", reader.is_on_scale), ("aspects", reader.are_on_scale)):
+        if bad := set(filterfalse(test, set(columns[role]))):
+            fit &= [each not in bad for each in columns[role]]
     for role in cells.keys() & {"domain", "origin"}:
         fit &= _sizes(columns[role]) <= _SURELY_AN_ID
     for role in cells.keys() & {"trust", "imported"}:
@@ -89,12 +89,16 @@ def _events(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> Packed
         *('{"type":"transaction","id":"t-', trades, '","buyer":"', raters, '","seller":"', ratees),
         *('","time":"', traded, '"', *_field("price", columns["price"], None)),
         *_field("domain", columns["domain"], ""),
+        *_field("items", columns["items"], None),
         *('}\n{"type":"rating","id":"r-', ratings, '","transaction":"t-', trades),
         *('","rater":"', raters, '","ratee":"', ratees, '"'),
         *_field("value", columns["value"], None),
         *(',"time":"', rated, '"', *_field("origin", columns["origin"], "")),
         *_field("trust", columns["trust"], None),
         *_field("imported", columns["imported"], None, False),
+        *_field("item", columns["sent_item"], ""),
+        *_field("parent", columns["parent"], ""),
+        *_field("aspects", columns["aspects"], ()),
         *_field(EXTRA_FIELD, columns["extra"], None),
         "}\n",
     )
@@ -116,7 +120,8 @@ def _keys(columns: _Columns, rated_us: Ints, traded_us: Ints | None) -> tuple[li
         return keys, keys
     pairs = zip(zip(orders, raters, ratees, strict=True), contents, strict=True)
     keys = ids.digests(by_order if by_order[0] else content for by_order, content in pairs)
-    versions = ids.digests(zip(keys, times, values, strict=True))
+    items = zip(keys, times, values, columns["sent_item"], strict=True)
+    versions = ids.digests(each if each[3] else each[:3] for each in items)
     rows = zip(orders, keys, versions, strict=True)
     return keys, [version if order else key for order, key, version in rows]
 
@@ -129,8 +134,9 @@ def _escaped(texts: list[str]) -> list[str]:
 
 def _field(name: str, values: list[Any], *absent: object) -> Iterable[list[str]]:
     """A column of `,"name":value`, unless no row has one."""
+    shaped: Any = dict if name == "aspects" else lambda value: value
     texts = {
-        value: "" if value in absent else f',"{name}":{orjson.dumps(value).decode()}'
+        value: "" if value in absent else f',"{name}":{orjson.dumps(shaped(value)).decode()}'
         for value in set(values)
     }
     return [list(map(texts.__getitem__, values))] if any(texts.values()) else []

@@ -8,13 +8,16 @@ import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
 
 from repstream.files.base.tally import Fate
 from repstream.files.cells import ids
 from repstream.files.rows.trades import Time, Trade, content_key, trade_key, version_key
 from repstream.settings import Settings
 from repstream.times import format_time
+
+_Each = TypeVar("_Each")
 
 
 class Entry(NamedTuple):
@@ -39,6 +42,10 @@ class Entry(NamedTuple):
     @property
     def age(self) -> tuple[int, int, int, int]:
         return self.time_us, self.updated_us or 0, self.table, self.line
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.table, self.line
 
     @property
     def part(self) -> tuple[str, str, str]:
@@ -83,7 +90,7 @@ def reconcile(
         yield from _OneTrade(key, sorted(rows, key=lambda each: each.age), settings).outcomes(note)
 
 
-def _grouped(entries: Iterable[Entry], key: Callable[[Entry], Hashable]) -> list[list[Entry]]:
+def _grouped(entries: Iterable[_Each], key: Callable[[_Each], Hashable]) -> list[list[_Each]]:
     groups = defaultdict(list)
     for entry in entries:
         groups[key(entry)].append(entry)
@@ -129,7 +136,7 @@ def _reviews(entries: list[Entry]) -> Iterable[list[Entry]]:
 
 
 class _OneTrade:
-    """The rows of one trade, oldest first. One of them ends up carrying its rating."""
+    """The rows of one trade, oldest first. One ends up carrying each of its ratings."""
 
     def __init__(self, key: str, entries: list[Entry], settings: Settings) -> None:
         self._key, self._entries, self._settings = key, entries, settings
@@ -141,19 +148,21 @@ class _OneTrade:
         parts = _grouped(self._rated, lambda each: each.part if self._ordered else None)
         members = [member for part in parts for member in self._current(part, note)]
         members.sort(key=lambda each: each.age)
-        fates = self._fates(members, note)
-        rows = self._ratings(members)
+        by_item = {rows[0].row.sent_item: rows for rows in _grouped(members, _sent_item)}
+        fates = self._fates(list(by_item.values()), note)
+        rows: dict[tuple[int, int], Trade] = {}
+        for rated in _grouped(self._rated, _sent_item):
+            rows |= self._ratings(joint := by_item[rated[0].row.sent_item], rated)
+            if len(joint) > 1:
+                note("combined", joint[0], len({each.row.domain for each in joint}) > 1)
         terms = self._terms(members)
-        if len(members) > 1:
-            note("combined", members[0], len({each.row.domain for each in members}) > 1)
         for entry in self._entries:
-            place = entry.table, entry.line
-            row = rows.get(place, entry.row)
+            fate, row = fates[entry.place], rows.get(entry.place, entry.row)
             row = row._replace(price=terms[0], domain=terms[1]) if terms else row
             keys = self._key, self._rating_key(row)
             own = trade_key(row, row.rater)
             usual = row == entry.row and own == keys[0] and (self._ordered or own == keys[1])
-            yield entry, Outcome(fates[place]) if usual else Outcome(fates[place], row, *keys)
+            yield entry, Outcome(fate) if usual else Outcome(fate, row, *keys)
 
     def _joins(self, entry: Entry, time_us: int) -> bool:
         return entry.row.imported is True or in_window(time_us, self._trades_us, self._settings)
@@ -179,18 +188,18 @@ class _OneTrade:
             return ""
         return entry.row.review
 
-    def _fates(self, members: list[Entry], note: Note) -> dict[tuple[int, int], Fate]:
+    def _fates(self, ratings: list[list[Entry]], note: Note) -> dict[tuple[int, int], Fate]:
         def content(entry: Entry) -> Hashable:
             return entry.time_us, entry.row.value, entry.part if self._ordered else None
 
-        fates = {(each.table, each.line): Fate.COMBINED for each in members}
-        if members:
-            fates[members[-1].table, members[-1].line] = Fate.COUNTED
+        members = [each for rows in ratings for each in rows]
+        fates = {each.place: Fate.COMBINED for each in members}
+        fates |= {rows[-1].place: Fate.COUNTED for rows in ratings}
         seen = {content(each): each for each in members}
-        rated = {(each.table, each.line) for each in self._rated}
+        rated = {each.place for each in self._rated}
         has_trade = bool(members)
         for entry in self._entries:
-            if (place := (entry.table, entry.line)) in fates:
+            if (place := entry.place) in fates:
                 continue
             if place not in rated and entry.row.value is not None:
                 fates[place] = Fate.REJECTED
@@ -208,30 +217,29 @@ class _OneTrade:
             pairs = enumerate(zip(first.unused, entry.unused, strict=True))
             note("alike", entry, next(at for at, (one, other) in pairs if one != other))
 
-    def _ratings(self, members: list[Entry]) -> dict[tuple[int, int], Trade]:
+    def _ratings(self, members: list[Entry], rated: list[Entry]) -> dict[tuple[int, int], Trade]:
         """The rows whose rating must change, or go, for the engine to end on the right one."""
-        if not members:
-            return {}
         carrier, rows = members[-1], {}
-        final = carrier.row
-        values = [float(each.row.value or 0) for each in members]
-        if mixed := len(set(values)) > 1:
-            mean = math.fsum(values) / len(values)
-            final = final._replace(value=min(max(mean, min(values)), max(values)))
-        tied = [each for each in self._rated if each.time_us == carrier.time_us]
+        aspects = _grouped((pair for each in members for pair in each.row.aspects), itemgetter(0))
+        final = carrier.row._replace(
+            value=_mean([each.row.value for each in members]),
+            aspects=tuple((a[0][0], _mean([value for _, value in a])) for a in sorted(aspects)),
+        )
+        mixed = len({each.row.value for each in members}) > 1
+        tied = [each for each in rated if each.time_us == carrier.time_us]
         # The engine takes the highest id among equal times, and a rival may be published already.
         wins = self._rating_key(final) >= max(self._rating_key(each.row) for each in tied)
         if not wins and self._joins(carrier, time_us := carrier.time_us + 1):
             later = Time(format_time(time_us), time_us, True)
             final = final._replace(time=later, trade_time=final.traded)
-        rows[carrier.table, carrier.line] = final
+        rows[carrier.place] = final
         sent = {(final.time.time_us, final.value): _attached(final)}
-        for each in self._rated:
+        for each in rated:
             rival = each.time_us == carrier.time_us and (mixed or not wins)
             # Under one id, a rating with another origin or trust would be rejected.
             first = sent.setdefault((each.time_us, each.row.value), _attached(each.row))
             if each is not carrier and (rival or first != _attached(each.row)):
-                rows[each.table, each.line] = each.row._replace(value=None)
+                rows[each.place] = each.row._replace(value=None)
         return rows
 
     def _rating_key(self, row: Trade) -> str:
@@ -258,6 +266,14 @@ class _OneTrade:
         return max(totals, default=None), domains.pop() if len(domains) == 1 else ""
 
 
+def _sent_item(entry: Entry) -> str:
+    return entry.row.sent_item
+
+
+def _mean(values: list[Any]) -> float:
+    return float(min(max(math.fsum(values) / len(values), min(values)), max(values)))
+
+
 def _without_repeats(rows: list[Entry]) -> list[Entry]:
     kept: dict[Hashable, Entry] = {}
     for entry in rows:
@@ -266,4 +282,4 @@ def _without_repeats(rows: list[Entry]) -> list[Entry]:
 
 
 def _attached(row: Trade) -> Hashable:
-    return row.origin, row.trust, row.imported
+    return row.origin, row.trust, row.imported, row.parent, row.aspects

@@ -115,7 +115,7 @@ class Table:
                     row = row._replace(rater=reader.rater(row, occurrences))
                     if _is_sound(row, row.rater) and not self._is_cut_off(row):
                         others = tuple(hash(raw[at].strip()) for at in unused)
-                        facts = self._rates(row), updated_us, product, _text_hash(text), others
+                        facts = self._rates(row), updated_us, product, _text_hash(text, row), others
                         yield Entry(table, line, row, *facts, *habits)
 
     def whole_batches(self) -> Iterator[Sequence[Row]]:
@@ -195,8 +195,7 @@ class Table:
         return Fate.COUNTED if joins else Fate.REJECTED
 
     def _rates(self, row: Trade) -> bool:
-        scale = self._settings.scale
-        fits = isinstance(row.value, float) and scale.low <= row.value <= scale.high
+        fits = self.reader.is_on_scale(row.value) and self.reader.are_on_scale(row.aspects)
         return fits and row.time.usable and str not in (type(row.trust), type(row.imported))
 
     def _is_cut_off(self, row: Trade) -> bool:
@@ -230,10 +229,7 @@ def _events(row: Trade, rater: str, key: str, rating_key: str, sound: bool) -> l
         "seller": row.ratee,
         "time": traded.text,
     }
-    if row.price is not None:
-        trade["price"] = row.price
-    if row.domain:
-        trade["domain"] = _label(row.domain)
+    trade |= _given(price=row.price, domain=row.domain and _label(row.domain), items=row.items)
     if row.value is None or (row.trade_time and not traded.usable):
         return [trade]
     rating = {
@@ -245,16 +241,17 @@ def _events(row: Trade, rater: str, key: str, rating_key: str, sound: bool) -> l
         "value": row.value,
         "time": row.time.text,
     }
-    if row.origin:
-        rating["origin"] = _label(row.origin)
-    if row.trust is not None:
-        rating["trust"] = row.trust
-    if row.imported:
-        rating["imported"] = row.imported
+    rating |= _given(origin=row.origin and _label(row.origin), trust=row.trust)
+    rating |= _given(imported=row.imported or None, item=row.sent_item, parent=row.parent)
+    rating |= _given(aspects=dict(row.aspects) or None)
     if row.extra is not None:
         rating[EXTRA_FIELD] = row.extra
     # Where both would be rejected for one fault, the rating alone stands for the row.
     return [trade, rating] if sound else [rating]
+
+
+def _given(**fields: object) -> Event:
+    return {name: value for name, value in fields.items() if value not in (None, "")}
 
 
 def reworded(rejection: Rejection) -> Rejection:
@@ -297,5 +294,5 @@ def _label(text: str) -> str:
     return text if _is_id(text) else ids.digest(text)
 
 
-def _text_hash(text: str) -> int:
-    return crc32(" ".join(text.split()).encode())
+def _text_hash(text: str, row: Trade) -> int:
+    return crc32(" ".join([*text.split(), *map(str, row.aspects)]).encode())

@@ -1,7 +1,8 @@
 """Reads a table's cells as trades, a column at a time."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import orjson
 
 from repstream.files.base.grid import Cells, Row, cell_text
 from repstream.files.base.options import ReadOptions, Warn
+from repstream.files.base.roles import ASPECT
 from repstream.files.cells import ids, numbers
 from repstream.files.cells.dates import UnknownZoneError
 from repstream.files.cells.time_columns import NO_TIME_US, read_plain
@@ -22,6 +24,8 @@ from repstream.times import HOUR, format_time
 UNREADABLE = "unreadable: "
 EXTRA_FIELD = "extra_cell"  # the decoder ignores fields that it does not know
 _EXTRA_CHARACTERS = 256
+_LISTED_ID = r"""[^\s,;|"'\[\]{}](?:[^,;|"\[\]{}]*[^\s,;|"'\[\]{}])?"""  # in a,b or ["a", "b"]
+Aspects = tuple[tuple[str, float | str], ...]  # those that a row has
 
 
 class Time(NamedTuple):
@@ -50,6 +54,10 @@ class Trade(NamedTuple):
     trust: float | str | None
     imported: bool | str | None
     extra: str | None
+    sent_item: str  # the item again, under the setting `items`
+    parent: str
+    items: tuple[str, ...] | None
+    aspects: Aspects
 
     @property
     def traded(self) -> Time:
@@ -68,7 +76,7 @@ def content_key(row: Trade, rater: str) -> str:
 
 def version_key(key: str, row: Trade) -> str:
     """For one of the ratings that a trade may get."""
-    return ids.digest(key, row.time.time_us, row.value)
+    return ids.digest(key, row.time.time_us, row.value, *filter(None, [row.sent_item]))
 
 
 class TradeReader:
@@ -84,8 +92,9 @@ class TradeReader:
         warn: Warn,
     ) -> None:
         self._layout, self._survey, self._scale, self._warn = layout, survey, settings.scale, warn
-        self._separate_ids = options.separate_ids
+        self._separate_ids, self._settings = options.separate_ids, settings
         self.latest_us = now_us + HOUR
+        self._value = lru_cache(maxsize=1000)(self._read_value)
         self._seller = ids.clean_ids([(options.seller or "").strip()], False, warn)[0]
         self._placeholders = ids.PLACEHOLDERS | {name.strip().lower() for name in options.anonymous}
         self._readers: dict[str, Callable[[str], Any]] = {
@@ -96,6 +105,7 @@ class TradeReader:
             "price": self._price,
             "trust": partial(_optional, numbers.read_trust),
             "imported": partial(_optional, numbers.read_flag),
+            "items": lambda text: tuple(re.findall(_LISTED_ID, text)) or None,
             "extra": lambda text: text[:_EXTRA_CHARACTERS],
         }
 
@@ -107,11 +117,19 @@ class TradeReader:
 
     def column(self, cells: Cells, role: str) -> Any:
         """A role's cells, read. Without end where the table lacks the role."""
+        if role == "sent_item":
+            return self.column(cells, "item") if self._settings.items else repeat("")
+        if role == "aspects":
+            names = [name for name in self._settings.aspects if ASPECT + name in cells]
+            rows = list(zip(*(cells[ASPECT + name] for name in names), strict=True))
+            return _read_each(rows, partial(self._aspects, names)) if names else repeat(())
         if role not in cells:
             return repeat(None if role in self._readers else self._seller * (role == "ratee"))
         if role in self._readers:
             return _read_each(cells[role], self._readers[role])
         texts = ids.clean_ids(cells[role], role in self._survey.float_ids, self._warn)
+        if role == "parent":  # shops write 0 for a product that has none
+            return [text if text != "0" and not numbers.is_absent(text) else "" for text in texts]
         filling = role == "ratee" and self._seller
         return [text or self._seller for text in texts] if filling else texts
 
@@ -154,7 +172,17 @@ class TradeReader:
         key = content_key(row, "")
         return ids.ANONYMOUS_START + ids.digest(key, occurrences.next(key))
 
-    def _value(self, text: str) -> float | str | None:
+    def are_on_scale(self, aspects: Aspects) -> bool:
+        return all(map(self.is_on_scale, (value for _, value in aspects)))
+
+    def is_on_scale(self, value: object) -> bool:
+        return isinstance(value, float) and self._scale.low <= value <= self._scale.high
+
+    def _aspects(self, names: list[str], texts: tuple[str, ...]) -> Aspects:
+        values = zip(names, map(self._value, texts), strict=True)
+        return tuple((name, value) for name, value in values if value is not None)
+
+    def _read_value(self, text: str) -> float | str | None:
         if numbers.is_absent(text):
             return None
         stars = numbers.read_stars(text, self._scale)
@@ -195,7 +223,7 @@ def extra_cells(values: Iterable[bytes], column: str) -> dict[str, str]:
     return cells
 
 
-def _read_each(texts: list[str], read: Callable[[str], Any]) -> list[Any]:
+def _read_each(texts: list[Any], read: Callable[[Any], Any]) -> list[Any]:
     known = {text: read(text) for text in set(texts)}
     return list(map(known.__getitem__, texts))
 
