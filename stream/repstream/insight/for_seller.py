@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from repstream.scores import earned, guarded
+from repstream.scores import guarded
 from repstream.scores.registry import methods
 from repstream.settings import Settings
 from repstream.times import DAY, HOUR, MINUTE, SECOND
@@ -71,7 +71,7 @@ def _earned_rules(settings: Settings) -> list[str]:
         *_share_of_satisfied(settings),
         "Your stars are the average of your ratings, with the same weights as your score.",
         "Buyers earn credit as they rate what they buy, from any seller. One with credit weighs "
-        f"up to {earned.FULL_STAKE:g} times as much as a new buyer, and spends it by rating far "
+        f"up to {settings.full_stake:g} times as much as a new buyer, and spends it by rating far "
         "from a seller's score.",
         "A buyer who soon gives you the same kind of rating again adds little weight.",
         "A rush of ratings far beyond your usual number weighs less, whether good or bad.",

@@ -230,6 +230,37 @@ class Settings:
         ),
         "The sites whose pages may read the console's routes that need no token.",
     )
+    summary: str = _scoring(
+        "off", kinds.choice("off", "live", "tick"), "When what a shopper sees of a seller moves."
+    )
+    histogram_step: float | None = _scoring(
+        None, kinds.or_auto(kinds.number(1e-9)), "The distance between a histogram's bins."
+    )
+    sort_prior: float | None = _scoring(
+        None, kinds.or_auto(kinds.number(-1e9, 1e9)), "The stars that `sort_key` starts from."
+    )
+    full_stake: float = _scoring(
+        8.0, kinds.number(1, 1000), "The most credit that a rating stakes under `earned`."
+    )
+    reused_id: str = _scoring(
+        "reject", kinds.choice("reject", "revise"), "What a later rating under the same id does."
+    )
+
+    @property
+    def has_summaries(self) -> bool:
+        """Of sellers, of items or of both."""
+        return self.summary != "off" or self.items
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to say at the start about settings that work against each other."""
+        if not self.has_summaries or self.public == "exact":
+            return []
+        cause = "items=true" if self.summary == "off" else f"summary={self.summary}"
+        return [
+            f"{cause} gives away what public={self.public} hides: an exact count and average "
+            "show a seller who complained. If your site lists its reviews, use --preset open"
+        ]
 
     @property
     def uses_earned(self) -> bool:

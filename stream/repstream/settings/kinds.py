@@ -95,6 +95,14 @@ def duration(least_us: int = 0) -> Kind:
     return Kind(parse, format_duration)
 
 
+def or_auto(kind: Kind) -> Kind:
+    """`auto` is None, and leaves the value to be worked out from other settings."""
+    return Kind(
+        lambda text: None if text.strip().lower() in ("auto", "") else kind.parse(text),
+        lambda value: "auto" if value is None else kind.show(value),
+    )
+
+
 def choice(*options: str) -> Kind:
     def parse(text: str) -> str:
         for option in options:
