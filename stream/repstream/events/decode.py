@@ -68,10 +68,10 @@ def _decode_fully(records: Records, settings: Settings, now_us: int) -> Decoded:
     for name in run.present(["watermark"]):
         run.read(name, EventKind.WATERMARK, lambda fields: None)
     run.name_framings()
-    rejections = [
-        Rejection(reason, message, records.source, int(records.positions[at]), records.values[at])
-        for at, (reason, message) in sorted(run.faults.items())
-    ]
+    rejections = []
+    for at, fault in sorted(run.faults.items()):
+        place, key = int(records.positions[at]), records.keys[at] if records.keys else b""
+        rejections.append(Rejection(*fault, records.source, place, records.values[at], key))
     return Decoded(run.kind, run.time_us, transactions, ratings, actions, rejections)
 
 

@@ -39,6 +39,9 @@ class Packed(Sequence[bytes]):
             return Packed(self.buffer, self.starts[at], self.sizes[at])
         return self.buffer[self.starts[at] : self.starts[at] + self.sizes[at]]
 
+    def take(self, places: Ints) -> "Packed":
+        return Packed(self.buffer, self.starts[places], self.sizes[places])
+
     def views(self) -> Iterator[memoryview]:
         """The values, not copied. Each keeps the whole buffer in memory."""
         return map(memoryview(self.buffer).__getitem__, self._slices())

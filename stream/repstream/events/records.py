@@ -43,6 +43,7 @@ class Records:
     positions: Sequence[int]  # offsets, or line numbers (a table's row gives two events)
     appended_us: Sequence[int] | None = None  # the broker's clock; None for a plain file
     on_time_before: int = 0  # an offset, before which a rebuild has let no event be late
+    keys: Packed | None = None  # of Kafka records, in the buffer of the values
 
     @property
     def position_array(self) -> Ints:
@@ -53,14 +54,16 @@ class Records:
 
     def only(self, places: Ints) -> "Records":
         chosen, appended = places.tolist(), self.appended_us
-        values = self.values
-        if isinstance(values, Packed):
-            values = list(Packed(values.buffer, values.starts[places], values.sizes[places]))
-        else:
-            values = [values[at] for at in chosen]
+        values, keys = self.values, self.keys
+        values = (
+            list(values.take(places))
+            if isinstance(values, Packed)
+            else [values[at] for at in chosen]
+        )
         return Records(
             self.source,
             values,
             [self.positions[at] for at in chosen],
             None if appended is None else [appended[at] for at in chosen],
+            keys=keys and keys.take(places),
         )

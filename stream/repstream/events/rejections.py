@@ -7,7 +7,7 @@ import orjson
 
 from repstream.events.records import Source
 
-SHOWN_EVENT_BYTES = 4096
+SHOWN_EVENT_BYTES, SHOWN_KEY_BYTES = 4096, 256
 
 
 class Reason(StrEnum):
@@ -34,6 +34,7 @@ class Rejection:
     source: Source
     position: int
     event: bytes
+    record_key: bytes = b""  # the key of its Kafka record, which helps to find the producer
 
     @property
     def key(self) -> bytes:
@@ -47,4 +48,6 @@ class Rejection:
             "source": self.source.locate(self.position),
             "event": self.event[:SHOWN_EVENT_BYTES].decode(errors="backslashreplace"),
         }
+        if self.record_key:
+            record["key"] = self.record_key[:SHOWN_KEY_BYTES].decode(errors="backslashreplace")
         return orjson.dumps(record)

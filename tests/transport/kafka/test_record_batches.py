@@ -28,6 +28,7 @@ def test_batches_of_every_codec_are_read_from_the_start_offset_to_the_last_whole
     fetch = read_batches(PARTITION, 1007, raw[:-1])
     assert (fetch.start, fetch.end, fetch.offsets.tolist()) == (1007, 1200, [*range(1007, 1200)])
     assert list(fetch.values) == [value or b"" for _, _, value in records[7:200]]
+    assert list(fetch.keys) == [key or b"" for _, key, _ in records[7:200]]
     assert fetch.appended_us.tolist() == [1000 * stamp_ms for stamp_ms, _, _ in records[7:200]]
 
 

@@ -108,5 +108,6 @@ def _run(fetch: Fetch, start: int, most_bytes: int) -> tuple[Records, int]:
     last = first + min(len(sizes), max(1, int(np.searchsorted(sizes, most_bytes, "right"))))
     offsets: Any = fetch.offsets[first:last]
     appended_us: Any = fetch.appended_us[first:last]
-    run = Records(Source(*fetch.partition), fetch.values[first:last], offsets, appended_us)
+    keys = fetch.keys and fetch.keys[first:last]
+    run = Records(Source(*fetch.partition), fetch.values[first:last], offsets, appended_us, 0, keys)
     return run, fetch.end if last == len(fetch.values) else int(fetch.offsets[last])

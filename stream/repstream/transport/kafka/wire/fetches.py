@@ -28,12 +28,14 @@ class Fetch:
     values: Packed
     offsets: Ints
     appended_us: Ints
+    keys: Packed | None = None  # in the buffer of the values
 
     @classmethod
     def of(cls, partition: TopicPartition, start: int, end: int, records: list[Any]) -> Self:
-        values = Packed.of([record.value or b"" for record in records])
+        both = Packed.of([e.value or b"" for e in records] + [e.key or b"" for e in records])
+        values, keys = both[: len(records)], both[len(records) :]
         offsets = np.array([record.offset for record in records], np.int64)
-        return cls(partition, start, end, values, offsets, append_times(records))
+        return cls(partition, start, end, values, offsets, append_times(records), keys)
 
     def place_of(self, offset: int) -> int:
         """Of the first record at or after this offset."""

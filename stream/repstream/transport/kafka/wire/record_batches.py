@@ -62,12 +62,12 @@ def read_batches(partition: TopicPartition, start: int, raw: bytes) -> Fetch | N
                 return None
         at, end = after, max(end, base + last + 1)
     buffer, table = b"".join(unpacked), np.array(heads, np.int64).reshape(-1, 6)
-    columns = np.empty((4, table[:, 1].sum()), np.int64)
+    columns = np.empty((6, table[:, 1].sum()), np.int64)
     if at == 0 or not _read_records(np.frombuffer(buffer, np.uint8), table, columns):
         return None
-    starts, sizes, offsets, stamps_ms = columns[:, np.searchsorted(columns[2], start) :]
-    values = Packed(buffer, starts, sizes)
-    return Fetch(partition, start, end, values, offsets, stamps_as_microseconds(stamps_ms))
+    starts, sizes, offsets, stamps_ms, *of_keys = columns[:, np.searchsorted(columns[2], start) :]
+    values, keys = Packed(buffer, starts, sizes), Packed(buffer, *of_keys)
+    return Fetch(partition, start, end, values, offsets, stamps_as_microseconds(stamps_ms), keys)
 
 
 class LoneBatch:
@@ -105,7 +105,7 @@ def write_batch(value: bytes, producer: int, epoch: int, sequence: int) -> bytes
 
 def warm_up_reader() -> None:
     _read_records(
-        np.frombuffer(b"", np.uint8), np.empty((0, 6), np.int64), np.empty((4, 0), np.int64)
+        np.frombuffer(b"", np.uint8), np.empty((0, 6), np.int64), np.empty((6, 0), np.int64)
     )
 
 
@@ -123,7 +123,7 @@ def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @leaf
 def _read_records(data: Bytes, batches: Ints, columns: Ints) -> bool:
-    """Fill in each value's start and size, and its record's offset and time."""
+    """Fill in each value's start and size, its offset and time, and its key's start and size."""
     row = 0
     for batch in range(len(batches)):
         at = batches[batch, 5]
@@ -134,6 +134,7 @@ def _read_records(data: Bytes, batches: Ints, columns: Ints) -> bool:
             time_delta, at = _varint(data, at + 1, end)
             offset_delta, at = _varint(data, at, end)
             key_size, at = _varint(data, at, end)
+            columns[4, row], columns[5, row] = at, max(key_size, 0)
             value_size, at = _varint(data, at + max(key_size, 0), end)
             if not 0 <= at <= at + max(value_size, 0) <= after <= end:
                 return False
