@@ -83,6 +83,7 @@ class Rating(TypedDict):
 Event = Transaction | Rating | Mapping[str, Any]
 
 _Name = Annotated[str, About(minLength=1, maxLength=MAX_ID_BYTES)]
+_Source = Annotated[dict[str, Any], About("Its topic, partition and offset, or file and line.")]
 _AsOf = Annotated[str, About("The end of the tick.", format="date-time")]
 
 
@@ -183,6 +184,70 @@ class Score(Head):
     public: Public
     hidden: NotRequired[Hidden]
     summary: NotRequired[SellerFigures]
+
+
+class Alert(TypedDict):
+    """A warning about a seller, sent when it starts."""
+
+    version: int
+    seller: _Name
+    alert: Annotated[str, About("The warning's name.")]
+    since: Annotated[str, About("Its first day.", format="date-time")]
+    ratings: Annotated[Count, About("How many recent ratings make it up.")]
+    latest: Annotated[str | None, About("The time of the latest of those.")]
+    rater_count: Count
+    raters: Annotated[list[str], About("Up to 50 of those who gave them.")]
+
+
+class Rejected(TypedDict):
+    """An event that was refused, and why."""
+
+    reason: str
+    message: str
+    source: _Source
+    event: Annotated[str, About("Its first 4,096 bytes, as they came.")]
+    key: NotRequired[Annotated[str, About("The key of its Kafka record, if it had one.")]]
+
+
+OUTPUTS = {  # by topic
+    "scores": PublicScore,
+    "hidden": HiddenScore,
+    "summaries": Summary,
+    "items": Item,
+    "alerts": Alert,
+    "rejected": Rejected,
+}
+
+
+class FoundRating(TypedDict):
+    """Where one rating stands."""
+
+    id: str
+    status: Annotated[
+        str,
+        About(
+            "counted, waiting, held, replaced or rejected; or, where a moderator or a setting "
+            "keeps it out, retracted, banned, linked, cancelled or other_role."
+        ),
+    ]
+    why: Annotated[str, About("A sentence for people.")]
+    reason: Annotated[str | None, About("The `reason` of its rejection, where that is known.")]
+    rater: str | None  # these four are null where a rejected event lacks them
+    ratee: str | None
+    value: float | None
+    time: str | None
+    source: _Source
+
+
+class RatingStatus(FoundRating):
+    """Of the ratings with one id, the newest that counts, or else the newest."""
+
+    others: Annotated[list[FoundRating], About("Other versions, and other sellers' ratings.")]
+
+
+class FoundRatings(TypedDict):
+    total: Count
+    ratings: Annotated[list[FoundRating], About("Newest first.")]
 
 
 class Refusal(TypedDict):

@@ -6,7 +6,7 @@ import pytest
 
 from repstream.client import AsyncClient, Client, RepstreamError, UsageError
 from repstream.local.ports import free_port
-from tests.support.events import DAY, MARCH_1, rated
+from tests.support.events import DAY, MARCH_1, rated, rating
 
 pytestmark = pytest.mark.servers
 
@@ -43,6 +43,30 @@ async def test_both_clients_publish_and_read_many_scores(system):
     ).stdout.splitlines()
     assert shown[0] in system.export().splitlines()
     assert orjson.loads(shown[1])["public"]["score"] is None
+
+
+def test_the_client_says_where_each_rating_stands(system):
+    system.start_workers()
+    late = rated("old", "shop", 1, id="late")
+    late[0]["time"] -= 100 * DAY
+    system.produce([*rated("ann", "shop", 5, id="fine"), *late, rating("bob", "new", 2, id="w")])
+    system.produce([rating("cy", "shop", 9, id="off") | {"text": "x" * 5000}], key=b"order \xff")
+    system.watermark(MARCH_1 + 2 * DAY)
+    system.wait()
+    with Client(**addresses(system)) as client:
+        found = [client.rating(name) for name in ("fine", "w", "late", "off")]
+        assert [(each["status"], each["reason"], each["rater"]) for each in found] == [
+            ("counted", None, "ann"),
+            ("waiting", None, "bob"),
+            ("rejected", "past_deadline", "old"),
+            ("rejected", "out_of_scale", "cy"),
+        ]
+        assert "off the scale" in found[3]["why"]
+        assert client.rating("of") is None
+        assert [each["id"] for each in client.find("shop")["ratings"]] == ["fine", "late"]
+        assert client.transaction(late[0]["id"], buyer="old", seller="shop") == {"cancelled": False}
+        assert client.explain("new")["left_out"] == {"waiting": 1}
+        assert client.rejected(reason="out_of_scale")[0]["key"] == "order \\xff"
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ import orjson
 from repstream.client.insight import Insight
 from repstream.config import load_settings, make_settings
 from repstream.errors import RepstreamError, UsageError
+from repstream.insight.requests import checked_id
 from repstream.settings import Settings
-from repstream.shapes import Event, HiddenScore, Id, PublicScore, Refusal, Time
+from repstream.shapes import Event, HiddenScore, Id, Item, PublicScore, Refusal, Summary, Time
 from repstream.transport.redis.connections import connect_async, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.next_close import NextClose, next_close
@@ -120,16 +121,24 @@ class AsyncClient(Insight):
 
     async def ranking(self, count: int = 10, start: int = 0) -> list[tuple[str, float]]:
         """Sellers and their public scores, best first."""
-        if count <= 0 or start < 0:
-            return []
-        with talking_to_redis(self._settings):
-            found: Any = await self._redis.execute_command(  # type: ignore[no-untyped-call]
-                "ZRANGE", self._keys.ranking, start, start + count - 1, "REV", "WITHSCORES"
-            )
-        return [
-            (name.decode(), float(score))
-            for name, score in zip(found[::2], found[1::2], strict=True)
-        ]
+        return await self._sorted(self._keys.ranking, count, start)
+
+    async def summaries(self, sellers: Iterable[Id]) -> dict[str, Summary | None]:
+        """What shoppers see, under the setting `summary`. A page takes one round trip."""
+        return await self._read(self._keys.summary, sellers)
+
+    async def items(self, ids: Iterable[Id]) -> dict[str, Item | None]:
+        """The same for products, under `items=true`. None for one that nobody has rated."""
+        return await self._read(self._keys.item, ids)
+
+    async def best(
+        self, count: int = 10, start: int = 0, *, of: str = "sellers", domain: Id | None = None
+    ) -> list[tuple[str, float]]:
+        """Sellers or items and their `sort_key`, best first, in the market or in one domain."""
+        if of not in ("sellers", "items"):
+            raise UsageError(f"`of` must be sellers or items, not {of!r}")
+        name = None if domain in (None, "") else checked_id(str(domain), "a domain")
+        return await self._sorted(self._keys.best(of, name), count, start)
 
     async def retract(
         self,
@@ -234,12 +243,24 @@ class AsyncClient(Insight):
         with talking_to_redis(self._settings):
             return dict(orjson.loads(await self._redis.get(self._keys.system) or b"{}"))
 
-    async def _read(self, key_start: str, sellers: Iterable[Id]) -> dict[str, Any]:
-        names = [sellers] if isinstance(sellers, str) else list(dict.fromkeys(map(str, sellers)))
+    async def _sorted(self, key: str, count: int, start: int) -> list[tuple[str, float]]:
+        if count <= 0 or start < 0:
+            return []
+        with talking_to_redis(self._settings):
+            found: Any = await self._redis.execute_command(  # type: ignore[no-untyped-call]
+                "ZRANGE", key, start, start + count - 1, "REV", "WITHSCORES"
+            )
+        return [
+            (name.decode(), float(score))
+            for name, score in zip(found[::2], found[1::2], strict=True)
+        ]
+
+    async def _read(self, key_start: str, ids: Iterable[Id]) -> dict[str, Any]:
+        names = [ids] if isinstance(ids, str) else list(dict.fromkeys(map(str, ids)))
         try:
             keys = [(key_start + name).encode() for name in names]
         except UnicodeEncodeError:
-            raise UsageError("a seller's id is not valid Unicode") from None
+            raise UsageError("an id is not valid Unicode") from None
         values: list[Any] = []
         with talking_to_redis(self._settings):
             for start in range(0, len(keys), _KEYS_PER_READ):

@@ -6,7 +6,9 @@ from typing import Any
 import orjson
 
 from repstream.insight import requests
-from repstream.shapes import Id
+from repstream.settings import Settings
+from repstream.shapes import FoundRatings, Id, RatingStatus
+from repstream.times import parse_time
 from repstream.transport.redis.questions import QueryClient
 
 
@@ -14,6 +16,7 @@ class Insight:
     """Part of AsyncClient. A call about one seller gives None if there is no such seller."""
 
     _asker: QueryClient
+    _settings: Settings
 
     async def explain(
         self, seller: Id, *, without: Iterable[Id] = (), start: int = 0, count: int = requests.PAGE
@@ -24,6 +27,30 @@ class Insight:
     async def explain_to_seller(self, seller: Id) -> dict[str, Any] | None:
         """The public fields, and `rules` in plain words. Nothing in it is hidden."""
         return await self._from_owner(requests.about("rules", seller))
+
+    async def find(self, text: Id, *, count: int = requests.PAGE) -> FoundRatings:
+        """The newest ratings with this id, of this transaction, or by or of this user.
+
+        It includes those that wait, but not those that were rejected on arrival.
+        """
+        return await self._find(requests.search(text, ("id", "transaction", "user"), count))
+
+    async def rating(self, id: Id) -> RatingStatus | None:
+        """Whether a rating counts, and if not, why. None if none with this id is known.
+
+        For a rejected one it reads the newest records of the rejected topic.
+        """
+        found = (await self._find(requests.search(id, ["id"], requests.PAGE)))["ratings"]
+        if not found or any(each["status"] == "rejected" for each in found):
+            from repstream.client.rejections import with_rejections
+
+            found = await with_rejections(self._settings, str(id), found)
+        found.sort(key=lambda each: each["status"] != "counted")
+        return {**found[0], "others": found[1:]} if found else None
+
+    async def transaction(self, id: Id, *, buyer: Id, seller: Id) -> dict[str, Any] | None:
+        """Whether it is `cancelled`. None if these two have no transaction with this id."""
+        return await self._from_owner(requests.transaction(id, buyer, seller))
 
     async def timeline(self, seller: Id, *, days: int | None = None) -> dict[str, Any] | None:
         """The seller's scores over time, and the spread of their ratings. For the operator."""
@@ -59,6 +86,12 @@ class Insight:
 
         found = await reviewing(self._asker, lambda shards: rings(shards, MOST_LIVE_RATINGS))
         return [ring.as_alert() for ring in found]
+
+    async def _find(self, request: dict[str, Any]) -> FoundRatings:
+        parts = list(map(orjson.loads, await self._asker.ask("insight", request)))
+        found = [rating for part in parts for rating in part["ratings"]]
+        found.sort(key=lambda each: (-parse_time(each["time"]), each["id"], each["ratee"]))
+        return {"total": sum(part["total"] for part in parts), "ratings": found[: request["count"]]}
 
     async def _from_owner(self, request: dict[str, Any]) -> dict[str, Any] | None:
         answers = await self._asker.ask("insight", request)

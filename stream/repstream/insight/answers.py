@@ -6,10 +6,11 @@ import numpy as np
 import orjson
 
 from repstream.engine.alerts import watch
+from repstream.engine.queries.ledger import Ledger
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
-from repstream.insight import requests
+from repstream.insight import finding, requests
 from repstream.insight.explanation import explain
 from repstream.insight.for_seller import explain_to_seller
 from repstream.insight.listing import list_alerts
@@ -30,15 +31,31 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
         return _alerts(report, shard, request)
     if view == "review":
         return reads.read(report, shard, request)
+    if view == "find":
+        requests.check_page(0, request["count"])
+        return finding.find(shard, request["text"], request["by"], request["count"])
+    if view == "transaction":
+        return finding.transaction(shard, *request["ids"])
     if (seller := report.find(request["seller"])) is None:
-        return None
+        return _unlisted(report, shard, request) if view == "explanation" else None
     if view == "rules":
         return explain_to_seller(_public(report, seller), shard.settings)
     if view == "timeline":
         return timeline(report.ledger(seller), request.get("days"))
+    return _explained(report.ledger(seller), request)
+
+
+def _explained(ledger: Ledger, request: dict[str, Any]) -> dict[str, Any]:
     start, count = request["start"], request["count"]
     requests.check_page(start, count)
-    return explain(report.ledger(seller), without=request["without"], start=start, count=count)
+    return explain(ledger, without=request["without"], start=start, count=count)
+
+
+def _unlisted(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any] | None:
+    """A seller whose ratings all wait or were rejected has no scores, but has an explanation."""
+    users = shard.facts.find_users(shard.secret.keys_of([request["seller"]]))
+    ledgers = (report.ledger(seller) for seller in shard.facts.sellers_of(users).tolist())
+    return next((_explained(each, request) for each in ledgers if len(each.verdicts)), None)
 
 
 def _alerts(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from repstream.errors import UsageError
+from repstream.shapes import MAX_ID_BYTES
 
 VERSION = 1
 PAGE = 100
@@ -11,7 +12,6 @@ MOST_ON_A_PAGE = 1000  # with the longest ids, escaped, this many still fit in o
 MOST_LEFT_OUT = 500  # an explanation repeats their ids
 MOST_SELECTED = 10_000  # in a review, a preview, or one request for actions
 MOST_DAYS = 36_500
-_LONGEST_ID = 256
 
 
 def request(view: str, **arguments: Any) -> dict[str, Any]:
@@ -40,6 +40,16 @@ def timeline(seller: str | int, days: int | None) -> dict[str, Any]:
     return {**about("timeline", seller), "days": days}
 
 
+def search(text: str | int, by: Iterable[str], count: int) -> dict[str, Any]:
+    check_page(0, count)
+    return request("find", text=checked_id(text, "a search"), by=list(by), count=count)
+
+
+def transaction(name: str | int, buyer: str | int, seller: str | int) -> dict[str, Any]:
+    named = (name, "a transaction"), (buyer, "a buyer"), (seller, "a seller")
+    return request("transaction", ids=[checked_id(*each) for each in named])
+
+
 def alerts(count: int | None = None, seller: str | int | None = None) -> dict[str, Any]:
     """To go on after an answer, set `starts` to the `next` of every shard."""
     if count is not None and (type(count) is not int or not 0 <= count < 2**31):
@@ -64,6 +74,6 @@ def checked_id(name: str | int, whose: str) -> str:
         size = len(str(name).encode())
     except UnicodeEncodeError:
         raise UsageError(f"{whose}'s id is not valid Unicode") from None
-    if not 0 < size <= _LONGEST_ID:
-        raise UsageError(f"{whose}'s id must have 1 to {_LONGEST_ID} bytes")
+    if not 0 < size <= MAX_ID_BYTES:
+        raise UsageError(f"{whose}'s id must have 1 to {MAX_ID_BYTES} bytes")
     return str(name)

@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--until needs files")
     found = _from_files(args) if args.files else _from_workers(args)
     if found is None:
-        raise UsageError(f"{terminal_safe(args.subject)} has neither sold nor been rated")
+        why = "has no score" if args.for_seller else "has neither sold nor been rated"
+        raise UsageError(f"{terminal_safe(args.subject)} {why}")
     if args.format == "jsonl":
         print_rows([found], args.format)
     elif args.for_seller:
