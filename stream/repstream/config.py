@@ -33,7 +33,12 @@ def load_settings(
         **_parse(variables, f" in the {_VARIABLE_START} variables"),
         **_parse(flags or {}, ""),
     }
-    return _finish(chosen, _parse(defaults or {}, ""))
+    return _finish(chosen, defaults or {})
+
+
+def stored_settings(scoring: Mapping[str, str]) -> Settings:
+    """What `scoring_settings` once gave. Raises UsageError if a method of theirs is missing."""
+    return _finish({}, scoring)
 
 
 def make_settings(**values: object) -> Settings:
@@ -105,12 +110,28 @@ def _parse(given: Mapping[str, object], where: str) -> dict[str, Any]:
     return values
 
 
-def _finish(chosen: dict[str, Any], defaults: dict[str, Any]) -> Settings:
+def _finish(chosen: dict[str, Any], defaults: Mapping[str, str]) -> Settings:
     preset = _parse(PRESETS[chosen.pop("preset")], "") if "preset" in chosen else {}
-    settings = settings_of(defaults | preset | chosen)
+    if lacking := _lacking_methods(defaults):  # so their own settings cannot be read either
+        defaults = {name: text for name, text in defaults.items() if name in all_settings()}
+    settings = settings_of(_parse(defaults, "") | preset | chosen)
+    if needed := sorted(lacking & {settings.hidden, *settings.scores}):
+        raise UsageError(
+            f"the stored settings use the method {needed[0]}, which is not installed here; "
+            "install its package, or run `repstream rebuild` with `hidden` and `scores` without it"
+        )
     if settings.scores or settings.hidden != Settings.hidden:
         _check_methods(settings)
     return settings
+
+
+def _lacking_methods(stored: Mapping[str, str]) -> set[str]:
+    names = {stored.get("hidden", ""), *stored.get("scores", "").split(",")} - {"", Settings.hidden}
+    if not names:
+        return names
+    from repstream.scores.registry import BUILT_IN, methods
+
+    return names - {*BUILT_IN, *methods()}
 
 
 def _check_methods(settings: Settings) -> None:

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from repstream.config import make_settings, scoring_settings
+from repstream.config import scoring_settings, stored_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import CORE_SETTINGS, Settings
 from repstream.transport.kafka.cluster.administration import Wanted
@@ -69,8 +69,8 @@ class Generation:
 
     def differences(self, settings: Settings) -> dict[str, tuple[str, str]]:
         """Each scoring setting that differs: its value here, and in `settings`."""
-        # Through Settings, so that a setting added since has its default on both sides.
-        ours, theirs = scoring_settings(make_settings(**self.scoring)), scoring_settings(settings)
+        # A setting that was added since has its default on both sides.
+        ours, theirs = scoring_settings(Settings()) | self.scoring, scoring_settings(settings)
         pairs = {
             name: (ours.get(name, "its default"), theirs.get(name, "its default"))
             for name in ours | theirs
@@ -79,7 +79,7 @@ class Generation:
 
     def adopt(self, settings: Settings) -> Settings:
         """`settings` with this generation's scoring."""
-        stored = make_settings(**self.scoring)
+        stored = stored_settings(self.scoring)
         scoring = {
             name: getattr(stored, name)
             for name in vars(stored)
