@@ -149,7 +149,7 @@ def test_one_transaction_id_at_many_times_makes_a_shallow_tree(direction):
     facts = market.shards[0].facts
     level = np.flatnonzero(facts.trades.rows["owner"] >= 0)
     for _ in range(45):  # a list would be over a thousand deep
-        below = facts.arrays.branches[level].ravel()
+        below = facts.arrays.branches[level, :2].ravel()
         level = below[below > 0] - 1
     assert len(level) == 0
 

@@ -59,8 +59,9 @@ class Market:
         self.events, self._trades, self._ratings = [], [], []
         self._steps = rng.choice([6, 24, 60])
         moderation = [self._mark, self._mark, self._ban, self._link, self._erase, self._cancel]
+        moderation += [self._hold, self._hold, self._delist]
         kinds = [self._deal] * 6 + [self._review] * 3 + [self._stray, self._retrade, self._faulty]
-        kinds += rng.sample(moderation, rng.randrange(6))
+        kinds += rng.sample(moderation, rng.randrange(9))
         kinds += [rng.choice([self._erase, self._retrade, *moderation])] * rng.choice([0, 4])
         self._deal()
         for _ in range(actions or rng.choice([8, 25, 60])):
@@ -153,6 +154,17 @@ class Market:
         kind = self.rng.choice(["retraction", "retraction", "restore", "check"])
         fields = self.rng.choice([{}, {"ratee": rating["ratee"]}, {"ratee": self.sellers[0]}])
         self._add(kind, self._time(), rating=rating["id"], passed=self.rng.random() < 0.5, **fields)
+
+    def _hold(self):
+        rating = self.rng.choice(self._ratings[-3:] + self._ratings[:2])
+        for _ in range(self.rng.choice([1, 1, 3])):
+            fields = self.rng.choice([{}, {"ratee": rating["ratee"]}, {"ratee": self.sellers[0]}])
+            kind, time = self.rng.choice(["hold", "hold", "hold", "release"]), self._time()
+            until = time + self.step * self.rng.choice([1, 4, 7, 20, 500])
+            self._add(kind, time, rating=rating["id"], until=until, **fields)
+
+    def _delist(self):
+        self._add(self.rng.choice(["delist", "relist"]), self._time(), user=self._someone())
 
     def _cancel(self):
         trade, rating = self.rng.choice(self._trades[-4:]), self.rng.choice(self._ratings)

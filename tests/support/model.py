@@ -47,6 +47,7 @@ class Action(NamedTuple):
     type: str
     subject: str
     other: str | frozenset | None
+    until: int = 0
 
 
 def fact_of(event, settings):
@@ -66,7 +67,7 @@ def fact_of(event, settings):
         event.get("rating", event.get("user")),
         event.get("ratee", event.get("principal")),
     )
-    return Action(time, name, event["type"], subject, other)
+    return Action(time, name, event["type"], subject, other, event.get("until", 0) * SECOND)
 
 
 class Model:
@@ -144,7 +145,7 @@ class Model:
         ratings, trades = self.alive(Rating, tick, erased_by), self.alive(Trade, tick, erased_by)
         ratings = [rating for rating in ratings if rating not in self.rejected]
         traded = self.joined | set(filter(self.stands_alone, ratings))
-        return View(self, ratings, traded, trades, self._due(Action, tick))
+        return View(self, ratings, traded, trades, self._in_force(tick, tick))
 
     def live_view(self):
         """As if every open tick closed now, with the standings at hand."""
@@ -161,7 +162,7 @@ class Model:
         ratings = [rating for rating in self.alive(Rating, everything) if rating not in out]
         trades = self.alive(Trade, everything)
         traded = {r for r in ratings if self.stands_alone(r) or self.verdict(r, trades) is True}
-        return View(self, ratings, traded, trades, self._due(Action, everything))
+        return View(self, ratings, traded, trades, self._in_force(everything, self.closed))
 
     def verdict(self, rating, trades):
         """True where the rating has its trade, a reason where it never will, and else None."""
@@ -199,6 +200,11 @@ class Model:
 
     def _due(self, kind, tick):
         return [fact for fact, its_tick in self.ticks[kind].items() if its_tick <= tick]
+
+    def _in_force(self, tick, closed):
+        """The actions due by `tick`, less the holds that have lapsed once `closed` has closed."""
+        end = (closed + 1) * self.settings.tick_us
+        return [a for a in self._due(Action, tick) if a.type != "hold" or a.until > end]
 
     def _erasures(self):
         """The tick of each erasure, by user and time."""
@@ -312,9 +318,27 @@ class View:
         latest = {
             (rating.rater, rating.transaction): rating
             for rating in self.traded
-            if rating.ratee == seller and not self._moderated(rating) and self._is_rated(rating)
+            if rating.ratee == seller and self.would_count(rating) and not self.is_held(rating)
         }
         return sorted(latest.values(), key=self._model.order_of)
+
+    def would_count(self, rating):
+        """But for a hold, or a later version."""
+        return not self._moderated(rating) and self._is_rated(rating)
+
+    def is_held(self, rating):
+        return self._latest(("hold", "release"), rating.id, rating.ratee) == "hold"
+
+    def is_delisted(self, seller):
+        return self._latest(("delist", "relist"), seller) == "delist"
+
+    def _latest(self, types, subject, ratee=None):
+        found = [
+            action.type
+            for action in self._actions
+            if action.type in types and action.subject == subject and action.other in (None, ratee)
+        ]
+        return found[-1] if found else None
 
     def votes(self, seller):
         return self._model.history.votes[seller] + list(map(self.vote, self.counting(seller)))
@@ -368,11 +392,6 @@ class View:
     def _moderated(self, rating):
         if (rating.transaction, frozenset(rating.parties)) in self._cancelled:
             return True
-        retracted = banned = False
-        for action in self._actions:
-            if action.type in ("ban", "unban") and action.subject == rating.rater:
-                banned = action.type == "ban"
-            about_it = action.subject == rating.id and action.other in (None, rating.ratee)
-            if action.type in ("retraction", "restore") and about_it:
-                retracted = action.type == "retraction"
+        retracted = self._latest(("retraction", "restore"), rating.id, rating.ratee) == "retraction"
+        banned = self._latest(("ban", "unban"), rating.rater) == "ban"
         return retracted or banned or self._principal(rating.rater) == self._principal(rating.ratee)

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 
 DAY = 86_400_000_000
-_LAPSING = ("retraction", "restore", "check", "cancel", "reinstate")
+_LAPSING = ("retraction", "restore", "check", "cancel", "reinstate", "hold", "release")
 
 
 class History:

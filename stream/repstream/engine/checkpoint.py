@@ -27,7 +27,7 @@ from repstream.native.cores import side_by_side
 FORMAT_VERSION = 3
 # A section's version is one more than its entries here: the rows that it had before, oldest first.
 # Fields that those lack load as zeros. A section that a checkpoint lacks loads as empty.
-EARLIER_ROWS: dict[str, list[np.dtype[Any]]] = {"folds": [layout.FOLD]}
+EARLIER_ROWS: dict[str, list[np.dtype[Any]]] = {"folds": [layout.FOLD], "orders": [layout.ACTION]}
 # These formats name no versions, and have one digest for all. A section that is not here had 1.
 _VERSIONS_IN_FORMAT: dict[int, dict[str, int]] = {1: {}, 2: {"folds": 2}}
 CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains nothing
@@ -35,7 +35,6 @@ CHUNK_BYTES = 900_000  # under Kafka's usual limit, even where compression gains
 
 def save(shard: Shard) -> Iterator[bytes]:
     """The shard must be drained first, and left alone until the last chunk is out."""
-    shard.moderation.note_matches()
     sections = _sections(shard)
     sizes = {name: section.nbytes for name, section in sections.items()}
     layouts = {name: (_version(name), _digest({name: rows})) for name, rows in sections.items()}
@@ -78,9 +77,9 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     shard.join.originals.blobs = _split(sections, "originals")
     for message in _split(sections, "told"):
         shard.take(unpack(message))
-    shard.erasures.table = sections["erasures"].view(erasure.ERASURE)
-    shard.actions.restore(sections["orders"].view(layout.ACTION), shard.closed)
-    shard.moderation.matched.update(sections["matched"].view(np.int64).tolist())
+    shard.erasures.restore(sections["erasures"].view(erasure.ERASURE), shard.closed)
+    actions, matched = sections["orders"].view(layout.ORDER), sections["matched"].view(np.int64)
+    shard.actions.restore(actions, matched, shard.closed)
     if versions.get("folds") == 1:
         _fold_again(shard)
 
@@ -182,8 +181,8 @@ def _sections(shard: Shard) -> dict[str, Array]:
         "waiting": shard.join.waiting,
         "original_entries": shard.join.originals.entries.rows,
         "erasures": shard.erasures.table,
-        "orders": shard.actions.saved(),
-        "matched": np.array(sorted(shard.moderation.matched), np.int64),
+        "orders": shard.actions.saved,
+        "matched": shard.actions.note_matches(),
     }
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repstream.native.compiled import Array
+from repstream.events import types
 from repstream.scores import guarded
 
 CLOSED, LIVE = 0, 1  # the views: what closed ticks hold, and everything that has arrived
@@ -182,11 +182,12 @@ ACTION = np.dtype(
         ("other", np.int64),  # 0 where there is none
     ]
 )
-RETRACT, RESTORE, CHECK_PASSED, CHECK_FAILED, BAN, UNBAN, LINK, ERASE, CANCEL, REINSTATE = range(10)
+ORDER = np.dtype([*ACTION.descr, ("until_us", np.int64)])  # as a shard keeps it; 0 unless a hold
+ERASE = types.ACTIONS["erase"].number
+NO_ACTION = 127
 BUYERS_COPY = 128  # added to the type, in a batch only: the seller's shard has this action too
-
-
-def is_on_user(types: Array) -> Array:
-    """Of actions. The others are on a rating or a transaction."""
-    on_user: Array = (types >= BAN) & (types <= ERASE)
-    return on_user
+# By an action's type: whether it is on such a subject.
+ON_RATING, ON_USER, ON_TRANSACTION = (
+    np.isin(np.arange(2 * BUYERS_COPY) % BUYERS_COPY, numbers)
+    for numbers in (types.ON_RATING, types.ON_USER, types.ON_TRANSACTION)
+)

@@ -13,7 +13,6 @@ from repstream.engine.counting import closing
 from repstream.engine.counting.action_log import ActionLog
 from repstream.engine.counting.erasure import Erasures
 from repstream.engine.counting.join import Join
-from repstream.engine.counting.moderation import Moderation
 from repstream.engine.keys import Secret
 from repstream.engine.layout import CLOSED, NONE
 from repstream.engine.routing.clock import Clock
@@ -67,8 +66,7 @@ class Shard:
         self.imported_notes = TickQueue(layout.NOTE)
         self.big_sellers = big = BigSellers(facts, self.rules)
         self.erasures = Erasures(facts, self.join)
-        self.moderation = Moderation(facts, self.secret)
-        self.actions = ActionLog(facts, self.moderation, self.erasures)
+        self.actions = ActionLog(facts, self.erasures, self.secret, settings.tick_us)
         self.hidden_score = HiddenScore(facts, self.rules, big, settings)
         queues = self.rating_queue, self.trade_queue
         self.live = LiveView(facts, self.rules, big, self.actions, queues)
@@ -95,7 +93,7 @@ class Shard:
         tick = self.closed + 1
         if tick > self.clock.sealed:
             return False
-        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions.queue
+        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions
         busy = min(queue.first_tick for queue in (*queues, self.savings.owed))
         busy = min(busy, self.retention.next_tick)
         if busy > tick:
@@ -147,7 +145,7 @@ class Shard:
             due = self._still_open(clock.ticks(source, batch.actions))
             if self.settings.history_us:
                 self._reject(self.retention.refuse_lapsed(batch, due, self.number))
-            news = set(self.actions.take(batch.actions, due, self.closed)["position"].tolist())
+            news = set(self.actions.take(batch.actions, batch.untils_us, due, self.closed).tolist())
             self._forget([name for at, name in batch.erased_names if at in news])
             self.live.actions_changed = self.live.actions_changed or bool(news)
         clock.pass_over(batch)
@@ -166,21 +164,22 @@ class Shard:
         is_new = rows > np.maximum.accumulate(np.concatenate(([first_new - 1], rows)))[:-1]
         sizes = batch.ratings["original_size"]
         self.join.originals.add(batch.originals.tobytes(), sizes, rows, is_new)
-        self.moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
         if self.rules.earned:
             self.savings.owe(batch.ratings, own_ticks, self.closed)
         self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
+        self.actions.moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
 
     def _let_go(self, tick: int) -> None:
         """Before this tick closes, what has grown too old leaves."""
         old = self.retention.old_ratings(tick)
-        self.moderation.note_matches()
+        self.actions.note_matches()
         self.join.give_up_on(old, self.retention.why)
         numbers = self.retention.let_go(old, tick)
         self.rating_queue.renumber(numbers.ratings)
         self.trade_queue.renumber(numbers.trades)
         self.join.renumber(numbers.ratings)
-        self.erasures.table["user"] = numbers.users[self.erasures.table["user"]]
+        self.erasures.renumber(numbers.users)
+        self.actions.moderation.links.renumber(numbers.users)
         self.actions.let_go(int(self.retention.trade_horizon_us(tick)), self.closed)
         self.big_sellers.clear()
         self.live.clear()

@@ -50,7 +50,7 @@ def count_sales(facts: Arrays, rows: Ints, horizon: int, step: int) -> None:
         counts = trade.flags & (SALE | hidden | layout.CANCELLED << view) == SALE
         if counts and trade.tick <= horizon:
             seller = facts.sellers[facts.users[trade.owner].seller]
-            seller.sales[view] += step * is_first_sale(facts, row, hidden)
+            seller.sales[view] += step * is_first_sale(facts, row, view)
 
 
 @kernel

@@ -4,6 +4,8 @@ A row from a tick before the erasure's own still shapes that tick. Until then it
 keyed hashes alone, hidden from the live view.
 """
 
+from operator import itemgetter
+
 import numpy as np
 
 from repstream.engine import layout
@@ -12,6 +14,9 @@ from repstream.engine.counting.join import Join
 from repstream.engine.layout import CLOSED, DEAD, ERASING, LAST_TICK, NONE
 from repstream.engine.storage.facts import Facts
 from repstream.engine.storage.trades import unfile_trades
+from repstream.engine.structures.index import first_places, pair_keys
+from repstream.engine.structures.lookup import Lookup
+from repstream.engine.structures.tables import Table, TickQueue
 from repstream.engine.structures.texts import bounds_of
 from repstream.native.compiled import Array, Bools, Ints, kernel
 
@@ -24,22 +29,38 @@ class Erasures:
 
     def __init__(self, facts: Facts, join: Join) -> None:
         self._facts, self._join = facts, join
-        self.table: Array = np.empty(0, ERASURE)  # sorted by user
+        self._table = Table(ERASURE)
+        self._by_user = Lookup(self._table, itemgetter("user"))
+        self._pending = TickQueue(np.int64)  # rows, queued again when a copy is due earlier
+        self._latest: Ints = np.empty(0, np.int64)  # rows that are done, though their tick is open
         self.scrubs = 0  # grows whenever something leaves, so that checkpoints can follow
 
-    def add(self, keys: Ints, times_us: Ints, due_ticks: Ints, closed: int) -> None:
+    @property
+    def table(self) -> Array:
+        return self._table.rows
+
+    @property
+    def pending(self) -> Ints:
+        """The users whose erasure has reached only the live view."""
+        waiting = self._table.data.take(self._pending.everything()[1])
+        return np.asarray(waiting["user"][~waiting["done"]], np.int64)
+
+    def restore(self, table: Array, closed: int) -> None:
+        self._table.replace(table)
+        self._latest = np.flatnonzero(table["done"] & (table["tick"] > closed))
+        self._pending.add(table["tick"][~table["done"]], np.flatnonzero(~table["done"]))
+
+    def renumber(self, users: Array) -> None:
+        if self._table.size:
+            self.table["user"] = users[self.table["user"]]
+            self._table.renumberings += 1
+
+    def add(self, keys: Ints, times_us: Ints, due_ticks: Array, closed: int) -> None:
         new = np.zeros(len(keys), ERASURE)
-        new["user"], new["time_us"], new["tick"] = (
-            self._facts.intern_users(keys),
-            times_us,
-            due_ticks,
-        )
+        new["user"] = self._facts.intern_users(keys)
+        new["time_us"], new["tick"] = times_us, due_ticks
         self._facts.users.data["flags"][new["user"]] |= layout.ERASED
-        # Of copies of one erasure, the one that is due first stands.
-        table = np.concatenate((self.table, new))
-        table = table[np.lexsort((table["tick"], table["time_us"], table["user"]))]
-        copies = (np.diff(table["user"]) == 0) & (np.diff(table["time_us"]) == 0)
-        self.table = table[np.concatenate(([True], ~copies))]
+        self._record(new)
         self._sweep(*self._rows_of(new["user"]), new["user"], closed)
         self.scrubs += 1
         self.finish_due(closed)
@@ -59,10 +80,13 @@ class Erasures:
 
     def finish_due(self, closed: int) -> None:
         """Carry out the erasures of the next tick to close."""
-        due = ~self.table["done"] & (self.table["tick"] <= closed + 1)
-        if not due.any():
+        due = np.empty(0, np.int64)
+        while self._pending.first_tick <= closed + 1:
+            due = np.append(due, self._pending.pop(self._pending.first_tick))
+        if not len(due) or not len(due := due[~self.table["done"][due]]):
             return
         self.table["done"][due] = True
+        self._latest = np.append(self._latest[self.table["tick"][self._latest] > closed], due)
         facts, users = self._facts, self.table["user"][due]
         rows, trade_rows = self._rows_of(users)
         self._sweep(rows, trade_rows, users, closed)
@@ -91,7 +115,7 @@ class Erasures:
 
     def diverged(self) -> Ints:
         """The sellers for whom an erasure has reached only the live view."""
-        facts, users = self._facts, self.table["user"][~self.table["done"]]
+        facts, users = self._facts, self.pending
         if not len(users):
             return np.asarray(users, np.int64)
         rows, trade_rows = self._rows_of(users)
@@ -101,22 +125,43 @@ class Erasures:
     def covers(self, parties: tuple[Array, Array], times_us: Array, horizon: Array | int) -> Bools:
         """Is each event covered by an erasure of one of its parties, due by `horizon`?"""
         horizons, times_us = np.full(len(times_us), horizon, np.int64), np.array(times_us)
+        theirs = self.of(np.concatenate(parties))
         first, second = (
-            _covered(self.table, users.astype(np.int64), times_us, horizons) for users in parties
+            _covered(theirs, users.astype(np.int64), times_us, horizons) for users in parties
         )
         return first | second
 
+    def of(self, users: Array) -> Array:
+        """These users' erasures, sorted by user and time."""
+        users = users[self._facts.users.data["flags"][users] & layout.ERASED != 0]
+        theirs = self._table.data.take(self._by_user.rows(users))
+        return theirs.take(np.lexsort((theirs["time_us"], theirs["user"])))
+
     def due_in(self, tick: int) -> Ints:
-        """The users whose erasure takes effect in this tick."""
-        users: Ints = self.table["user"][self.table["tick"] == tick]
-        return users
+        """The users whose erasure takes effect in the next tick to close, which this is."""
+        done = self._table.data.take(self._latest)
+        return np.asarray(done["user"][done["tick"] == tick], np.int64)
 
     def reset_ticks(self, users: Ints, horizon: int) -> Ints:
         """The tick of each user's latest erasure up to `horizon`, or a negative number."""
-        due = self.table[self.table["tick"] <= horizon]
+        due = self.of(users)
+        due = due[due["tick"] <= horizon]
         marks = np.sort(np.append(due["user"] << 32 | due["tick"], NONE << 33))
         latest = marks[np.searchsorted(marks, users << 32 | LAST_TICK, side="right") - 1]
         return np.where(latest >> 32 == users, latest & LAST_TICK, NONE)
+
+    def _record(self, new: Array) -> None:
+        """Of copies of one erasure, the one that is due first stands."""
+        table, known = self._table, self._by_user.rows(new["user"])
+        copies = np.concatenate((table.data.take(known), new))
+        firsts = first_places(
+            pair_keys(self._facts.users.data["key"][copies["user"]], copies["time_us"])
+        )[len(known) :]
+        fresh = firsts == np.arange(len(known), len(copies))
+        rows = np.append(known, table.size + np.cumsum(fresh) - 1)[firsts]
+        table.extend(new[fresh])
+        np.minimum.at(self.table["tick"], rows, new["tick"])
+        self._pending.add(self.table["tick"][rows], rows)
 
     def _rows_of(self, users: Ints) -> tuple[Ints, Ints]:
         facts = self._facts
@@ -207,7 +252,7 @@ class Erasures:
         """A name stays only for someone with events dated after their erasure."""
         facts = self._facts
         table, sellers = facts.users.data, facts.sellers.data
-        theirs = self.table[np.isin(self.table["user"], users)]
+        theirs = self.of(users)
         own = table["seller"][theirs["user"]]
         np.maximum.at(sellers["erased_us"], own[own != NONE], theirs["time_us"][own != NONE])
         own = own[own != NONE]

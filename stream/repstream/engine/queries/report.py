@@ -47,8 +47,8 @@ class Report:
 
     def published(self, sellers: Ints) -> Bools:
         """Who has a public score, if only a null one."""
-        table, erasures = self._facts.sellers.data, self._shard.erasures.table
-        leaving = np.isin(table["user"][sellers], erasures["user"][~erasures["done"]])
+        table = self._facts.sellers.data
+        leaving = np.isin(table["user"][sellers], self._shard.erasures.pending)
         return self._mentioned(sellers) & (table["since"][sellers] <= self._shard.closed) & ~leaving
 
     def all_listed(self) -> Ints:

@@ -15,14 +15,16 @@ from repstream.errors import RepstreamError
 from repstream.events.records import Source
 from repstream.native.compiled import Array
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_LEAST_WRITTEN = 2  # a message is as old as its columns allow, so that workers upgrade one by one
 ROWS_PER_MESSAGE = 24_576  # of an answer, so that one fits a megabyte
 _PREFIX = struct.Struct("<BBI")  # the version, the kind, the size of the header
 
 
-def _column(dtype: Any) -> Any:
+def _column(dtype: Any, since: int = 1) -> Any:
+    """`since` is the first version to have it. Later columns go last."""
     empty = np.frombuffer(b"", dtype)
-    return field(default_factory=lambda: empty, metadata={"dtype": dtype})
+    return field(default_factory=lambda: empty, metadata={"dtype": dtype, "since": since})
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,11 @@ class Batch:
     terms: Array = _column(layout.TERMS)
     notes: Array = _column(layout.NOTE)  # ratings given by this shard's users
     actions: Array = _column(layout.ACTION)
-    # Version 1 lacks these. The first two have a row for each rating, or none.
-    distrust: Array = _column(np.float64)  # 1 - trust
-    marks: Array = _column(np.uint8)
-    imported_notes: Array = _column(layout.NOTE)  # those of `notes` that stand for their own trade
+    # The next two have a row for each rating, or none.
+    distrust: Array = _column(np.float64, 2)  # 1 - trust
+    marks: Array = _column(np.uint8, 2)
+    imported_notes: Array = _column(layout.NOTE, 2)  # of ratings that stand for their own trade
+    untils_us: Array = _column(np.int64, 3)  # for each action, or for none: when a hold ends
 
     @property
     def source(self) -> Source:
@@ -66,8 +69,8 @@ class Standings:
     complete: bool  # the sender's last message for this tick
     read_to: list[int] | None = None  # of a preview: the sender's offsets in the ratings topic
     rows: Array = _column(layout.STANDING)
-    purses: Array = _column(np.float64)  # with `earned` on: the savings that each row may stake
-    others: Array = _column(np.int32)  # further senders, whose complete answers this one holds
+    purses: Array = _column(np.float64, 2)  # with `earned` on: the savings that each row may stake
+    others: Array = _column(np.int32, 2)  # further senders, whose complete answers this one holds
 
 
 @dataclass(slots=True)
@@ -84,10 +87,9 @@ class Replies:
 Answer = Standings | Replies  # what shards send each other
 Message = Batch | Answer
 _KINDS = (Batch, Standings, Replies)
-_COLUMNS_OF_VERSION_1 = (8, 1)
 _PLAIN = [[each.name for each in fields(kind) if not each.metadata] for kind in _KINDS]
 _COLUMNS = [
-    [(each.name, each.metadata["dtype"]) for each in fields(kind) if each.metadata]
+    [(f.name, f.metadata["dtype"], f.metadata["since"]) for f in fields(kind) if f.metadata]
     for kind in _KINDS
 ]
 
@@ -104,12 +106,14 @@ def senders_of(answers: Iterable[Answer]) -> set[int]:
 
 def pack(message: Message) -> bytes:
     kind = _KINDS.index(type(message))
-    columns = [getattr(message, name) for name, _ in _COLUMNS[kind]]
+    every = [(getattr(message, name), since) for name, _, since in _COLUMNS[kind]]
+    version = max([_LEAST_WRITTEN, *(since for rows, since in every if len(rows))])
+    columns = [rows for rows, since in every if since <= version]
     plain = [getattr(message, name) for name in _PLAIN[kind]]
     if isinstance(message, Standings) and message.read_to is None:
         plain.pop()
     header = orjson.dumps([plain, [len(column) for column in columns]])
-    prefix = _PREFIX.pack(FORMAT_VERSION, kind, len(header))
+    prefix = _PREFIX.pack(version, kind, len(header))
     return b"".join([prefix, header, *(as_bytes(column).data for column in columns if len(column))])
 
 
@@ -128,7 +132,7 @@ def _read(data: bytes | memoryview) -> Message:
     at = _PREFIX.size + header_size
     plain, sizes = orjson.loads(data[_PREFIX.size : at])
     columns: dict[str, Any] = {}
-    known = _COLUMNS[kind][: _COLUMNS_OF_VERSION_1[kind] if version == 1 else None]
+    known = [(name, dtype) for name, dtype, since in _COLUMNS[kind] if since <= version]
     for (name, dtype), size in zip(known, sizes, strict=True):
         if size:
             columns[name] = np.frombuffer(data, dtype, size, at)

@@ -22,16 +22,6 @@ from repstream.native.compiled import Array, Ints, Keys
 from repstream.settings import Settings
 from repstream.times import DAY
 
-_ACTION_TYPES = {
-    "retraction": layout.RETRACT,
-    "restore": layout.RESTORE,
-    "ban": layout.BAN,
-    "unban": layout.UNBAN,
-    "link": layout.LINK,
-    "erase": layout.ERASE,
-    "cancel": layout.CANCEL,
-    "reinstate": layout.REINSTATE,
-}
 _Parts = defaultdict[int, dict[str, Any]]
 
 
@@ -142,20 +132,25 @@ class Router:
 
     def _route_actions(self, actions: list[Action], arrivals: "_Arrivals", parts: _Parts) -> None:
         rows = arrivals.rows(layout.ACTION, np.array([action.at for action in actions]))
-        rows["type"] = [_action_type(action) for action in actions]
+        rows["type"] = [action.number for action in actions]
         for name in ("id", "subject", "other"):
             rows[name] = self._secret.keys_of([getattr(action, name) for action in actions])
         rows, shards = self._for_both_parties(actions, rows), self._settings.shards
-        for_all = layout.is_on_user(rows["type"]) | (rows["other"] == 0)
+        untils_us = np.zeros(len(rows), np.int64)
+        untils_us[: len(actions)] = [action.until_us for action in actions]
+        for_all = layout.ON_USER[rows["type"]] | (rows["other"] == 0)
         for shard in range(shards):
-            parts[shard]["actions"] = rows[for_all | (rows["other"] % shards == shard)]
+            ours = for_all | (rows["other"] % shards == shard)
+            parts[shard]["actions"] = rows[ours]
+            if untils_us[ours].any():
+                parts[shard]["untils_us"] = untils_us[ours]
         for at in np.flatnonzero(rows["type"] == layout.ERASE).tolist():
             names = parts[int(rows["subject"][at] % shards)].setdefault("erased_names", [])
             names.append((int(rows["position"][at]), actions[at].subject))
 
     def _for_both_parties(self, actions: list[Action], rows: Array) -> Array:
         """An action on a transaction goes to the seller, and a copy of it to the buyer."""
-        at = np.flatnonzero(rows["type"] >= layout.CANCEL)
+        at = np.flatnonzero(layout.ON_TRANSACTION[rows["type"]])
         copies, sellers = rows[at], rows["other"][at]
         buyers = self._secret.keys_of([actions[each].buyer for each in at.tolist()])
         rows["subject"][at] = deal_keys(copies["subject"], sellers, buyers)
@@ -195,9 +190,3 @@ class _Arrivals:
 def _share_out(name: str, rows: Array, groups: list[tuple[int, int, int]], parts: _Parts) -> None:
     for shard, start, end in groups:
         parts[shard][name] = rows[start:end]
-
-
-def _action_type(action: Action) -> int:
-    if action.type == "check":
-        return layout.CHECK_PASSED if action.passed else layout.CHECK_FAILED
-    return _ACTION_TYPES[action.type]

@@ -50,7 +50,7 @@ class BigSeller:
         if redo_us[view] == NONE:
             self._clear()
             redo_us[1 - view] = 0  # the other view may go back too, as the track is now sound
-        self._make_room(view)
+        self._make_room()
         old_size, rows = self.size, self._all_rows
         size = _place_to_resume(facts.arrays, self.track, seller, rows.data, rows.size, view)
         rows.size = int(facts.sellers.data["rows"][seller])
@@ -67,9 +67,9 @@ class BigSeller:
         """The place in `rows` of the first at or after this time."""
         return _first_entry_from(self._facts.arrays, self.track, time_us)
 
-    def tally(self, as_of_us: int, view: int) -> Array:
+    def tally(self, as_of_us: int) -> Array:
         start = self.first_from(as_of_us - self._rules.window_us)
-        return self.window.tally_from(self._facts.arrays, self.track, start, view)
+        return self.window.tally_from(self._facts.arrays, self.track, start)
 
     def _clear(self) -> None:
         self.track = track.new_track(0, SNAPSHOT_INTERVAL)
@@ -80,7 +80,7 @@ class BigSeller:
         # By name and view: a summary of the rows before each snapshot. See `histories`.
         self.summaries: dict[tuple[str, int], list[Any]] = {}
 
-    def _make_room(self, view: int) -> None:
+    def _make_room(self) -> None:
         rows, old = int(self._facts.sellers.data["rows"][self._seller]), self.track
         self._all_rows.reserve(rows - self._all_rows.size)
         if rows <= len(old.entries):
@@ -90,7 +90,7 @@ class BigSeller:
         positions, folds, earned_folds = (_grown(each, snapshots) for each in old[2:5])
         entries, latest = _grown(old.entries, room), blank(slots_for(rows), np.uint32)
         self.track = Track(entries, latest, positions, folds, earned_folds, old.interval)
-        track.reindex(self._facts.arrays, self.track, view)
+        track.reindex(self.track)
 
 
 class BigSellers:
@@ -166,7 +166,7 @@ def _resume(
 ) -> tuple[int, int]:
     old_size, view = wide(kept.positions[HEAD].size), verdicts.view_of(ticks[1])
     if size < old_size:
-        track.go_back(facts, kept, size, view)
+        track.go_back(kept, size)
     start, end = 0, len(rows) if size else 0
     while start < end:
         middle = (start + end) // 2

@@ -24,8 +24,6 @@ from repstream.settings import Settings
 from repstream.times import DAY, format_duration
 
 _STEPS_PER_HISTORY = 16  # each step rewrites the tables, so steps must be few
-_MODERATED = (layout.RETRACTED | layout.PASSED | layout.FAILED) * 3  # in both views
-_CANCELLED = layout.CANCELLED * 3
 
 
 class Retention:
@@ -71,7 +69,7 @@ class Retention:
         """The same for actions. Of the shards that get one, a single one rejects it."""
         actions, types = batch.actions, batch.actions["type"]
         old = (ticks != NONE) & (actions["time_us"] < self.trade_horizon_us(ticks))
-        old &= ~layout.is_on_user(types)
+        old &= ~layout.ON_USER[types]
         ticks[old] = NONE
         ours = (types & layout.BUYERS_COPY == 0) & ((actions["other"] != 0) | (shard == 0))
         return self._too_old(batch, actions["position"][old & ours].tolist())
@@ -101,7 +99,6 @@ class Retention:
         return np.flatnonzero((rows["time_us"] < self.horizon_us(tick)) & (rows["tick"] < tick))
 
     def let_go(self, old: Ints, tick: int) -> Numbers:
-        """The actions that stand must be applied again after this."""
         facts, horizon_us = self._facts, int(self.horizon_us(tick))
         rated = np.unique(facts.sellers_rated_in(old[facts.ratings.data["flags"][old] & DEAD == 0]))
         self._sum_for_methods(rated, horizon_us, tick - 1)
@@ -116,9 +113,8 @@ class Retention:
         self._count_sales(tick - 1)
         sales -= facts.sellers.rows["sales"][:, CLOSED]
         facts.bases.rows["own_trades"] += sales
-        for sellers in (rated, traders, self._clear_moderation()):
+        for sellers in (rated, traders):
             facts.flag_sellers(sellers, layout.REFOLD)
-        self._count_sales(tick - 1)
         return numbers
 
     def _sum_for_methods(self, sellers: Ints, horizon_us: int, closed: int) -> None:
@@ -138,22 +134,8 @@ class Retention:
         users["partner"][idle], days[idle] = layout.NO_PARTNER, 0
         if facts.savings.size:
             facts.savings.rows[idle] = 0
-        stays: Array = ~idle | (users["flags"] != 0)
+        stays: Array = ~idle | (users["flags"] != 0) | facts.groups.rows.any(axis=1)
         return stays
-
-    def _clear_moderation(self) -> Ints:
-        """Gives the sellers whose ratings or trades had any."""
-        facts = self._facts
-        ratings, marks, trades = facts.ratings.rows, facts.marks.rows, facts.trades.rows
-        rows = np.flatnonzero((ratings["flags"] & _MODERATED != 0) | (marks & _CANCELLED != 0))
-        ratings["flags"][rows] &= ~np.uint16(_MODERATED)
-        marks[rows] &= ~np.uint8(_CANCELLED)
-        cancelled = np.flatnonzero(trades["flags"] & _CANCELLED)
-        trades["flags"][cancelled] &= ~np.uint8(_CANCELLED)
-        facts.groups.data[np.flatnonzero(facts.groups.rows.any(axis=1))] = 0
-        return np.concatenate(
-            (facts.sellers_rated_in(rows), facts.sellers_of(trades["owner"][cancelled]))
-        )
 
     def _count_sales(self, closed: int) -> None:
         facts = self._facts

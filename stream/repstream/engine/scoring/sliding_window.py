@@ -25,20 +25,20 @@ class Window:
         if size <= self._start:
             self._start, self._end, self._tally = 0, 0, np.empty(0, TALLY)
         elif size < self._end:
-            self._move(facts, track, self._start, size, NONE)
+            self._move(facts, track, self._start, size)
 
-    def tally_from(self, facts: Arrays, track: Track, start: int, view: int) -> Array:
+    def tally_from(self, facts: Arrays, track: Track, start: int) -> Array:
         end = int(track.positions["size"][HEAD])
         if start >= self._end:
             self._start, self._end, self._tally = start, start, np.empty(0, TALLY)
         if (start, end) != (self._start, self._end):
             self._counts.grow_to(max(end, self._counts.size))
-            self._move(facts, track, start, end, view)
+            self._move(facts, track, start, end)
         return self._tally
 
-    def _move(self, facts: Arrays, track: Track, start: int, end: int, view: int) -> None:
+    def _move(self, facts: Arrays, track: Track, start: int, end: int) -> None:
         old = self._start, self._end
-        self._tally = _moved(facts, track, self._counts.data, self._tally, old, (start, end), view)
+        self._tally = _moved(facts, track, self._counts.data, self._tally, old, (start, end))
         self._start, self._end = start, end
 
 
@@ -63,7 +63,6 @@ def _moved(
     tally: Array,
     old: tuple[int, int],
     new: tuple[int, int],
-    view: int,
 ) -> Array:
     """The start may move only when the new end is the track's."""
     changes = np.empty(len(tally) + 2 * (abs(new[0] - old[0]) + abs(new[1] - old[1])), TALLY)
@@ -82,7 +81,7 @@ def _moved(
         used = _note(changes, used, _value(facts, track, previous), count - 1, -step)
         used = _note(changes, used, _value(facts, track, entry), count, step)
     for entry in range(min(old[0], new[0]), max(old[0], new[0])):
-        latest = find_latest(facts, track, wide(track.entries[entry].row), view)[2]
+        latest = find_latest(track, wide(track.entries[entry].rater))[2]
         value, is_out = _value(facts, track, latest), new[0] <= latest < old[0]
         if is_out and track.entries[entry].previous < new[0]:  # the first of theirs to enter
             counts[latest] = 0

@@ -20,9 +20,10 @@ from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
 from repstream.scores import earned, guarded, sporas
 from repstream.times import DAY
 
-ENTRY = np.dtype(  # one rating that counts; all but `row` refer to other entries, or are NONE
+ENTRY = np.dtype(  # one rating that counts; `previous`, `before` and `after` are entries, or NONE
     [
         ("row", np.int32),
+        ("rater", np.int32),  # whom it spoke for when it was added, which a link may change
         ("previous", np.int32),  # by the same rater
         ("before", np.int32),  # the neighbours among each rater's latest entries
         ("after", np.int32),
@@ -85,33 +86,29 @@ def start(track: Track, folds: Folds, seller: int) -> None:
 
 
 @inlined
-def find_latest(facts: Arrays, track: Track, row: int, view: int) -> tuple[int, int, int]:
-    """The hash, slot and latest entry of this rating's rater."""
-    rater = verdicts.principal_of(facts, row, view)
+def find_latest(track: Track, rater: int) -> tuple[int, int, int]:
+    """The hash, slot and latest entry of this rater."""
     hashed = mix(rater, rater)
     slot, entry = first_probe(track.latest, hashed)
-    while (
-        entry != NONE
-        and verdicts.principal_of(facts, wide(track.entries[entry].row), view) != rater
-    ):
+    while entry != NONE and track.entries[entry].rater != rater:
         slot, entry = probe(track.latest, hashed, slot)
     return hashed, slot, entry
 
 
 @leaf
-def reindex(facts: Arrays, track: Track, view: int) -> None:
+def reindex(track: Track) -> None:
     """Fill an empty index, in the order that `go_back` undoes."""
     for entry in range(track.positions[HEAD].size):
-        hashed, slot, _ = find_latest(facts, track, wide(track.entries[entry].row), view)
+        hashed, slot, _ = find_latest(track, wide(track.entries[entry].rater))
         put(track.latest, slot, hashed, entry)
 
 
 @leaf
-def go_back(facts: Arrays, track: Track, size: int, view: int) -> None:
+def go_back(track: Track, size: int) -> None:
     """To the snapshot with this many entries."""
     entries = track.entries
     for entry in range(track.positions[HEAD].size - 1, size - 1, -1):
-        hashed, slot, _ = find_latest(facts, track, wide(entries[entry].row), view)
+        hashed, slot, _ = find_latest(track, wide(entries[entry].rater))
         previous = wide(entries[entry].previous)
         if previous == NONE:
             track.latest[slot] = 0  # the last one in, so no other probe passes over it
@@ -229,10 +226,11 @@ def _append(
     at, day, horizon = wide(position.size), facts.ratings[row].time_us // DAY, ticks[1]
     if fold.days and day > fold.day:
         _end_day(facts, rules, track, day)
-    hashed, slot, previous = find_latest(facts, track, row, verdicts.view_of(horizon))
+    rater = verdicts.principal_of(facts, row, verdicts.view_of(horizon))
+    hashed, slot, previous = find_latest(track, rater)
     put(track.latest, slot, hashed, at)
     entry, gap = entries[at], _gap(facts, track, day, previous)
-    entry.row, entry.previous, entry.before = row, previous, at - 1
+    entry.row, entry.rater, entry.previous, entry.before = row, rater, previous, at - 1
     entry.held = -1.0 - _first_of_day(track, previous) if gap == 0 else 0.0
     if at:
         entries[at - 1].after = at
@@ -294,7 +292,7 @@ def fold_rows(
             old_us = UP_TO_DATE if old == NONE else facts.ratings[old].time_us
             differs_from_us = min(differs_from_us, min(old_us, rating.time_us))
         if facts.groups[rating.rater, layout.CLOSED] != facts.groups[rating.rater, layout.LIVE]:
-            differs_from_us = NONE  # the other view has other raters
+            differs_from_us = min(differs_from_us, rating.time_us)  # the views have other raters
         _append(facts, rules, track, rows[at], ticks)
     if position.size < old_size:
         old_us = facts.ratings[track.entries[position.size].row].time_us

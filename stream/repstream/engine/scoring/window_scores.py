@@ -31,7 +31,7 @@ def means_and_medians(
 
     in_parts(score, facts.sellers.data["rows"][sellers[small]] + _ROWS_PER_SELLER)
     for place in large.tolist():
-        tally = big.current(int(sellers[place]), closed, view).tally(int(as_of_us[place]), view)
+        tally = big.current(int(sellers[place]), closed, view).tally(int(as_of_us[place]))
         means[place], medians[place], raters[place] = mean_and_median(
             tally, rules.frequency_floor, rules.unfair_billionths
         )

@@ -30,5 +30,5 @@ class Arrays(NamedTuple):
     pair_index: Array
     trade_index: Array
     deal_index: Array
-    branches: Array  # by trade: the earlier and the later versions below it, as a row plus one
+    branches: Array  # by trade: the versions below it, and at a root the first sales. See `trades`
     sizes: Ints

@@ -159,6 +159,11 @@ class Facts:
         imported: Bools = self.marks.data[rows] & layout.IMPORTED != 0
         return imported
 
+    def delisted(self, sellers: Ints, view: int) -> Bools:
+        flags = self.users.data["flags"][self.sellers.data["user"][sellers]]
+        delisted: Bools = flags & layout.DELISTED << view != 0
+        return delisted
+
     def flag_sellers(self, sellers: Array, flags: int) -> None:
         """Any of their ratings may have changed, in the views that the flags name."""
         self.sellers.data["flags"][sellers] |= flags
@@ -261,7 +266,7 @@ def _new_index(entries: int) -> Array:
 
 
 def _new_branches(trade_index: Array) -> Array:
-    return blank(len(trade_index), (np.int32, 2))
+    return blank(len(trade_index), (np.int32, 4))
 
 
 def _full(limit: str) -> RepstreamError:

@@ -2,17 +2,23 @@
 
 One transaction id between the same two parties can come in many versions. They form a treap,
 ordered by time, so that a producer stuck on one id costs a logarithm and not a scan.
+A trade's `branches` hold rows plus one: the earlier and the later version below it, and at the
+root the sale that counts in each view, where that is known.
 """
 
 import numpy as np
 
 from repstream.engine import layout
-from repstream.engine.layout import DEAD, ERASING, NONE, SALE, VERSIONED
+from repstream.engine.layout import DEAD, ERASING, LIVE, NONE, SALE, VERSIONED
 from repstream.engine.storage.admission import intern_parties, mention, name_user, seller_of
 from repstream.engine.storage.arrays import TRADES, Arrays
 from repstream.engine.structures.index import expect, first_probe, mix, probe, put, wide
 from repstream.native.compiled import Array, Bytes, Ints, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
+
+_FIRST_SALES = 2  # their place in `branches`
+_UNKNOWN, _NO_SALE = -1, -2
+_HIDDEN = (DEAD, DEAD | ERASING)  # by view
 
 
 @leaf
@@ -126,35 +132,57 @@ def _file(facts: Arrays, row: int) -> tuple[int, int]:
     if above != NONE:
         facts.branches[above, int(later)] = row + 1
         return row, root
+    if root != NONE:
+        _pass_on(facts, root, row)
     put(facts.trade_index, slot, _hash(owner, other, trade.transaction), row)
     return row, row
 
 
 @leaf
-def _has_other_sale(facts: Arrays, root: int, row: int) -> bool:
-    version = version_from(facts, root, wide(0))
-    while version != NONE:
-        if version != row and facts.trades[version].flags & (SALE | ERASING) == SALE:
-            return True
-        version = version_after(facts, root, version)
-    return False
+def _pass_on(facts: Arrays, old_root: int, root: int) -> None:
+    for place in range(_FIRST_SALES, _FIRST_SALES + 2):
+        facts.branches[root, place] = facts.branches[old_root, place]
 
 
 @leaf
-def is_first_sale(facts: Arrays, row: int, hidden: int) -> bool:
-    """Whether no version without the flags `hidden` is counted before this one."""
+def _is_before(facts: Arrays, row: int, first: int, view: int) -> bool:
+    """Whether this version is a sale that the view would count in place of `first`."""
+    trade = facts.trades[row]
+    if trade.flags & (SALE | _HIDDEN[view]) != SALE:
+        return False
+    if first < 0 or trade.tick != facts.trades[first].tick:
+        return bool(first < 0 or trade.tick < facts.trades[first].tick)
+    return _compare(facts, row, first) < 0
+
+
+@leaf
+def _first_sale(facts: Arrays, root: int, view: int) -> int:
+    """Only an erasure makes it read all the versions again."""
+    first = wide(facts.branches[root, _FIRST_SALES + view]) - 1
+    if first == _UNKNOWN or (first >= 0 and facts.trades[first].flags & _HIDDEN[view]):
+        first, version = wide(_NO_SALE), version_from(facts, root, wide(0))
+        while version != NONE:
+            first = version if _is_before(facts, version, first, view) else first
+            version = version_after(facts, root, version)
+        facts.branches[root, _FIRST_SALES + view] = first + 1
+    return first
+
+
+@leaf
+def _offer_sale(facts: Arrays, root: int, row: int) -> None:
+    for view in range(2):
+        if _is_before(facts, row, _first_sale(facts, root, view), view):
+            facts.branches[root, _FIRST_SALES + view] = row + 1
+
+
+@leaf
+def is_first_sale(facts: Arrays, row: int, view: int) -> bool:
+    """Whether a sale that the view sees is the one of its versions that counts."""
     trade = facts.trades[row]
     if not trade.flags & VERSIONED:
         return True
     root = find_trade(facts, wide(trade.owner), wide(trade.other), trade.transaction)[1]
-    version, passed = version_from(facts, root, wide(0)), False
-    while version != NONE:
-        rival, passed = facts.trades[version], passed or version == row
-        earlier = rival.tick < trade.tick or (rival.tick == trade.tick and not passed)
-        if earlier and rival.flags & (SALE | hidden) == SALE:
-            return False
-        version = version_after(facts, root, version)
-    return True
+    return _first_sale(facts, root, view) == row
 
 
 @kernel
@@ -179,17 +207,22 @@ def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, term
         trade.time_us, trade.flags = arrival.time_us, SALE if sale else 0
         if len(terms):
             facts.terms[spare].price, facts.terms[spare].domain = terms[at].price, terms[at].domain
+        # Until it has its tick, it is behind every sale that is known.
+        trade.tick = layout.LAST_TICK
         row, root = _file(facts, spare)
         if row == spare:
             facts.sizes[TRADES] += 1
             if sale:
                 name_user(facts, owner, names, name_at, wide(arrival.name_size))
-                known = trade.flags & VERSIONED != 0 and _has_other_sale(facts, root, row)
-                counts = not (known or trade.flags & layout.CANCELLED << layout.LIVE)
-                facts.sellers[seller_of(facts, owner)].sales[layout.LIVE] += counts
+                first = _first_sale(facts, root, wide(LIVE)) if trade.flags & VERSIONED else row
+                known = first >= 0 and first != row
+                counts = not (known or trade.flags & layout.CANCELLED << LIVE)
+                facts.sellers[seller_of(facts, owner)].sales[LIVE] += counts
         elif ticks[at] >= facts.trades[row].tick:
             continue
         facts.trades[row].tick, rows[at] = ticks[at], row
+        if sale and facts.trades[row].flags & VERSIONED:
+            _offer_sale(facts, root, row)
         if sale:
             mention(facts.sellers, seller_of(facts, owner), ticks[at], arrival.time_us)
     return rows
@@ -228,6 +261,7 @@ def unfile_trades(facts: Arrays, rows: Ints) -> None:
         if above != NONE:
             facts.branches[above, int(later)] = rest + 1
         elif rest != NONE:
+            _pass_on(facts, row, rest)
             put(facts.trade_index, slot, _hash(owner, other, trade.transaction), rest)
 
 

@@ -33,6 +33,11 @@ class Lookup:
         found: Ints = near[places_in(wanted, self._keys(self._table.data.take(near))) != NONE]
         return found
 
+    def row_of(self, keys: Array) -> Ints:
+        """For each key, the first row that has it, or NONE."""
+        rows, wanted = self.rows(keys), keys.astype(np.int64)
+        return np.append(rows, NONE)[places_in(self._keys(self._table.data.take(rows)), wanted)]
+
     def _keys(self, rows: Array) -> Keys:
         return self._keys_of(rows).astype(np.int64)
 
