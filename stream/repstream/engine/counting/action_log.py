@@ -18,8 +18,8 @@ class ActionLog:
 
     def __init__(self, facts: Facts, erasures: Erasures, secret: Secret, tick_us: int) -> None:
         self._facts, self._erasures, self._tick_us = facts, erasures, tick_us
-        self._rulings = Rulings()
-        self.moderation = Moderation(facts, self._rulings, secret)
+        self.rulings = Rulings()
+        self.moderation = Moderation(facts, self.rulings, secret)
         # Both hold rows of the table. A row is queued again when a copy is due earlier.
         self._queue, self._lapses = TickQueue(np.int64), TickQueue(np.int64)
 
@@ -35,7 +35,7 @@ class ActionLog:
         actions["type"] &= ~np.uint8(layout.BUYERS_COPY)
         actions["position"], actions["tick"] = 0, ticks
         actions["until_us"] = untils_us if len(untils_us) else 0
-        places, rows = self._rulings.record(actions[ticks != NONE])
+        places, rows = self.rulings.record(actions[ticks != NONE])
         self._await(rows, closed)
         self._apply(rows, LIVE, closed)
         news = self._take(rows)
@@ -47,7 +47,7 @@ class ActionLog:
         """Gives the ratings that a retraction, ban or hold reaches in this tick."""
         if self.first_tick != tick:
             return np.empty(0, np.int64)
-        self._rulings.lapsed_us = (tick + 1) * self._tick_us
+        self.rulings.lapsed_us = (tick + 1) * self._tick_us
         taken_out = self._apply(self._queue.pop(tick), CLOSED, tick - 1)
         lapsed = self._take(self._lapses.pop(tick))
         for view in (CLOSED, LIVE) if len(lapsed) else ():
@@ -71,7 +71,7 @@ class ActionLog:
 
         The second list leaves out what no other shard can have.
         """
-        rows = self._rulings.standing(LIVE)
+        rows = self.rulings.standing(LIVE)
         actions = self._take(rows)
         matched = np.isin(actions["id"], actions["id"][self._matching(rows)])
         shared = ~layout.ON_RATING[actions["type"]] | (actions["other"] == 0)
@@ -79,7 +79,7 @@ class ActionLog:
 
     def note_matches(self) -> Ints:
         """Gives the ids of those that have ever matched, though what they named may go."""
-        rulings, rows = self._rulings, self._rulings.standing(CLOSED)
+        rulings, rows = self.rulings, self.rulings.standing(CLOSED)
         rulings.matched.data[rows] = self._matching(rows)
         return np.unique(rulings.actions.rows["id"][rulings.matched.rows])
 
@@ -90,19 +90,19 @@ class ActionLog:
         kept |= actions["tick"] > closed
         if not kept.all():
             gone = actions[~kept]
-            self._rulings.keep(kept)
+            self.rulings.keep(kept)
             self._queue, self._lapses = TickQueue(np.int64), TickQueue(np.int64)
             for view, rows in self._queue_all(closed).items():
-                self._rulings.enter(rows, view)
+                self.rulings.enter(rows, view)
                 self.moderation.apply(gone, view, closed)
 
     @property
     def saved(self) -> Array:
-        return self._rulings.actions.rows
+        return self.rulings.actions.rows
 
     def restore(self, actions: Array, matched: Ints, closed: int) -> None:
-        self._rulings.record(actions)
-        self._rulings.matched.rows[:] = np.isin(self.saved["id"], matched)
+        self.rulings.record(actions)
+        self.rulings.matched.rows[:] = np.isin(self.saved["id"], matched)
         flags = self._facts.sellers.rows["flags"].copy()  # the stored folds know these actions
         for view, rows in self._queue_all(closed).items():
             self._apply(rows, view, closed)
@@ -115,7 +115,7 @@ class ActionLog:
         return {CLOSED: rows[self.saved["tick"][rows] <= closed], LIVE: rows}
 
     def _await(self, rows: Ints, closed: int) -> None:
-        self._rulings.lapsed_us = (closed + 1) * self._tick_us
+        self.rulings.lapsed_us = (closed + 1) * self._tick_us
         actions = self._take(rows)
         # A hold lapses at the first close at or after its end.
         lapses = np.minimum((actions["until_us"] - 1) // self._tick_us, layout.LAST_TICK)
@@ -126,17 +126,17 @@ class ActionLog:
             queue.add(ticks[ticks > closed], rows[ticks > closed])
 
     def _apply(self, rows: Ints, view: int, closed: int) -> Ints:
-        rows = rows[self._rulings.actions.data["type"][rows] != ERASE]
+        rows = rows[self.rulings.actions.data["type"][rows] != ERASE]
         if not len(rows):
-            return rows
-        self._rulings.enter(rows, view)
+            return np.empty(0, np.int64)
+        self.rulings.enter(rows, view)
         return self.moderation.apply(self._take(rows), view, closed)
 
     def _matching(self, rows: Ints) -> Array:
-        matched = self._rulings.matched.data[rows]
+        matched = self.rulings.matched.data[rows]
         if not matched.all():
             matched[~matched] = self.moderation.matching(self._take(rows[~matched]))
         return matched
 
     def _take(self, rows: Ints) -> Array:
-        return self._rulings.actions.data.take(rows)
+        return self.rulings.actions.data.take(rows)
