@@ -10,7 +10,7 @@ install = ($(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 EXTRAS = $(shell $(BIN)/python -c "import tomllib; \
 	print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['optional-dependencies'], sep=',')")
 
-.PHONY: help demo test slow debezium lint format chaos bench lock
+.PHONY: help demo test quick slow debezium lint format chaos bench lock
 .NOTPARALLEL:
 
 help: ## list these targets
@@ -22,8 +22,11 @@ demo: .venv/has-local ## score a simulated marketplace under attack, on real Kaf
 test: lint ## run every check and test; ARGS go to pytest
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
+quick: .venv/has-all ## run some tests with no lint, such as ARGS=tests/scores after editing a formula
+	$(BIN)/pytest -x $(ARGS)
+
 slow: .venv/has-all ## run the tests that take too long for `make test`
-	$(BIN)/pytest -m slow $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 debezium: .venv/has-all ## run the bridge on real PostgreSQL, Kafka Connect and Debezium
 	$(BIN)/pytest -m slow tests/bridge/test_debezium.py $(ARGS)

@@ -1,11 +1,48 @@
 import os
+import random
 import shutil
+import time
 import uuid
 
 import pytest
 
 from repstream.local.kafka import KafkaServer
 from repstream.local.redis import RedisServer
+
+_OUT_OF_TIME = "left for another run of the rotation"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--rotate", metavar="SEED", help="take the files in an order of this seed")
+    parser.addoption("--start-by", type=float, metavar="UNIX_TIME", help="start no test after this")
+
+
+def pytest_configure(config):
+    config.option.reportchars += "s"  # each skip is listed, with its reason
+
+
+def pytest_collection_modifyitems(config, items):
+    if seed := config.option.rotate:
+        items.sort(key=lambda item: random.Random(seed + item.location[0]).random())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if item.config.option.start_by and time.time() > item.config.option.start_by:
+        pytest.skip(_OUT_OF_TIME)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has every program and data set, so a skip there would hide a check."""
+    report = yield
+    if (
+        report.skipped
+        and os.environ.get("CI") == "true"
+        and _OUT_OF_TIME not in str(report.longrepr)
+    ):
+        report.outcome, report.longrepr = "failed", f"CI may not skip: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -44,17 +44,33 @@ def has_checkpoint(up):
         return any(system.records(name) for name in system.topics() if "changelog" in name)
 
 
-@pytest.mark.parametrize("commit", RELEASES.values())
+FIRST, SECOND = RELEASES.values()
+EARNED, HISTORY = {"REPSTREAM_PRESET": "earned"}, {"REPSTREAM_HISTORY": "400d"}
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
-    "log", [moderated_shops, pytest.param(bitcoin_otc, marks=pytest.mark.slow)]
+    ("commit", "log", "more"),
+    [
+        (SECOND, moderated_shops, EARNED | HISTORY),
+        slow(SECOND, moderated_shops, EARNED),
+        slow(SECOND, moderated_shops, HISTORY),
+        slow(SECOND, moderated_shops, {}),
+        slow(SECOND, bitcoin_otc, EARNED),
+        slow(FIRST, moderated_shops, {}),  # it has neither the preset nor `history`
+        slow(FIRST, bitcoin_otc, {}),
+    ],
 )
-def test_this_code_goes_on_where_a_release_stopped(tmp_path, commit, log):
+def test_this_code_goes_on_where_a_release_stopped(tmp_path, commit, log, more):
     events, settings = log()
     lines = [orjson.dumps(each) + b"\n" for each in sorted(events, key=lambda each: each["time"])]
     half = len(lines) // 2
     for name, part in (("whole", lines), ("first", lines[:half]), ("rest", lines[half:])):
         (tmp_path / f"{name}.jsonl").write_bytes(b"".join(part))
-    new = settings | {"REPSTREAM_CLOCK": "events"}
+    new = settings | more | {"REPSTREAM_CLOCK": "events"}
     old = new | environment_of(commit)
 
     def run(env, *words):

@@ -10,7 +10,7 @@ import pytest
 
 from repstream.local.jars import cache_folder
 
-RELEASES = {1: "ccb3dae"}  # by format version
+RELEASES = {1: "ccb3dae", 2: "641e3ef"}  # by format version
 
 
 def environment_of(commit):
@@ -27,7 +27,8 @@ def environment_of(commit):
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(unfinished, filter="data")
         Path(unfinished).rename(folder)
-    return {"PYTHONPATH": str(folder / "stream"), "NUMBA_CACHE_DIR": str(folder / "kernels")}
+    kernels = {"NUMBA_CACHE_DIR": str(folder / "kernels"), "NUMBA_BOUNDSCHECK": "0"}
+    return {"PYTHONPATH": str(folder / "stream"), **kernels}
 
 
 def assert_holds(ours, released):
