@@ -1,11 +1,12 @@
 # Kafka, Redis, two workers and the console on one machine. See docs/deployment.md.
+# The secret and the tokens come from the file .env beside this one.
 name: repstream
 
 x-settings: &settings
   REPSTREAM_BROKER: kafka:19092
   REPSTREAM_REDIS: redis://redis:6379
-  REPSTREAM_PRESET: earned  # data stored under other scoring settings needs a rebuild first
-  REPSTREAM_SECRET: ${REPSTREAM_SECRET:?set it to a long random text, and keep it}
+  REPSTREAM_PRESET: ${REPSTREAM_PRESET:-earned}  # data stored under other scoring settings needs a rebuild first
+  REPSTREAM_SECRET: ${REPSTREAM_SECRET:?put a long random text in .env, and keep it}
 
 x-repstream: &repstream
   build:
@@ -85,6 +86,12 @@ services:
       <<: *settings
       REPSTREAM_READ_TOKEN: ${REPSTREAM_READ_TOKEN:-}
       REPSTREAM_WRITE_TOKEN: ${REPSTREAM_WRITE_TOKEN:-}
+      REPSTREAM_MODERATOR_TOKENS: ${REPSTREAM_MODERATOR_TOKENS:-}
+      REPSTREAM_RIGHTS: ${REPSTREAM_RIGHTS:-}
+      REPSTREAM_PROXY_HEADER: ${REPSTREAM_PROXY_HEADER:-}
+      REPSTREAM_PROXY_SECRET: ${REPSTREAM_PROXY_SECRET:-}
+      REPSTREAM_PATH_PREFIX: ${REPSTREAM_PATH_PREFIX:-}
+      REPSTREAM_CORS_ORIGINS: ${REPSTREAM_CORS_ORIGINS:-}
     healthcheck:
       test:
         - CMD
@@ -99,7 +106,9 @@ services:
     <<: *repstream
     profiles: [bridge]
     command: [bridge, /etc/repstream/bridge.toml]
+    tmpfs: []
     volumes:
+      - bridge-scratch:/tmp # a long history is sorted here, so it must be a disk
       - type: bind
         source: ./bridge.toml
         target: /etc/repstream/bridge.toml
@@ -120,3 +129,4 @@ services:
 
 volumes:
   kafka:
+  bridge-scratch:

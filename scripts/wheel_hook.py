@@ -43,6 +43,7 @@ class KernelHook(BuildHookInterface):
         command = [sys.executable, root / "scripts" / "compile_kernels.py", "kernels"]
         subprocess.run(command, cwd=self._folder, env=variables, check=True)
         build_data["force_include"][str(self._folder / "kernels")] = "repstream/native/machine_code"
+        build_data.update(infer_tag=True, pure_python=False)  # they suit one Python and platform
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         if self._folder:

@@ -36,6 +36,34 @@ def test_the_compose_file_meets_its_schema():
     subprocess.run([sys.executable, *command, ROOT / "docker-compose.yml"], check=True)
 
 
+def test_the_guide_makes_a_secret_once_and_keeps_it_in_a_file(tmp_path):
+    guide = (ROOT / "docs" / "deployment.md").read_text()
+    script = re.search(r"## Compose\n\n(.+?)\n +docker compose up", guide, re.S)[1]
+    made = []
+    for _ in range(2):
+        subprocess.run(["sh", "-c", script], cwd=tmp_path, check=True)
+        made.append((tmp_path / ".env").read_text())
+    assert made[0] == made[1]
+    assert re.fullmatch(r"REPSTREAM_SECRET=\w{64}\nREPSTREAM_WRITE_TOKEN=\w{64}\n", made[0])
+    assert (tmp_path / ".env").stat().st_mode & 0o077 == 0
+
+
+def test_the_pod_monitor_reaches_every_pod_that_serves_metrics():
+    monitor = yaml.safe_load((ROOT / "deploy/monitoring/podmonitor.yaml").read_text())["spec"]
+    (selector,), (endpoint,) = (
+        monitor["selector"]["matchExpressions"],
+        monitor["podMetricsEndpoints"],
+    )
+    serving = {
+        each["spec"]["template"]["metadata"]["labels"][selector["key"]]
+        for each in MANIFESTS
+        if each["kind"] == "Deployment"
+        and each["spec"]["template"]["spec"]["containers"][0]["ports"][0]["name"]
+        == endpoint["port"]
+    }
+    assert serving == set(selector["values"])
+
+
 @pytest.mark.parametrize("manifest", MANIFESTS, ids=lambda each: each["kind"])
 def test_a_manifest_meets_its_schema(manifest):
     kubernetes_validate.validate(manifest, kubernetes_validate.latest_version(), strict=True)
@@ -76,7 +104,7 @@ class Network:
 
     def move(self, text):
         text = re.sub(r"\b(kafka|redis|localhost)(?=:\d)|0\.0\.0\.0", "127.0.0.1", text)
-        text = re.sub(r"\$\{(\w+):[-?][^}]*\}", lambda name: KEYS.get(name[1], ""), text)
+        text = re.sub(r"\$\{(\w+):[-?]([^}]*)\}", lambda name: KEYS.get(name[1], name[2]), text)
         return re.sub(rf"\b({'|'.join(self.ports)})\b", lambda at: str(self.ports[at[0]]), text)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -87,6 +88,8 @@ def test_a_wheel_replays_alone_and_runs_up_with_its_extra_and_never_compiles(tmp
     flags = "--python", sys.executable, "--out-dir", tmp_path
     run(find_uv_bin(), "build", *flags, ROOT, cwd=tmp_path, env=env)
     (wheel,) = tmp_path.glob("*.whl")
+    assert f"-cp3{sys.version_info.minor}-" in wheel.name
+    assert not wheel.name.endswith("-any.whl")
     with zipfile.ZipFile(wheel) as archive:
         carried = {Path(name).name.rpartition("-")[0] for name in archive.namelist()}
     assert outermost_kernels() - carried == set(), "scripts/compile_kernels.py must reach these"
@@ -128,3 +131,17 @@ def test_the_lock_pins_every_dependency_and_names_no_registry():
             if name != "repstream":
                 assert name in versions, f"{name} is not in the lock: run `make lock`"
                 assert versions[name] in wanted.specifier, f"{name} changed: run `make lock`"
+
+
+@pytest.mark.slow
+def test_the_images_build_installs_only_what_the_lock_names(tmp_path):
+    dockerfile = (ROOT / "deploy" / "Dockerfile").read_text().replace("\\\n", "")
+    (line,) = re.findall(r"^RUN (.+)", dockerfile, re.M)
+    script = line.replace("/opt/", f"{tmp_path}/").replace("python -m", f"{sys.executable} -m")
+    said = run("sh", "-c", script, cwd=ROOT, env={"BUILD_KERNELS": "none", "RUST_LOG": "uv=debug"})
+    chosen = set(re.findall(r"Selecting: ([\w.-]+==\S+)", said.stderr))
+    assert any(each.startswith("hatchling==") for each in chosen)
+    assert chosen <= {line.split()[0] for line in LOCK.read_text().splitlines()}
+    assert (
+        "repstream" in run(tmp_path / "repstream/bin/repstream", "--version", cwd=tmp_path).stdout
+    )

@@ -63,3 +63,15 @@ def test_a_bad_download_is_refused_and_not_kept(repository, body, complaint):
     with pytest.raises(RepstreamError, match=complaint):
         repository.fetch()
     assert not list(jars.cache_folder().rglob("*.jar"))
+
+
+@pytest.mark.parametrize("home", [None, "/proc/none"])
+def test_a_user_with_no_home_is_lent_a_cache(repository, tmp_path, monkeypatch, home):
+    def unknown(uid):
+        raise KeyError(uid)
+
+    monkeypatch.setattr("os.environ", {"HOME": home} if home else {})
+    monkeypatch.setattr("pwd.getpwuid", unknown)
+    jars.lend_cache(tmp_path / "spare")
+    assert jars._repositories()
+    assert repository.fetch().parent == tmp_path / "spare/repstream/jars"

@@ -84,3 +84,15 @@ def test_a_child_reads_back_exactly_the_settings_it_was_given(monkeypatch):
     monkeypatch.setenv("REPSTREAM_WINDOW", "1d")
     monkeypatch.setattr("os.environ", environment_for(settings))
     assert load_settings() == settings
+
+
+def test_a_child_that_cannot_stop_without_its_server_is_killed_and_says_why(tmp_path, monkeypatch):
+    monkeypatch.setattr("repstream.local.supervisor._SLOW_STOP_S", 0.2)
+    notes, server = [], Script(tmp_path, "echo up; exec sleep 60", "server")
+    worker = Script(tmp_path, "trap '' TERM; echo up; sleep 60", "worker")
+    with Supervisor(notes.append) as supervisor:
+        supervisor.start([server])
+        supervisor.start([worker])
+        server.kill()
+    assert notes == ["killing worker: server is down"]
+    assert not worker.running

@@ -1,6 +1,9 @@
+import contextlib
 import json
+import re
 import signal
 import socket
+import subprocess
 
 import pytest
 import redis
@@ -117,3 +120,34 @@ def test_a_busy_port_is_one_line(tmp_path, flag):
 def test_bad_usage_is_one_line(tmp_path, flags, complaint):
     (tmp_path / "file").touch()
     assert complaint in refusal(tmp_path, *flags, status=2)
+
+
+def fill(path):
+    with contextlib.suppress(OSError), path.open("ab", buffering=0) as file:
+        while file.write(bytes(4096)):
+            pass
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_named_while_running_and_at_the_next_start_and_loses_nothing(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=50m", "tmpfs", disk]).returncode:
+        pytest.skip("this user may not mount a small disk")
+    flags = "--no-console", "--clock=events", "--scale=0..10", f"--dir={disk}/up"
+    try:
+        with Up(tmp_path, *flags) as up:
+            publish(up, tmp_path, "shop", day=1)
+            wait_for(lambda: mean(up, "shop"))
+            fill(disk / "filler")
+            wait_for(lambda: "is full" in up.errors())
+            stop(up, signal.SIGTERM)
+            assert "waiting for" not in up.errors()
+        fill(disk / "filler")
+        said = repstream("up", *FREE_PORTS, *flags, cwd=tmp_path, status=1).stderr
+        assert re.search("is full|No space left", said)
+        (disk / "filler").unlink()
+        with Up(tmp_path, *flags) as up:
+            assert wait_for(lambda: mean(up, "shop")) == 9
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)

@@ -1,5 +1,6 @@
 """Kafka's jars: fetched once into the user's cache folder, and checked against `jars.sha256`."""
 
+import contextlib
 import fcntl
 import hashlib
 import os
@@ -27,7 +28,9 @@ class Jar:
         return f"{self.artifact}-{self.version}.jar"
 
     def is_at(self, path: Path) -> bool:
-        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
+        if not os.access(path, os.R_OK):
+            return False
+        return hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
 
 def pinned_jars() -> list[Jar]:
@@ -37,6 +40,19 @@ def pinned_jars() -> list[Jar]:
 
 def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "repstream" / "jars"
+
+
+def lend_cache(spare: Path) -> None:
+    """For a user who has no cache folder to write in, this process and its children use `spare`."""
+    try:
+        Path.home()
+    except RuntimeError:
+        os.environ["HOME"] = str(spare)  # jgo looks there for its settings
+        os.environ.setdefault("XDG_CACHE_HOME", str(spare))
+    with contextlib.suppress(OSError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+    if not os.access(cache_folder(), os.W_OK) and missing(pinned_jars()):
+        os.environ["XDG_CACHE_HOME"] = str(spare)
 
 
 def missing(jars: Sequence[Jar]) -> list[Jar]:
@@ -56,7 +72,9 @@ def fetch(jars: Sequence[Jar], repositories: Sequence[str] | None = None) -> lis
 
 def _repositories() -> list[str]:
     """The mirrors in jgo's own settings, then Maven Central."""
-    mirrors = require_local("jgo.config").GlobalSettings.load().repositories
+    mirrors = {}
+    with contextlib.suppress(PermissionError):  # HOME may be another user's, as after `su`
+        mirrors = require_local("jgo.config").GlobalSettings.load().repositories
     return [*mirrors.values(), require_local("jgo.constants").MAVEN_CENTRAL_URL]
 
 

@@ -1,5 +1,6 @@
 """The life of a long-running program: start, answer, stop, and start again on the same data."""
 
+import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,8 @@ from repstream.errors import RepstreamError
 from repstream.local.ports import HOST, free_port, require_free
 from repstream.local.process import Tethered, describe_exit
 
-_STOP_PATIENCE_S = 30
+STOP_PATIENCE_S = 30
+_FULL_BELOW_BYTES = 1 << 20
 _LOG_LIMIT_BYTES = 10_000_000
 _TAIL_BYTES = 64_000
 
@@ -88,8 +90,8 @@ class Program(ABC):
         if self._process is not None:
             self._process.terminate()
 
-    def wait_until_stopped(self) -> None:
-        self._finish(_STOP_PATIENCE_S)
+    def wait_until_stopped(self, patience_s: float = STOP_PATIENCE_S) -> None:
+        self._finish(patience_s)
 
     def stop(self) -> None:
         """Shut it down in good order, and kill it if that takes too long."""
@@ -113,7 +115,19 @@ class Program(ABC):
 
     def failure(self, what: str) -> RepstreamError:
         said = f" after saying: {words}" if (words := self.last_words()) else ""
-        return RepstreamError(f"{self.name} {what}{said} (see {self.log})")
+        # On a full disk its last words may never have been written.
+        where = f"; {full}" if (full := self.full_disk()) else f" (see {self.log})"
+        return RepstreamError(f"{self.name} {what}{said}{where}")
+
+    def full_disk(self) -> str | None:
+        """What to tell its user, if the disk of its log has no room."""
+        try:
+            disk = os.statvfs(self.log.parent)
+        except OSError:
+            return None
+        if disk.f_bavail * disk.f_frsize < _FULL_BELOW_BYTES or disk.f_favail == 0 < disk.f_files:
+            return f"the disk that holds {self.log.parent.parent} is full, so free some space"
+        return None
 
     def _run_to_end(self, command: Sequence[str | Path]) -> None:
         self._spawn(command)

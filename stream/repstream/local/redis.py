@@ -12,7 +12,7 @@ from repstream.local.program import Server
 
 
 class RedisServer(Server):
-    """`stop` keeps the data for the next start. A crash loses it, as a cache may.
+    """`stop` keeps the data for the next start. A crash or a full disk loses it, as a cache may.
 
     `arguments` follow the defaults on the command line, and so override them.
     """
@@ -38,7 +38,7 @@ class RedisServer(Server):
         return [
             self._binary,
             *("--bind", HOST, "--port", str(self.port), "--dir", self.folder),
-            *("--save", "", "--shutdown-on-sigterm", "save", "--dbfilename", snapshot),
+            *("--save", "", "--shutdown-on-sigterm", "save force", "--dbfilename", snapshot),
             *self._arguments,
         ]
 

@@ -8,13 +8,14 @@ from typing import NoReturn, Self
 from repstream.errors import UsageError
 from repstream.local.commands import Command
 from repstream.local.process import describe_exit
-from repstream.local.program import Program, read_from
+from repstream.local.program import STOP_PATIENCE_S, Program, read_from
 
 _FIRST_DELAY_S = 0.5
 _LONGEST_DELAY_S = 30.0
 _STEADY_AFTER_S = 60.0  # a run this long ends a series of failures
 _TRIES_TO_START = 3
 _REMINDER_S = 30.0
+_SLOW_STOP_S = 4.0
 
 
 @dataclass
@@ -50,8 +51,12 @@ class Supervisor:
             self.tend()
 
     def run_forever(self) -> NoReturn:
+        said = None
         while True:
             time.sleep(0.2)
+            if (full := self._stages[0][0].program.full_disk()) and not said:
+                self._note(full)
+            said = full
             self.tend()
 
     def tend(self) -> None:
@@ -66,10 +71,24 @@ class Supervisor:
     def __exit__(self, *_: object) -> None:
         # Workers go before the servers that they need in order to stop cleanly.
         for stage in reversed(self._stages):
-            for watched in stage:
-                watched.program.ask_to_stop()
-            for watched in stage:
-                watched.program.wait_until_stopped()
+            self._stop([watched.program for watched in stage])
+
+    def _stop(self, programs: Sequence[Program]) -> None:
+        """All state survives a kill, so wait only while a clean stop is possible."""
+        for program in programs:
+            program.ask_to_stop()
+        began, servers = time.monotonic(), [each.program for each in self._stages[0]]
+        while time.monotonic() < began + _SLOW_STOP_S and any(each.running for each in programs):
+            time.sleep(0.05)
+        for program in programs:
+            gone = (f"{s.name} is down" for s in servers if s not in programs and not s.running)
+            obstacle = program.full_disk() or next(gone, None)
+            if program.running:
+                killing = f"killing {program.name}: {obstacle}"
+                self._note(killing if obstacle else f"waiting for {program.name} to stop")
+            program.wait_until_stopped(
+                0 if obstacle else began + STOP_PATIENCE_S - time.monotonic()
+            )
 
     def _tend(self, watched: _Watched) -> None:
         program = watched.program

@@ -77,6 +77,7 @@ def run(args: argparse.Namespace) -> int:
     _interrupt_on_signals()
     with contextlib.suppress(KeyboardInterrupt), _place(args) as path, open_folder(path) as folder:
         ports.require_free()
+        jars.lend_cache(folder.path / "cache")
         stack = Stack(folder, ports, settings)
         with Supervisor(_note) as supervisor:
             _start_servers(supervisor, stack)
