@@ -77,7 +77,7 @@ def test_no_rows_print_nothing(capsys, format):
 
 
 def whole(seller, **hidden):
-    fields = {"score": 0.5, "ratings": 1_200_000, "trades": 9, "guarded": 0.4, "mean": -9.5}
+    fields = {"score": 0.5, "ratings": 1_200_000, "trades": 9, "guarded": 0.5, "mean": -9.5}
     public = {"score": 0.25, "ratings_at_least": 1000, "stars": 2.0}
     hidden = fields | {"median": 1.0, "sporas": 0.1, "alerts": [], "stars": -8.5} | hidden
     return {"seller": seller, "as_of": "2024-03-03T00:00:00Z", "public": public, "hidden": hidden}
@@ -103,3 +103,18 @@ def test_a_table_of_scores_fits_100_columns(capsys, seller, alerts):
     shown = lines[2].split()[0]
     assert shown == seller if len(seller) <= 36 else shown.endswith("-end") and "..." in shown
     assert ("crowded_origin" in lines[2]) == bool(alerts)
+
+
+@pytest.mark.parametrize("score", [0.75, 0.9])
+def test_a_table_shows_the_papers_scores_where_one_of_them_is_in_use(capsys, score):
+    hidden = {"score": score, "guarded": 0.9, "mean": 4.2, "median": 4, "raters": 3, "sporas": 80}
+    print_scores([{"seller": "a", "public": {"score": 0.5}, "hidden": hidden}], "table")
+    papers = ["median", "raters", "sporas"] * (score != hidden["guarded"])
+    assert capsys.readouterr().out.split()[: 4 + len(papers) + 1] == [
+        "seller",
+        "public",
+        "hidden",
+        "mean",
+        *papers,
+        "a",
+    ]

@@ -17,6 +17,7 @@ from repstream.scores.columns import flat_columns
 _Record = Mapping[str, Any]
 _BATCH_ROWS = 2000
 _SPOOL_BYTES = 32 << 20
+_OURS = ("guarded", "earned")
 _WIDEST_COLUMN = 48  # a longer cell is shown whole, and pushes only its own row aside
 # Python takes these for printable, but they show as nothing.
 _BLANK = re.compile(
@@ -35,8 +36,7 @@ def print_scores(records: Iterable[_Record], format: str, wanted: str | None = N
     def prepared() -> Iterator[_Record]:
         for record in records:
             if hidden := record.get("hidden"):
-                if hidden.get("earned") != hidden["score"]:
-                    differing.add("hidden.earned")
+                differing.update(f"hidden.{n}" for n in _OURS if hidden.get(n) != hidden["score"])
                 if "alerts" in hidden:
                     alerts = ", ".join(hidden["alerts"]) or "-"
                     record = {**record, "hidden": {**hidden, "alerts": alerts}}
@@ -46,7 +46,7 @@ def print_scores(records: Iterable[_Record], format: str, wanted: str | None = N
         return name if name == wanted == "public.stars" else score_table.score_heading(name)
 
     def choose(widths: dict[str, int]) -> dict[str, int]:
-        return score_table.fitted(widths, {"hidden.earned"} - differing, wanted)
+        return score_table.fitted(widths, {f"hidden.{n}" for n in _OURS} - differing, wanted)
 
     _print_table(prepared(), heading, choose, cut=score_table.CUT_TO)
 
