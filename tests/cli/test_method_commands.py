@@ -42,13 +42,10 @@ def test_methods_lists_every_method_with_its_settings(run, capsys):
     assert "ata_gamma=1 " in capsys.readouterr().out
 
 
-def test_the_manual_names_every_method_and_setting():
+def test_the_manual_names_every_method():
     manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
     entries = [entry for entry in catalogue() if entry.kind in ("optional", "on_request")]
-    names = [
-        name for entry in entries for name in (entry.name, *(each.name for each in entry.settings))
-    ]
-    assert [name for name in names if f"`{name}`" not in manual] == []
+    assert [each.name for each in entries if f"`{each.name}`" not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Drops raters whose own record makes the majority's score implausible, until none is left.
 
+It spares raters with few ratings, or it would drop every lone complaint about a good seller.
+
 Four raters with 7 positives and a negative each, and one with 8 negatives, give 29/34.
 """
 

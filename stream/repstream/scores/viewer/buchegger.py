@@ -1,5 +1,8 @@
 """Bayesian reputation that takes in second-hand reports with care. It measures misbehaviour.
 
+A report counts if it is near the viewer's opinion, or if its author's earlier reports were. A
+neutral rating is half good. Counting good behaviour, as the survey does, condemns good sellers.
+
 Two good trades and then a bad one give 0.414827.
 """
 

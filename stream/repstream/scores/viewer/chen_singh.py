@@ -1,5 +1,8 @@
 """The reputation tree: a rater weighs as much as they agree with others, category by category.
 
+A rating's match is 1 less its distance from the mean of n others, and its confidence n / (n + 1).
+The survey's formula for the weight is garbled, and we read it as (match + 1)^confidence - 1.
+
 Matches 0.9 and 0.5 with confidences 0.8 and 0.4 give a weight of 0.447104.
 """
 

@@ -1,5 +1,8 @@
 """Histos: a seller's score along the shortest chains of ratings that start at the viewer.
 
+Only a rating of 0.5 or more makes someone a go-between. The thesis applies that rule to the last
+step too, but then no indirect score could fall below 1500, and it reports some that do.
+
 A rates B 1 and C 0.6, and they rate Z 0.8 and 0.6. A sees Z at 2175.
 """
 

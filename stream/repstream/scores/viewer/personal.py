@@ -1,5 +1,7 @@
 """The personalised estimate: ask those of the seller's raters whose taste is the viewer's.
 
+Similarity is 1 less the mean difference, as a share of the scale. With no neighbour, all count.
+
 On 0..9, raters who gave three sellers 8, 2, 5 and 7, 4, 5 have a similarity of 8/9.
 """
 

@@ -1,5 +1,7 @@
 """The entropy filter: believe raters who are about as certain of the seller as the viewer is.
 
+Certainty is 1 less the entropy, so someone who is as certain of the opposite passes too.
+
 From 8 positives and 2 negatives, it takes (7, 3), refuses (10, 0), takes (2, 8) and gives 17/30.
 """
 

@@ -1,5 +1,8 @@
 """Weighted majority: witnesses whose advice has misled the viewer before fade out.
 
+The seller's raters are the witnesses. Their high ratings are a mass of trust, their low ones of
+distrust, and the rest is unsure. Dempster's rule combines them, with the viewer at full weight.
+
 Masses (0.6, 0.1, 0.3) predict 0.692308. After a bad trade their witness weighs 0.653846.
 """
 
