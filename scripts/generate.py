@@ -1,11 +1,12 @@
-"""Writes what follows from the declarations: the JSON Schemas.
+"""Writes what follows from the declarations: the JSON Schemas, and tables in the manual.
 
 python -m scripts.generate
 """
 
 import json
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
@@ -129,8 +130,47 @@ def _written(name: str, about: str, whole: dict[str, Any], parts: dict[str, Any]
     return f'{{\n{lines(head, " ")},\n "$defs": {{\n{body}}}\n}}\n'
 
 
+def _table(headings: str, rows: list[list[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (headings.split(", "), *rows)]
+    return "\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]])
+
+
+def _names(names: Any) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def events_table() -> str:
+    """Types with the same fields share a row."""
+    rows: dict[tuple[str, ...], list[str]] = {}
+    for kind in EVENT_TYPES.values():
+        optional = [name for name in kind.optional if name not in NOTES]
+        topic = f"`repstream.{kind.topic}`" if kind.topic else "any"
+        rows.setdefault((_names(kind.required), _names(optional), topic), []).append(kind.name)
+    return _table("`type`, Required, Optional, Topic", [[_names(v), *k] for k, v in rows.items()])
+
+
+def fields_table() -> str:
+    about = {name: get_args(hint)[-1] for name, hint in FIELDS.items() if get_args(hint)}
+    told = {name: getattr(each, "description", "") for name, each in about.items()}
+    rows = [[f"`{name}`", text[:-1]] for name, text in told.items() if text and name not in NOTES]
+    return _table("Field, Meaning", rows)
+
+
+def _page(name: str, **tables: str) -> tuple[Path, str]:
+    """Each table goes between the comments `<!-- its name -->` and `<!-- end -->`."""
+    path = ROOT / "docs" / name
+    text = path.read_text()
+    for mark, table in tables.items():
+        before, after = re.split(
+            rf"(?s)(?<=<!-- {mark} -->\n).*?(?=<!-- end -->)", text, maxsplit=1
+        )
+        text = f"{before}{table}\n{after}"
+    return path, text
+
+
 def generated() -> dict[Path, str]:
-    return {
+    pages = [_page("events.md", events=events_table(), fields=fields_table())]
+    return dict(pages) | {
         SCHEMAS / "event.schema.json": event_schema(),
         SCHEMAS / "score.schema.json": score_schema(),
     }

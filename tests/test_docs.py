@@ -10,6 +10,7 @@ import pytest
 from repstream.cli.main import COMMANDS
 from repstream.config import load_settings
 from repstream.settings import CORE_SETTINGS
+from scripts.generate import generated
 from tests.support.manual import ROOT, blocks, on_system
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,6 +44,11 @@ def test_the_examples_of_score_run(tmp_path, monkeypatch, capsys):
     (code,) = (code for code in blocks("README.md", "python") if ".score(" in code)
     exec(code, {})
     assert "teashop" in capsys.readouterr().out
+
+
+def test_the_generated_tables_and_schemas_are_current():
+    stale = [path.name for path, text in generated().items() if path.read_text() != text]
+    assert stale == [], "run python -m scripts.generate"
 
 
 def test_every_setting_is_listed_with_its_default(tmp_path):

@@ -45,12 +45,12 @@ class Transaction(TypedDict):
     buyer: Id
     seller: Id
     time: Time
-    price: NotRequired[Annotated[float, About("What was paid.", minimum=0, maximum=MAX_PRICE)]]
+    price: NotRequired[Annotated[float, About(minimum=0, maximum=MAX_PRICE)]]
     domain: NotRequired[Annotated[Id, About("The category of what was sold.")]]
     items: NotRequired[
         Annotated[
             Sequence[Id],
-            About("The items that may be rated. Read under `items=true`.", maxItems=MAX_ITEMS),
+            About("Under `items=true`, the products that may be rated.", maxItems=MAX_ITEMS),
         ]
     ]
 
@@ -61,16 +61,20 @@ class Rating(TypedDict):
     transaction: NotRequired[Id]  # may be left out under require_transaction=false
     rater: Id
     ratee: Id
-    value: Annotated[float, About("A number on the `scale`, which is 1..5 by default.")]
+    value: Annotated[
+        float, About("On the `scale`, 1..5 by default. Above the midpoint is positive.")
+    ]
     time: Time
-    origin: NotRequired[Annotated[Id, About("Where it came from, such as an IP address.")]]
+    origin: NotRequired[
+        Annotated[Id, About("An IP address, taken as its /24 or /48; or any text.")]
+    ]
     trust: NotRequired[
-        Annotated[Share, About("Your own belief in it, from 0 to 1. Only `earned` reads it.")]
+        Annotated[Share, About("From 0 to 1. It multiplies the weight in `earned`.")]
     ]
     imported: NotRequired[
-        Annotated[bool, About("It needs no transaction. Read under `allow_imported=true`.")]
+        Annotated[bool, About("Under `allow_imported=true`, it needs no transaction.")]
     ]
-    item: NotRequired[Annotated[Id, About("The product that is rated. Read under `items=true`.")]]
+    item: NotRequired[Annotated[Id, About("Under `items=true`, the product that is rated.")]]
     parent: NotRequired[Annotated[Id, About("The product of which `item` is a variant.")]]
     aspects: NotRequired[
         Annotated[
@@ -168,11 +172,11 @@ class Summary(Head, SellerFigures):
 
 
 class PublicScore(Head, Public):
-    """What anyone may see of a seller. It moves when a tick closes."""
+    """What anyone may see of a seller: HIPER's Indirect Reputation (IR), which moves each tick."""
 
 
 class HiddenScore(Head, Hidden):
-    """What only the operator may see. Methods named in `scores` add keys of their own."""
+    """For the operator. `score` is HIPER's HR, and methods in `scores` add keys of their own."""
 
 
 HiddenScore.__pydantic_config__ = {"extra": "allow"}  # type: ignore[attr-defined]

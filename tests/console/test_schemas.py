@@ -14,7 +14,6 @@ from repstream.events.records import Records, Source
 from repstream.events.types import EVENT_TYPES
 from repstream.replay import Replay
 from repstream.times import LAST_TIME_US
-from scripts.generate import generated
 from tests.support.console import END_S, marketplace
 
 EVENTS = [
@@ -73,11 +72,6 @@ def variants(event):
     for name in event:
         yield {key: value for key, value in event.items() if key != name}
         yield from (event | {name: value} for value in VALUES)
-
-
-def test_the_generated_files_are_current():
-    stale = [path.name for path, text in generated().items() if path.read_text() != text]
-    assert stale == [], "run python -m scripts.generate"
 
 
 def test_an_order_with_many_unknown_fields_makes_one_error():

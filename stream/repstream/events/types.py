@@ -81,10 +81,10 @@ TOPIC_OF_TYPE = {each.name: each.topic for each in _TYPES if each.topic}
 FIELDS: dict[str, Any] = {  # a name has the same type in every event
     **hints_of(Transaction),
     **hints_of(Rating),
-    "rating": Annotated[Id, About("A rating's `id`.")],
+    "rating": Id,
     "user": Id,
     "principal": Annotated[Id, About("The account that `user` rates as.")],
-    "passed": Annotated[bool, About("Whether the rating passed your inspection.")],
+    "passed": bool,
     "until": Annotated[Time, About("When a hold lapses. Not before its `time`.")],
     "reason": Annotated[str, About("Why, for the audit.")],
     "by": Annotated[str, About("Who sent it, for the audit.")],
