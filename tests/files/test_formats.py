@@ -231,7 +231,8 @@ def test_a_header_with_another_separator_than_its_rows(load, clean):
 
 def test_a_second_list_of_reviews_is_not_passed_over_in_silence(load):
     content = json.dumps({"north": OBJECTS, "south": OBJECTS[:2]}, default=str)
-    assert "not 2 like items in others, such as 'south'" in load(content).warnings[0]
+    assert "--sheet south" in load(content).warnings[0]
+    assert load(content, sheet="south").fates == {"counted": 2}
     assert load(SAVED["json wrapped"]).warnings == []
 
 
@@ -248,7 +249,7 @@ def test_more_files_than_may_be_open_at_once(tmp_path):
 
 def test_two_sheets_of_ratings_need_a_choice(load, clean):
     content = workbook(Old=[HEADER, TYPED[0]], New=[HEADER, *TYPED])
-    with pytest.raises(UsageError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(UsageError, match="--sheet Old or --sheet New"):
         load(content)
     assert load(content, sheet="new").events == clean
 

@@ -1,13 +1,13 @@
 from repstream.config import make_settings
 from repstream.files import read_records
-from repstream.files.base import reading_progress
+from repstream.files.base import grid
 from repstream.files.formats import opening
 from tests.support.exports import save
 
 
 def test_progress_moves_while_a_table_is_checked_and_never_goes_back(tmp_path, monkeypatch):
     monkeypatch.setattr(opening, "_BLOCK_BYTES", 2000)
-    monkeypatch.setattr(reading_progress, "_ROWS_PER_REPORT", 50)
+    monkeypatch.setattr(grid, "_BATCH_ROWS", 50)
     rows = "".join(f"buyer-{n},shop,5,2024-03-01\n" for n in range(1000))
     table = save(tmp_path, "buyer,seller,rating,time\n" + rows)
     log = save(tmp_path, '{"type":"watermark","time":"2024-03-01"}\n', "log")

@@ -7,7 +7,7 @@ import orjson
 from repstream.config import make_settings
 from repstream.events.decode import decode
 from repstream.files import ReadOptions, RowTally, read_records
-from repstream.files.rows.table import reworded
+from repstream.files.rows.writing import reworded
 from repstream.times import parse_time
 
 NOW_US = parse_time("2025-06-01")

@@ -6,7 +6,7 @@ It may import `config` and what lies below it.
 from repstream.files.base.options import ReadOptions
 from repstream.files.base.tally import RowCounts, RowTally
 from repstream.files.reader import read_records
-from repstream.files.rows.trades import extra_cells
+from repstream.files.rows.writing import extra_cells
 from repstream.files.sorting import REJECTED_TIME, SortedChunk, sorted_records
 
 __all__ = [

@@ -10,7 +10,7 @@ from repstream.events.decode import decode
 from repstream.events.records import Records
 from repstream.events.rejections import Rejection
 from repstream.files.base.tally import RowTally, row_counts
-from repstream.files.reader import OpenFile, tallied
+from repstream.files.reader import OpenFile
 from repstream.files.rows.table import Table
 from repstream.settings import Settings
 from repstream.times import format_time
@@ -33,7 +33,7 @@ def inspect_file(
     values: list[float] = []
     first: list[dict[str, Any]] = []
     total = 0.0
-    for records in tallied(file, tally):
+    for records in file.tallied(tally):
         decoded = decode(records, settings, now_us)
         for rejection in decoded.rejections:
             on_rejection(rejection)

@@ -1,44 +1,35 @@
 """Tells a file's format from its content, and reads it as records."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import orjson
 
-from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.events.records import TOPIC_OF_TYPE, Records, Source
+from repstream.events.decode import decode
+from repstream.events.records import Records, Source
+from repstream.events.types import EVENT_TYPES
 from repstream.files.base.grid import Grid
-from repstream.files.base.options import ReadOptions, Report, Warn
-from repstream.files.base.reading_progress import ReadingProgress
+from repstream.files.base.options import Reading, ReadOptions, Report, Warn
 from repstream.files.base.tally import RowTally
-from repstream.files.formats import binary
+from repstream.files.formats import binary, opening
 from repstream.files.formats.delimited import delimited_grid
 from repstream.files.formats.dump import is_dump_header, read_dump
-from repstream.files.formats.opening import (
-    STANDARD_INPUT,
-    ZIP_MARK,
-    HeldTable,
-    Input,
-    Readable,
-    open_input,
-)
+from repstream.files.formats.opening import HeldTable, Input, Readable
 from repstream.files.formats.text import Text
-from repstream.files.layouts.columns import find_layout
-from repstream.files.layouts.guessing import MissingColumnsError
-from repstream.files.layouts.layout import Layout
 from repstream.files.rows.overlaps import reconciled
 from repstream.files.rows.table import Table
-from repstream.files.suggestion import checked
+from repstream.files.rows.writing import NO_TIME, reworded
+from repstream.files.suggestion import chosen_layout
 from repstream.settings import Settings
+from repstream.times import format_time
 
-Path = str | os.PathLike[str]
 _OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
@@ -48,10 +39,12 @@ _OTHER_FORMATS = {
     b"<html": "a web page",
     b"<?xml": "XML",
 }
-_EVENT_TYPES = (*TOPIC_OF_TYPE, "watermark")
+_EVENT_TYPES = tuple(EVENT_TYPES)
+_FOR_EVENTS_TOO: dict[str, Any] = {"encoding": None, "extra_column": None, "keep_ids": False}
 _SAMPLE_LINES = 1000
 _SAMPLE_LINE_BYTES = 1 << 20
 _LOG_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.I)
+_SPREAD = re.compile(rb"\s*([{\[]\s*$|\[\s*\{)")  # an array, or an object over several lines
 _DOCUMENT_START = re.compile(rb'\s*(\[\s*(\{|\]|$)|\{\s*("|$))')
 
 
@@ -62,7 +55,7 @@ class OpenFile:
     name: str
     format: str
     records: Callable[[], Iterator[Records]]
-    share_read: Callable[[], float]
+    share_read: Callable[[], float] = lambda: 1
     encoding: str | None = None
     table: Table | None = None
     decisions: dict[str, bytes] | None = None  # a dump's, by key, once its records have been read
@@ -71,6 +64,15 @@ class OpenFile:
         """Raises UsageError for a table that must not be scored as it is."""
         if self.table and self.table.survey.problem:
             raise UsageError(f"{self.name}: {self.table.survey.problem.text}")
+
+    def tallied(self, tally: RowTally) -> Iterator[Records]:
+        if self.table:
+            tally.add_table(self.name, self.table.fates)
+            tally.id_roles |= {"order", "review"} & self.table.layout.places.keys()
+        for records in self.records():
+            tally.events += 0 if self.table else len(records.values)
+            yield records
+        tally.decisions |= self.decisions or {}
 
 
 def read_records(
@@ -91,205 +93,159 @@ def read_records(
     becomes of each row. Rows from `until_us` on are still given, but bear on no other row.
     Raises UsageError for a file that is unreadable, empty or ambiguous.
     """
-    paths, tally, options = list(paths), tally or RowTally(), options or ReadOptions()
-    progress = ReadingProgress(len(paths), report)
-    with open_files(paths, settings, options, warn, now_us, until_us, progress) as files:
+    now_us = time.time_ns() // 1000 if now_us is None else now_us
+    reading = Reading(settings, options or ReadOptions(), now_us, warn or Reading.warn, until_us)
+    for file, runs in _each_file(list(paths), reading, tally or RowTally(), report):
+        yield from runs
+        if after_file:
+            after_file(file.name)
+
+
+def usable_records(
+    paths: Iterable[Readable], reading: Reading, tally: RowTally, report: Report | None = None
+) -> Iterator[Records]:
+    """As `read_records`, but raises UsageError too for a file that has no usable event."""
+    for file, runs in _each_file(list(paths), reading, tally, report):
+        is_usable, cause = False, ""
+        for records in runs:
+            if not is_usable:  # as a rule, only a file's first chunk is decoded twice
+                decoded = decode(records, reading.settings, reading.now_us)
+                is_usable = bool(decoded.kind.any())
+                for first in decoded.rejections[: not cause]:
+                    cause = f"; the first: {reworded(first).message}"
+            yield records
+        if not is_usable:
+            if file.table and NO_TIME in cause:
+                flag, today = (
+                    file.table.layout.columns_flag("time", None),
+                    format_time(reading.now_us),
+                )
+                cause += f"; to give every row one time, use {flag} --date {today[:10]}"
+            raise UsageError(f"{file.name} has no usable row{cause}")
+
+
+def _each_file(
+    paths: list[Readable], reading: Reading, tally: RowTally, report: Report | None
+) -> Iterator[tuple[OpenFile, Iterator[Records]]]:
+    def runs(number: int, file: OpenFile) -> Iterator[Records]:
+        for records in file.tallied(tally):
+            yield records
+            if report:
+                report(tables + number + file.share_read(), tables + len(files))
+
+    with open_files(paths, reading, report) as files:
+        tables = sum(file.table is not None for file in files)
         for file in files:
             file.check()
-        for done, file in enumerate(files):
-            for records in tallied(file, tally):
-                yield records
-                progress.gave(done + file.share_read())
-            if after_file:
-                after_file(file.name)
-
-
-def tallied(file: OpenFile, tally: RowTally) -> Iterator[Records]:
-    if file.table:
-        tally.add_table(file.name, file.table.fates)
-    for records in file.records():
-        tally.events += 0 if file.table else len(records.values)
-        yield records
-    tally.decisions |= file.decisions or {}
+        yield from ((file, runs(number, file)) for number, file in enumerate(files))
 
 
 @contextmanager
 def open_files(
-    paths: Iterable[Readable],
-    settings: Settings,
-    options: ReadOptions,
-    warn: Warn | None = None,
-    now_us: int | None = None,
-    until_us: int | None = None,
-    progress: ReadingProgress | None = None,
+    paths: list[Readable], reading: Reading, report: Report | None = None
 ) -> Iterator[list[OpenFile]]:
-    """The files are opened together, since a row in one may repeat or replace one in another."""
-    paths = list(paths)
-    names = [os.fspath(path) for path in paths if isinstance(path, str | os.PathLike)]
-    if names.count(STANDARD_INPUT) > 1:
+    """Open the files together, since a row in one may repeat or replace one in another."""
+    if sum(str(path) == opening.STANDARD_INPUT for path in paths) > 1:
         raise UsageError("standard input can be read only once")
-    now_us = time.time_ns() // 1000 if now_us is None else now_us
+    files: list[OpenFile] = []
+    checked = 0
+
+    def progress() -> None:  # checking a table counts for as much as giving its events
+        if report and isinstance(file, Input):
+            report(checked + file.share_read, 2 * len(paths))
+
     with ExitStack() as stack:
-        files = []
-        for path in paths:
-            file = (
-                path
-                if isinstance(path, Input | HeldTable)
-                else stack.enter_context(open_input(path))
+        for file in paths:
+            if not isinstance(file, Input | HeldTable):
+                file = stack.enter_context(opening.open_input(file))
+            own = replace(reading, warn=_once_each(file.name, reading.warn), progress=progress)
+            files.append(
+                _table(file.name, [file.grid], own)
+                if isinstance(file, HeldTable)
+                else _opened(file, own)
             )
-            tell = _once_each(file.name, warn)
-            watch = _watcher(file, progress)
-            opener = _Opener(file.name, settings, options, now_us, tell, until_us, watch)
-            files.append(opener.open(file))
-        with reconciled([each.table for each in files if each.table], settings):
+            checked += files[-1].table is not None
+        with reconciled([each.table for each in files if each.table]):
             yield files
 
 
-def _watcher(file: Input | HeldTable, progress: ReadingProgress | None) -> Callable[[Grid], Grid]:
-    if progress and isinstance(file, Input):
-        return lambda grid: progress.watched(grid, lambda: file.share_read)
-    return lambda grid: grid
-
-
-def _once_each(name: str, warn: Warn | None) -> Warn:
+def _once_each(name: str, warn: Warn) -> Warn:
     said: set[str] = set()
 
     def warn_once(text: str) -> None:
-        if warn and text not in said and len(said) < 20:
+        if text not in said and len(said) < 50:
             said.add(text)
             warn(f"{name}: {text}")
 
     return warn_once
 
 
-@dataclass(frozen=True)
-class _Opener:
-    name: str
-    settings: Settings
-    options: ReadOptions
-    now_us: int
-    warn: Warn
-    until_us: int | None
-    watch: Callable[[Grid], Grid]
+def _opened(file: Input, reading: Reading) -> OpenFile:
+    head, options = file.head(), reading.options
+    for mark, format in _OTHER_FORMATS.items():
+        if head.lstrip().lower().startswith(mark.lower()):
+            raise UsageError(f"{file.name} is {format}; save it as CSV, JSON or xlsx")
+    if head.startswith((opening.ZIP_MARK, _OLD_WORKBOOK_MARK)):
+        opened = _table(file.name, binary.workbook_grids(file, options.sheet is not None), reading)
+    elif head.startswith(b"PAR1\x15"):
+        opened = _table(file.name, [binary.parquet_grid(file)], reading)
+    else:
+        text = Text(file, options.encoding, reading.warn)
+        opened = replace(_text(text, reading), encoding=text.encoding)
+    file.rest()
+    if not opened.table and replace(options, **_FOR_EVENTS_TOO) != ReadOptions():
+        reading.warn("it holds events, so the flags for tables do not apply to it")
+    return opened if opened.table else replace(opened, share_read=lambda: file.share_read)
 
-    def open(self, file: Input | HeldTable) -> OpenFile:
-        if isinstance(file, HeldTable):
-            return self._table([file.grid])
-        opened = self._bytes(file)
-        file.rest()
-        return opened
 
-    def _bytes(self, file: Input) -> OpenFile:
-        head = file.head()
-        if head.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK)):
-            return self._table(binary.workbook_grids(file, self.options.sheet is not None))
-        if head.startswith(b"PAR1\x15"):
-            return self._table([binary.parquet_grid(file)])
-        for mark, format in _OTHER_FORMATS.items():
-            if head.lstrip().lower().startswith(mark.lower()):
-                raise UsageError(f"{self.name} is {format}; save it as CSV, JSON or xlsx")
-        text = Text(file, self.options.encoding, self.warn)
-        opened = self._text(text)
-        share_read = opened.share_read if opened.table else lambda: file.share_read
-        return replace(opened, encoding=text.encoding, share_read=share_read)
-
-    def _text(self, text: Text) -> OpenFile:
-        lines = _first_lines(text)
-        if not lines:
-            raise UsageError(f"{text.name} is empty")
-        values = [_parsed(line) for line in lines]
-        objects = [value for value in values if isinstance(value, dict) and value]
-        if is_dump_header(values[0]):
-            decisions: dict[str, bytes] = {}
-            file = self._events("dump", lambda: read_dump(text, decisions))
-            return replace(file, decisions=decisions)
-        starts_document = _DOCUMENT_START.match(lines[0])
-        # An array may keep one item on each line, and then only its last looks like a log's.
-        array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1
-        if self._are_events(objects) and not (array and _ends_array(lines, values)):
-            return self._event_lines(text)
-        if _LOG_NAME.search(text.name) and not objects and not _is_spread(lines):
-            return self._event_lines(text)
-        if starts_document or len(objects) * 2 > len(lines):
-            return self._json(text, by_line=len(objects) > 1 and len(objects) * 2 > len(lines))
-        if lines[0].startswith((b"```", b"//")) and any(map(_DOCUMENT_START.match, lines[1:4])):
-            raise UsageError(f"{text.name} has a comment or a code fence above its JSON; remove it")
-        if len(re.findall(rb"[\0-\x08]", lines[0])) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
-            raise UsageError(f"{text.name} is not text, a workbook or Parquet")
-        return self._table([delimited_grid(text, self.options)])
-
-    def _json(self, text: Text, *, by_line: bool) -> OpenFile:
+def _text(text: Text, reading: Reading) -> OpenFile:
+    name, limit = text.name, reading.settings.max_event_bytes
+    if not (lines := _first_lines(text)):
+        raise UsageError(f"{name} is empty")
+    values = [_parsed(line) for line in lines]
+    objects = [value for value in values if isinstance(value, dict) and value]
+    if is_dump_header(values[0]):
+        decisions: dict[str, bytes] = {}
+        return OpenFile(name, "dump", lambda: read_dump(text, decisions), decisions=decisions)
+    starts_document, mostly = _DOCUMENT_START.match(lines[0]), len(objects) * 2 > len(lines)
+    # An array may keep one item on each line, and then only its last looks like a log's.
+    array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1
+    array = array and values[0] is None and lines[-1].rstrip().endswith(b"]")
+    is_named_log = _LOG_NAME.search(name) and not objects and not _SPREAD.match(lines[0])
+    if is_named_log or (_are_events(objects, reading.options) and not array):
+        return OpenFile(name, "JSON Lines events", lambda: text.events(limit))
+    if starts_document or mostly:
         from repstream.files.formats import json_rows  # ijson takes a while to load
 
-        if by_line:
-            return self._table([json_rows.json_grid(json_rows.line_items(text), "JSON Lines")])
-        items = json_rows.document_items(text)
-        if self._are_events([item for _, item in islice(items(), _SAMPLE_LINES)]):
-            source, limit = Source(text.name), self.settings.max_event_bytes
-            return self._events(
-                "JSON events", lambda: json_rows.read_event_items(items, source, limit)
-            )
-        return self._table([json_rows.json_grid(items, "JSON")])
-
-    def _are_events(self, items: list[Any]) -> bool:
-        return any(
-            isinstance(item, dict)
-            and item.get("type") in _EVENT_TYPES
-            and ("time" in item or self.options.columns is None)
-            for item in items
+        if mostly and len(objects) > 1:
+            return _table(name, [json_rows.line_grid(text)], reading)
+        lists = json_rows.document_lists(text)
+        items = next(iter(lists.values()))
+        if _are_events([item for _, item in islice(items(), _SAMPLE_LINES)], reading.options):
+            return OpenFile(name, "JSON events", lambda: json_rows.events(items, name, limit))
+        return _table(
+            name, [json_rows.json_grid(lists[each], "JSON", each) for each in lists], reading
         )
+    if lines[0].startswith((b"```", b"//")) and any(map(_DOCUMENT_START.match, lines[1:4])):
+        raise UsageError(f"{name} has a comment or a code fence above its JSON; remove it")
+    if len(re.findall(rb"[\0-\x08]", lines[0])) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
+        raise UsageError(f"{name} is not text, a workbook or Parquet")
+    return _table(name, [delimited_grid(text, reading.options)], reading)
 
-    def _event_lines(self, text: Text) -> OpenFile:
-        limit = self.settings.max_event_bytes
-        return self._events("JSON Lines events", lambda: text.events(limit))
 
-    def _events(self, format: str, records: Callable[[], Iterator[Records]]) -> OpenFile:
-        if replace(self.options, encoding=None, extra_column=None) != ReadOptions():
-            self.warn("it holds events, so the flags for tables do not apply to it")
-        return OpenFile(self.name, format, records, lambda: 1.0)
+def _are_events(items: list[Any], options: ReadOptions) -> bool:
+    events = (item for item in items if isinstance(item, dict) and item.get("type") in _EVENT_TYPES)
+    return any("time" in item or options.columns is None for item in events)
 
-    def _table(self, grids: list[Grid]) -> OpenFile:
-        name = self.name
-        try:
-            grid, layout = self._choose(grids)
-            grid = self.watch(grid)
-            table = Table(
-                grid, layout, self.settings, self.options, self.now_us, self.warn, self.until_us
-            )
-        except UsageError as error:
-            named = str(error).startswith((name + ":", name + " ", f"cannot read {name}"))
-            raise UsageError(str(error) if named else f"{name}: {error}") from None
-        return OpenFile(
-            name,
-            grid.format,
-            lambda: table.records(Source(name)),
-            lambda: table.rows_read / table.survey.rows,
-            table=table,
-        )
 
-    def _choose(self, grids: list[Grid]) -> tuple[Grid, Layout]:
-        """The one sheet that holds ratings."""
-        found, errors, sheet = [], [], self.options.sheet
-        names = [grid.sheet.lower() for grid in grids if grid.sheet]
-        if sheet is not None and names and sheet.lower() not in names:
-            raise UsageError(f"it has no sheet {sheet!r}{suggestion(sheet, names)}")
-        for grid in grids:
-            if sheet is not None and grid.sheet and grid.sheet.lower() != sheet.lower():
-                continue
-            try:
-                found.append((grid, find_layout(grid, self.options, self.settings)))
-            except MissingColumnsError as error:
-                errors.append(checked(error.advice, grid, self.settings, self.options, self.now_us))
-            except UsageError as error:
-                errors.append(str(error))
-        if len(found) > 1:
-            sheets = ", ".join(repr(grid.sheet) for grid, _ in found)
-            raise UsageError(f"the sheets {sheets} all hold ratings; choose one with --sheet")
-        if not found:
-            raise UsageError(
-                max(errors, key=lambda e: ("; try " in e, len(e)), default="it is empty")
-            )
-        return found[0]
+def _table(name: str, grids: list[Grid], reading: Reading) -> OpenFile:
+    try:
+        table = Table(*chosen_layout(grids, reading), reading)
+    except UsageError as error:
+        named = str(error).startswith((name + ":", name + " ", f"cannot read {name}"))
+        raise UsageError(str(error) if named else f"{name}: {error}") from None
+    records, rows = partial(table.records, Source(name)), table.survey.rows
+    return OpenFile(name, table.grid.format, records, lambda: table.rows_read / rows, table=table)
 
 
 def _first_lines(text: Text) -> list[bytes]:
@@ -306,12 +262,3 @@ def _parsed(line: bytes) -> Any:
         return orjson.loads(line.decode(errors="replace"))
     except orjson.JSONDecodeError:
         return None
-
-
-def _ends_array(lines: list[bytes], values: list[Any]) -> bool:
-    return values[0] is None and lines[-1].rstrip().endswith(b"]")
-
-
-def _is_spread(lines: list[bytes]) -> bool:
-    """Whether a file that is named as a log holds an array, or objects over several lines."""
-    return lines[0].strip() in (b"{", b"[") or re.match(rb"\s*\[\s*\{", lines[0]) is not None

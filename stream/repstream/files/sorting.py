@@ -9,17 +9,23 @@ from itertools import chain
 import numpy as np
 import orjson
 
-from repstream.errors import UsageError
 from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
 from repstream.events.records import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE, Records
 from repstream.events.rejections import Rejection
-from repstream.files.base.options import CHUNK_BYTES, CHUNK_EVENTS, ReadOptions, Report, Warn
+from repstream.files.base.options import (
+    CHUNK_BYTES,
+    CHUNK_EVENTS,
+    Reading,
+    ReadOptions,
+    Report,
+    Warn,
+)
 from repstream.files.base.tally import RowTally
 from repstream.files.formats.opening import Readable
 from repstream.files.merge import Batch, Sorter
-from repstream.files.reader import Path, read_records
-from repstream.files.rows.table import NO_TIME, reworded
+from repstream.files.reader import usable_records
+from repstream.files.rows.writing import reworded
 from repstream.native.compiled import Bytes, Ints
 from repstream.settings import Settings
 
@@ -47,7 +53,7 @@ def sort_keys(time_us: Ints, kind: Bytes) -> Ints:
 
 
 def sorted_records(
-    paths: Iterable[Path],
+    paths: Iterable[Readable],
     settings: Settings,
     options: ReadOptions | None = None,
     *,
@@ -64,77 +70,17 @@ def sorted_records(
     watermarks, each in file order.
     """
     now_us = time.time_ns() // 1000 if now_us is None else now_us
-    usable = UsableFiles()
+    reading = Reading(settings, options or ReadOptions(), now_us, warn or Reading.warn)
     with closing(Sorter()) as sorter:
-        for records in read_records(
-            paths,
-            settings,
-            options,
-            report=report,
-            warn=warn,
-            now_us=now_us,
-            after_file=usable.check,
-            tally=tally,
-        ):
+        for records in usable_records(paths, reading, tally or RowTally(), report):
             decoded = decode(records, settings, now_us)
             for rejection in map(reworded, decoded.rejections):
                 if on_rejection:
                     on_rejection(rejection)
-            usable.see(decoded)
             time_us = np.where(decoded.kind == EventKind.REJECTED, REJECTED_TIME, decoded.time_us)
             keys = sort_keys(time_us, decoded.kind)
             sorter.add(Batch(keys, _topics(records, decoded), list(records.values)))
         yield from chunks_of(sorter)
-
-
-def usable_records(
-    paths: Iterable[Readable],
-    settings: Settings,
-    options: ReadOptions,
-    *,
-    now_us: int,
-    tally: RowTally,
-    until_us: int | None,
-    warn: Warn,
-    report: Report | None = None,
-) -> Iterator[Records]:
-    """As `read_records`, but raises UsageError for a file that has no usable event."""
-    usable = UsableFiles()
-    for records in read_records(
-        paths,
-        settings,
-        options,
-        report=report,
-        warn=warn,
-        now_us=now_us,
-        after_file=usable.check,
-        tally=tally,
-        until_us=until_us,
-    ):
-        if not usable.found:  # as a rule, only a file's first chunk is decoded twice
-            usable.see(decode(records, settings, now_us))
-        yield records
-
-
-class UsableFiles:
-    """Refuses a file in which the decoder rejects everything."""
-
-    def __init__(self) -> None:
-        self.found = False
-        self._first: Rejection | None = None
-
-    def see(self, decoded: Decoded) -> None:
-        self.found = self.found or bool(decoded.kind.any())
-        self._first = self._first or next(map(reworded, decoded.rejections), None)
-
-    def check(self, name: str) -> None:
-        """Call at the end of each file. Raises UsageError."""
-        if not self.found:
-            cause = f"; the first: {self._first.message}" if self._first else ""
-            if NO_TIME in cause:
-                cause += "; --columns time=_ --date YYYY-MM-DD gives every row one time instead"
-            raise UsageError(f"{name} has no usable row{cause}")
-        self.found, self._first = False, None
 
 
 def _topics(records: Records, decoded: Decoded) -> Bytes:

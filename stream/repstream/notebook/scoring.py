@@ -9,8 +9,9 @@ from typing import Any, Protocol, TypeVar, overload
 from repstream.errors import RepstreamError
 from repstream.events.rejections import Rejection
 from repstream.files import RowTally
-from repstream.files.rows.table import reworded
-from repstream.files.sorting import usable_records
+from repstream.files.base.options import Reading
+from repstream.files.reader import usable_records
+from repstream.files.rows.writing import reworded
 from repstream.notebook.options import parse_options
 from repstream.notebook.result import Result
 from repstream.notebook.sources import opened
@@ -71,16 +72,10 @@ def score(data: object, **options: Any) -> Result[Any]:
     replay = Replay(chosen.settings, now_us=now_us, until_us=chosen.until_us, on_rejection=reject)
     try:
         with opened(data) as (sources, maker):
-            runs = usable_records(
-                sources,
-                chosen.settings,
-                chosen.reading,
-                warn=notes.append,
-                now_us=now_us,
-                tally=tally,
-                until_us=chosen.until_us,
+            reading = Reading(
+                chosen.settings, chosen.reading, now_us, notes.append, chosen.until_us
             )
-            replay.feed_all(runs)
+            replay.feed_all(usable_records(sources, reading, tally))
         replay.finish()
         if rejections and chosen.strict:
             raise RepstreamError(_rejected(rejections))
@@ -89,7 +84,7 @@ def score(data: object, **options: Any) -> Result[Any]:
         if replay.waiting:
             notes.append(
                 f"ratings that wait for a transaction are not counted ({replay.waiting:,}); "
-                "with require_transaction=False a rating stands for its own trade"
+                "require_transaction=False counts ratings with no proof of purchase"
             )
     finally:
         for note in notes:

@@ -17,6 +17,7 @@ from repstream.cli.shared.reading import (
 )
 from repstream.errors import UsageError
 from repstream.events.rejections import Rejection
+from repstream.files.base.options import Reading
 from repstream.files.base.tally import RowCounts, counted
 from repstream.files.inspection import inspect_file
 from repstream.files.reader import OpenFile, open_files
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     now_us = time.time_ns() // 1000
     with (
         rejection_log(args, quiet=True) as log,
-        open_files(args.files, settings, read_options(args), warn, now_us) as files,
+        open_files(args.files, Reading(settings, read_options(args), now_us, warn)) as files,
     ):
         for number, file in enumerate(files):
             if number and args.format == "table":

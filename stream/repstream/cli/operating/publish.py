@@ -17,6 +17,10 @@ from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
 
 # The settings by which a publisher judges events and places watermarks.
 _SHARED = ("scale", "tick", "grace", "require_transaction", "max_event_bytes")
+_LOST = {
+    "order": "later ratings and cancellations of an order",
+    "review": "edits and retractions of a review",
+}
 _LATE = (
     "events in these files will be late, as the topics' clocks are past them. Repeats change "
     "nothing, but new ones get their raters' standings of today, which can spoil scores. "
@@ -45,11 +49,21 @@ def run(args: argparse.Namespace) -> int:
         with progress("Reading") as report:
             chunks = reading.sorted_files(args, settings, log, report)
             first = next(chunks)
+        if log.tally.id_roles and not args.keep_ids:
+            reading.warn(_not_joined(sorted(log.tally.id_roles)))
         if log.tally.decisions:  # before the events, whose erasures must reach them
             restored = asyncio.run(restore_decisions(settings, log.tally.decisions))
             note(f"restored {reading.counted(restored, 'decision')}")
         asyncio.run(_publish(chain([first], chunks), settings, args.watermarks))
     return log.exit_status
+
+
+def _not_joined(roles: list[str]) -> str:
+    return (
+        f"the file's {' and '.join(roles)} ids are hashed, so these will not join its rows: "
+        f"{'; '.join(_LOST[role] for role in roles)}. Rows that also come live will count twice. "
+        "To use the ids as they are, give --keep-ids from the first time that you publish"
+    )
 
 
 async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: bool) -> None:

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -16,10 +16,10 @@ from repstream.config import scoring_settings
 from repstream.errors import RepstreamError, UsageError
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ReadOptions, RowTally, SortedChunk, sorted_records
-from repstream.files.base.options import DATE_ORDERS
+from repstream.files.base.options import DATE_ORDERS, Reading
 from repstream.files.base.tally import counted as counted
-from repstream.files.rows.table import reworded
-from repstream.files.sorting import usable_records
+from repstream.files.reader import usable_records
+from repstream.files.rows.writing import reworded
 from repstream.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
         metavar="ROLES",
         help="rater=userId,ratee=movieId by header, or rater,ratee,_,value,time by place",
     )
+    add("--keep-ids", action="store_true", help="order and review ids become the events' ids")
     add("--separate-ids", action="store_true", help="raters and ratees are numbered separately")
     add("--seller", metavar="NAME", help="who is rated, where a table does not say")
     add("--no-rater", action="store_true", help="count each row or order as another person's")
@@ -140,7 +141,10 @@ def rejection_log(args: argparse.Namespace, *, quiet: bool = False) -> Iterator[
 
 
 def replay_files(
-    args: argparse.Namespace, settings: Settings, log: RejectionLog | None = None
+    args: argparse.Namespace,
+    settings: Settings,
+    log: RejectionLog | None = None,
+    before_closing: Callable[["Replay"], object] | None = None,
 ) -> "Replay":
     """Score `args.files`, up to `args.until` if the command has it.
 
@@ -148,7 +152,7 @@ def replay_files(
     """
     if log is None:
         with rejection_log(args) as log:
-            replay = replay_files(args, settings, log)
+            replay = replay_files(args, settings, log, before_closing)
         if log.exit_status:
             raise RepstreamError("some events were rejected, and --strict is given")
         return replay
@@ -159,18 +163,11 @@ def replay_files(
     until_us = getattr(args, "until", None)
     replay = Replay(settings, now_us=now_us, until_us=until_us, on_rejection=log)
     with progress("Reading") as report:
-        runs = usable_records(
-            args.files,
-            settings,
-            read_options(args),
-            report=report,
-            warn=warn,
-            now_us=now_us,
-            tally=log.tally,
-            until_us=until_us,
-        )
-        replay.feed_all(runs)
+        reading = Reading(settings, read_options(args), now_us, warn, until_us)
+        replay.feed_all(usable_records(args.files, reading, log.tally, report))
     with progress("Scoring") as report:
+        if before_closing:
+            before_closing(replay)
         replay.finish(report)
     _note_outcome(replay, settings)
     return replay
@@ -194,7 +191,7 @@ def _note_outcome(replay: "Replay", settings: Settings) -> None:
     if replay.waiting:
         note(
             f"{counted(replay.waiting, 'rating')} waiting for a transaction, and not counted; "
-            "with --set require_transaction=false a rating stands for its own trade"
+            "--set require_transaction=false counts ratings with no proof of purchase"
         )
     if unmatched := replay.unmatched:
         note(unmatched_actions(unmatched, scoring_settings(settings)))

@@ -1,7 +1,7 @@
 """A table as rows of text, whatever format it came in. Some can be read by column too."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
@@ -12,6 +12,7 @@ Row = tuple[int, list[str]]  # a line, row or item number, and the cells
 ReadColumn = Callable[[int, Sequence[int]], list[str]]  # the cells at one place in these lines
 Cells = dict[str, list[str]]  # a run of rows, as a column for each role
 SAMPLE_ROWS = 200
+_JUDGED_ROWS = 20_000
 _BATCH_ROWS = 500  # more would outlive the young generations, and keep the collector busy
 _BATCH_CHARACTERS = 1 << 22
 
@@ -62,8 +63,9 @@ class Grid:
     named: bool = False  # the first row is certain to be the header
     point_is_decimal: bool = True  # whether 1.234 is certain not to be a thousand and more
     padded: bool = False  # an empty cell leaves no trace, so a short row cannot be trusted
-    sheet: str | None = None
-    blocks: Sequence[Block] | None = None  # the rows below the header again, by column
+    sheet: str | None = None  # its name, in a workbook or a JSON document
+    blocks: Callable[[], Iterable[Block]] | None = None  # the rows below the header, by column
+    rounded: set[int] | None = None  # a workbook's columns with numbers that it cannot hold
 
 
 def column_of(rows: Sequence[Row], place: int) -> list[str]:
@@ -87,6 +89,15 @@ def only(rows: Sequence[Row], chosen: Sequence[bool]) -> Sequence[Row]:
 
 def of_width(rows: Sequence[Row], width: int) -> Sequence[Row]:
     return rows if isinstance(rows, Block) else [row for row in rows if len(row[1]) == width]
+
+
+def first_rows(grid: Grid) -> Iterator[Row]:
+    """Give enough rows to judge by: in a sorted table, a few can make an id look like a count."""
+    size = 0
+    for row in islice(grid.rows(), _JUDGED_ROWS):
+        yield row
+        if (size := size + sum(map(len, row[1])) + len(row[1])) > 2 * _BATCH_CHARACTERS:
+            return
 
 
 def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:

@@ -1,9 +1,12 @@
 """What a person can say about a file where the file itself does not."""
 
+import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from repstream.errors import UsageError
+from repstream.settings import Settings
 
 Report = Callable[[float, float | None], None]  # how much is done, and of how much
 Warn = Callable[[str], None]
@@ -33,9 +36,27 @@ class ReadOptions:
     date: str | None = None
     extra_column: str | None = None  # no flag: a column to pass along, for `extra_cells`
     no_quotes: bool = False
+    keep_ids: bool = False
 
     def __post_init__(self) -> None:
         if self.seller is not None and not (self.seller.strip() and self.seller.isprintable()):
             raise UsageError("--seller takes a name, in printable characters")
         if self.decimal not in (None, "point", "comma"):
             raise UsageError("--decimal takes point or comma")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What every step in the reading of a file goes by."""
+
+    settings: Settings
+    options: ReadOptions
+    now_us: int
+    warn: Warn = lambda text: None
+    until_us: int | None = None  # rows from then on are still given, but bear on no other
+    progress: Callable[[], None] = lambda: None  # called now and then while a table is checked
+
+
+def flag(name: str, value: str) -> str:
+    """Write a flag as it can be pasted."""
+    return f"--{name}{'=' if re.match('-(?![0-9]+$)', value) else ' '}{shlex.quote(value)}"

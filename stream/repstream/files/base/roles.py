@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -93,19 +93,24 @@ def parse_columns(text: str | None) -> Columns:
 
 
 def columns_text(
-    header: list[str] | None, places: dict[str, int], added: dict[str, int], given: Columns
+    header: list[str] | None,
+    places: dict[str, int],
+    added: Mapping[str, int | None],
+    given: Columns,
 ) -> str:
     """The `--columns` that adds roles to those given. By place, if headers will not do."""
-    if header and not given.by_place and all(_can_type(header, at) for at in added.values()):
-        names = given.by_name | {role: header[at] for role, at in added.items()}
-        return ",".join(f"{role}={name}" for role, name in names.items())
-    roles = {at: role for role, at in (places | added).items() if role != "extra"}
-    return ",".join(roles.get(at, SKIP) for at in range(max(roles) + 1))
+    named = {role: SKIP if at is None else typed_header(header, at) for role, at in added.items()}
+    if header and not given.by_place and all(named.values()):
+        return ",".join(f"{role}={name}" for role, name in (given.by_name | named).items())
+    roles = {at: role for role, at in {**places, **added}.items() if role != "extra"}
+    return ",".join(roles.get(at, SKIP) for at in range(max(filter(None, roles), default=1) + 1))
 
 
-def _can_type(header: list[str], at: int) -> bool:
-    name = header[at]
-    return 0 < len(name) <= 80 and name.isprintable() and "=" not in name and header.count(name) < 2
+def typed_header(header: list[str] | None, at: int) -> str:
+    """Give a column's header, or "" if it cannot be typed in a flag."""
+    name = header[at] if header else ""
+    fits = len(name) <= 80 and name.isprintable() and not re.search("=|^_$|[,!]$", name)
+    return name if fits and header and header.count(name) == 1 else ""
 
 
 def _role(word: str) -> str:

@@ -48,11 +48,9 @@ class Fates:
             self._by_line += bytes(line + 4096 - len(self._by_line))
         self._by_line[line] = fate
 
-    def set_all(self, lines: Ints, fate: Fate) -> None:
-        """The lines must ascend."""
-        if len(lines):
-            self[int(lines[-1])] = fate
-            np.frombuffer(self._by_line, np.uint8)[lines] = fate
+    def set_all(self, lines: Ints, fates: Fate | Ints) -> None:
+        self[int(lines.max())] = Fate.REJECTED  # to make room
+        np.frombuffer(self._by_line, np.uint8)[lines] = fates
 
     def __getitem__(self, line: int) -> int:
         return self._by_line[line]
@@ -72,6 +70,7 @@ class RowTally:
     def __init__(self) -> None:
         self.events = 0  # of files that hold events and not rows
         self.rejected_events = 0
+        self.id_roles: set[str] = set()  # "order" and "review", where a table has such ids
         self.decisions: dict[str, bytes] = {}  # moderators', from dumps; they are no events
         self._tables: defaultdict[str, list[Fates]] = defaultdict(list)
 
@@ -105,3 +104,7 @@ class RowTally:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(values: list[str], between: str) -> str:
+    return between.join(repr(value[:40]) for value in values[:5])

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from repstream.files.cells.dates import SERIALS, is_month, spell, split_clock
-from repstream.files.cells.ids import MAX_ID_BYTES
 from repstream.files.cells.numbers import is_absent, read_flag, read_number, read_stars
 from repstream.settings.kinds import Scale
+from repstream.shapes import MAX_ID_BYTES
 
 _ANY_SCALE = Scale(1, 5)
 _TESTED_CELLS = 200
-_CODE = re.compile(r"[\w-]*\d[\w-]*")
+_CODE = re.compile(r"(?=\D*\d)[\w-]+")
 
 
 def column(rows: list[list[str]], at: int) -> list[str]:
@@ -50,16 +50,23 @@ def speaks_for(role: str, cells: list[str]) -> bool:
     filled = _filled(cells)
     if not fits(role, cells) or len(filled) < 0.8 * len(cells):
         return False
-    worded = _mostly(lambda cell: read_number(cell) is None, filled)
     if role == "time":
+        worded = _mostly(lambda cell: read_number(cell) is None, filled)
         return worded or _mostly(lambda cell: bool(re.fullmatch(r"1\d{9}(\d{3})?", cell)), filled)
     if role == "value":
         starred = _mostly(lambda cell: bool(re.search(r"[★⭐/]|star| of ", cell)), filled)
         return starred or (set(filled) <= set("12345") and "5" in filled and not counts_rows(cells))
     # People come back, but most rows are by another one. An order's id never comes back.
     returning = len(filled) / 2 <= len(set(filled)) < len(filled)
-    coded = returning and worded and _mostly(lambda cell: bool(_CODE.fullmatch(cell)), filled)
-    return role == "rater" and (coded or _mostly(lambda cell: "@" in cell, filled))
+    return role == "rater" and ((returning and are_codes(filled)) or are_mails(filled))
+
+
+def are_codes(cells: list[str]) -> bool:
+    return _mostly(lambda cell: bool(_CODE.fullmatch(cell)) and read_number(cell) is None, cells)
+
+
+def are_mails(cells: list[str]) -> bool:
+    return _mostly(lambda cell: "@" in cell, _filled(cells))
 
 
 def counts_rows(cells: list[str]) -> bool:

@@ -17,9 +17,11 @@ from repstream.files.cells.numbers import read_number
 from repstream.times import MICROSECONDS_FROM, SECOND, parse_time, unix_time
 
 SERIALS = (25_569, 73_051)  # 1970 to 2100, in a spreadsheet's days
+SMALL_NUMBERS = 1e8
 UNIX_SECONDS = re.compile(r"[1-9]\d{8,9}(?:\.\d{1,9})?", re.ASCII)
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|T\d\d(?!\.)| \d\d:)")
 _DOTTED_CLOCK = re.compile(r"^([^:]+\d,? \d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_DETAILS = re.compile(r"(.*?\d{4}.*?)(?:\s*[|•·\n]\s*[^\W\d]|\s+[^\W\d]{3,}: )")  # "| Size: M"
 _LONGEST = 100
 _CLOCK = re.compile(
     r"(?:t|(?<=\d{4}):|(?<![\d:]))"
@@ -69,10 +71,11 @@ class Calendar:
     zone: tzinfo = UTC
     serials: bool = False
     language: str | None = None  # of its months
+    early: bool = True  # whether small numbers are times, in the 1970s
 
     def read(self, text: str) -> int | None:
         """Microseconds since 1970, or None. Raises UnknownZoneError."""
-        if len(text) > _LONGEST:
+        if len(text) > _LONGEST and not _DETAILS.match(text[:_LONGEST]):
             return None
         if UNIX_SECONDS.fullmatch(text):
             return round(float(text) * SECOND)
@@ -102,7 +105,7 @@ class Calendar:
             return self._instant(datetime.fromisoformat(f"{text[:8]}T{text[8:] or '00'}"))
         if MICROSECONDS_FROM <= number < 1e19:
             return unix_time(int(text) if text.isdigit() else int(number))
-        return parse_time(number)
+        return parse_time(number) if self.early or number >= SMALL_NUMBERS else None
 
     def _from_words(self, text: str) -> int | None:
         if re.fullmatch(r"\d{8}T\d{4,6}\S*", text):
@@ -158,6 +161,7 @@ def _zone(name: str) -> tzinfo | None:
 def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
     """The text without its time of day and zone, and those."""
     text = unicodedata.normalize("NFKC", text[:_LONGEST])
+    text = more[1] if (more := _DETAILS.match(text)) else text
     if dotted := _DOTTED_CLOCK.match(text):
         text = ":".join(dotted.groups("00"))
     clock = _CLOCK.search(text)

@@ -1,10 +1,9 @@
 """Checks a column of ratings against the scale, and says what would fit it better."""
 
-import shlex
 from collections import Counter
 from typing import NamedTuple
 
-from repstream.files.base.options import Warn
+from repstream.files.base.options import Warn, flag
 from repstream.files.cells import numbers
 from repstream.settings.kinds import Scale
 
@@ -64,7 +63,7 @@ class ValueSurvey:
             if count > 1:
                 warn(
                     f"{count:,} rows have {text[:40]!r} in {column}, and are rejected; "
-                    f"if it means no rating, give --unrated {shlex.quote(text)}"
+                    f"if it means no rating, give {flag('unrated', text)}"
                 )
         if self.seen is None:
             return None

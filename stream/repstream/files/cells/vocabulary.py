@@ -19,7 +19,7 @@ _RATER = (
     "|verfasser|bewerter|rezensent|acheteur|utilisateur|auteur|comprador|cliente|usuario"
     "|utilizador|avaliador|acquirente|utente|autore|recensore|koper|klant|gebruiker|beoordelaar"
 )
-_SELLER = (
+SELLER = (
     "ratee|seller|vendor|merchant|shop|store|verka[e]?ufer|ha[e]?ndler|anbieter|vendeur|boutique"
     "|magasin|vendedor|tienda|loja|venditore|negozio|verkoper|winkel"
 )
@@ -61,7 +61,7 @@ def _naming(nouns: str, labels: str) -> re.Pattern[str]:
 # A header that is made of these words alone names the role.
 _SURE = {
     "rater": _made_of(_RATER, f"{_REVIEW}|{_ID}|{_EMAIL}|{_NAME}|display|profile|user"),
-    "ratee": _made_of(_SELLER, f"{_ID}|{_NAME}"),
+    "ratee": _made_of(SELLER, f"{_ID}|{_NAME}"),
     "value": _made_of(_VALUE, f"{_VALUE}|{_OVERALL}|review|reviewer|user|customer|given|value"),
     "time": _made_of(f"{_TIME}|created|published|posted|submitted", f"{_TIME}|{_REVIEW}|{_MADE}"),
     "review": re.compile(f"({_REVIEW})({_JOINTS})?({_ID})|({_ID})({_JOINTS}){{0,2}}({_REVIEW})"),
@@ -93,7 +93,7 @@ _LIKELY = {
         re.compile(rf"^({_EMAIL}|(display |full |first |screen )?({_NAME})|from|source|by)$"),
     ],
     "ratee": [
-        *(_naming(nouns, f"{_ID}|{_NAME}|title|slug") for nouns in (_SELLER, _PLACES, _THINGS)),
+        *(_naming(nouns, f"{_ID}|{_NAME}|title|slug") for nouns in (SELLER, _PLACES, _THINGS)),
         re.compile(rf"^({_NAME})$"),
     ],
     "value": [
@@ -112,7 +112,9 @@ _NEVER = {
     "rater": re.compile(f"{_REPLY}|{_COUNTS}"),
     "ratee": re.compile(f"{_REPLY}|{_COUNTS}"),
     "value": re.compile(rf"{_REPLY}|{_COUNTS}|sentiment|polarity|weighted|\b({_ID})\b"),
-    "time": re.compile(f"{_REPLY}|scrap|crawl|extract|collect|export|birth|join|since$|played"),
+    "time": re.compile(
+        f"{_REPLY}|scrap|crawl|extract|collect|export|birth|join|since$|played|releas|delet|remov"
+    ),
 }
 _OF_SOMETHING_ELSE = re.compile(
     rf"\b({_ID}|{_REVIEW}|row|index|unnamed|order|booking|reserv\w*|title|text|url|link|country"
@@ -157,6 +159,39 @@ def says_nothing(header: str) -> bool:
     name = words(header)
     known = _OF_SOMETHING_ELSE.search(name) or any(likely_places(r, [header]) for r in _LIKELY)
     return bool(name) and not known and not any(each.search(name) for each in _NEVER.values())
+
+
+def may_name(role: str, header: str) -> bool:
+    """Whether a header leaves room for a party, if no other speaks for it."""
+    name = words(header)
+    if role == "rater":
+        return bool(re.search(r"\b(display|nickname)$", name))
+    others = f"^({_ID})$|{_REVIEW}|{_RATER}|row|order|booking|reserv|parent|session|categor"
+    return bool(re.search(rf"\b({_ID})$", name)) and not re.search(others, name)
+
+
+def lists_things(header: list[str]) -> bool:
+    """Whether rows describe what is rated, as in one person's list of films or books."""
+    about = r"^(my|imdb) rating|\b(year|genres?|isbn\d*|directors?|publisher|runtime)$"
+    return any(re.search(about, words(name)) for name in header)
+
+
+def names_thing(header: str) -> bool:
+    return bool(re.search(rf"\b({_THINGS})s?\b", words(header)))
+
+
+def rivals(role: str, header: list[str], taken: str) -> list[int]:
+    """Give the columns that have as good a claim to the role as the one with the header `taken`."""
+    if role == "ratee":
+        named = re.compile(f"({SELLER}) ?({_ID}|{_NAME}|company|business)?")
+        return [at for at, name in enumerate(header) if named.fullmatch(words(name))]
+    if role == "value":
+        return [] if is_overall(taken) else sure_places(role, header)
+    # An id beats a name. A time that names the review, or its zone, beats a bare one.
+    marks = [rf"id$|\b({_ID})\b"] if role == "rater" else [_REVIEW, "utc|gmt"]
+    marks = [each for each in marks if not re.search(f"{each}|mail", words(taken))]
+    found = sure_places(role, header)
+    return [at for at in found if any(re.search(each, words(header[at])) for each in marks)]
 
 
 def is_overall(header: str) -> bool:

@@ -2,19 +2,22 @@
 
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, time
 from functools import lru_cache, partial
 from io import BytesIO
+from itertools import chain
 from typing import Any
 from warnings import catch_warnings
 
+import numpy as np
+
 from repstream.errors import UsageError, require
-from repstream.files.base.grid import Grid, Row, cell_text
+from repstream.files.base.grid import Block, Grid, Row, cell_text
 from repstream.files.formats.opening import Input
 
-_BATCH_ROWS = 5000
+_BATCH_ROWS, _BATCH_BYTES, _CELL_CHARACTERS = 5000, 16 << 20, 4096
 _ERROR_OR_LONG_TEXT = re.compile(rb"""t=(?<=\st=)["']e["']|>[^<]{4000}""")
 _LAST_CELL = re.compile(rb"""dimension ref=["']\w+:([A-Z]+)(\d+)""")
 
@@ -41,17 +44,22 @@ def workbook_grids(file: Input, hidden: bool) -> list[Grid]:
             load = _library("openpyxl", file).load_workbook
             sheet = load(BytesIO(content), read_only=True, data_only=True)[name]
             sheet.reset_dimensions()
-            return list(_filled_rows(sheet.values))
+            return {n: row for n, row in enumerate(map(_filled, sheet.values), 1) if row}
 
-    def rows(name: str) -> Iterator[Row]:
+    def rows(name: str, rounded: set[int]) -> Iterator[Row]:
         with _reading(file, "a workbook"):
-            if not is_plain:
-                yield from _in_a_range(loaded(name))
-            elif loaded(name).start is not None:
-                for number, cells in enumerate(loaded(name).iter_rows(), 1):
-                    yield number, list(map(cell_text, cells))
+            sheet = loaded(name)
+            if is_plain and sheet.start is None:
+                return
+            for number, cells in enumerate(sheet.iter_rows(), 1) if is_plain else _dense(sheet):
+                rounded.update(at for at, c in enumerate(cells) if type(c) is float and c >= 1e15)
+                yield number, list(map(cell_text, cells))
 
-    return [Grid(f"workbook, sheet {name!r}", partial(rows, name), sheet=name) for name in names]
+    def grid(name: str, rounded: set[int]) -> Grid:
+        format = f"workbook, sheet {name!r}"
+        return Grid(format, partial(rows, name, rounded), sheet=name, rounded=rounded)
+
+    return [grid(name, set()) for name in names]
 
 
 def _suits_calamine(content: bytes) -> bool:
@@ -73,24 +81,24 @@ def _suits_calamine(content: bytes) -> bool:
     return True
 
 
-def _filled_rows(rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[int, dict[int, str]]]:
-    for number, cells in enumerate(rows, 1):
-        if texts := {at: _sheet_text(cell) for at, cell in enumerate(cells) if cell is not None}:
-            yield number, texts
+def _filled(cells: tuple[Any, ...]) -> dict[int, Any]:
+    """Give each cell as calamine would."""
+    filled = {at: cell for at, cell in enumerate(cells) if cell is not None}
+    for at, cell in filled.items():
+        is_day = isinstance(cell, datetime) and cell.time() == time()
+        filled[at] = cell.date() if is_day else float(cell) if type(cell) is int else cell
+    return filled
 
 
-def _sheet_text(cell: object) -> str:
-    return cell_text(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
-
-
-def _in_a_range(rows: list[tuple[int, dict[int, str]]]) -> Iterator[Row]:
-    """As calamine gives them, but a column that is far from any other moves up."""
-    used = {at for _, texts in rows for at in texts}
-    places = sorted({at for each in used for at in range(each - 20, each + 1) if at >= min(used)})
-    return ((number, [texts.get(at, "") for at in places]) for number, texts in rows)
+def _dense(rows: dict[int, dict[int, Any]]) -> Iterator[tuple[int, list[Any]]]:
+    """A column that lies far from the others moves up to them."""
+    used = set[int]().union(*rows.values())
+    places = sorted({at for each in used for at in range(max(each - 20, min(used)), each + 1)})
+    return ((number, list(map(row.get, places))) for number, row in rows.items())
 
 
 def parquet_grid(file: Input) -> Grid:
+    """A column becomes text only when it is asked for, and each distinct text only once."""
     arrow, parquet = _library("pyarrow", file), _library("pyarrow.parquet", file)
 
     def flat(table: Any) -> Any:
@@ -99,25 +107,45 @@ def parquet_grid(file: Input) -> Grid:
         return table
 
     def texts(column: Any) -> list[str]:
-        if arrow.types.is_nested(column.type):
-            return [""] * len(column)
+        if arrow.types.is_dictionary(column.type):
+            used = column.indices.drop_null().unique()
+            known = dict(zip(used.to_pylist(), texts(column.dictionary.take(used)), strict=True))
+            return [known.get(at, "") for at in column.indices.to_pylist()]
         if arrow.types.is_timestamp(column.type):  # Python's times stop at microseconds
             column = column.cast(arrow.timestamp("us", column.type.tz and "UTC"), safe=False)
         elif arrow.types.is_float32(column.type):  # so that 4.1 is not 4.099999904
             column = column.cast(arrow.string()).cast(arrow.float64())
-        return [cell_text(cell) for cell in column.to_pylist()]
+        return [cell_text(cell).strip()[:_CELL_CHARACTERS] for cell in column.to_pylist()]
 
-    def rows() -> Iterator[Row]:
+    def read(columns: dict[int, Any], first: int, at: int, lines: Sequence[int]) -> list[str]:
+        if at not in columns:
+            return [""] * len(lines)
+        with _reading(file, "Parquet"):
+            return texts(columns[at].combine_chunks().take(np.array(lines) - first))
+
+    def blocks() -> Iterator[Block]:
         with _reading(file, "Parquet"), file.stream() as stream:
-            content = parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-            yield 0, flat(content.schema_arrow.empty_table()).column_names
-            number = 0
-            for batch in content.iter_batches(_BATCH_ROWS, use_threads=False):
-                columns = map(texts, flat(arrow.Table.from_batches([batch])).columns)
-                for cells in zip(*columns, strict=True):
-                    yield (number := number + 1), list(cells)
+            opened = partial(parquet.ParquetFile, buffer_size=1 << 20, pre_buffer=False)
+            content, first = opened(stream, read_dictionary=set(schema.names) & set(leaves)), 1
+            for batch in content.iter_batches(size, columns=leaves, use_threads=False):
+                columns = zip(places, flat(arrow.Table.from_batches([batch])).columns, strict=True)
+                lines = range(first, first := first + len(batch))
+                yield Block(lines, len(fields), partial(read, dict(columns), lines.start))
 
-    return Grid("Parquet", rows, named=True)
+    with _reading(file, "Parquet"), file.stream() as stream:
+        facts = parquet.read_metadata(stream)
+        fields = flat((schema := facts.schema.to_arrow_schema()).empty_table()).schema
+    places = [at for at, field in enumerate(fields) if not arrow.types.is_nested(field.type)]
+    leaves = list(dict.fromkeys(fields.names[at] for at in places))
+    groups = map(facts.row_group, range(facts.num_row_groups))
+    row_bytes = [each.total_byte_size // each.num_rows for each in groups if each.num_rows]
+    size = _BATCH_BYTES // max([_BATCH_BYTES // _BATCH_ROWS, *row_bytes]) + 1
+    return Grid(
+        "Parquet",
+        lambda: chain([(0, fields.names)], chain.from_iterable(blocks())),
+        named=True,
+        blocks=blocks,
+    )
 
 
 def _library(module: str, file: Input) -> Any:

@@ -120,7 +120,8 @@ def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
         headers = [
             cells
             for _, cells in rows
-            if separator != _GAPS or (len(cells) == width and not _INNER.search(" ".join(cells)))
+            if separator != _GAPS
+            or (len(cells) == width and share > 0.5 and not _INNER.search(" ".join(cells)))
         ]
         named = max((header_score(cells, columns) for cells in headers), default=0)
         regular = width >= max(3, len(columns.by_place)) and share > 0.5

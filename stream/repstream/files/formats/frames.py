@@ -36,7 +36,7 @@ class Frame:
             for block in self._blocks(5 * SAMPLE_ROWS):  # most callers want only the first few
                 yield from block
 
-        return Grid("data frame", rows, named=True, blocks=blocks)
+        return Grid("data frame", rows, named=True, blocks=lambda: blocks)
 
     def holds_events(self) -> bool:
         if "type" not in self._header or "time" not in self._header:

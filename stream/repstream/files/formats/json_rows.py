@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -14,6 +15,7 @@ from repstream.errors import UsageError
 from repstream.events.records import Records, Source
 from repstream.files.base.grid import Grid, Row, cell_text, flatten
 from repstream.files.base.options import CHUNK_EVENTS
+from repstream.files.cells.vocabulary import likely_places
 from repstream.files.formats.text import MAX_ROW_BYTES, Text
 
 Items = Callable[[], Iterator[tuple[int, Any]]]  # numbered values, from the top each time
@@ -25,7 +27,7 @@ _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _STEP_BYTES = 1 << 16
 
 
-def line_items(text: Text) -> Items:
+def line_grid(text: Text) -> Grid:
     def items() -> Iterator[tuple[int, Any]]:
         for number, line in text.lines():
             if line.strip():
@@ -34,46 +36,44 @@ def line_items(text: Text) -> Items:
                 except orjson.JSONDecodeError:
                     yield number, line
 
-    return items
+    return json_grid(items, "JSON Lines")
 
 
-def document_items(text: Text) -> Items:
-    """The items of the document's main array, numbered from 1, and read as a stream."""
-    with _parsing(text):
-        path = _main_path(text)
+def document_lists(text: Text) -> dict[str, Items]:
+    """Give the document's longest list and any other that may hold ratings, by name, as streams."""
 
-    def items() -> Iterator[tuple[int, Any]]:
+    def items(path: str) -> Iterator[tuple[int, Any]]:
         with _parsing(text):
             yield from enumerate(ijson.items(_Stream(text), path, multiple_values=True), 1)
 
-    return items
+    with _parsing(text):
+        return {path.removesuffix(".item"): partial(items, path) for path in _list_paths(text)}
 
 
-def json_grid(items: Items, format: str) -> Grid:
-    fields: dict[str, None] = {}
-    for _, item in items():
-        if isinstance(item, dict) and len(fields) < _MAX_FIELDS:
-            fields.update(dict.fromkeys(flatten(item)))
-    header = list(fields)[:_MAX_FIELDS]
+def json_grid(items: Items, format: str, name: str | None = None) -> Grid:
+    places: dict[str, int] = {}
 
     def rows() -> Iterator[Row]:
-        yield 0, header
+        for _, item in () if places else items():
+            for field in flatten(item) if isinstance(item, dict) else ():
+                if len(places) < _MAX_FIELDS:
+                    places.setdefault(field, len(places))
+        yield 0, list(places)
         for number, item in items():
-            if isinstance(item, dict):
-                flat = flatten(item)
-                yield number, [cell_text(flat.get(name)) for name in header]
-            else:  # one cell too many marks the row as broken
-                yield number, [""] * len(header) + [str(item)[:1000] or "''"]
+            cells = [""] * len(places)
+            for field, value in flatten(item).items() if isinstance(item, dict) else ():
+                if field in places:
+                    cells[places[field]] = cell_text(value)
+            # One cell too many marks the row as broken.
+            yield number, cells if isinstance(item, dict) else [*cells, str(item)[:1000] or "''"]
 
-    return Grid(format, rows, named=True)
+    return Grid(format, rows, named=True, sheet=name)
 
 
-def read_event_items(items: Items, source: Source, max_event_bytes: int) -> Iterator[Records]:
+def events(items: Items, name: str, max_bytes: int) -> Iterator[Records]:
     numbered = items()
-    while batch := [
-        (at, _event(item, max_event_bytes)) for at, item in islice(numbered, CHUNK_EVENTS)
-    ]:
-        yield Records(source, [event for _, event in batch], [at for at, _ in batch])
+    while batch := {at: _event(item, max_bytes) for at, item in islice(numbered, CHUNK_EVENTS)}:
+        yield Records(Source(name), list(batch.values()), list(batch))
 
 
 def _event(item: Any, max_bytes: int) -> bytes:
@@ -83,8 +83,8 @@ def _event(item: Any, max_bytes: int) -> bytes:
         return json.dumps(item, default=float).encode()[: max_bytes + 1]
 
 
-def _main_path(text: Text) -> str:
-    """Where the rows are: the outermost array with the most objects, or else the top."""
+def _list_paths(text: Text) -> list[str]:
+    """Find the outermost arrays of objects, longest first, or else the top."""
     objects: Counter[str] = Counter()
     arrays: list[str] = []
     fields: defaultdict[str, set[str]] = defaultdict(set)  # of each array's first object
@@ -104,21 +104,10 @@ def _main_path(text: Text) -> str:
         elif event == "map_key" and objects[path] == 1 and len(fields[path]) < _MAX_FIELDS:
             fields[path].add(name)
     tops = objects.pop("", 0)
-    path, count = max(objects.items(), key=lambda pair: pair[1], default=("", 0))
-    if tops > 1 and count <= 5 * tops:
-        return ""
-    alike = [
-        other
-        for other in objects
-        if other != path and len(fields[other] & fields[path]) * 2 > len(fields[path])
-    ]
-    if alike:
-        text.warn(
-            f"only the list {path.removesuffix('.item')[:60]!r} is read, and not "
-            f"{sum(objects[other] for other in alike):,} like items in others, such as "
-            f"{alike[0].removesuffix('.item')[:60]!r}; save them as one list"
-        )
-    return path
+    longest, *others = [path for path, _ in objects.most_common()] or [""]
+    if tops > 1 and objects[longest] <= 5 * tops:
+        return [""]
+    return [longest, *(path for path in others if likely_places("value", list(fields[path])))]
 
 
 @contextmanager

@@ -4,33 +4,43 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from repstream.errors import UsageError
-from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row
-from repstream.files.base.options import ReadOptions
+from repstream.files.base.grid import SAMPLE_ROWS, Grid
+from repstream.files.base.options import Reading, ReadOptions
 from repstream.files.base.roles import ASPECT, HEADERS, REQUIRED, SKIP, Columns, bare, parse_columns
 from repstream.files.cells import contents, vocabulary
 from repstream.files.cells.dates import check_date
 from repstream.files.cells.numbers import comparable, comparable_rating
 from repstream.files.layouts import headings
 from repstream.files.layouts.exports import recognise
-from repstream.files.layouts.guessing import MissingColumnsError, advise, guess
+from repstream.files.layouts.filters import withdraws
+from repstream.files.layouts.guessing import Guesser
 from repstream.files.layouts.layout import Condition, Layout
 from repstream.settings import Settings
 
-_GUESSING_ROWS = 20_000
-_GUESSING_CHARACTERS = 1 << 23
+_MOST_COLUMNS = 16_384  # as in a workbook
 
 
-def find_layout(grid: Grid, options: ReadOptions, settings: Settings) -> Layout:
-    """Raises UsageError where the columns cannot be told: MissingColumnsError has a guess."""
+class MissingColumnsError(UsageError):
+    """Required roles have no column. `suggestion` finds flags that would settle them."""
+
+    def __init__(self, layout: Layout, missing: list[str]) -> None:
+        super().__init__(f"found no column for the {' and '.join(missing)}")
+        self.layout, self.missing = layout, missing
+
+
+def find_layout(grid: Grid, reading: Reading) -> Layout:
+    """Raises UsageError where the columns cannot be told, such as MissingColumnsError."""
     sample = list(islice((row for row in grid.rows() if any(map(str.strip, row[1]))), SAMPLE_ROWS))
     if not sample:
         raise UsageError("it is empty")
-    if options.date is not None:
+    if (options := reading.options).date is not None:
         check_date(options.date)
     columns = parse_columns(options.columns)
     layout = headings.usual_layout(grid, sample, columns)
+    if layout.width > _MOST_COLUMNS:
+        raise UsageError(f"it has {layout.width:,} columns, and the limit is {_MOST_COLUMNS:,}")
     rows = [cells for number, cells in sample if number >= layout.first_line]
-    layout = _Finder(grid, layout, rows, columns, options, settings).find()
+    layout = _Finder(grid, layout, rows, columns, options, reading.settings).find()
     if options.extra_column is not None:
         at = headings.named(layout.header or [], options.extra_column, "the command")
         layout.places["extra"] = at
@@ -40,7 +50,7 @@ def find_layout(grid: Grid, options: ReadOptions, settings: Settings) -> Layout:
         conditions=tuple(_condition(layout, text) for text in options.where),
         unrated=frozenset(map(comparable_rating, options.unrated)),
         date=options.date,
-        has_error_cells=grid.sheet is not None,
+        has_error_cells=grid.rounded is not None,
     )
 
 
@@ -56,9 +66,10 @@ def _condition(layout: Layout, text: str) -> Condition:
         if name not in (known := layout.places | numbers):
             raise
         place = known[name]
+    status = withdraws(vocabulary.words(layout.column_name(place)))
     # The whole is a value too, as a cell may hold a comma.
     listed = frozenset(map(comparable, [values, *values.split(",")]))
-    return Condition(place, listed, not column.endswith("!"))
+    return Condition(place, listed, not column.endswith("!"), status)
 
 
 @dataclass
@@ -84,9 +95,8 @@ class _Finder:
         self._drop_unfit()
         had_review, usual = "review" in self._places, self._usual_headers_suffice()
         self._fill(("review",) if usual else (*REQUIRED, "review"))
-        self._check_value()
+        self._name_rivals()
         self._find_aspects()
-        self._check_rater()
         self._require(usual)
         self._fill(("updated", "text"))
         self._fill(("product",) * ("item" not in self._places))
@@ -95,6 +105,14 @@ class _Finder:
         names = [bare(name) for name in self._header]
         if names.count("trust") == 1 and self._is_open("trust", names.index("trust")):
             self._places["trust"] = names.index("trust")
+        if self._options.keep_ids and not {"order", "review"} & self._places.keys():
+            self._notes.append(
+                "no column is read as the order or review, so there are no ids to keep"
+            )
+        if self._options.seller is not None and "ratee" in self._places:
+            self._notes.append(
+                "it has a seller column, so --seller applies only where that is blank"
+            )
         found = {"trust", "review"} - {*self._columns.by_name, *self._columns.by_place}
         return replace(
             self._layout,
@@ -113,7 +131,11 @@ class _Finder:
         )
 
     def _is_nameless(self) -> bool:
-        return self._options.no_rater or self._columns.by_name.get("rater") == SKIP
+        names, at = [bare(name) for name in self._header], self._layout.places.get("rater")
+        # In one person's list of books, the author is the book's.
+        is_writer = "myrating" in names and at is not None and names[at] == "author"
+        given = self._columns.by_name.get("rater", SKIP if is_writer else None)
+        return self._options.no_rater or given == SKIP
 
     def _missing(self) -> list[str]:
         excused = {"rater": self._is_nameless(), "ratee": self._options.seller is not None}
@@ -141,9 +163,7 @@ class _Finder:
             at = self._places.get(role)
             if at is None or not self._header or role in self._columns.by_name:
                 continue
-            if contents.holds_none(role, self._cells(at)) and guess(
-                self._header, self._places, [role], self._rows
-            ):
+            if contents.holds_none(role, self._cells(at)) and self._guesser().likely(role):
                 del self._places[role]
 
     def _fill(self, roles: tuple[str, ...]) -> None:
@@ -200,74 +220,61 @@ class _Finder:
         self._places = {other: place for other, place in self._places.items() if place != at}
         self._places[role] = at
 
-    def _check_value(self) -> None:
-        """Of several columns of ratings, the first that we know need not be the verdict."""
-        if "value" not in self._places or "value" in self._columns.by_name:
-            return
-        header, taken = self._header, self._places["value"]
-        others = [
-            at
-            for at in vocabulary.sure_places("value", header)
-            if at not in self._places.values() and contents.fits("value", self._cells(at))
-            if not any(vocabulary.names_aspect(header[at], a) for a in self._settings.aspects)
-        ]
-        if not others or vocabulary.is_overall(header[taken]):
-            return
-        other = others[0]
-        if bare(header[taken]) == "value" and vocabulary.is_overall(header[other]):
-            self._places["value"], taken, other = other, other, taken
-        if self._cells(taken) != self._cells(other):
-            self._note(f"{header[taken][:40]!r} is read as the rating", "value", other)
-
-    def _check_rater(self) -> None:
-        """Author may be a book's, and a name may be several people's, where an id is not."""
-        if not self._header or "rater" not in self._places or "rater" in self._columns.by_name:
-            return
-        name = self._header[self._places["rater"]]
-        others = [
-            at
-            for at in vocabulary.sure_places("rater", self._header)
-            if vocabulary.is_id(self._header[at]) and at not in self._places.values()
-        ]
-        if others and not vocabulary.is_id(name) and "mail" not in bare(name):
-            self._note(f"{name[:40]!r} is read as the rater", "rater", others[0])
+    def _name_rivals(self) -> None:
+        """The first column that we know need not be the right one, if another says otherwise."""
+        header, places, aspects = self._header, self._places, self._settings.aspects
+        for role in [role for role in REQUIRED if role in places and header]:
+            taken = places[role]
+            others = [
+                at
+                for at in vocabulary.rivals(role, header, header[taken])
+                if at not in places.values() and contents.fits(role, self._cells(at))
+                if not any(vocabulary.names_aspect(header[at], name) for name in aspects)
+            ]
+            if role in self._columns.by_name:
+                continue
+            if (
+                others
+                and bare(header[taken]) == "value"
+                and vocabulary.is_overall(header[others[0]])
+            ):
+                places[role], taken, others = others[0], others[0], [taken]  # value for money
+                others = [] if "value" in aspects else others
+            for other in others:
+                pairs = set(zip(own := self._cells(taken), self._cells(other), strict=True))
+                agree = (
+                    len(pairs) == len(set(own))
+                    if role == "ratee"
+                    else all(a == b for a, b in pairs)
+                )
+                if not agree:
+                    self._note(f"{header[taken][:40]!r} is read as the {role}", role, other)
+                    break
 
     def _note(self, choice: str, role: str, other: int) -> None:
-        name = self._header[other]
-        layout = replace(self._layout, places=self._places, given=self._columns)
-        flag = layout.columns_flag(role, other)
-        self._notes.append(f"{choice}; for {name[:40]!r} give {flag}")
+        flag = self._so_far().columns_flag(role, other)
+        self._notes.append(f"{choice}; for {self._header[other][:40]!r} give {flag}")
+
+    def _so_far(self) -> Layout:
+        return replace(self._layout, places=self._places, given=self._columns)
+
+    def _guesser(self, rows: list[list[str]] | None = None) -> Guesser:
+        taken = {at for role, at in self._places.items() if role != "item"}
+        return Guesser(self._layout.header, taken, rows or self._rows)
 
     def _require(self, usual: bool) -> None:
         missing = self._missing()
         if self._options.date is not None and "time" in missing:
             missing.remove("time")
-            if self._header and "time" not in self._columns.by_name:
+            if "time" not in self._columns.by_name:
                 self._mention("time", "every row takes its time from --date")
-        if usual and missing:
-            self._mention("rater", "no column is read as the rater")
-        if usual or not missing:
-            return
-        header = self._layout.header
-        guessed = guess(header, self._places, missing, self._more_rows())
-        if self._export.name:
-            guessed.pop("rater", None)
-        if self._header and "rater" not in guessed:
-            missing = [role for role in missing if role != "rater"]
+        if missing == ["rater"] and (usual or self._header):
+            rows = [] if usual else self._layout.first_rows(self._grid)
+            if usual or self._export.name or not self._guesser(rows).likely("rater"):
+                self._mention(missing.pop(), "no column is read as the rater")
         if missing:
-            raise MissingColumnsError(advise(header, self._places, missing, guessed, self._columns))
+            raise MissingColumnsError(replace(self._so_far(), export=self._export), missing)
 
     def _mention(self, role: str, choice: str) -> None:
-        if self._header and (found := guess(self._header, self._places, [role], self._rows)):
-            self._note(choice, role, found[role])
-
-    def _more_rows(self) -> list[list[str]]:
-        """In a sorted table, the first rows alone can make an id look like a row's number."""
-        rows: list[Row] = []
-        size = 0
-        for row in islice(self._grid.rows(), _GUESSING_ROWS):
-            rows.append(row)
-            if (size := size + sum(map(len, row[1])) + len(row[1])) > _GUESSING_CHARACTERS:
-                break
-        start = self._layout.first_line
-        return [cells for number, cells in rows if number >= start and any(cells)]
+        if self._header and (found := self._guesser().plausible(role)):
+            self._note(choice, role, found[0])

@@ -1,143 +1,94 @@
 """Guesses at columns that no header names. A guess is only ever shown, never acted on."""
 
-import shlex
-from dataclasses import dataclass
+from collections.abc import Iterator
 
-from repstream.errors import UsageError
-from repstream.files.base.roles import REQUIRED, Columns, columns_text
 from repstream.files.cells import contents, vocabulary
 
-_SHOWN_HEADERS = 12
+Choice = dict[str, int | None]  # a column for each missing role, or None to do without
 _MOST_COLUMNS = 200
-_WITHOUT_COLUMN = {
-    "ratee": ("--seller NAME", "all rows are of one seller"),
-    "rater": ("--no-rater", "it names no raters"),
-    "time": ("--date YYYY-MM-DD", "it has no times"),
-}
 
 
-@dataclass(frozen=True)
-class Advice:
-    """What a table lacks, and the flags that would settle it."""
+class Guesser:
+    def __init__(self, header: list[str] | None, taken: set[int], rows: list[list[str]]) -> None:
+        self._header = header or []
+        width = min(len(self._header) or max(map(len, rows), default=0), _MOST_COLUMNS)
+        self._cells = {at: contents.column(rows, at) for at in range(width) if at not in taken}
+        self._of_things = vocabulary.lists_things(self._header)
+        self._mails = [at for at, cells in self._cells.items() if contents.are_mails(cells)]
 
-    problem: str
-    columns: str | None  # for --columns
-    guessed: tuple[str, ...]  # the roles that it adds
-    unguessed: tuple[str, ...]
-    has_header: bool
+    def choices(self, missing: list[str], ratee: str) -> Iterator[tuple[str, Choice]]:
+        """Give the likeliest choice, and then each that differs from it, with the role in which."""
+        yield "", (first := self._completed({}, missing, ratee))
+        for role in ("ratee", "value", "rater", "time"):
+            if role not in missing:
+                continue
+            is_open = first[role] is None or not self._header
+            others: list[int | None] = [*self.plausible(role, lenient=is_open)[:2]]
+            others = [at for at in others if is_open or at not in first.values()]
+            may_lack = role in ("ratee", "rater") and (bool(self._header) or None in first.values())
+            for at in [*others, None] if may_lack else others:
+                if at != first[role]:
+                    yield role, self._completed({role: at}, missing, ratee)
 
-    def text(self, gives: str = "", more_flags: tuple[str, ...] = ()) -> str:
-        if "value" in self.unguessed:
-            return self.without_guess()
-        flags = [f"--columns {shlex.quote(self.columns)}"] if self.columns else []
-        flags += [_WITHOUT_COLUMN[role][0] for role in self.unguessed]
-        others = [
-            "{} if {}".format(*_WITHOUT_COLUMN[role])
-            for role in self.guessed
-            if role in ("rater", "ratee") and self.has_header
-        ]
-        if not self.has_header and {"rater", "ratee"} <= set(self.guessed):
-            others.append("swap rater and ratee if the rated come first")
-        if "ratee" in self.guessed and "--separate-ids" not in more_flags:
-            others.append("add --separate-ids if raters and ratees are numbered separately")
-        others += [f"{self._example((role,))} if it has one" for role in self.unguessed[:1]]
-        aside = f" ({'; '.join(others)})" if others else ""
-        return f"{self.problem}{gives}; try {' '.join([*flags, *more_flags])}{aside}"
+    def likely(self, role: str, lenient: bool = False) -> list[int]:
+        """Give the columns that a header or their cells speak for, best first."""
+        header, free = self._header, self._cells
+        if not header:
+            return self._by_cells(role, lenient)
+        hinted = [at for at in vocabulary.likely_places(role, header) if at in free]
+        hinted = [at for at in hinted if contents.fits(role, free[at])]
+        if hinted := [at for at in hinted if lenient or self._suits(role, at)]:
+            return hinted
+        silent = [at for at in free if vocabulary.says_nothing(header[at])]
+        found = [at for at in silent if contents.speaks_for(role, free[at])]
+        is_sole = len(found) == 1 and not (found[0] in self._mails and self._mails[1:])
+        return found if is_sole or role == "time" else []
 
-    def without_guess(self) -> str:
-        roles = (*self.guessed, *self.unguessed)
-        others = ["{} if {}".format(*_WITHOUT_COLUMN[role]) for role in roles if role != "value"]
-        aside = f" ({'; '.join(others)})" if others else ""
-        return f"{self.problem}; name the columns, as in {self._example(roles)}{aside}"
+    def plausible(self, role: str, lenient: bool = False) -> list[int]:
+        """The same, or failing those the columns that might hold a party."""
+        header, free = self._header, self._cells
+        if (found := self.likely(role, lenient)) or not header or role in ("time", "value"):
+            return found
+        found = [at for at in free if vocabulary.may_name(role, header[at])]
+        found += self._mails if self._mails[1:] else []
+        found.sort(key=lambda at: len(set(free[at])), reverse=role == "rater")
+        if role == "ratee":  # what is rated comes back, except in one person's list
+            found = [at for at in found if self._of_things or len(set(free[at])) < len(free[at])]
+            for at, cells in free.items() if self._of_things else ():
+                is_code = vocabulary.says_nothing(header[at]) and contents.are_codes(cells)
+                found += [at] * (is_code or vocabulary.words(header[at]) == "title")
+        return [at for at in found if contents.fits(role, free[at])]
 
-    def _example(self, roles: tuple[str, ...]) -> str:
-        named = ",".join(f"{role}=HEADER" for role in roles)
-        return f"--columns {named if self.has_header else 'rater,ratee,_,value,time'}"
+    def _completed(self, choice: Choice, missing: list[str], ratee: str) -> Choice:
+        parties, header = ("rater", "ratee"), self._header
+        for role in ("time", *parties, "value") if header else ("time", "value", *parties):
+            if role in missing and role not in choice:
+                free = [at for at in self.plausible(role) if at not in choice.values()]
+                if role == "value" and header:  # products get the marks for products
+                    ratee = ratee if (at := choice.get("ratee")) is None else header[at]
+                    is_thing = vocabulary.names_thing(ratee)
+                    free.sort(key=lambda at: vocabulary.names_thing(header[at]) != is_thing)
+                    free.sort(key=lambda at: not vocabulary.is_overall(header[at]))
+                choice[role] = next(iter(free), None)
+        return {role: choice[role] for role in missing}
 
+    def _suits(self, role: str, at: int) -> bool:
+        name, cells = self._header[at], self._cells[at]
+        if " " in vocabulary.words(name) or not vocabulary.likely_places("rater", [name]):
+            return True
+        # "Name" is the rater's where most rows have another, and else the name of what is rated.
+        of_rater = len(set(cells)) * 2 > len(cells) and not self._of_things
+        return of_rater == (role == "rater") or not vocabulary.likely_places("ratee", [name])
 
-class MissingColumnsError(UsageError):
-    """A required role has no column. `suggestion.checked` tries the advice before it is shown."""
-
-    def __init__(self, advice: Advice) -> None:
-        super().__init__(advice.text())
-        self.advice = advice
-
-
-def advise(
-    header: list[str] | None,
-    places: dict[str, int],
-    missing: list[str],
-    guessed: dict[str, int],
-    columns: Columns,
-) -> Advice:
-    if columns.by_place:
-        problem = f"--columns leaves out the {_listed(missing)}"
-    elif header is None:
-        problem = "it has no header"
-    else:
-        shown = ", ".join(repr(name[:40]) for name in header[:_SHOWN_HEADERS])
-        more = ", ..." if len(header) > _SHOWN_HEADERS else ""
-        problem = f"found no column for the {_listed(missing)} among {shown}{more}"
-        names = {role: header[at][:40] for role, at in places.items() if role in REQUIRED}
-        if known := [f"{role}={name}" for role, name in names.items() if name.isprintable()]:
-            problem += f", only {_listed(known)}"
-    return Advice(
-        problem,
-        columns_text(header, places, guessed, columns) if guessed else None,
-        tuple(guessed),
-        tuple(role for role in missing if role not in guessed),
-        header is not None,
-    )
-
-
-def guess(
-    header: list[str] | None, places: dict[str, int], missing: list[str], rows: list[list[str]]
-) -> dict[str, int]:
-    """A column for each missing role that has a fitting one."""
-    taken = {at for role, at in places.items() if role != "item"}
-    width = min(len(header) if header else max(map(len, rows), default=0), _MOST_COLUMNS)
-    free = {at: contents.column(rows, at) for at in range(width) if at not in taken}
-    found = {}
-    for role in ("time", "value", "rater", "ratee"):
-        if role in missing:
-            candidates = _by_header(role, header, free) if header else _by_cells(role, free)
-            if candidates:
-                found[role] = candidates[0]
-                del free[candidates[0]]
-    return {role: found[role] for role in missing if role in found}
-
-
-def _by_header(role: str, header: list[str], free: dict[int, list[str]]) -> list[int]:
-    hinted = [
-        at
-        for at in vocabulary.likely_places(role, header)
-        if at in free and contents.fits(role, free[at]) and _suits(role, header[at], free[at])
-    ]
-    if hinted:
-        return hinted
-    unknown = [
-        at
-        for at, cells in free.items()
-        if vocabulary.says_nothing(header[at]) and contents.speaks_for(role, cells)
-    ]
-    return unknown if len(unknown) == 1 or role == "time" else []
-
-
-def _suits(role: str, header: str, cells: list[str]) -> bool:
-    if " " in vocabulary.words(header) or not vocabulary.likely_places("rater", [header]):
-        return True
-    # "Name" is the rater's where most rows have another, and else the name of what is rated.
-    varied = len(set(cells)) * 2 > len(cells)
-    return varied == (role == "rater") or not vocabulary.likely_places("ratee", [header])
-
-
-def _by_cells(role: str, free: dict[int, list[str]]) -> list[int]:
-    fitting = [at for at, cells in free.items() if contents.fits(role, cells)]
-    if role in ("time", "value"):
-        return sorted(fitting, key=lambda at: (contents.counts_rows(free[at]), -at))
-    ids = [at for at in fitting if contents.looks_like_ids(free[at])]
-    return [at for at in ids if not contents.counts_rows(free[at])] or ids[: role == "ratee"]
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    def _by_cells(self, role: str, lenient: bool) -> list[int]:
+        free = self._cells
+        fitting = [at for at, cells in free.items() if contents.fits(role, cells)]
+        if role in ("time", "value"):
+            fitting.sort(key=lambda at: (contents.counts_rows(free[at]), -at))
+            return fitting[:1] if lenient else fitting
+        values = self._by_cells("value", True)
+        ids = [at for at in fitting if contents.looks_like_ids(free[at]) and at not in values]
+        found = [at for at in ids if not contents.counts_rows(free[at])]
+        if len(ids) == 1 and role == "rater" and not lenient:  # then as for "Name"
+            return [at for at in found if len(set(free[at])) * 2 > len(free[at])]
+        return found or ids[: role == "ratee"]

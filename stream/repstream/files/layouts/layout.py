@@ -1,14 +1,23 @@
 """Which column plays each role, and which rows hold data."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from repstream.files.base.grid import Cells, Grid, Row, batches, column_of, lines_of, of_width, only
-from repstream.files.base.options import Warn
-from repstream.files.base.roles import ASPECT, Columns, columns_text
+from repstream.files.base.grid import (
+    Cells,
+    Grid,
+    Row,
+    batches,
+    column_of,
+    first_rows,
+    lines_of,
+    of_width,
+    only,
+)
+from repstream.files.base.options import Warn, flag
+from repstream.files.base.roles import ASPECT, Columns, columns_text, typed_header
 from repstream.files.cells.numbers import comparable, comparable_rating, is_absent
 from repstream.files.layouts.exports import Export
 
@@ -29,6 +38,7 @@ class Condition(NamedTuple):
     place: int
     values: frozenset[str]
     wanted: bool  # = and not !=
+    is_status: bool  # its column says whether a review counts
 
     def holds(self, cell: str) -> bool:
         return (comparable(cell) in self.values) == self.wanted
@@ -60,15 +70,13 @@ class Layout:
     def column_name(self, place: int) -> str:
         return self.header[place] if self.header else f"column {place + 1}"
 
-    def columns_flag(self, role: str, place: int) -> str:
-        """`--columns` as it was given, with one more role."""
-        text = columns_text(self.header, self.places, {role: place}, self.given)
-        return f"--columns {shlex.quote(text)}"
+    def columns_flag(self, role: str, place: int | None) -> str:
+        """Give `--columns` as it was, with this role's column, or with none for it."""
+        return flag("columns", columns_text(self.header, self.places, {role: place}, self.given))
 
     def where_flag(self, place: int, operator: str, values: list[str]) -> str:
-        column = self.header[place][:80] if self.header else place + 1
-        listed = ",".join(value[:80] for value in values)
-        return f"--where {shlex.quote(f'{column}{operator}{listed}')}"
+        column = typed_header(self.header, place) or place + 1
+        return flag("where", f"{column}{operator}{','.join(values)}")
 
     def cells(self, rows: Sequence[Row]) -> Cells:
         """Whole rows as a column for each role. There is always one for the time."""
@@ -114,7 +122,7 @@ class Layout:
         if grid.blocks is None or "time" not in self.places:
             yield from batches(self._data_rows(grid.rows(), grid.padded, warn, leave_out))
             return
-        for block in grid.blocks:
+        for block in grid.blocks():
             times, parties, values = map(block.column, self._telling_places())
             block.all_data = block.all_data or (
                 all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9"
@@ -128,6 +136,9 @@ class Layout:
             kept = {line for line, _ in self._data_rows(odd, False, warn, leave_out)}
             gone = set(odd.lines) - kept
             yield only(block, [line not in gone for line in block.lines])
+
+    def first_rows(self, grid: Grid) -> list[list[str]]:
+        return [cells for at, cells in first_rows(grid) if at >= self.first_line and any(cells)]
 
     def _telling_places(self) -> tuple[int, int, int]:
         value_at = self.places["value"]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from repstream.files.base.grid import Cells
 from repstream.files.base.options import ReadOptions, Warn
+from repstream.files.base.tally import counted, quoted
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_id
 from repstream.files.layouts.layout import Layout
@@ -35,7 +36,7 @@ _STAND_INS = _BLANKS | {
 _NO_ORDER = _ZEROS | _BLANKS | {"na"}
 _NOBODYS = re.compile(r"(no-?reply|no-?e?mail|anon(ymous)?|guest|unknown)(@|$)", re.I)
 _SAMPLE_ROWS = 50_000
-_NAMELESS = "anonymous"
+_NAMELESS, _MASK = "anonymous", "*"
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class SharedIds:
     raters: frozenset[int] = frozenset()  # as hashes, since the rest are not kept
     blanks: dict[str, frozenset[tuple[str, str]]] = field(default_factory=dict)  # id and rater
     fill_blank_raters: bool = False
+    masked: bool = False  # every name with a mask is shared
 
     def told_apart(self, cells: Cells) -> Cells:
         """The cells, with a shared rater id giving way to the row's contact or to no name."""
@@ -52,7 +54,7 @@ class SharedIds:
                 for at, pair in enumerate(zip(cells[role], raters, strict=True)):
                     if pair in blanks:
                         cells[role][at], raters[at] = "", pair[1] or _NAMELESS
-        if "rater" in cells and (self.raters or self.fill_blank_raters):
+        if "rater" in cells and (self.raters or self.fill_blank_raters or self.masked):
             pairs = zip(cells["rater"], cells.get("contact", repeat("")), strict=False)
             cells["rater"] = [self._rater(*pair) for pair in pairs]
         return cells
@@ -60,7 +62,8 @@ class SharedIds:
     def _rater(self, rater: str, contact: str) -> str:
         if not rater:
             return contact if self.fill_blank_raters else ""
-        return contact or _NAMELESS if hash(rater) in self.raters else rater
+        is_shared = hash(rater) in self.raters or (self.masked and _MASK in rater)
+        return contact or _NAMELESS if is_shared else rater
 
 
 class SharedIdSurvey:
@@ -68,10 +71,11 @@ class SharedIdSurvey:
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         self._layout = layout
-        self._known = ids.PLACEHOLDERS | {name.strip().lower() for name in options.anonymous}
+        self._known = ids.placeholders(options)
         self._contacts: list[NDArray[np.int64]] = []  # hashes of a rater and a contact
         self._emails = False
         self._odd: defaultdict[str, set[Hashable]] = defaultdict(set)  # two rows of a stand-in
+        self._masked: Counter[str] = Counter()
         self._first_rows: dict[int, int] = {}
         self._blanks: defaultdict[str, set[tuple[str, str]]] = defaultdict(set)
         self._holders: defaultdict[str, set[str]] = defaultdict(set)  # two raters of order 0
@@ -79,8 +83,9 @@ class SharedIdSurvey:
 
     def see(self, cells: Cells) -> None:
         if len(self._sample["time"]) < _SAMPLE_ROWS:
-            for role in ("rater", "ratee", "review", "time", "value"):
-                self._sample[role] += cells.get(role, [""] * len(cells["time"]))
+            for role in ("rater", "ratee", "review", "time", "value", "text"):
+                texts = cells.get(role, [""] * len(cells["time"]))
+                self._sample[role] += [text[:100] for text in texts] if role == "text" else texts
         if "rater" in cells:
             self._see_raters(cells)
         for role in ("order", "review"):
@@ -94,9 +99,12 @@ class SharedIdSurvey:
             hashes = [(hash(one), hash(other)) for one, other in pairs if one and other]
             self._contacts.append(np.array(hashes, np.int64).reshape(-1, 2))
             self._emails = self._emails or any("@" in other for _, other in pairs)
-        if not _STAND_INS.isdisjoint(map(str.lower, raters)):
+        if _MASK in "".join(raters) or not _STAND_INS.isdisjoint(map(str.lower, raters)):
             for at, rater in enumerate(raters):
-                if rater.lower() in _STAND_INS and len(self._odd[rater]) < 2:
+                is_all_mask = _MASK in rater and not rater.strip("* .")
+                if _MASK in rater and not is_all_mask and len(self._masked) < _SAMPLE_ROWS:
+                    self._masked[rater] += 1
+                if (is_all_mask or rater.lower() in _STAND_INS) and len(self._odd[rater]) < 2:
                     roles = ("time", "value", "ratee", "review", "text")
                     self._odd[rater].add(tuple(cells[role][at] for role in roles if role in cells))
 
@@ -127,14 +135,22 @@ class SharedIdSurvey:
                 blanks[role] = frozenset(odd)
                 warn(f"the {role} id {min(odd)[0]!r} stands for several {role}s, so it is ignored")
         raters = self._by_contact(warn)
-        for rater in sorted(rater for rater, rows in self._odd.items() if len(rows) > 1):
-            if hash(rater) not in raters and rater.lower() not in self._known:
-                raters.add(hash(rater))
-                warn(f"the rater {rater!r} is taken to stand for many people")
+        odd_raters = [r for r, rows in self._odd.items() if len(rows) > 1 and hash(r) not in raters]
+        if odd_raters := sorted(each for each in odd_raters if each.lower() not in self._known):
+            raters.update(map(hash, odd_raters))
+            warn(f"a rater called {quoted(odd_raters, ' or ')} is taken to stand for many people")
+        masked = [each for each in self._masked if each.lower() not in self._known]
+        if _MASK not in self._known and any(self._masked[each] > 1 for each in masked):
+            warn(
+                f"{counted(len(masked), 'name')} such as {masked[0][:40]!r} may hide many people "
+                "behind a mask; to count each row as another person's, give --anonymous='*'"
+            )
         self._warn_of_busiest(raters, warn)
         by_id = "order" in places or ("review" in places and self._layout.review_names_raters)
         fill = "contact" in places and not by_id and "" not in self._known
-        return SharedIds(frozenset(raters), blanks, fill and "" in self._sample["rater"])
+        return SharedIds(
+            frozenset(raters), blanks, fill and "" in self._sample["rater"], _MASK in self._known
+        )
 
     def _by_contact(self, warn: Warn) -> set[int]:
         if not self._contacts:
@@ -166,14 +182,11 @@ class SharedIdSurvey:
                 f"several people share an id in {header[:40]!r}"
                 + (f", such as {example[:40]!r}" if example else "")
                 + f", so {contact!r} names the rater of those rows; "
-                "--columns contact=_ turns this off"
+                f"{layout.columns_flag('contact', None)} turns this off"
             )
         rest = set(raters[doubtful].tolist()) - known - found
-        if example := next((each for each in sampled if hash(each) in rest), None):
-            warn(
-                f"the rater {example[:40]!r} has more than one {contact!r}, but counts as one "
-                f"person; if it stands for many, give --anonymous={shlex.quote(example[:256])}"
-            )
+        examples = [each for each in sampled if hash(each) in rest]
+        _offer(examples, f"has more than one {contact!r}", warn)
         return found
 
     def _warn_of_busiest(self, shared: set[int], warn: Warn) -> None:
@@ -181,17 +194,15 @@ class SharedIdSurvey:
         pairs = Counter(zip(sample["rater"], sample["ratee"], strict=True))
         if not (busy := {pair for pair, count in pairs.items() if count >= 3 and pair[0]}):
             return
-        rows = zip(*(sample[role] for role in ("rater", "ratee", "time", "value")), strict=True)
-        distinct = dict.fromkeys(row for row in rows if row[:2] in busy)
-        for (rater, _), count in Counter(row[:2] for row in distinct).most_common(20):
-            if count < 3 or rater.lower() in self._known or hash(rater) in shared:
-                continue
-            if rater in _ZEROS or "**" in rater or count >= max(10, pairs.total() / 10):
-                warn(
-                    f"the rater {rater[:40]!r} rates one seller again and again; if the name "
-                    f"stands for many people, give --anonymous={shlex.quote(rater[:256])}"
-                )
-                return
+        roles = ("rater", "ratee", "time", "value", "text")
+        rows = set(zip(*(sample[role] for role in roles), strict=True))
+        found = {
+            rater: None
+            for (rater, _), count in sorted(Counter(r[:2] for r in rows if r[:2] in busy).items())
+            if count >= (3 if rater in _ZEROS else max(10, len(sample["rater"]) / 10))
+            if rater.lower() not in self._known and hash(rater) not in shared and _MASK not in rater
+        }
+        _offer(list(found), "rates one seller again and again", warn)
 
     def reviews_are_numbered(self) -> bool:
         """Whether the review ids only count the rows."""
@@ -205,3 +216,8 @@ class SharedIdSurvey:
         rows = {row for row in rows if row[0]}
         reviews = len({row[0] for row in rows})
         return len({row[:2] for row in rows}) > 1.1 * reviews or len(rows) > max(2, 1.5 * reviews)
+
+
+def _offer(raters: list[str], doubt: str, warn: Warn) -> None:
+    if flags := " ".join(f"--anonymous={shlex.quote(each[:256])}" for each in raters[:20]):
+        warn(f"{quoted(raters, ' or ')} {doubt}, but counts as one person; if not, give {flags}")

@@ -4,24 +4,26 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import compress, filterfalse
 
 from repstream.errors import UsageError
 from repstream.files.base.grid import Grid, of_width
-from repstream.files.base.options import DATE_ORDERS, ReadOptions, Warn
+from repstream.files.base.options import DATE_ORDERS, Reading, ReadOptions, Warn
 from repstream.files.base.roles import bare
 from repstream.files.cells import dates, numbers
+from repstream.files.cells.ids import LOST_DIGITS
 from repstream.files.cells.scales import Problem, ValueSurvey
 from repstream.files.cells.time_columns import are_numbers, plain_spelling
-from repstream.files.layouts.filter_survey import FilterSurvey
+from repstream.files.layouts.filters import FilterSurvey
 from repstream.files.layouts.layout import Layout
 from repstream.files.layouts.shared_ids import SharedIds, SharedIdSurvey
 from repstream.settings.kinds import Scale
-from repstream.times import DAY
+from repstream.times import DAY, SECOND
 
 _WHOLE_WITH_POINT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
+_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _ID_ROLES = ("rater", "ratee", "order", "item", "review")
 
 
@@ -46,15 +48,15 @@ class Survey:
     problem: Problem | None
 
 
-def survey(
-    grid: Grid, layout: Layout, options: ReadOptions, scale: Scale, now_us: int, warn: Warn
-) -> Survey:
+def survey(grid: Grid, layout: Layout, reading: Reading) -> Survey:
     """Raises UsageError where the table is ambiguous."""
-    times, prices, values = _Times(options, now_us), _Prices(), ValueSurvey(scale)
+    options, warn, scale = reading.options, reading.warn, reading.settings.scale
+    times, prices, values = _Times(options, reading.now_us), _Prices(), ValueSurvey(scale)
     shared, filters = SharedIdSurvey(layout, options), FilterSurvey(layout)
     float_ids = {role for role in _ID_ROLES if role in layout.places}
     count, kept, odd_trust = 0, 0, None
     for batch in layout.data_batches(grid, warn):
+        reading.progress()
         wanted = layout.wanted(whole := of_width(batch, layout.width))
         count, kept = count + len(batch), kept + len(wanted)
         filters.see(whole, wanted)
@@ -75,6 +77,9 @@ def survey(
     if layout.conditions and not kept:
         raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
     filters.warn(warn)
+    if any(layout.places.get(role) in (grid.rounded or ()) for role in _ID_ROLES):
+        warn(LOST_DIGITS)
+    times.check_cut(reading.until_us, warn)
     vague = "review" in layout.places and bare(layout.column_name(layout.places["review"])) == "id"
     return Survey(
         rows=count,
@@ -97,9 +102,10 @@ def _unfit_roles(
     layout: Layout, odd_trust: str | None, shared_reviews: bool, warn: Warn
 ) -> Iterator[str]:
     if odd_trust and "trust" in layout.tentative:
+        flag = layout.columns_flag("trust", layout.places["trust"])
         warn(
             f"the trust column is left unused, as {odd_trust[:40]!r} is not from 0 "
-            f"to 1; --columns trust=trust uses it, and rejects such ratings"
+            f"to 1; {flag} uses it, and rejects such ratings"
         )
         yield "trust"
     if shared_reviews and "review" in layout.tentative:
@@ -122,7 +128,7 @@ class _Times:
         self._given = options.date_order
         self._zone = dates.find_zone(options.timezone)
         self._latest = date(1970, 1, 1) + timedelta(days=now_us // DAY + 2)
-        self._numbers = self._serials = self._small = 0
+        self._count = self._numbers = self._serials = self._small = 0
         self._zones_seen: set[str | None] = {None}
         self._month: str | None = None  # a date that has no day
         self._worded: set[str] = set()  # dates with words
@@ -130,6 +136,7 @@ class _Times:
         self.differences: dict[tuple[str, str], str] = {}  # a date that two orders read apart
 
     def see(self, texts: list[str]) -> None:
+        self._count += len(texts) - texts.count("")
         if spelling := plain_spelling(texts):
             self._numbers += len(texts) - texts.count("") if are_numbers(spelling) else 0
             return
@@ -140,7 +147,7 @@ class _Times:
             if (number := numbers.read_number(text)) is not None:
                 self._numbers += count
                 self._serials += count * (dates.SERIALS[0] <= number < dates.SERIALS[1])
-                self._small += count * (number < 1e7)
+                self._small += count * (number < dates.SMALL_NUMBERS and not _DAY.fullmatch(text))
                 continue
             day_text, clock = dates.split_clock(text)
             days[day_text] = text
@@ -160,7 +167,7 @@ class _Times:
         except dates.UnknownZoneError as error:
             raise UsageError(
                 f"{error} in {text!r} does not name one zone; "
-                "give --timezone, such as America/Chicago or Asia/Kolkata"
+                "name it, as in --timezone America/Chicago or --timezone Asia/Kolkata"
             ) from None
 
     def _see_day(self, spelling: dates.Spelling, text: str) -> None:
@@ -179,14 +186,23 @@ class _Times:
                 if days[other] != days[order]:
                     self.differences.setdefault((order, other), text)
 
+    def check_cut(self, until_us: int | None, warn: Warn) -> None:
+        """A day in `--until` is UTC's, which need not be the table's."""
+        cut = datetime.fromtimestamp((until_us or 0) // SECOND, UTC)
+        if until_us and until_us % DAY == 0 and (local := cut.astimezone(self._zone)).utcoffset():
+            warn(
+                f"--until is in UTC, so the cut falls at {local:%Y-%m-%d %H:%M} local time; for "
+                f"local midnight give --until {cut.replace(tzinfo=self._zone).isoformat()}"
+            )
+
     def calendar(self, usual_order: str | None, warn: Warn) -> dates.Calendar:
         if self._month:
             warn(f"a month such as {self._month[:40]!r} stands for its first day")
         serials = self._serials > 0.6 * self._numbers
-        if not serials and self._small * 2 > self._numbers:
-            warn("its times are small numbers, which as Unix seconds fall in early 1970")
+        if early := not serials and self._small * 2 > self._count:
+            warn("its times are small numbers, which as Unix seconds fall in the early 1970s")
         order = self._given or self._order(usual_order)
-        return dates.Calendar(order, self._zone, serials, dates.language_of(self._worded))
+        return dates.Calendar(order, self._zone, serials, dates.language_of(self._worded), early)
 
     def _order(self, usual: str | None) -> str:
         fitting = [order for order in DATE_ORDERS if order not in self.misfits]
@@ -196,7 +212,7 @@ class _Times:
             examples = " and ".join(map(repr, dict.fromkeys(self.misfits.values())))
             raise DateOrderError(
                 f"no one order of day and month fits {examples}; "
-                "give --date-order dmy, mdy or ymd, and the dates that do not fit are rejected",
+                "give one, such as --date-order dmy, and the dates that do not fit are rejected",
                 fitting,
             )
         for (order, other), text in self.differences.items():

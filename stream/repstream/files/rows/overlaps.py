@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain, groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,24 +20,62 @@ from repstream.files.base.tally import counted
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_aspect
 from repstream.files.layouts.layout import Layout
-from repstream.files.rows.reconcile import Entry, Outcome, reconcile
+from repstream.files.rows.reconcile import Entry, Outcome, outdated, reconcile
 from repstream.files.rows.table import Table
 from repstream.files.rows.trades import TradeReader
-from repstream.native.compiled import Ints
-from repstream.settings import Settings
+from repstream.native.compiled import Bools, Ints
 
+_NOTES = {
+    "tied": (
+        "review",
+        "{some} had versions with the same time {first}, and the last row counts; "
+        "a column that --columns names as updated would order them",
+    ),
+    "alike": (
+        "repeated row",
+        "{some} differed in {column} {first}; if that makes another review, give {flag}",
+    ),
+    "combined": (
+        "order",
+        "the rows of {some} were combined {first}: an order has one rating, the mean of its "
+        "rows, and no category if they differ{flag}",
+    ),
+    "apart": (
+        "case",
+        "in {some} a rater gave one seller different ratings at the same time {first}. All "
+        "count, but scores follow a rater's latest, which is then any of them; a column that "
+        "--columns names as the order would combine them{flag}",
+    ),
+    "edited": (
+        "case",
+        "in {some} a rater has two reviews of a seller, and edited the earlier one last {first}. "
+        "Both count, but scores follow the one that was written later",
+    ),
+    "moved": (
+        "row",
+        "for {some} {first}, a later version of the review, such as {id}, is of something else, "
+        "and replaces it; if they are different reviews, give {flag}",
+    ),
+    "shared": ("review id", "rows count apart, though they share {some}, such as {id} {first}"),
+    "derived": ("row", "{some} got derived ids, as another item has the review id {first}"),
+    "nameless": (
+        "row",
+        "{some} with no rater had the very text, rating and time of another {first}, and count "
+        "as repeats; if they are different people's, give {flag}",
+    ),
+}
 _BLANK = hash("")
 _MIXER = 0x1E3779B97F4A7C15
 
 
 @contextmanager
-def reconciled(tables: Sequence[Table], settings: Settings) -> Iterator[None]:
+def reconciled(tables: Sequence[Table]) -> Iterator[None]:
     """Within the block, the tables' records take account of each other's rows."""
     suspects = _suspects(tables)
     with closing(sqlite3.connect("", check_same_thread=False)) as store:
         if any(each.any() for each in suspects):
             try:
-                _decide(store, tables, suspects, settings)
+                _decide(store, tables, suspects)
             except sqlite3.OperationalError as error:
                 raise RepstreamError(
                     f"cannot write a temporary file: {error}; set TMPDIR to another folder"
@@ -46,7 +84,7 @@ def reconciled(tables: Sequence[Table], settings: Settings) -> Iterator[None]:
         yield
 
 
-def _suspects(tables: Sequence[Table]) -> list[NDArray[np.bool_]]:
+def _suspects(tables: Sequence[Table]) -> list[Bools]:
     """For each table, which of its rows share a hash with another row."""
     hashes = [_table_hashes(table, alone=len(tables) == 1) for table in tables]
     pool = np.concatenate([np.empty(0, np.uint32), *(each.ravel() for each in hashes)])
@@ -58,7 +96,7 @@ def _suspects(tables: Sequence[Table]) -> list[NDArray[np.bool_]]:
 
 def _table_hashes(table: Table, alone: bool) -> NDArray[np.uint32]:
     found, spare = [], id(table) << 12
-    for rows in chain([[]], table.whole_batches()):
+    for rows in chain([[]], table.meeting_rows()):
         found.append(_hashes(table.reader.cells(rows), table.reader, spare, alone))
         spare += len(rows)
     return np.concatenate(found)
@@ -69,22 +107,29 @@ def _hashes(cells: Cells, reader: TradeReader, spare: int, alone: bool) -> NDArr
     size = len(cells["time"])
 
     def hashed(values: Iterable[object]) -> Ints:
-        return np.fromiter(map(hash, islice(values, size)), np.int64, size)
+        return np.fromiter(map(hash, values), np.int64, size)
 
     spares, ratees = np.arange(spare, spare + size), hashed(reader.column(cells, "ratee"))
     blanks = np.full(size, _BLANK)
     orders = hashed(reader.column(cells, "order")) if "order" in cells else blanks
-    first = _mixed(orders, ratees)
+    first, raters = _mixed(orders, ratees), blanks
     if np.any(orders == _BLANK):
-        raters = hashed(reader.named_raters(cells)) if "rater" in cells else blanks
+        raters = hashed(reader.named(reader.column(cells, "rater")))
         times = reader.times_us(cells)
         values = spares if alone else hashed(reader.column(cells, "value"))
+        if alone and "text" in cells and np.any(raters == _BLANK):
+            texts = hashed(reader.column(cells, "text"))
+            values = np.where(texts > 0, texts, spares)
         by_time = _mixed(np.where(raters == _BLANK, values, raters), ratees, times)
         first = np.where(orders == _BLANK, by_time, first)
     found = [first]
+    if "updated" in cells:  # an edit may come after the rater's next review
+        found.append(
+            _mixed(np.where((raters == _BLANK) | (orders != _BLANK), spares, raters), ratees)
+        )
     if "review" in cells:
         reviews = hashed(reader.column(cells, "review"))
-        found.append(_mixed(ratees, np.where(reviews == _BLANK, spares, reviews), ratees))
+        found.append(_mixed(np.where(reviews == _BLANK, spares, reviews)))
     return (np.column_stack(found) >> 32).astype(np.uint32)
 
 
@@ -95,7 +140,7 @@ def _mixed(*columns: Ints) -> Ints:
     return mixed
 
 
-def _among(hashes: NDArray[np.uint32], wanted: NDArray[np.uint32]) -> NDArray[np.bool_]:
+def _among(hashes: NDArray[np.uint32], wanted: NDArray[np.uint32]) -> Bools:
     found = np.zeros(len(hashes), np.bool_)
     for start in range(0, len(hashes) if len(wanted) else 0, 1 << 18):
         some = hashes[start : start + (1 << 18)]
@@ -104,23 +149,13 @@ def _among(hashes: NDArray[np.uint32], wanted: NDArray[np.uint32]) -> NDArray[np
     return found
 
 
-def _decide(
-    store: sqlite3.Connection,
-    tables: Sequence[Table],
-    suspects: list[NDArray[np.bool_]],
-    settings: Settings,
-) -> None:
-    store.execute("CREATE TABLE entries (parties, entry)")
-    store.execute("CREATE TABLE outcomes (file, line, outcome)")
+def _decide(store: sqlite3.Connection, tables: Sequence[Table], suspects: list[Bools]) -> None:
+    settings, keep_ids = tables[0].reading.settings, tables[0].reading.options.keep_ids
+    store.execute("CREATE TABLE entries (file, line, review, parties, entry)")
+    store.execute("CREATE TABLE outcomes (file, line, outcome, PRIMARY KEY (file, line))")
     for number, (table, chosen) in enumerate(zip(tables, suspects, strict=True)):
         entries = table.entries(number, chosen) if chosen.any() else ()
-        store.executemany(
-            "INSERT INTO entries VALUES (?, ?)",
-            (
-                (ids.digest(each.row.order, each.row.rater, each.row.ratee), pickle.dumps(each))
-                for each in entries
-            ),
-        )
+        store.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", map(_stored, entries))
     counts: Counter[tuple[int, str]] = Counter()
     firsts: dict[tuple[int, str], tuple[Entry, int]] = {}
 
@@ -129,19 +164,29 @@ def _decide(
         if key not in firsts or entry.line < firsts[key][0].line:
             firsts[key] = entry, detail
 
-    stored = store.execute("SELECT parties, entry FROM entries ORDER BY parties, rowid")
-    for _, group in groupby(stored, key=lambda pair: pair[0]):
-        if len(met := [entry for _, entry in group]) > 1:
-            outcomes = reconcile(list(map(pickle.loads, met)), settings, note)
-            store.executemany(
-                "INSERT INTO outcomes VALUES (?, ?, ?)",
-                [(each.table, each.line, pickle.dumps(outcome)) for each, outcome in outcomes],
-            )
-    store.execute("CREATE INDEX by_place ON outcomes (file, line)")
+    of_parties = partial(reconcile, settings=settings, keep_ids=keep_ids, note=note)
+    for key, decide in (("review", partial(outdated, note=note)), ("parties", of_parties)):
+        undecided = store.execute(
+            f"SELECT {key}, entry FROM entries LEFT JOIN outcomes USING (file, line) "
+            f"WHERE {key} != '' AND outcome IS NULL ORDER BY {key}, file, line"
+        )
+        for _, group in groupby(undecided, key=lambda pair: pair[0]):
+            if len(met := [entry for _, entry in group]) > 1:
+                outcomes = decide(list(map(pickle.loads, met)))
+                decided = [(*each.place, pickle.dumps(outcome)) for each, outcome in outcomes]
+                store.executemany("INSERT INTO outcomes VALUES (?, ?, ?)", decided)
     for number, table in enumerate(tables):
         table.outcomes = partial(_outcomes_between, store, number)
     for (number, kind), first in sorted(firsts.items()):
-        tables[number].warn(_note(kind, counts[number, kind], *first, tables[number].layout))
+        tables[number].reading.warn(
+            _note(kind, counts[number, kind], *first, tables[number].layout)
+        )
+
+
+def _stored(entry: Entry) -> tuple[object, ...]:
+    row = entry.row
+    parties = "" if entry.left_out else ids.digest(row.order, row.rater, row.ratee)
+    return *entry.place, row.review, parties, pickle.dumps(entry)
 
 
 def _outcomes_between(store: sqlite3.Connection, *table_and_lines: int) -> dict[int, Outcome]:
@@ -150,30 +195,16 @@ def _outcomes_between(store: sqlite3.Connection, *table_and_lines: int) -> dict[
 
 
 def _note(kind: str, count: int, entry: Entry, detail: int, layout: Layout) -> str:
-    first = f"(such as line {entry.line})"
-    if kind == "tied":
-        return (
-            f"{counted(count, 'review')} had versions with the same time {first}, and the last "
-            "row counts; --columns updated=HEADER orders them"
-        )
+    noun, text = _NOTES[kind]
+    facts = {"some": counted(count, noun), "first": f"(such as line {entry.line})", "flag": ""}
     if kind == "alike":
-        name = layout.column_name(at := layout.unused[detail])
-        return (
-            f"{counted(count, 'repeated row')} differed in {name[:40]!r} {first}; if that makes "
-            f"another review, give {layout.columns_flag('product', at)}"
-        )
-    if kind == "combined":
-        text = (
-            f"the rows of {counted(count, 'order')} were combined {first}: an order has one "
-            "rating, the mean of its rows" + (", and no category if they differ" if detail else "")
-        )
-    else:
-        text = (
-            f"in {counted(count, 'case')} a rater gave one seller different ratings at the same "
-            f"time {first}. All count, but scores follow a rater's latest, which is then any of "
-            "them; --columns order=HEADER combines them"
-        )
-    return text + _one_aspect(entry, bool(detail), layout)
+        facts["column"] = repr(layout.column_name(at := layout.unused[detail])[:40])
+        facts["flag"] = layout.columns_flag("product", at)
+    elif kind in ("combined", "apart"):
+        facts["flag"] = _one_aspect(entry, bool(detail), layout)
+    elif kind in ("nameless", "moved"):
+        facts["flag"] = layout.columns_flag("text" if kind == "nameless" else "review", None)
+    return text.format(**facts, id=repr(entry.row.review[:60]))
 
 
 def _one_aspect(entry: Entry, categories: bool, layout: Layout) -> str:

@@ -8,14 +8,14 @@ import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from itertools import pairwise
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 from repstream.files.base.tally import Fate
 from repstream.files.cells import ids
-from repstream.files.rows.trades import Time, Trade, content_key, trade_key, version_key
+from repstream.files.rows.trades import Trade, trade_key, version_key
 from repstream.settings import Settings
-from repstream.times import format_time
 
 _Each = TypeVar("_Each")
 
@@ -29,19 +29,29 @@ class Entry(NamedTuple):
     rates: bool  # it has a rating that the decoder will take
     updated_us: int | None
     product: str
-    text: int  # a hash
     unused: tuple[int, ...]  # a hash of each cell that has no role
+    left_out: bool  # by `--where`
+    withdrawn: bool  # for its status, at that
     numbered: bool  # its review id is only its place in the file
     itemized: bool  # the export has a row for each item, but does not name the item
     total: bool  # its price column may be the whole order's
 
     @property
     def time_us(self) -> int:
-        return self.row.time.time_us or 0
+        return self.row.time
+
+    @property
+    def version(self) -> tuple[int, int]:
+        return self.time_us, self.updated_us or 0
 
     @property
     def age(self) -> tuple[int, int, int, int]:
-        return self.time_us, self.updated_us or 0, self.table, self.line
+        return *self.version, *self.place
+
+    @property
+    def subject(self) -> Hashable:
+        """Rows of one review that differ in this would count apart."""
+        return self.row.ratee, self.row.order or self.part
 
     @property
     def place(self) -> tuple[int, int]:
@@ -61,33 +71,78 @@ class Entry(NamedTuple):
 class Outcome(NamedTuple):
     fate: Fate
     row: Trade | None = None  # to publish in the row's place, under these keys
-    key: str = ""
-    rating_key: str = ""
+    keys: tuple[str, str] = ("", "")
+    is_sent: bool = True
 
 
 # Hears of a decision that a person should be told of: its kind, a row, and a detail.
 Note = Callable[[str, Entry, int], None]
 
 
-def in_window(time_us: int, trades_us: list[int], settings: Settings) -> bool:
-    """Whether the engine will join a rating to a trade that has these sorted times."""
-    at = bisect_left(trades_us, time_us - settings.rating_deadline_us)
-    joins = at < len(trades_us) and trades_us[at] <= time_us + settings.grace_us
-    return joins or not settings.require_transaction
+def outdated(entries: list[Entry], note: Note) -> Iterable[tuple[Entry, Outcome]]:
+    """Of rows that share a review id, give those that a later version moves or withdraws."""
+    for rows in _grouped(entries, lambda each: each.table if each.numbered else None):
+        for at, (before, each) in enumerate(pairwise(rows), 1):
+            if each.withdrawn and each.time_us < 0:  # a log's row may hold the id alone
+                rows[at] = before._replace(line=each.line, left_out=True, withdrawn=True)
+        people = _grouped(sorted(rows, key=lambda each: each.age), _person)
+        gone = dict(pair for own in people for pair in _outdated(own, len(people) == 1, note))
+        yield from ((each, Outcome(fate, is_sent=False)) for each, fate in gone.items())
+        rest = (each for each in rows if each.rates and not each.left_out and each not in gone)
+        for own in _grouped(rest, lambda each: each.table):
+            if len({(each.row.rater, each.subject) for each in own}) > 1:
+                note("shared", own[0], 0)
+
+
+def _outdated(rows: list[Entry], is_sole: bool, note: Note) -> Iterable[tuple[Entry, Fate]]:
+    last = rows[-1]
+    # A filter on any column but a status only picks among rows, such as a review and its reply.
+    ends = {(each.subject, each.part): each for each in rows if each.withdrawn or not each.left_out}
+    subjects = {each.subject for each in rows if each.version == last.version}
+    for each in (each for each in rows if not each.left_out):
+        # Each seller or file may number its own reviews, so the id alone proves nothing.
+        same = each.time_us == last.time_us or (_person(each) and each.table == last.table)
+        if ends[each.subject, each.part].left_out:
+            yield each, Fate.FILTERED_OUT
+        elif each.subject not in subjects and is_sole and same:
+            note("moved", each, 0)
+            yield each, Fate.REPLACED
+
+
+def _person(entry: Entry) -> str:
+    return "" if entry.row.rater.startswith(ids.ANONYMOUS_START) else entry.row.rater
 
 
 def reconcile(
-    entries: list[Entry], settings: Settings, note: Note
+    entries: list[Entry], settings: Settings, keep_ids: bool, note: Note
 ) -> Iterable[tuple[Entry, Outcome]]:
-    """An outcome for each of the rows, which share their rater, ratee and order id."""
+    """Give an outcome for each of the rows, which share their rater, ratee and order id."""
+    entries = _with_own_ids(entries, note) if keep_ids else entries
     first = entries[0].row
-    trades = {trade_key(first, first.rater): entries} if first.order else _trades(entries)
+    trades = {trade_key(first): entries} if first.order else _trades(entries)
     for rows in [] if first.order else _grouped(entries, lambda each: each.time_us):
         rated = [each for each in rows if each.rates]
         if len({each.part for each in rated}) > 1 < len({each.row.value for each in rated}):
             note("apart", rated[0], len({each.row.domain for each in rated}) > 1)
+    latest = [max(rows, key=lambda each: each.age) for rows in trades.values()]
+    for rows in _grouped((each for each in latest if each.rates), lambda each: each.part):
+        edited = max(rows, key=lambda each: (each.updated_us or 0, each.age))
+        if edited.row.value != max(rows, key=lambda each: each.age).row.value:
+            note("edited", edited, 0)
     for key, rows in trades.items():
-        yield from _OneTrade(key, sorted(rows, key=lambda each: each.age), settings).outcomes(note)
+        rows.sort(key=lambda each: each.age)
+        yield from _OneTrade(key, rows, settings, keep_ids).outcomes(note)
+
+
+def _with_own_ids(entries: list[Entry], note: Note) -> list[Entry]:
+    """One id is one rating, so where a review's rows count apart only the first keeps it."""
+    owners: dict[str, Hashable] = {}
+    for at, each in enumerate(entries := sorted(entries, key=lambda each: each.part)):
+        about = each.row.sent_item if each.row.order else each.part
+        if each.row.review and owners.setdefault(each.row.review, about) != about:
+            entries[at] = each._replace(row=each.row._replace(review=""))
+            note("derived", each, 0)
+    return entries
 
 
 def _grouped(entries: Iterable[_Each], key: Callable[[_Each], Hashable]) -> list[list[_Each]]:
@@ -102,7 +157,7 @@ def _trades(entries: list[Entry]) -> dict[str, list[Entry]]:
     by_content = defaultdict(list)
     for versions in _reviews(entries):
         first = min(versions, key=lambda each: each.age)
-        by_content[content_key(first.row, first.row.rater)].append((first, versions))
+        by_content[trade_key(first.row)].append((first, versions))
     trades: defaultdict[str, list[Entry]] = defaultdict(list)
     for key, alike in by_content.items():
         # Only review ids tell rows apart across files: another export may have other columns.
@@ -131,23 +186,40 @@ def _reviews(entries: list[Entry]) -> Iterable[list[Entry]]:
             yield alike
         else:
             yield from _grouped(
-                alike, lambda each: (each.table, each.row.value, each.row.price, each.text)
+                alike, lambda each: (each.table, each.row.value, each.row.price, _said(each))
             )
 
 
 class _OneTrade:
     """The rows of one trade, oldest first. One ends up carrying each of its ratings."""
 
-    def __init__(self, key: str, entries: list[Entry], settings: Settings) -> None:
-        self._key, self._entries, self._settings = key, entries, settings
+    def __init__(self, key: str, entries: list[Entry], settings: Settings, keep_ids: bool) -> None:
+        self._key, self._entries, self._settings, self._keep_ids = key, entries, settings, keep_ids
         self._ordered = bool(entries[0].row.order)
-        self._trades_us = sorted(each.row.traded.time_us or 0 for each in entries)
-        self._rated = [each for each in entries if each.rates and self._joins(each, each.time_us)]
+        self._trades_us = sorted(each.row.traded_us for each in entries)
+        reviews = [each for each in entries if each.row.review]
+        lasts = {(each.row.review, each.part): each.row.value for each in reviews}
+        self._cleared = {  # a later version has no stars
+            each.place
+            for each in reviews
+            if each.rates and lasts[each.row.review, each.part] is None
+        }
+        rated = [each for each in entries if each.rates and each.place not in self._cleared]
+        self._firsts: dict[tuple[str, str], Trade] = {}  # the versions that later ones revise
+        for each in reversed(rated) if settings.reused_id == "revise" else ():
+            if each.row.review and self._joins(each, each.time_us):
+                self._firsts[each.row.review, each.row.sent_item] = each.row
+        self._rated = [each for each in rated if self._joins(each, each.time_us)]
 
     def outcomes(self, note: Note) -> Iterable[tuple[Entry, Outcome]]:
         parts = _grouped(self._rated, lambda each: each.part if self._ordered else None)
         members = [member for part in parts for member in self._current(part, note)]
         members.sort(key=lambda each: each.age)
+        terms = self._terms(members)
+        if self._keep_ids:  # a mean of several reviews would outlast the retraction of one
+            members = [
+                each for rows in _grouped(members, _sent_item) for each in _last_review(rows)
+            ]
         by_item = {rows[0].row.sent_item: rows for rows in _grouped(members, _sent_item)}
         fates = self._fates(list(by_item.values()), note)
         rows: dict[tuple[int, int], Trade] = {}
@@ -155,17 +227,27 @@ class _OneTrade:
             rows |= self._ratings(joint := by_item[rated[0].row.sent_item], rated)
             if len(joint) > 1:
                 note("combined", joint[0], len({each.row.domain for each in joint}) > 1)
-        terms = self._terms(members)
         for entry in self._entries:
             fate, row = fates[entry.place], rows.get(entry.place, entry.row)
             row = row._replace(price=terms[0], domain=terms[1]) if terms else row
             keys = self._key, self._rating_key(row)
-            own = trade_key(row, row.rater)
-            usual = row == entry.row and own == keys[0] and (self._ordered or own == keys[1])
-            yield entry, Outcome(fate) if usual else Outcome(fate, row, *keys)
+            row = row._replace(value=None) if entry.place in self._cleared else row
+            own = trade_key(row)
+            usual = keys == (own, version_key(own, row) if self._ordered else own)
+            as_alone = usual and row == entry.row and not self._keep_ids
+            yield entry, Outcome(fate) if as_alone else Outcome(fate, row, keys)
 
     def _joins(self, entry: Entry, time_us: int) -> bool:
-        return entry.row.imported is True or in_window(time_us, self._trades_us, self._settings)
+        """Whether the engine will join the row's rating, at that time, to the trade."""
+        settings, trades_us = self._settings, self._trades_us
+        at = bisect_left(trades_us, time_us - settings.rating_deadline_us)
+        joins = at < len(trades_us) and trades_us[at] <= time_us + settings.grace_us
+        is_free = entry.row.imported is True or not settings.require_transaction
+        return joins or is_free or self._first_version(entry.row) is not entry.row
+
+    def _first_version(self, row: Trade) -> Trade:
+        first = self._firsts.get((row.review, row.sent_item), row)
+        return first if first.time < row.time else row
 
     def _current(self, part: list[Entry], note: Note) -> list[Entry]:
         """The rows about one item that no later row replaces and no earlier row repeats."""
@@ -201,7 +283,9 @@ class _OneTrade:
         for entry in self._entries:
             if (place := entry.place) in fates:
                 continue
-            if place not in rated and entry.row.value is not None:
+            if place in self._cleared:
+                fates[place] = Fate.REPLACED
+            elif place not in rated and entry.row.value is not None:
                 fates[place] = Fate.REJECTED
             elif (first := seen.setdefault(content(entry), entry)) is not entry:
                 fates[place] = Fate.REPEATED
@@ -213,7 +297,11 @@ class _OneTrade:
         return fates
 
     def _check_repeat(self, first: Entry, entry: Entry, note: Note) -> None:
-        if first.table == entry.table and not entry.row.review and first.unused != entry.unused:
+        if first.table == entry.table and not (
+            entry.row.review or entry.row.order or _person(entry)
+        ):
+            note("nameless", entry, 0)
+        elif first.table == entry.table and not entry.row.review and first.unused != entry.unused:
             pairs = enumerate(zip(first.unused, entry.unused, strict=True))
             note("alike", entry, next(at for at, (one, other) in pairs if one != other))
 
@@ -229,22 +317,30 @@ class _OneTrade:
         tied = [each for each in rated if each.time_us == carrier.time_us]
         # The engine takes the highest id among equal times, and a rival may be published already.
         wins = self._rating_key(final) >= max(self._rating_key(each.row) for each in tied)
+        wins = wins or (self._keep_ids and all(each.row.review for each in tied))
         if not wins and self._joins(carrier, time_us := carrier.time_us + 1):
-            later = Time(format_time(time_us), time_us, True)
-            final = final._replace(time=later, trade_time=final.traded)
+            final = final._replace(time=time_us, trade_time=final.traded_us)
         rows[carrier.place] = final
-        sent = {(final.time.time_us, final.value): _attached(final)}
+        sent = {(final.time, final.value): _attached(final)}
+        lasts = {each.row.review: each for each in [*rated, carrier]}
+        ahead = {(each.row.review, each.time_us): each for each in [*rated, carrier]}
         for each in rated:
             rival = each.time_us == carrier.time_us and (mixed or not wins)
             # Under one id, a rating with another origin or trust would be rejected.
             first = sent.setdefault((each.time_us, each.row.value), _attached(each.row))
-            if each is not carrier and (rival or first != _attached(each.row)):
+            rival = rival or first != _attached(each.row)
+            if each.row.review and (self._keep_ids or self._firsts):  # its versions share an id
+                last = (
+                    ahead[each.row.review, each.time_us] if self._firsts else lasts[each.row.review]
+                )
+                rival = each is not last or (rival and not self._keep_ids)
+            if each is not carrier and rival:
                 rows[each.place] = each.row._replace(value=None)
         return rows
 
     def _rating_key(self, row: Trade) -> str:
-        first = self._entries[0].row
-        is_first = (row.time.time_us, row.value) == (first.time.time_us, first.value)
+        first, row = self._entries[0].row, self._first_version(row)
+        is_first = (row.time, row.value) == (first.time, first.value)
         return self._key if is_first and not self._ordered else version_key(self._key, row)
 
     def _terms(self, members: list[Entry]) -> tuple[float | None, str] | None:
@@ -266,6 +362,16 @@ class _OneTrade:
         return max(totals, default=None), domains.pop() if len(domains) == 1 else ""
 
 
+def _said(entry: Entry) -> Hashable:
+    return entry.row.text or 0, entry.row.aspects
+
+
+def _last_review(members: list[Entry]) -> list[Entry]:
+    """Keep the rows of the review that the engine will take for the latest."""
+    last = max(members, key=lambda each: (each.time_us, each.row.review.encode())).row.review
+    return [each for each in members if each.row.review == last]
+
+
 def _sent_item(entry: Entry) -> str:
     return entry.row.sent_item
 
@@ -277,7 +383,7 @@ def _mean(values: list[Any]) -> float:
 def _without_repeats(rows: list[Entry]) -> list[Entry]:
     kept: dict[Hashable, Entry] = {}
     for entry in rows:
-        kept.setdefault((entry.row.value, entry.row.price, entry.text), entry)
+        kept.setdefault((entry.row.value, entry.row.price, _said(entry)), entry)
     return list(kept.values())
 
 

@@ -10,14 +10,13 @@ import polars as pl
 import pytest
 
 from repstream.config import make_settings
-from repstream.events.packed import Packed
 from repstream.files import ReadOptions, RowTally, read_records
 from repstream.files.cells.dates import Calendar
 from repstream.files.cells.time_columns import NO_TIME_US, format_all, read_plain
 from repstream.files.formats import frames
 from repstream.files.formats.opening import HeldTable
 from repstream.files.rows import table
-from repstream.files.rows.plain_rows import plain_events
+from repstream.files.rows.trades import trade_key, version_key
 from repstream.times import format_time, parse_time
 from tests.support.exports import NOW_US
 
@@ -44,8 +43,13 @@ CELLS = {
 OPTIONS = [
     *({}, {"separate_ids": True}, {"seller": "ours"}, {"anonymous": ("", "3")}),
     *({"timezone": "Asia/Tokyo"}, {"where": ("state!=spam",)}, {"extra_column": "state"}),
-    *({"unrated": ("0",)}, {"date": "2024-03-09"}),
+    *({"unrated": ("0",)}, {"date": "2024-03-09"}, {"keep_ids": True}),
 ]
+
+
+def keys_row_by_row(trades):
+    rows = [(trade_key(row), row) for row in map(trades.row, range(len(trades.rates)))]
+    return [key for key, _ in rows], [version_key(k, row) if row.order else k for k, row in rows]
 
 
 def reading(source, settings, options, until_us):
@@ -71,17 +75,10 @@ def test_any_table_gives_the_same_events_counts_and_warnings(tmp_path, monkeypat
     pl.DataFrame(columns).write_parquet(path := tmp_path / "table")
     monkeypatch.setattr(frames, "_BLOCK_ROWS", 16)
     grid = frames.Frame(narwhals.from_native(pl.DataFrame(columns))).grid()
-    taken = []
-
-    def counting(*arguments):
-        taken.extend((found := plain_events(*arguments))[0])
-        return found
-
-    monkeypatch.setattr(table, "plain_events", counting)
     by_column = reading(HeldTable("frame", grid), settings, options, until_us)
-    assert sum(taken) > 50
+    assert len(by_column[0]) > 300
     assert reading(path, settings, options, until_us) == by_column
-    monkeypatch.setattr(table, "plain_events", lambda _, free, *rest: (free & False, Packed.of([])))
+    monkeypatch.setattr(table, "usual_keys", keys_row_by_row)
     monkeypatch.setattr("repstream.files.rows.trades.read_plain", lambda *_: None)
     monkeypatch.setattr("repstream.files.layouts.survey.plain_spelling", lambda *_: None)
     assert reading(path, settings, options, until_us) == by_column
