@@ -3,11 +3,12 @@
 import orjson
 import pytest
 
+from repstream.client import Client
 from repstream.config import make_settings, scoring_settings
 from repstream.errors import UsageError
 from repstream.transport.kafka import checks
-from repstream.transport.kafka.topics import generations
-from repstream.worker.state import gaps, startup
+from repstream.transport.kafka.topics import generations, topics
+from repstream.worker.state import startup
 from tests.support.admin import Admin, on_cluster
 from tests.support.events import DAY, MARCH_1, rated
 from tests.support.servers import wait_for
@@ -53,7 +54,7 @@ def test_a_worker_starts_only_on_the_topics_that_its_state_is_of(system):
     admin.create("ratings", 4)
     assert_refused(system, r"ratings was deleted and made anew.*--allow-gaps")
     with pytest.raises(UsageError, match="ratings was deleted with its records"):
-        on_cluster(system, lambda cluster: gaps.refuse(cluster, first))
+        on_cluster(system, lambda cluster: startup.refuse_gaps(cluster, first))
 
     system.produce([b"state"], routed)
     admin.expire("control")
@@ -105,6 +106,24 @@ def test_a_lost_control_record_is_written_again_or_else_cured_by_a_rebuild(syste
     system.start_workers()
     assert system.wait()["problems"] == []
     assert system.export() == before == system.replay(path, scale="0..10")
+
+
+def test_no_publisher_brings_a_deleted_input_back(system):
+    sale, rating = rated("a", "shop", 5)
+    with Client(broker=system.broker, prefix=system.prefix) as client:
+        client.publish([sale, rating])  # before any worker, which makes the inputs
+    admin = Admin(system)
+    admin.create("control")
+    admin.delete("ratings")
+    with Client(broker=system.broker, prefix=system.prefix) as client:
+        assert client.publish([sale]) == 1
+        with pytest.raises(UsageError, match="ratings was deleted"):
+            client.publish([rating])
+        with pytest.raises(UsageError, match="was deleted"):
+            on_cluster(system, lambda cluster: topics.prepare_for_bridge(cluster, "journal"))
+        assert system.topics().keys() == {"transactions", "moderation", "control"}
+        admin.create("ratings")
+        assert client.publish([rating]) == 1
 
 
 @pytest.mark.slow

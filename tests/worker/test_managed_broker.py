@@ -7,6 +7,8 @@ from unittest import mock
 import orjson
 import pytest
 
+from repstream.client import Client
+from repstream.errors import UsageError
 from repstream.local import jars
 from repstream.local.kafka import KafkaCluster, KafkaServer
 from repstream.local.ports import free_port
@@ -112,6 +114,17 @@ def test_a_session_is_renewed_on_its_own_connection(system):
 
     before, after = on_cluster(system, look_twice)
     assert before == after
+
+
+def test_a_user_who_may_write_only_ratings_can_publish_them(system):
+    on_cluster(system, topics.create_inputs)
+    for name in ("transactions", "moderation", "control"):
+        Admin(system).grant("worker", name, "ALL", "DENY")
+    sale, rating = rated("a", "shop", 5)
+    with Client(**system.settings) as client:
+        assert client.publish([rating]) == 1
+        with pytest.raises(UsageError, match="may not see it"):
+            client.publish([sale])
 
 
 def test_topics_made_from_the_printed_list_serve_a_user_who_may_not_create_or_delete(system):

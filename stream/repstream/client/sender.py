@@ -15,6 +15,7 @@ from repstream.events.types import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import parse_time
 from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.faults import FaultError
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.wire.watermarks import watermark
@@ -41,10 +42,9 @@ class Sender:
                     await producer.send(topic, partition, values)
                 await producer.confirm()
                 count += len(step)
-        except UsageError:
-            raise
-        except RepstreamError:
-            if self._producer is producer:
+        except RepstreamError as error:
+            is_events_fault = isinstance(error, UsageError) and not isinstance(error, FaultError)
+            if self._producer is producer and not is_events_fault:
                 await self.close()
             raise
         return count
@@ -58,9 +58,16 @@ class Sender:
         async with self._connecting:
             if self._producer is None:
                 async with Cluster(self._settings) as cluster:
-                    self._widths = await topics.create_inputs(cluster)
+                    self._widths = await topics.for_publishers(
+                        cluster, topics.inputs(self._settings)
+                    )
                 self._producer = await ConfirmingProducer(self._settings).__aenter__()
             return self._producer
+
+    def _width(self, topic: str) -> int:
+        if topic not in self._widths:
+            raise topics.gone(topic)
+        return self._widths[topic]
 
     def _by_partition(
         self, events: list[Mapping[str, Any]], sent: int
@@ -79,12 +86,12 @@ class Sender:
             raise TypeError("must be a dictionary")
         if event.get("type") == "watermark":
             value = watermark(parse_time(event.get("time")))
-            widths = self._widths.items()
-            return [((topic, at), value) for topic, width in widths for at in range(width)]
+            names = topics.inputs(self._settings)
+            return [((topic, at), value) for topic in names for at in range(self._width(topic))]
         with contextlib.suppress(KeyError):
             topic = topics.topic(self._settings, TOPIC_OF_TYPE[event["type"]])
             value = orjson.dumps(dict(event), option=orjson.OPT_SERIALIZE_NUMPY)
             if len(value) > _LARGEST_RECORD:
                 raise ValueError(f"is larger than {_LARGEST_RECORD:,} bytes")
-            return [((topic, zlib.crc32(value) % self._widths[topic]), value)]
+            return [((topic, zlib.crc32(value) % self._width(topic)), value)]
         raise ValueError(f"`type` must be one of {', '.join(TOPIC_OF_TYPE)} or watermark")

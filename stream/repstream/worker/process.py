@@ -92,6 +92,8 @@ async def running(
     publishing: bool = True,
     least_members: int = 1,
 ) -> AsyncIterator[Worker]:
+    for warning in settings.warnings:
+        _log.warning("%s", warning)
     watch = health.Health(settings.stall_timeout_us / SECOND)
     if settings.metrics_address:
         health.serve(settings.metrics_address, watch)

@@ -18,7 +18,6 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka import checks
-from repstream.transport.kafka.cluster.administration import create
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.faults import refuse
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
@@ -70,7 +69,7 @@ class Bridge:
     async def _take_part(self) -> None:
         async with Cluster(self._settings) as cluster:
             await source_partitions(cluster, self._plan.topics)
-            await create(cluster, topics.wanted_for_bridge(self._settings, self._name))
+            await topics.prepare_for_bridge(cluster, self._name)
             refuse(await checks.of_journal(cluster, self._name))
             async with Membership(self._settings, self._name, self._plan.topics) as membership:
                 while await self._stand_by(membership):

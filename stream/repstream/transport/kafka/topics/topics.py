@@ -4,6 +4,7 @@ from repstream.events.records import INPUT_TOPICS
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.administration import Wanted, create
 from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.cluster.faults import FaultError
 
 SCORES, REJECTED, ALERTS, CONTROL = "scores", "rejected", "alerts", "control"
 DECISIONS = "decisions"
@@ -63,11 +64,34 @@ def wanted_for_state(routed: str, changelog: str, shards: int) -> dict[str, Want
     }
 
 
-def wanted_for_bridge(settings: Settings, journal: str) -> dict[str, Wanted]:
-    """Besides the inputs."""
-    rejected = topic(settings, REJECTED)
-    own = Wanted(1, {**_STATE, "cleanup.policy": "delete"})
-    return {rejected: wanted(settings)[rejected], journal: own}
+async def prepare_for_bridge(cluster: Cluster, journal: str) -> None:
+    """Raises FaultError if a topic that it writes to was deleted."""
+    names = [*inputs(cluster.settings), topic(cluster.settings, REJECTED)]
+    if missing := {*names}.difference(await for_publishers(cluster, names)):
+        raise gone(min(missing))
+    await create(cluster, {journal: Wanted(1, {**_STATE, "cleanup.policy": "delete"})})
+
+
+async def for_publishers(cluster: Cluster, names: list[str]) -> dict[str, int]:
+    """The widths of those that this user can see.
+
+    They are created only where no worker has ever run, so that a deleted one stays deleted.
+    """
+    seen, every = await cluster.topics(), wanted(cluster.settings)
+    if topic(cluster.settings, CONTROL) not in seen and not seen.issuperset(names):
+        try:
+            return await create(cluster, {name: every[name] for name in names})
+        except FaultError:  # a user who may write to only some of them
+            if seen.isdisjoint(names):
+                raise
+    return await cluster.widths(present) if (present := seen.intersection(names)) else {}
+
+
+def gone(name: str) -> FaultError:
+    return FaultError(
+        f"the topic {name} was deleted, or this Kafka user may not see it",
+        "`repstream status` says what to do, and deploy/acls/kafka.sh grants access",
+    )
 
 
 async def ensure_inputs(settings: Settings) -> None:
