@@ -113,3 +113,12 @@ def test_credit_is_earned_by_agreeing_and_a_review_works_when_old_ratings_have_l
     assert ticked(steady(5, 900) + rush(1, 30, 900), history="400d") == {
         f"new{n}" for n in range(30)
     }
+
+
+def test_honest_newcomers_beside_a_ring_or_a_flood_and_in_a_boom_are_not_ticked():
+    ring = [e for n in range(60) for e in sale(f"a{n}", f"ring{n % 5}", 5, 90 + n / 10)]
+    assert not any(name.startswith("b-") for name in ticked(steady(5, 96) + ring))
+    beside = sale("real", "real", 2, 90.6)
+    assert ticked(steady(5, 90) + rush(1, 40, 90) + beside) == {f"new{n}" for n in range(40)}
+    boom = [e for n in range(400) for e in sale(f"n{n}", f"n{n}", 4 + n % 2, 90 + n / 20)]
+    assert not ticked(steady(4, 45) + steady(5, 45, first=45) + boom)

@@ -7,7 +7,8 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
 from repstream.engine.counting import verdicts
-from repstream.engine.layout import LAST_TICK, LIVE
+from repstream.engine.layout import LIVE
+from repstream.engine.queries import holds
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.native.compiled import Array, Bools, Floats, Ints
@@ -19,7 +20,7 @@ _SELLERS_PER_ANSWER = 1000
 
 
 class Received(NamedTuple):
-    """A seller's ratings that count, oldest first."""
+    """A seller's ratings that count or are held, oldest first."""
 
     day: Ints
     side: Ints
@@ -29,10 +30,15 @@ class Received(NamedTuple):
     established: Bools
     value: Floats
     time_us: Ints
+    row: Ints
+    held: Bools
 
 
 def received(shard: Shard, seller: int) -> Received:
-    rows = signs.counted_rows(shard.facts.arrays, shard.rules, seller)
+    rows = verdicts.all_rows(shard.facts.arrays, seller)
+    found = holds.judged(shard, rows)
+    kept = (found == verdicts.COUNTS) | (found == verdicts.HELD)
+    rows, found = rows[kept], found[kept]
     ratings = shard.facts.ratings.data.take(rows)
     day, principal, network = signs.columns_of(shard.facts.arrays, rows)
     return Received(
@@ -44,6 +50,8 @@ def received(shard: Shard, seller: int) -> Received:
         ratings["flags"] & layout.ESTABLISHED != 0,
         ratings["value"],
         ratings["time_us"],
+        rows,
+        found == verdicts.HELD,
     )
 
 
@@ -55,7 +63,7 @@ def newest(shard: Shard, before: int | None, most: int) -> dict[str, Any]:
     rows = np.arange(start, end)
     rows = rows[facts.ratings.data["flags"][rows] & layout.DEAD == 0]
     # `judge` tells a revision only among one seller's rows, so both versions stay.
-    rows = rows[verdicts.judge(facts.arrays, shard.rules, rows, LAST_TICK) <= verdicts.REPLACED]
+    rows = rows[holds.IS_EVIDENCE[holds.judged(shard, rows)]]
     sides = _sides(shard, facts.ratings.data["value"][rows])
     ratings, keys = facts.ratings.data.take(rows[sides != NEUTRAL]), facts.users.data["key"]
     return {
@@ -69,8 +77,11 @@ def newest(shard: Shard, before: int | None, most: int) -> dict[str, Any]:
 
 
 def warned(report: Report, shard: Shard, start: int | None) -> dict[str, Any]:
-    """Some of the sellers with warnings, from row `start` on. `next` is None at the end."""
-    sellers = np.empty(0, np.int64) if start is None else watch.warned(shard)
+    """Some of the sellers with warnings or holds, from row `start` on. `next` is None at last."""
+    sellers = np.empty(0, np.int64)
+    if start is not None:
+        holding = shard.facts.sellers_rated_in(holds.held_rows(shard))
+        sellers = np.union1d(watch.warned(shard), holding)
     page, rest = np.split(sellers[sellers >= (start or 0)], [_SELLERS_PER_ANSWER])
     return {
         "sellers": [each | {"accounts": None} for each in in_question(report, shard, page)],
@@ -79,23 +90,30 @@ def warned(report: Report, shard: Shard, start: int | None) -> dict[str, Any]:
 
 
 def in_question(report: Report, shard: Shard, sellers: Ints) -> list[dict[str, Any]]:
-    """For each of these who has a warning: their scores, and the ratings that make it up."""
+    """For each of these who has a warning or holds: their scores, and the ratings concerned."""
     facts, found = shard.facts, []
     records, raised = report.hidden(sellers), watch.current(shard, sellers).tolist()
+    held_by_seller = holds.by_seller(shard, sellers)
     for seller, hidden, bits in zip(sellers.tolist(), records, raised, strict=True):
-        if not hidden["alerts"]:
+        rows, lapses_us = held_by_seller.get(seller, (np.empty(0, np.int64), None))
+        held = len(rows)
+        if hidden["alerts"]:
+            day = int(facts.folds.data["day"][seller, LIVE])
+            recent = signs.recent_rows(facts.arrays, shard.rules, seller, day)
+            each = [watch.concerned(shard, recent, alert, bits) for alert in hidden["alerts"]]
+            rows = np.append(rows, recent[np.any(each, axis=0)])
+        elif not held:
             continue
-        day = int(facts.folds.data["day"][seller, LIVE])
-        rows = signs.recent_rows(facts.arrays, shard.rules, seller, day)
-        each = [watch.concerned(shard, rows, alert, bits) for alert in hidden["alerts"]]
-        ratings = facts.ratings.data.take(rows[np.any(each, axis=0)])
+        ratings = facts.ratings.data.take(rows)
         found.append(
             {field: hidden[field] for field in ("seller", "score", "mean", "alerts")}
             | {
                 "accounts": (accounts := np.unique(ratings["rater"]).tolist()),
                 "rater_count": len(accounts),
                 "sides": np.bincount(_sides(shard, ratings["value"]), minlength=3).tolist(),
-                "times_s": (ratings["time_us"] // SECOND).tolist(),
+                "times_s": np.sort(ratings["time_us"] // SECOND).tolist(),
+                "held": held,
+                "lapses_us": lapses_us,
             }
         )
     return found

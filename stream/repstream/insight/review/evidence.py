@@ -19,7 +19,7 @@ _Reason = tuple[str, str, bool]  # its name, its words, and whether it is strong
 def review_seller(
     shards: Shards, seller: str, rings: Sequence[Ring] = ()
 ) -> tuple[Case | None, dict[str, Any]] | None:
-    """The seller's case, if they have warnings, and the suspects. None for an unknown seller."""
+    """The seller's case, if they have warnings or holds, and the suspects. None if unknown."""
     hits: dict[str, int] = {}
     rings = [ring for ring in rings if any(each["seller"] == seller for each in ring.sellers)]
     for ring in rings:
@@ -37,7 +37,7 @@ def review_seller(
         defence = _history(account, each["latest_us"], max(1, in_ring))
         spared = bool(defence) or each["customer"]
         # Real logs have bursts too, as when a film opens, but active accounts make most of those.
-        ticks = {"repeats": True, "network": not spared}
+        ticks = {"held": True, "repeats": True, "network": not spared}
         ticks["burst"] = not spared and account.sellers <= THIN_SELLERS
         against = [
             (reason, text, strong and ticks[reason])
@@ -47,7 +47,7 @@ def review_seller(
             defence.append(("customer", "Had rated this seller long before", False))
         if each["echoed"]:
             defence.append(("echoed", "Established buyers are complaining too", False))
-        shown = {field: each[field] for field in ("rater", "ratings", "value", "latest")}
+        shown = {field: each[field] for field in ("rater", "ratings", "value", "latest", "held")}
         suspects.append(_suspect(shown, account, against + _in_ring(in_ring, account), defence))
     case = of_warnings(found["warned"][0]) if found["warned"] else None
     return case, _listed(found["total"], suspects) | {"rings": [ring.id for ring in rings]}

@@ -14,17 +14,17 @@ from repstream.engine.queries.activity import Received
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_SELECTED
+from repstream.insight.review.screening.groups import MANY_REPEATS, NETWORK_RISE, VARIED_NETWORKS
 from repstream.native.compiled import Bools, Floats, Ints
-from repstream.scores.guarded import NEGATIVE, POSITIVE
+from repstream.scores.guarded import NEGATIVE, NEUTRAL, POSITIVE
 from repstream.times import format_time
 
 REVIEWED_DAYS = 60
-MANY_REPEATS = 20
-ONE_SIDED, NETWORK_RISE, VARIED_NETWORKS = 0.8, 3.0, 10
+ONE_SIDED = 0.8
 BURST_FEWEST, BURST_TIMES, BURST_STRONG_TIMES = 8, 4.0, 10.0
 USUAL_DAYS, FEWEST_USUAL_DAYS = 45, 14
 AGREEING_FEWEST, AGREEING_SHARE = 5, 0.4
-_MOST_BURSTS = 4
+_MOST_BURSTS, _SUDDEN_DAYS = 4, 3
 _STEADYING = 5.0  # ratings added above and below, so that a few do not read as a rise in sales
 
 
@@ -36,7 +36,7 @@ class Pattern(NamedTuple):
 
 
 def suspects(report: Report, shard: Shard, name: str, also: list[str]) -> dict[str, Any] | None:
-    """The accounts in a pattern or a warning, and those of `also` who rated this seller."""
+    """The accounts in a pattern, a warning or a hold, and those of `also` who rated this seller."""
     if (seller := report.find(name)) is None:
         return None
     facts, ratings = shard.facts, activity.received(shard, seller)
@@ -44,7 +44,11 @@ def suspects(report: Report, shard: Shard, name: str, also: list[str]) -> dict[s
     if not len(ratings.day):
         return {"warned": warned, "total": 0, "patterns": [], "suspects": []}
     start = int(np.searchsorted(ratings.day, ratings.day[-1] - REVIEWED_DAYS, "right"))
-    patterns = find_patterns(ratings, start)
+    patterns = [*_held(ratings), *find_patterns(ratings, start)]
+    held: dict[int, list[str]] = {}
+    ids = facts.rating_ids(ratings.row[ratings.held])
+    for account, rating in zip(ratings.account[ratings.held].tolist(), ids, strict=True):
+        held.setdefault(account, []).append(rating)
     fits: dict[int, list[int]] = {}
     for number in sorted(range(len(patterns)), key=lambda at: not patterns[at].strong):
         for account in np.unique(ratings.account[patterns[number].places]).tolist():
@@ -67,6 +71,7 @@ def suspects(report: Report, shard: Shard, name: str, also: list[str]) -> dict[s
             (ratings.side[latest] != POSITIVE) & _others_complain(ratings, patterns)
         ).tolist(),
         "patterns": [fits.get(account, []) for account in accounts.tolist()],
+        "held": [[*dict.fromkeys(held.get(account, ()))] for account in accounts.tolist()],
     }
     return {
         "warned": warned,
@@ -82,13 +87,28 @@ def find_patterns(ratings: Received, start: int) -> list[Pattern]:
     """Among the ratings from place `start` on."""
     patterns = [*_repeats(ratings, start), *_networks(ratings, start)]
     # Or an honest newcomer would be swept up with a burst that a network already explains.
-    unexplained = np.ones(len(ratings.day), np.bool_)
+    # An account counts once, or the first days of its repeats would do the same.
+    unexplained = np.zeros(len(ratings.day), np.bool_)
+    since = int(np.searchsorted(ratings.day, ratings.day[-1] - REVIEWED_DAYS - USUAL_DAYS, "right"))
+    voices = (3 * ratings.principal + ratings.side)[since:]
+    unexplained[since + np.unique(voices, return_index=True)[1]] = True
     for each in patterns:
         unexplained[each.places] &= not each.strong
     for established in (False, True):
         for side in (NEGATIVE, POSITIVE):
             patterns += _bursts(ratings, unexplained, established, side)
     return patterns
+
+
+def _held(ratings: Received) -> Iterator[Pattern]:
+    for side, word in ((NEGATIVE, "bad"), (NEUTRAL, "neutral"), (POSITIVE, "good")):
+        if len(places := np.flatnonzero(ratings.held & (ratings.side == side))):
+            days = int(ratings.day[places[-1]] - ratings.day[places[0]]) + 1
+            text = (
+                f"Held: {len(places):,} {word} rating{'s' * (len(places) > 1)}, of the "
+                f"{places[-1] - places[0] + 1:,} given in {days:,} day{'s' * (days > 1)}"
+            )
+            yield Pattern("held", text, True, places)
 
 
 def _repeats(ratings: Received, start: int) -> Iterator[Pattern]:
@@ -143,14 +163,32 @@ def _bursts(ratings: Received, open_: Bools, established: bool, side: int) -> It
         first, end, count, expected = _sharpest(np.array(daily), opened=max(0, int(day[0])))
         if count < max(BURST_FEWEST, BURST_TIMES * expected):
             return
-        places = np.flatnonzero(alike & (day >= first) & (day < end))
+        during = (day >= first) & (day < end)
+        places = np.flatnonzero(alike & during)
         left[places] = False
         text = (
             f"Among {count:,} {'good' if side == POSITIVE else 'bad'} ratings by {who} in "
             f"{end - first} day{'s' * (end - first > 1)}, where about {max(1, round(expected)):,} "
             "would be usual"
         )
-        yield Pattern("burst", text, count >= BURST_STRONG_TIMES * expected, places)
+        odd = _odd_ones(ratings, places, int(np.sum(open_ & group & during)), end - first)
+        yield Pattern("burst", text, count >= BURST_STRONG_TIMES * expected, places[odd])
+        yield Pattern("burst", text, False, places[~odd])
+
+
+def _odd_ones(ratings: Received, burst: Ints, group: int, days: int) -> Bools:
+    """Which ratings of a burst stand out by their value. `group` counts all of those accounts.
+
+    Where nearly all gave one value, whoever gave another is likely to be a real buyer. And a boom
+    comes by degrees, with praise in its usual share.
+    """
+    values, counts = np.unique(ratings.value[burst], return_counts=True)
+    common, most = values[counts.argmax()], counts.max()
+    if ratings.side[burst[0]] == POSITIVE and days > _SUDDEN_DAYS:
+        earlier = np.mean(ratings.value[: burst[0]] == common)
+        if 2 * most < (1 + earlier) * group:
+            return np.zeros(len(burst), np.bool_)
+    return np.asarray((ratings.value[burst] == common) | (most < ONE_SIDED * len(burst)))
 
 
 def _sharpest(daily: Ints, opened: int) -> tuple[int, int, int, float]:

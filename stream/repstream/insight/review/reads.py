@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from repstream.engine.queries import accounts, activity
+from repstream.engine.queries import accounts, activity, dealings, holds
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.review import patterns
@@ -27,6 +27,9 @@ def read(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any
         "newest": lambda before, most: activity.newest(shard, before and before[own], most),
         "warned": lambda starts: activity.warned(report, shard, starts[own] if starts else 0),
         "suspects": lambda name, also: patterns.suspects(report, shard, name, also),
+        "news": lambda cursors, reach: dealings.news(shard, _own(cursors, own), reach),
+        "named": lambda wanted: dealings.named(shard, *_own(wanted, own) or ([], [])),
+        "holds": lambda before_us: holds.tally(shard, before_us),
     }
     return {"found": reads[request["read"]](*request["with"])}
 
@@ -35,6 +38,11 @@ def in_process(*shards: Shard) -> Shards:
     """Valid until one of them next changes."""
     reports = [(Report(shard), shard) for shard in shards]
     return Shards(lambda request: [read(*each, request) for each in reports])
+
+
+def _own(by_shard: list[Any], own: int) -> Any:
+    """None if the asker knew of fewer shards."""
+    return by_shard[own] if own < len(by_shard) else None
 
 
 def _keys(keys: list[int]) -> Keys:
