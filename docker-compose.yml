@@ -101,6 +101,25 @@ services:
       interval: 10s
       start_period: 1m
 
+  # Holds the ratings with strong evidence against them: docker compose --profile automod up
+  automod:
+    <<: *repstream
+    profiles: [automod]
+    command: [automod]
+    depends_on:
+      worker: {condition: service_healthy} # it takes its scale from the workers
+    environment:
+      <<: *settings
+      REPSTREAM_METRICS_ADDRESS: 0.0.0.0:9464
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen('http://127.0.0.1:9464/metrics', timeout=5)
+      interval: 10s
+      start_period: 1m
+
   # Reads the topics that ./bridge.toml names: docker compose --profile bridge up
   bridge:
     <<: *repstream

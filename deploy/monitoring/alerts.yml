@@ -83,3 +83,26 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Workers keep leaving the group. Look for crashes, or raise session_timeout.
+
+  - name: repstream-automod
+    rules:
+      - alert: RepstreamAutomodAtCeiling
+        expr: max(repstream_automod_at_ceiling) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: automod has reached max_holds_per_hour, so suspect ratings count. Open the console's cases.
+
+      - alert: RepstreamHoldsLapsing
+        expr: max(repstream_automod_holds_lapsing) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} held ratings count again within two days, unless someone decides their cases."
+
+      # It looks back a day, so that it fires for a process that has gone, but not where none is run.
+      - alert: RepstreamAutomodStalled
+        expr: time() - max(max_over_time(repstream_automod_last_look_timestamp_seconds[1d])) > 600
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: automod has stopped looking, so nothing is held and holds may lapse unseen. Its log says why.

@@ -10,6 +10,6 @@ spec:
     matchExpressions:
       - key: app.kubernetes.io/name
         operator: In
-        values: [repstream-worker, repstream-bridge]
+        values: [repstream-worker, repstream-bridge, repstream-automod]
   podMetricsEndpoints:
     - {port: metrics, interval: 30s}

@@ -31,6 +31,7 @@ COMMANDS = {
         each.command: ("scores.moderate", each.summary) for each in ACTIONS.values() if each.command
     },
     "audit": ("scores.audit", "show who moderated what, and why"),
+    "automod": ("operating.automod", "hold the ratings with strong evidence against them"),
     "rebuild": ("operating.rebuild", "recompute from the log under new settings"),
     "doctor": ("operating.doctor", "check Kafka, Redis and the settings before the first worker"),
     "topics": ("operating.topics", "list the Kafka topics to create beforehand"),

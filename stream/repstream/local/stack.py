@@ -47,19 +47,13 @@ class Stack:
         )
 
     def worker(self, number: int) -> Command:
-        address = self._metrics_address(number)
+        settings = self._with_metrics(f"worker-{number}", number)
         worker = Command(
             f"worker-{number}",
             ["worker"],
-            replace(
-                self.settings,
-                metrics_address=address,
-                read_token="",
-                write_token="",
-                moderator_tokens="",
-            ),
+            settings,
             self.logs,
-            health=(address, "/readyz"),
+            health=(settings.metrics_address, "/readyz"),
             restart_words=["--adopt"],
         )
         # Restoring takes as long as the state is large, and a worker that stalls exits by itself.
@@ -71,13 +65,23 @@ class Stack:
         settings = replace(self.settings, metrics_address="")
         return Command("console", words, settings, self.logs, health=(f"{HOST}:{port}", "/healthz"))
 
-    def _metrics_address(self, number: int) -> str:
-        """Workers count up from the port of `metrics_address`, or take any free ones."""
+    def automod(self, workers: int) -> Command:
+        settings = self._with_metrics("automod", workers + 1)
+        health = settings.metrics_address, "/metrics"
+        return Command("automod", ["automod"], settings, self.logs, health=health)
+
+    def _with_metrics(self, name: str, number: int) -> Settings:
+        """Only the console needs the tokens."""
+        bare = replace(self.settings, read_token="", write_token="", moderator_tokens="")
+        return replace(bare, metrics_address=self._metrics_address(name, number))
+
+    def _metrics_address(self, name: str, number: int) -> str:
+        """Processes count up from the port of `metrics_address`, or take any free ones."""
         if not self.settings.metrics_address:
             return f"{HOST}:{free_port()}"
         host, _, first = self.settings.metrics_address.rpartition(":")
         port = int(first) + number - 1
         if not 0 < port <= 65535:
-            raise UsageError(f"metrics_address leaves no port for worker {number}")
-        require_free(port, f"worker-{number}", "; change the setting metrics_address")
+            raise UsageError(f"metrics_address leaves no port for {name}")
+        require_free(port, name, "; change the setting metrics_address")
         return f"{host}:{port}"

@@ -245,6 +245,18 @@ class Settings:
     reused_id: str = _scoring(
         "reject", kinds.choice("reject", "revise"), "What a later rating under the same id does."
     )
+    hold_for_us: int = _running(
+        14 * DAY, kinds.duration(SECOND), "How long automod holds a rating that is not positive."
+    )
+    hold_praise_for_us: int = _running(
+        90 * DAY, kinds.duration(SECOND), "How long automod holds a positive rating."
+    )
+    max_holds_per_hour: int = _running(
+        5000, kinds.whole(0), "At this many holds in an hour, automod stops holding and alerts."
+    )
+    automod_ratings: int = _running(
+        2_000_000, kinds.whole(1024), "How many of the newest ratings automod judges by."
+    )
 
     @property
     def has_summaries(self) -> bool:

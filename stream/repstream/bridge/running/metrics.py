@@ -1,14 +1,6 @@
 """Every metric that a bridge exposes, with its meaning."""
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    ProcessCollector,
-    start_http_server,
-)
-
-from repstream.errors import RepstreamError
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)
@@ -26,11 +18,3 @@ ACTIVE = Gauge(
 WAITING = Gauge(
     "repstream_bridge_waiting_for_registry", "1 while the registry is down.", registry=REGISTRY
 )
-
-
-def serve(address: str) -> None:
-    host, _, port = address.rpartition(":")
-    try:
-        start_http_server(int(port), host.strip("[]"), REGISTRY)
-    except OSError as error:
-        raise RepstreamError(f"cannot serve metrics at {address}: {error.strerror}") from None

@@ -23,6 +23,7 @@ from repstream.transport.kafka.cluster.faults import refuse
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
+from repstream.transport.metrics import serve_metrics
 
 _RETRY_PAUSE_S = 2.0
 _STOP_PATIENCE_S = 8.0
@@ -44,7 +45,7 @@ class Bridge:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._stopping.set)
         if self._settings.metrics_address:
-            metrics.serve(self._settings.metrics_address)
+            serve_metrics(self._settings.metrics_address, metrics.REGISTRY)
         work = asyncio.create_task(self._keep_working())
         work.add_done_callback(lambda _: self._stopping.set())
         await self._stopping.wait()

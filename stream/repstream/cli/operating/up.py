@@ -55,6 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="default 1; 0 runs Kafka and Redis alone",
     )
     parser.add_argument("--no-console", action="store_true", help="leave the console out")
+    parser.add_argument(
+        "--automod", action="store_true", help="also hold the ratings with strong evidence"
+    )
     options.add_clock(parser)
     options.add_settings(parser)
 
@@ -64,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
     settings = options.settings_from(args, for_demo)
     require_local("jgo")
     with_console = args.workers > 0 and not args.no_console
+    if args.automod and not args.workers:
+        raise UsageError("--automod needs a worker")
     if args.demo:
         if not with_console:
             raise UsageError("--demo needs a worker and the console")
@@ -83,7 +88,9 @@ def run(args: argparse.Namespace) -> int:
             _start_servers(supervisor, stack)
             if not args.demo:
                 stack.settings = _with_stored(args, stack.settings)
-            _start_commands(supervisor, stack, ports, args.workers, args.demo)
+            for warning in stack.settings.warnings:
+                _note(warning)
+            _start_commands(supervisor, stack, ports, args)
             print(_ready_line(stack, ports, args.workers), flush=True)
             supervisor.run_forever()
     return 0
@@ -116,9 +123,9 @@ def _with_stored(args: argparse.Namespace, settings: Settings) -> Settings:
 
 
 def _start_commands(
-    supervisor: Supervisor, stack: Stack, ports: Ports, worker_count: int, demo: bool
+    supervisor: Supervisor, stack: Stack, ports: Ports, args: argparse.Namespace
 ) -> None:
-    workers = [stack.worker(number) for number in range(1, worker_count + 1)]
+    workers = [stack.worker(number) for number in range(1, args.workers + 1)]
     if workers:
         supervisor.start(workers)
     else:
@@ -126,8 +133,8 @@ def _start_commands(
         from repstream.transport.kafka.topics.topics import ensure_inputs
 
         asyncio.run(ensure_inputs(stack.settings))
-    if ports.console:
-        supervisor.start([stack.console(ports.console, demo=demo)])
+    askers = [stack.console(ports.console, demo=args.demo)] if ports.console else []
+    supervisor.start(askers + ([stack.automod(args.workers)] if args.automod else []))
 
 
 def _ready_line(stack: Stack, ports: Ports, workers: int) -> str:
