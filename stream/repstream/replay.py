@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repstream.engine.layout import NONE
+from repstream.engine.layout import LAST_TICK, NONE
 from repstream.engine.queries.ledger import Ledger
 from repstream.engine.queries.report import Report
 from repstream.engine.routing.messages import Batch
+from repstream.engine.routing.postponed import Periods, Postponed
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.columns import Decoded, EventKind
@@ -29,6 +30,7 @@ class _Routed(NamedTuple):
     accepted: int
     last_tick: int
     on_time_before: int = 0
+    periods: Periods | None = None  # in place of a batch, under `history`
 
 
 class Replay:
@@ -46,7 +48,7 @@ class Replay:
         self.settings = replace(settings, shards=1, secret=settings.secret or FALLBACK_SECRET)
         self.shard = Shard(0, self.settings)
         self.accepted = 0
-        self._router = Router(self.settings)
+        self._router, self._postponed = Router(self.settings), Postponed(settings)
         self._now_us, self._until_us, self._on_rejection = now_us, until_us, on_rejection
         self._last_tick = NONE  # of the last event, or before the last watermark in a plain file
         if until_us is not None:
@@ -64,19 +66,26 @@ class Replay:
         self, tick: int, report: Callable[[float, float], None] | None = None
     ) -> None:
         """Close the ticks up to `tick`. `report` hears how many events are done, of how many."""
-        shard = self.shard
-        shard.seal(tick)
-        total = shard.rating_queue.size
-        while shard.advance():
-            for rejection in shard.drain().rejections:
-                self._on_rejection(rejection)
-            if report:
-                report(total - shard.rating_queue.size, total)
+        shard, postponed = self.shard, self._postponed
+        total = shard.rating_queue.size + postponed.size
+        while True:
+            shard.seal(min(tick, postponed.first_tick - 1))
+            while shard.advance():
+                for rejection in shard.drain().rejections:
+                    self._on_rejection(rejection)
+                if report:
+                    report(total - shard.rating_queue.size - postponed.size, total)
+            if postponed.first_tick > tick:
+                return
+            self._take_period()
 
     def finish(self, report: Callable[[float, float], None] | None = None) -> None:
-        self.close_through(self._final_tick(), report)
+        self.close_through(self._last_tick, report)
+        self._take_periods()
+        self.close_through(self._final_tick())
 
     def report(self) -> Report:
+        self._take_periods()
         return Report(self.shard)
 
     def scores(self) -> Iterator[dict[str, Any]]:
@@ -101,23 +110,42 @@ class Replay:
         """Changes nothing, so that several threads may be at it."""
         records = replace(records, values=Packed.of(records.values))
         decoded = decode(records, self.settings, self._now_us)
-        rejections, on_time_before = decoded.rejections, records.on_time_before
+        rejections = decoded.rejections
         accepted = len(records.values) - len(rejections)
         if self._until_us is not None and np.any(decoded.time_us >= self._until_us):
             records = records.only(np.flatnonzero(decoded.time_us < self._until_us))
             decoded = decode(records, self.settings, self._now_us)
         if not len(records.values):
             return _Routed(None, rejections, accepted, NONE)
+        routed = _Routed(None, rejections, accepted, self._last_tick_in(records, decoded))
+        if self.settings.history_us:
+            return routed._replace(periods=self._postponed.split(records, decoded))
+        batch = self._batch(records, decoded)
+        return routed._replace(batch=batch, on_time_before=records.on_time_before)
+
+    def _batch(self, records: Records, decoded: Decoded) -> Batch:
         span = Span(int(records.positions[0]), int(records.positions[-1]) + 1)
-        batch = self._router.route(records, decoded, span)[0]
-        last_tick = self._last_tick_in(records, decoded)
-        return _Routed(batch, rejections, accepted, last_tick, on_time_before)
+        return self._router.route(records, decoded, span)[0]
 
     def _take(self, routed: _Routed) -> _Routed:
+        if routed.periods:
+            self._postponed.add(routed.periods)
         if routed.batch:
-            self.shard.clock.on_time_before[routed.batch.source] = routed.on_time_before
-            self.shard.take(routed.batch)
-        return routed._replace(batch=None)
+            self._take_batch(routed.batch, routed.on_time_before)
+        return routed._replace(batch=None, periods=None)
+
+    def _take_batch(self, batch: Batch, on_time_before: int) -> None:
+        self.shard.clock.on_time_before[batch.source] = on_time_before
+        self.shard.take(batch)
+
+    def _take_period(self) -> None:
+        for records in self._postponed.pop():
+            decoded = decode(records, self.settings, self._now_us)
+            self._take_batch(self._batch(records, decoded), records.on_time_before)
+
+    def _take_periods(self) -> None:
+        while self._postponed.first_tick < LAST_TICK:
+            self._take_period()
 
     def _collect(self, routed: _Routed) -> None:
         self.accepted += routed.accepted

@@ -93,6 +93,8 @@ class Shard:
         tick = self.closed + 1
         if tick > self.clock.sealed:
             return False
+        if tick >= self.retention.next_tick:
+            self.retention.skip_empty_steps(self.actions.saved)
         queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions
         busy = min(queue.first_tick for queue in (*queues, self.savings.owed))
         busy = min(busy, self.retention.next_tick)

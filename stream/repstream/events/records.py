@@ -65,5 +65,6 @@ class Records:
             values,
             [self.positions[at] for at in chosen],
             None if appended is None else [appended[at] for at in chosen],
-            keys=keys and keys.take(places),
+            self.on_time_before,
+            keys and keys.take(places),
         )

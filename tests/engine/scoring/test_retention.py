@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from repstream.config import make_settings
@@ -5,7 +7,18 @@ from repstream.engine import checkpoint
 from repstream.engine.structures.texts import decompress
 from repstream.insight.explanation import explain
 from repstream.insight.timeline import timeline
-from tests.support.markets import action, deal, rating, replayed, trade
+from repstream.replay import Replay
+from tests.support.markets import (
+    FILE,
+    NOW_US,
+    action,
+    deal,
+    rating,
+    records_of,
+    replayed,
+    topic_of,
+    trade,
+)
 from tests.support.markets_live import Running
 from tests.support.model_checks import close_to
 
@@ -100,3 +113,35 @@ def test_a_rating_that_outlasts_its_ratees_purchase_stands_for_a_trade_from_then
     market.send(trade("t", "ann", "shop"), rating("t", "shop", "ann", 5, 30)).reach(31)
     assert market.hidden("ann", "ratings", "trades") == [1, 0]
     assert market.reach(45).hidden("ann", "ratings", "trades") == [1, 1]
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_replay_holds_little_more_than_the_history_at_any_time(shuffled):
+    events = days(0, 400)
+    if shuffled:
+        random.Random(1).shuffle(events)
+    replay, held = Replay(make_settings(**SHORT), now_us=NOW_US), []
+    for start in range(0, len(events), 500):
+        replay.feed(records_of(FILE, events[start : start + 500], start))
+    replay.finish(lambda *_: held.append(replay.shard.facts.ratings.size))
+    assert max(held) <= 3 * (32 + 2 + 16)
+    live = Running(**SHORT).send(*days(0, 400)).reach(400)
+    assert next(replay.scores())["hidden"]["earned"] == live.hidden("S", "earned")[0]
+
+
+def test_an_old_event_late_in_a_partition_does_not_overtake_the_rest():
+    ratings = [rating(n, f"b{n}", "S", 5, day) for n, day in enumerate((0, 40, 80, 60, 1, 100))]
+    rejections, source = [], topic_of("ratings")
+    settings = make_settings(**SHORT, require_transaction=False)
+    replay = Replay(settings, now_us=NOW_US, on_rejection=rejections.append)
+    for at, event in enumerate(ratings):
+        replay.feed(records_of(source, [event], at))
+    replay.finish()
+    assert [(each.reason.value, each.position) for each in rejections] == [("too_old", 4)]
+    assert next(replay.scores())["hidden"]["ratings"] == 5
+
+
+def test_no_step_is_taken_while_nothing_leaves():
+    replay = replayed(make_settings(**SHORT), [*days(0, 1), *days(3000, 3001)])[0]
+    assert replay.shard.facts.ratings.renumberings <= 2
+    assert replay.shard.facts.ratings.size == 3

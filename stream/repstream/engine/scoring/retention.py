@@ -21,7 +21,7 @@ from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Array, Ints, kernel
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.settings import Settings
-from repstream.times import DAY, format_duration
+from repstream.times import DAY, LAST_TIME_US, format_duration
 
 _STEPS_PER_HISTORY = 16  # each step rewrites the tables, so steps must be few
 
@@ -33,7 +33,7 @@ class Retention:
         self._facts, self._rules, self._settings = facts, rules, settings
         self._history_us = settings.history_us
         self._step_us = max(1, self._history_us // DAY // _STEPS_PER_HISTORY) * DAY
-        self.done_us: int | None = None  # the horizon at the latest close of a busy tick
+        self.done_us: int | None = None  # nothing that is held lies before this horizon
         history = format_duration(self._history_us)
         self.why = f"the event is older than history ({history}), and may have counted already"
 
@@ -53,6 +53,21 @@ class Retention:
         if self.done_us is None:  # nothing is held yet, or `history` is off
             return LAST_TICK
         return -(-(self.done_us + self._step_us + self._history_us) // self._rules.tick_us)
+
+    def skip_empty_steps(self, actions: Array) -> None:
+        """Move on to the step in which something leaves. Before 1970, day 0 may be active."""
+        if self.done_us is None or self.done_us <= 0:
+            return
+        facts, deadline_us = self._facts, self._rules.deadline_us
+        days = facts.active_days.rows
+        oldest_us = min(
+            int(facts.ratings.rows["time_us"].min(initial=LAST_TIME_US)),
+            int(facts.trades.rows["time_us"].min(initial=LAST_TIME_US)) + deadline_us,
+            int(actions["time_us"][~layout.ON_USER[actions["type"]]].min(initial=LAST_TIME_US))
+            + deadline_us,
+            int(days.min(initial=LAST_TIME_US // DAY, where=days > 0)) * DAY,
+        )
+        self.done_us = max(self.done_us, oldest_us // self._step_us * self._step_us)
 
     def refuse_too_old(
         self, batch: Batch, rating_ticks: Ints, trade_ticks: Ints
