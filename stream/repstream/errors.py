@@ -25,3 +25,8 @@ def require(module: str, message: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise UsageError(message.replace("{package}", error.name or module)) from None
+
+
+def counted(count: int, noun: str) -> str:
+    """Words a count for a message: `1 rating`, or `2,000 ratings`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

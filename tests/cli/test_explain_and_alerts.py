@@ -28,7 +28,9 @@ def test_explain_in_each_format(run):
     assert found["hidden"] == orjson.loads(run("replay", "FILE", "--format=jsonl").out)["hidden"]
     lines = run("explain", "shop", "FILE", "--format=csv", "--count=2").out.splitlines()
     assert (len(lines), lines[1].split(",")[:2]) == (3, ["rodd", "'=evil\x1b[2J"])
-    assert "follows mean" in run("explain", "shop", "FILE", "--set", "hidden=mean").out
+    assert "follows ata" in run("explain", "shop", "FILE", "--set", "hidden=ata").out
+    assert "The cutoff is 1 rating" in run("explain", "shop", "FILE", "--preset", "papers").out
+    assert " rater_score " in run("explain", "shop", "FILE", "--set", "hidden=sporas").out
 
 
 @pytest.mark.parametrize("format", ["table", "jsonl", "csv"])

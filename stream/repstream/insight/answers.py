@@ -6,13 +6,12 @@ import numpy as np
 import orjson
 
 from repstream.engine.alerts import watch
-from repstream.engine.queries.ledger import Ledger
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
 from repstream.insight import finding, requests
 from repstream.insight.explanation import explain
-from repstream.insight.for_seller import explain_to_seller
+from repstream.insight.for_seller import explain_to_seller, letter
 from repstream.insight.listing import list_alerts
 from repstream.insight.review import reads
 from repstream.insight.timeline import timeline
@@ -42,20 +41,21 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
         return explain_to_seller(_public(report, seller), shard.settings)
     if view == "timeline":
         return timeline(report.ledger(seller), request.get("days"))
-    return _explained(report.ledger(seller), request)
+    return _explained(report, seller, request)
 
 
-def _explained(ledger: Ledger, request: dict[str, Any]) -> dict[str, Any]:
-    start, count = request["start"], request["count"]
+def _explained(report: Report, seller: int, request: dict[str, Any]) -> dict[str, Any]:
+    ledger, start, count = report.ledger(seller), request["start"], request["count"]
     requests.check_page(start, count)
-    return explain(ledger, without=request["without"], start=start, count=count)
+    found = explain(ledger, without=request["without"], start=start, count=count)
+    return found | {"for_seller": letter(_public(report, seller), ledger.settings, found["answer"])}
 
 
 def _unlisted(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any] | None:
     """A seller whose ratings all wait or were rejected has no scores, but has an explanation."""
     users = shard.facts.find_users(shard.secret.keys_of([request["seller"]]))
-    ledgers = (report.ledger(seller) for seller in shard.facts.sellers_of(users).tolist())
-    return next((_explained(each, request) for each in ledgers if len(each.verdicts)), None)
+    found = (_explained(report, each, request) for each in shard.facts.sellers_of(users).tolist())
+    return next((each for each in found if each["total"]), None)
 
 
 def _alerts(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Takes guarded and earned apart, rating by rating. For the operator's eyes only."""
+"""Takes the score in use apart, rating by rating. For the operator's eyes only."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,107 +6,166 @@ from typing import Any
 import numpy as np
 
 from repstream.engine.counting.verdicts import COUNTS, LEFT_OUT
-from repstream.engine.queries.ledger import Ledger
+from repstream.engine.queries.ledger import Entry, Ledger
+from repstream.insight import causes, papers
 from repstream.insight.earned_weights import weigh_earned
 from repstream.insight.rescoring import guarded_score, hidden_without
-from repstream.insight.weights import Weights, last_day, weigh
-from repstream.native.compiled import Floats, Ints
+from repstream.insight.weights import last_day, weigh
+from repstream.native.compiled import Array, Bools, Floats
 from repstream.scores import earned
 from repstream.scores.guarded import PRIOR, PRIOR_WEIGHT
 from repstream.times import format_time
 
+MOST_DROPPED = 100  # of the raters whom the cutoff drops, those that are named
 _FACTORS = ("standing", "repeat", "surge", "fading")
-_EARNED_FACTORS = ("trust", "repeat", "stake", "room", "fading", "weight", "satisfied")
-_UNWEIGHED = dict.fromkeys((*_FACTORS, "weight", "speaks_with", "satisfied", "adds"))
+_EARNED_FACTORS = ("trust", "repeat", "stake", "room", "fading")
 
 
 def explain(
     ledger: Ledger, *, without: Sequence[str] = (), start: int = 0, count: int = 100
 ) -> dict[str, Any]:
-    """`count` ratings, newest first, after the first `start`. docs/warnings.md has the fields."""
-    history, total, weights = ledger.history, len(ledger.verdicts), weigh(ledger)
-    score, denominator = guarded_score(weights.fold[0], history)
-    weight, satisfied = weights.weight, weights.side[weights.latest] / 2
-    parts = {"weight": weight, "satisfied": satisfied, "adds": weight * satisfied / denominator}
-    page = np.arange(total)[::-1][start : start + count]
-    shown = np.searchsorted(ledger.counted, page[ledger.verdicts[page] == COUNTS])
-    reasons = np.bincount(ledger.verdicts, minlength=len(LEFT_OUT)).tolist()
-    whole = _whole(ledger, (score, denominator), parts, shown)
-    found = {
-        "seller": ledger.seller,
-        "as_of": ledger.hidden["as_of"],
-        "follows": ledger.settings.hidden,
-        "hidden": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
-        "weight": whole["weight"],
-        "prior": whole["prior"],
-        "total": total,
-        "left_out": {why: n for why, n in zip(LEFT_OUT, reasons, strict=True) if why and n},
-        "start": start,
-        "ratings": _rows(ledger, page, _weighed(ledger, weights, shown, parts)),
-        "rest": whole["rest"],
-        "without": _without(ledger, without) if without else None,
-    }
+    """Lists `count` ratings, newest first, after the first `start`.
+
+    docs/warnings.md has the fields. Guarded's weights are there whichever score is in use.
+    """
+    whole, follows = _Explanation(ledger, start, count), ledger.settings.hidden
+    factors = whole.add_guarded()
+    whole.found["without"] = _without(ledger, without) if without else None
     if ledger.rules.earned:
-        _add_earned(ledger, found, shown)
-    return found
+        earned_factors = whole.add_earned()
+        factors = earned_factors if follows == "earned" else factors
+    if follows in ("mean", "median"):
+        factors = whole.add_window()
+    elif follows == "sporas":
+        factors = whole.add_sporas()
+    return whole.found | causes.why(ledger, factors, whole.found)
 
 
-def _add_earned(ledger: Ledger, found: dict[str, Any], shown: Ints) -> None:
-    weights, today = weigh_earned(ledger), last_day(ledger.history)
-    score = earned.score(weights.fold[0], today, ledger.rules.half_life_days)
-    parts = {name: getattr(weights, name) for name in _EARNED_FACTORS}
-    parts["adds"] = parts["weight"] * parts["satisfied"] / score[1]
-    found["earned"] = _whole(ledger, score, parts, shown)
-    columns = zip(*(column[shown].tolist() for column in parts.values()), strict=True)
-    for row in found["ratings"]:
-        row["earned"] = None if row["left_out"] else dict(zip(parts, next(columns), strict=True))
+class _Explanation:
+    """Each part adds to `found`, and gives its factors: for each rule, a column of ratings."""
 
-
-def _whole(
-    ledger: Ledger, score: tuple[float, float], parts: dict[str, Floats], shown: Ints
-) -> dict[str, Any]:
-    """A score's denominator, its prior, and the ratings that are not on the page."""
-    (value, denominator), ratings = score, ledger.hidden["ratings"]
-    prior, rest = _prior(denominator), {"ratings": ratings - len(shown)}
-    for name, whole in (("weight", denominator), ("adds", value)):
-        rest[name] = float(np.delete(parts[name], shown).sum())
-        if ratings > len(ledger.history):  # some have left, and only their sums are known
-            rest[name] = whole - prior[name] - float(parts[name][shown].sum())
-    return {
-        "weight": denominator if ratings else None,
-        "prior": prior if ratings else None,
-        "rest": rest,
-    }
-
-
-def _prior(denominator: float) -> dict[str, float]:
-    share = PRIOR_WEIGHT / denominator
-    return {"weight": PRIOR_WEIGHT, "share": share, "satisfied": PRIOR, "adds": share * PRIOR}
-
-
-def _weighed(
-    ledger: Ledger, weights: Weights, shown: Ints, parts: dict[str, Floats]
-) -> list[dict[str, Any]]:
-    columns = {name: getattr(weights, name)[shown].tolist() for name in _FACTORS}
-    columns.update({name: column[shown].tolist() for name, column in parts.items()})
-    latest = ledger.entries_at(ledger.counted[weights.latest[shown]])
-    columns["speaks_with"] = [entry.id for entry in latest]
-    return [{name: columns[name][at] for name in _UNWEIGHED} for at in range(len(shown))]
-
-
-def _rows(ledger: Ledger, page: Ints, weighed: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    counted = iter(weighed)
-    return [
-        {
-            "id": entry.id,
-            "rater": entry.rater,
-            "time": format_time(entry.time_us),
-            "value": entry.value,
-            "left_out": entry.left_out,
-            **(_UNWEIGHED if entry.left_out else next(counted)),
+    def __init__(self, ledger: Ledger, start: int, count: int) -> None:
+        self._ledger, self._history, total = ledger, ledger.history, len(ledger.verdicts)
+        page = np.arange(total)[::-1][start : start + count]
+        self._shown = np.searchsorted(ledger.counted, page[ledger.verdicts[page] == COUNTS])
+        self._rows = [_row(entry) for entry in ledger.entries_at(page)]
+        self._counted = [row for row in self._rows if not row["left_out"]]
+        reasons = np.bincount(ledger.verdicts, minlength=len(LEFT_OUT)).tolist()
+        self.found: dict[str, Any] = {
+            "seller": ledger.seller,
+            "as_of": ledger.hidden["as_of"],
+            "follows": ledger.settings.hidden,
+            "hidden": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
+            "weight": None,
+            "prior": None,
+            "total": total,
+            "left_out": {why: n for why, n in zip(LEFT_OUT, reasons, strict=True) if why and n},
+            "start": start,
+            "ratings": self._rows,
         }
-        for entry in ledger.entries_at(page)
-    ]
+
+    def add_guarded(self) -> dict[str, Array]:
+        ledger, weights = self._ledger, weigh(self._ledger)
+        factors = {name: getattr(weights, name) for name in _FACTORS}
+        score = guarded_score(weights.fold[0], self._history)
+        weight, satisfied = weights.weight, weights.side[weights.latest] / 2
+        adds = weight * satisfied / score[1]
+        self.found |= self._sums(score, weight, adds)
+        for name, column in (factors | {"weight": weight}).items():
+            self._add_column(name, column[self._shown].tolist())
+        latest = ledger.entries_at(ledger.counted[weights.latest[self._shown]])
+        self._add_column("speaks_with", [entry.id for entry in latest])
+        self._add_column("satisfied", satisfied[self._shown].tolist())
+        self._add_column("adds", adds[self._shown].tolist())
+        return factors | {"speaks_with": self._history.value[weights.latest]}
+
+    def add_earned(self) -> dict[str, Array]:
+        weights, today = weigh_earned(self._ledger), last_day(self._history)
+        score = earned.score(weights.fold[0], today, self._ledger.rules.half_life_days)
+        factors = {name: getattr(weights, name) for name in _EARNED_FACTORS}
+        weight, satisfied = weights.weight, weights.satisfied
+        parts = {"weight": weight, "satisfied": satisfied, "adds": weight * satisfied / score[1]}
+        self.found["earned"] = self._sums(score, weight, parts["adds"])
+        self._add_column("earned", self._records(factors | parts))
+        return factors
+
+    def add_window(self) -> dict[str, Array]:
+        ledger, window = self._ledger, papers.window_of(self._history, self._ledger.rules)
+        counts = window.rater_ratings
+        dropped = np.flatnonzero(window.is_last & ~window.kept)
+        named = dropped[np.argsort(-counts[dropped], kind="stable")[:MOST_DROPPED]]
+        entries = zip(ledger.entries_at(ledger.counted[named]), counts[named].tolist(), strict=True)
+        self.found["window"] = {
+            "from": format_time(max(window.from_us, 0)),
+            "raters": int(window.is_last.sum()),
+            "kept": int(window.kept.sum()),
+            "cutoff": window.cutoff,
+            "floor": ledger.rules.frequency_floor,
+            "limit": window.limit,
+            "dropped": [{"rater": e.rater, "ratings": n, "value": e.value} for e, n in entries],
+            "dropped_count": len(dropped),
+        }
+        self._add_column("rater_ratings", [n or None for n in counts[self._shown].tolist()])
+        return self._keep_only(
+            before_window=counts > 0, superseded=window.is_last, cutoff=window.kept
+        )
+
+    def add_sporas(self) -> dict[str, Array]:
+        history, base = self._history, self._ledger.bases[0][0]
+        last, steps = (
+            papers.are_last(history.rater),
+            np.zeros((len(history), len(papers.STEP_FIELDS))),
+        )
+        given = history.value[last], history.rater_score[last]
+        steps[last] = papers.sporas_steps(*given, self._ledger.rules, base)
+        self.found["sporas"] = {"start": float(base["sporas"]), "steps": int(last.sum())}
+        records = self._records(dict(zip(papers.STEP_FIELDS, steps.T, strict=True)))
+        shown = zip(records, last[self._shown], strict=True)
+        self._add_column("sporas", [record if counts else None for record, counts in shown])
+        return self._keep_only(superseded=last)
+
+    def _keep_only(self, **rules: Bools) -> dict[str, Array]:
+        """Names the first of these rules that each rating fails as why it is left out."""
+        kept = np.ones(len(self._history), np.bool_)
+        for name, passed in rules.items():
+            failed, kept = kept & ~passed, kept & passed
+            if failed.any():
+                self.found["left_out"][name] = int(failed.sum())
+            for at in np.flatnonzero(failed[self._shown]).tolist():
+                self._counted[at]["left_out"] = name
+        return dict(rules)
+
+    def _add_column(self, name: str, values: list[Any]) -> None:
+        """`values` are those of the page's ratings that count. The others get null."""
+        for row in self._rows:
+            row[name] = None
+        for row, value in zip(self._counted, values, strict=True):
+            row[name] = value
+
+    def _records(self, columns: dict[str, Floats]) -> list[dict[str, float]]:
+        rows = zip(*(column[self._shown].tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def _sums(self, score: tuple[float, float], weight: Floats, adds: Floats) -> dict[str, Any]:
+        """A score's denominator, its prior, and the ratings that are not on the page."""
+        (value, denominator), ratings, shown = score, self._ledger.hidden["ratings"], self._shown
+        share = PRIOR_WEIGHT / denominator
+        prior = {"weight": PRIOR_WEIGHT, "share": share, "satisfied": PRIOR, "adds": share * PRIOR}
+        rest = {"ratings": ratings - len(shown)}
+        for name, column, whole in (("weight", weight, denominator), ("adds", adds, value)):
+            rest[name] = float(np.delete(column, shown).sum())
+            if ratings > len(self._history):  # some have left, and only their sums are known
+                rest[name] = whole - prior[name] - float(column[shown].sum())
+        return {
+            "weight": denominator if ratings else None,
+            "prior": prior if ratings else None,
+            "rest": rest,
+        }
+
+
+def _row(entry: Entry) -> dict[str, Any]:
+    given = {"id": entry.id, "rater": entry.rater, "time": format_time(entry.time_us)}
+    return given | {"value": entry.value, "left_out": entry.left_out}
 
 
 def _without(ledger: Ledger, raters: Sequence[str]) -> dict[str, Any]:

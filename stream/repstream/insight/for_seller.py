@@ -1,7 +1,11 @@
-"""The explanation that a seller may see. It is given the public record and settings, no more."""
+"""The explanation that a seller may see. It is given the public record and settings, no more.
+
+Even an exact count of ratings, or a warning, would help a seller to pick out a complaint.
+"""
 
 from typing import Any
 
+from repstream.errors import counted
 from repstream.scores import guarded
 from repstream.scores.registry import methods
 from repstream.settings import Settings
@@ -18,6 +22,23 @@ _ROLES = {
 def explain_to_seller(public: dict[str, Any], settings: Settings) -> dict[str, Any]:
     rules = [*_what_counts(settings), *_how_it_weighs(settings), _how_it_shows(settings)]
     return {**public, "rules": rules}
+
+
+def headline(public: dict[str, Any], who: str = "Your shop") -> str:
+    if public["score"] is None:
+        return f"{who} has no public score yet."
+    stars = "" if public.get("stars") is None else f" and {public['stars']:.1f} stars"
+    return (
+        f"{who} has a score of {public['score']:.2f} out of 1{stars}, from at least "
+        f"{counted(public['ratings_at_least'], 'rating')}, as of {public['as_of']}."
+    )
+
+
+def letter(public: dict[str, Any], settings: Settings, answer: str) -> str:
+    """A text to send. It has the operator's answer only where the summary shows as much."""
+    if settings.summary == "live" and settings.public == "exact":
+        return " ".join([answer, *_how_it_weighs(settings)])
+    return " ".join([headline(public), *_how_it_weighs(settings), _how_it_shows(settings)])
 
 
 def _what_counts(settings: Settings) -> list[str]:

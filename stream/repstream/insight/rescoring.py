@@ -8,14 +8,13 @@ import numpy as np
 from repstream.engine.alerts import runs, signs, watch
 from repstream.engine.queries.ledger import Ledger
 from repstream.engine.rules import Rules
-from repstream.engine.scoring.window import condense
-from repstream.engine.structures.index import first_places
+from repstream.insight.papers import window_of
 from repstream.insight.weights import last_day
 from repstream.native.compiled import Row
 from repstream.scores import earned, guarded
 from repstream.scores.history import History
 from repstream.scores.registry import methods
-from repstream.scores.rolling import TALLY, mean_and_median
+from repstream.scores.rolling import mean_and_median
 from repstream.times import DAY
 
 
@@ -64,15 +63,6 @@ def _alerts(fold: Row, history: History, rules: Rules) -> list[str]:
 
 
 def _window_scores(history: History, rules: Rules) -> dict[str, Any]:
-    start = np.searchsorted(history.time_us, history.as_of_us - rules.window_us)
-    first = first_places(history.rater[start:])
-    latest = np.zeros(len(first), np.int64)
-    np.maximum.at(latest, first, np.arange(len(first)))
-    tally = np.zeros(len(first), TALLY)
-    tally["value"] = history.value[start:][latest]
-    tally["ratings"] = np.bincount(first, minlength=len(first))
-    tally["raters"] = tally["ratings"] > 0
-    mean, median, raters = mean_and_median(
-        condense(tally), rules.frequency_floor, rules.unfair_billionths
-    )
+    tally = window_of(history, rules).tally
+    mean, median, raters = mean_and_median(tally, rules.frequency_floor, rules.unfair_billionths)
     return {"mean": mean, "median": median, "raters": raters} if raters else {"raters": 0}

@@ -2,13 +2,15 @@
 
 import argparse
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 from repstream.cli.shared import options
 from repstream.cli.shared.output import print_rows, print_text, terminal_safe
 from repstream.cli.shared.progress import note
-from repstream.cli.shared.reading import add_file_options, counted, replay_files
-from repstream.errors import UsageError
+from repstream.cli.shared.reading import add_file_options, replay_files
+from repstream.cli.shared.score_table import WIDTH
+from repstream.errors import UsageError, counted
 from repstream.insight import requests
 
 _Fields = dict[str, Any]
@@ -78,14 +80,9 @@ def _print_rules(found: _Fields, format: str) -> None:
     if format == "csv":
         print_rows([{**found, "rules": " ".join(found["rules"])}], format)
         return
-    head = f"{terminal_safe(found['seller'])} has no public score yet."
-    if found["score"] is not None:
-        stars = "" if found.get("stars") is None else f" and {found['stars']:.1f} stars"
-        head = (
-            f"{terminal_safe(found['seller'])} has a score of {found['score']:.2f} out of 1"
-            f"{stars}, from "
-            f"at least {counted(found['ratings_at_least'], 'rating')}, as of {found['as_of']}."
-        )
+    from repstream.insight.for_seller import headline
+
+    head = headline(found, terminal_safe(found["seller"]))
     rules = [textwrap.fill(f"- {rule}", 80, subsequent_indent="  ") for rule in found["rules"]]
     print_text("\n".join([head, "", *rules, ""]))
 
@@ -95,46 +92,36 @@ def _print_explanation(found: _Fields, format: str) -> None:
         print_rows(found["ratings"], format)
         note("\n".join(_summary(found)))
         return
-    print_text("\n".join([*_summary(found), "", ""]))
+    print_text("\n".join([*_summary(found), ""]))
     without = found["without"]
     scores = [{"scores": "now", **found["hidden"]}]
-    print_rows(scores + ([{"scores": "without", **without["hidden"]}] if without else []), format)
-    if found["ratings"]:
-        print_text("\n")
-        print_rows(_in_use(found)["ratings"], format)
+    scores += [{"scores": "without", **without["hidden"]}] if without else []
+    named = found["window"]["dropped"] if "window" in found else []
+    dropped = [{"dropped": e["rater"], "ratings": e["ratings"], "last": e["value"]} for e in named]
+    for table in (scores, dropped, [_in_use(row, found) for row in found["ratings"]]):
+        if table:
+            print_text("\n")
+            print_rows(table, format)
 
 
-def _in_use(found: _Fields) -> _Fields:
-    """The weights of `earned` in place of guarded's, where the public score follows it."""
-    if found["follows"] != "earned":
-        return found | {"weighs": "guarded"}
-    rows = [
-        {name: row[name] for name in _GIVEN} | (row["earned"] or {}) for row in found["ratings"]
-    ]
-    return {**found, **found["earned"], "weighs": "earned", "ratings": rows}
+def _in_use(row: _Fields, found: _Fields) -> _Fields:
+    """A rating with the columns of the score in use, or of guarded where that has none."""
+    given, follows = {name: row[name] for name in _GIVEN}, found["follows"]
+    if "window" in found:
+        return given | {"rater_ratings": row["rater_ratings"]}
+    return given | (row[follows] or {}) if follows in ("earned", "sporas") else row
 
 
-def _summary(explanation: _Fields) -> list[str]:
-    found = _in_use(explanation)
-    weighs = found["weighs"]
-    hidden, prior, rest, without = (found[name] for name in ("hidden", "prior", "rest", "without"))
+def _summary(found: _Fields) -> list[str]:
+    hidden, without = found["hidden"], found["without"]
     left_out = ", ".join(f"{count:,} {why}" for why, count in found["left_out"].items())
     lines = [
+        *textwrap.wrap(found["answer"], WIDTH),
+        "",
         f"{terminal_safe(found['seller'])} as of {found['as_of']}: "
-        f"{counted(hidden['ratings'], 'rating')} counted; left out: {left_out or 'none'}."
+        f"{counted(hidden['ratings'], 'rating')} counted; left out: {left_out or 'none'}.",
+        *(_arithmetic(found) if hidden["ratings"] else []),
     ]
-    if prior:
-        listed = sum(each.get("adds") or 0.0 for each in found["ratings"])
-        others = f" + {rest['adds']:.4f} from {rest['ratings']:,} more" if rest["ratings"] else ""
-        lines.append(
-            f"{weighs} {hidden[weighs]:.4f} = {listed:.4f} from the ratings listed{others} "
-            f"+ {prior['adds']:.4f} from the prior, which has {prior['share']:.1%} of the weight."
-        )
-    if found["follows"] != weighs:
-        lines.append(
-            f"The public score follows {found['follows']}. The same ratings count for it, "
-            "but the weights are those of guarded."
-        )
     if (end := found["start"] + len(found["ratings"])) < found["total"]:
         lines.append(f"--start {end} lists older ratings, of {found['total']:,} in all.")
     if without:
@@ -143,3 +130,34 @@ def _summary(explanation: _Fields) -> list[str]:
         if (score := without["hidden"]["score"]) is not None:
             lines[-1] += f" The hidden score would be {score:.4f}."
     return lines
+
+
+def _arithmetic(found: _Fields) -> Iterator[str]:
+    hidden, follows = found["hidden"], found["follows"]
+    if window := found.get("window"):
+        yield (
+            f"The window since {window['from']} has {counted(window['raters'], 'rater')}, and the "
+            f"{follows} is of the last ratings of {window['kept']:,}."
+        )
+        yield (
+            f"The cutoff is {counted(window['cutoff'], 'rating')} and frequency_floor is "
+            f"{window['floor']:,}, so a rater with over {window['limit']:,} is dropped: "
+            f"{window['dropped_count'] or 'none'} here."
+        )
+    elif steps := found.get("sporas"):
+        taken = counted(steps["steps"], "step")
+        yield f"sporas {hidden['sporas']:.4f} is reached from {steps['start']:g} in {taken}."
+    else:
+        weighs = "earned" if follows == "earned" else "guarded"
+        prior, rest = (found.get(weighs, found)[name] for name in ("prior", "rest"))
+        listed = sum(_in_use(row, found).get("adds") or 0.0 for row in found["ratings"])
+        others = f" + {rest['adds']:.4f} from {rest['ratings']:,} more" if rest["ratings"] else ""
+        yield (
+            f"{weighs} {hidden[weighs]:.4f} = {listed:.4f} from the ratings listed{others} "
+            f"+ {prior['adds']:.4f} from the prior, which has {prior['share']:.1%} of the weight."
+        )
+        if follows != weighs:
+            yield (
+                f"The public score follows {follows}. The same ratings count for it, "
+                "but the weights are those of guarded."
+            )
