@@ -82,8 +82,9 @@ def scan(values: Packed, topic: str | None, latest_us: Ints, settings: Settings)
     )
     data, count = values.data, len(values)
     kind, time_us = np.zeros(count, np.uint8), np.zeros(count, np.int64)
-    spans = np.zeros((count, len(_TEXTS), 2), np.int32)
-    numbers = np.full((count, _FIRST_ASPECT + len(settings.aspects)), np.nan)
+    spans = np.zeros((count, len(_TEXTS) if settings.items else _ITEM, 2), np.int32)
+    more = _FIRST_ASPECT + len(settings.aspects) if settings.items or settings.aspects else 0
+    numbers = np.full((count, more or _LIST_START), np.nan)
     records, aspects = (values.starts, values.sizes, latest_us), pack_texts(settings.aspects)
     _scan(data, records, limits, aspects, kind, time_us, spans, numbers)
 
@@ -212,7 +213,7 @@ def _after_aspects(data: Bytes, at: int, end: int, names: Texts, numbers: Floats
     return at + 1 if at < end and data[at] == _CLOSE else UNSURE
 
 
-@leaf
+@inlined
 def _read_object(
     data: Bytes, at: int, end: int, reads: int, aspects: Texts, spans: Array, numbers: Floats
 ) -> int:
@@ -277,7 +278,7 @@ def _is_rating(data: Bytes, spans: Array, numbers: Floats, limits: _Limits) -> b
     for at in range(_FIRST_ASPECT, len(numbers)):
         if numbers[at] < limits.low or numbers[at] > limits.high:
             return False
-    if spans[_PARENT, 1]:
+    if len(spans) > _PARENT and spans[_PARENT, 1]:
         if not spans[_ITEM, 1]:
             return False
         if _are_equal(data, spans, _PARENT, _ITEM):
