@@ -13,6 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from repstream import shapes
 from repstream.events.types import EVENT_TYPES, FIELDS, NOTES, EventType
+from repstream.settings import CORE_SETTINGS
 from repstream.times import LAST_TIME_US
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -156,6 +157,17 @@ def fields_table() -> str:
     return _table("Field, Meaning", rows)
 
 
+def settings_table(*, scoring: bool) -> str:
+    rows = []
+    for each in CORE_SETTINGS.values():
+        default = each.kind.show(each.default)
+        others = _names(option for option in each.kind.options if option != default)
+        meaning = f"{each.meaning} Also {others}" if others else each.meaning[:-1]
+        if each.scoring == scoring:
+            rows.append([f"`{each.name}={default}`", meaning])
+    return _table("Name and default, Meaning", rows)
+
+
 def _page(name: str, **tables: str) -> tuple[Path, str]:
     """Each table goes between the comments `<!-- its name -->` and `<!-- end -->`."""
     path = ROOT / "docs" / name
@@ -169,7 +181,11 @@ def _page(name: str, **tables: str) -> tuple[Path, str]:
 
 
 def generated() -> dict[Path, str]:
-    pages = [_page("events.md", events=events_table(), fields=fields_table())]
+    settings = {"scoring": settings_table(scoring=True), "running": settings_table(scoring=False)}
+    pages = [
+        _page("events.md", events=events_table(), fields=fields_table()),
+        _page("settings.md", **settings),
+    ]
     return dict(pages) | {
         SCHEMAS / "event.schema.json": event_schema(),
         SCHEMAS / "score.schema.json": score_schema(),

@@ -9,7 +9,6 @@ import pytest
 
 from repstream.cli.main import COMMANDS
 from repstream.config import load_settings
-from repstream.settings import CORE_SETTINGS
 from scripts.generate import generated
 from tests.support.manual import ROOT, blocks, on_system
 
@@ -51,10 +50,7 @@ def test_the_generated_tables_and_schemas_are_current():
     assert stale == [], "run python -m scripts.generate"
 
 
-def test_every_setting_is_listed_with_its_default(tmp_path):
-    page = (ROOT / "docs" / "settings.md").read_text()
-    listed = dict(re.findall(r"^\| `(\w+)` \| `?(.*?)`? \|", page, re.MULTILINE))
-    assert listed == {name: each.kind.show(each.default) for name, each in CORE_SETTINGS.items()}
+def test_the_sample_settings_load(tmp_path):
     (tmp_path / "sample.toml").write_text(*blocks("docs/settings.md", "toml"))
     assert load_settings(config_file=tmp_path / "sample.toml").scores == ("ata", "weighted")
 

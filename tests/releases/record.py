@@ -2,7 +2,7 @@
 
 Run it once for each release, under that release's code, and keep what it prints:
 
-    PYTHONPATH=RELEASE/stream python tests/releases/record.py > tests/releases/COMMIT.json
+    PYTHONPATH=RELEASE/stream python tests/releases/record.py > tests/releases/$COMMIT.json
 """
 
 import contextlib

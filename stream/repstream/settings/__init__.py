@@ -64,10 +64,10 @@ class Settings:
         365 * DAY, kinds.duration(SECOND), "How far back the mean and median look."
     )
     frequency_floor: int = _scoring(
-        3, kinds.whole(0), "The frequency filter spares raters with at most this many ratings."
+        3, kinds.whole(0), "The cutoff spares raters with at most this many ratings."
     )
     unfair_share: float = _scoring(
-        0.1, kinds.number(0, 0.99), "The share of raters that the frequency filter may drop."
+        0.1, kinds.number(0, 0.99), "The share of raters that the frequency cutoff may drop."
     )
     theta: float = _scoring(10.0, kinds.number(1.001), "The memory of Sporas, in ratings.")
     hidden: str = _scoring("guarded", kinds.TEXT, "The method that the public score follows.")
@@ -107,7 +107,7 @@ class Settings:
         kinds.matching(
             r"(rediss?(\+sentinel|\+cluster)?|unix)://\S+", "a URL such as redis://127.0.0.1:6379"
         ),
-        "Redis's URL. `rediss` turns TLS on, and `+sentinel` or `+cluster` may follow.",
+        "Redis's URL. `rediss` means TLS, and `+sentinel` or `+cluster` may follow.",
         private=True,
     )
     redis_ca_file: str = _running("", kinds.TEXT, "Certificates to trust for Redis, as PEM.")
@@ -138,7 +138,7 @@ class Settings:
         kinds.matching(
             r"([A-Za-z]+=[!-+\--~]+(,[A-Za-z]+=[!-+\--~]+)*)?", "NAME=VALUE, or several with commas"
         ),
-        "SASL extensions to send with an OAuth token.",
+        "SASL extensions for OAuth, as `NAME=VALUE,NAME=VALUE`.",
     )
     kafka_aws_region: str = _running(
         "",
@@ -152,7 +152,11 @@ class Settings:
     replicas: int = _running(
         3, kinds.whole(1, 32), "Replicas of each new topic, or as many as there are brokers."
     )
-    clock: str = _running("wall", kinds.choice("wall", "events"), "What closes ticks.")
+    clock: str = _running(
+        "wall",
+        kinds.choice("wall", "events"),
+        "Whether real time closes ticks, or only what you publish.",
+    )
     session_timeout_us: int = _running(
         10 * SECOND, kinds.duration(SECOND), "How long a silent worker keeps its partitions."
     )
@@ -168,17 +172,13 @@ class Settings:
     metrics_address: str = _running(
         "",
         kinds.matching(f"({_ADDRESS})?", "HOST:PORT"),
-        "Where a worker serves metrics and health checks. Off when empty.",
+        "Where a worker serves metrics and health checks.",
     )
     log_format: str = _running("text", kinds.choice("text", "json"), "The form of log lines.")
-    read_token: str = _running(
-        "", kinds.TEXT, "Opens the console's hidden routes. Closed when empty.", private=True
-    )
-    write_token: str = _running(
-        "", kinds.TEXT, "Opens publishing and moderation. Closed when empty.", private=True
-    )
+    read_token: str = _running("", kinds.TEXT, "Opens the console's hidden routes.", private=True)
+    write_token: str = _running("", kinds.TEXT, "Opens publishing and moderation.", private=True)
     moderator_tokens: str = _running(
-        "", kinds.TEXT, "A write token for each person, as NAME:TOKEN with commas.", private=True
+        "", kinds.TEXT, "A write token for each person: `kim:TOKEN,lee:TOKEN`.", private=True
     )
 
     tuning: Mapping[str, Any] = field(default_factory=dict)  # the methods' own settings
@@ -187,16 +187,14 @@ class Settings:
     half_life_us: int = _scoring(
         180 * DAY, kinds.duration(DAY), "How long the weights of `earned` take to halve."
     )
-    history_us: int = _scoring(
-        0, _HISTORY, "How long single ratings are kept. Older ones stay only as sums."
-    )
+    history_us: int = _scoring(0, _HISTORY, "How long ratings are kept before they become sums.")
     allow_imported: bool = _scoring(
-        False, kinds.FLAG, "Whether a rating marked `imported` may do without a transaction."
+        False, kinds.FLAG, "Whether an `imported` rating may lack a transaction."
     )
     rated: str = _scoring(
         "anyone",
         kinds.choice("anyone", "sellers", "buyers"),
-        "Whose received ratings count, by their part in the transaction.",
+        "Whose received ratings count.",
     )
     items: bool = _scoring(False, kinds.FLAG, "Whether products get records, from `item`.")
     aspects: tuple[str, ...] = _scoring(
@@ -207,15 +205,15 @@ class Settings:
     redis_cert_file: str = _running("", kinds.TEXT, "A client certificate for Redis, as PEM.")
     redis_key_file: str = _running("", kinds.TEXT, "That certificate's key, as PEM.")
     rights: str = _running(
-        "", kinds.TEXT, "What each person may do in the console, as NAME:moderate+erase."
+        "", kinds.TEXT, "What each person may do: `kim:moderate+erase,lee:read`."
     )
     proxy_header: str = _running(
         "",
         kinds.matching(r"[A-Za-z0-9-]*", "a header's name, such as X-Forwarded-User"),
-        "Where a proxy names the person whom it has signed in. Off when empty.",
+        "Where a proxy names whom it has signed in.",
     )
     proxy_secret: str = _running(
-        "", kinds.TEXT, "What that proxy sends as X-Repstream-Proxy-Secret.", private=True
+        "", kinds.TEXT, "What that proxy sends as `X-Repstream-Proxy-Secret`.", private=True
     )
     path_prefix: str = _running(
         "",
@@ -228,7 +226,7 @@ class Settings:
             rf"(\s*{_ORIGIN}\s*(,\s*{_ORIGIN}\s*)*)?",
             "sites such as https://shop.example, with commas",
         ),
-        "The sites whose pages may read the console's routes that need no token.",
+        "The sites whose pages may read the public routes.",
     )
     summary: str = _scoring(
         "off", kinds.choice("off", "live", "tick"), "When what a shopper sees of a seller moves."
@@ -237,7 +235,9 @@ class Settings:
         None, kinds.or_auto(kinds.number(1e-9)), "The distance between a histogram's bins."
     )
     sort_prior: float | None = _scoring(
-        None, kinds.or_auto(kinds.number(-1e9, 1e9)), "The stars that `sort_key` starts from."
+        None,
+        kinds.or_auto(kinds.number(-1e9, 1e9)),
+        "Where `sort_key` starts: `auto` is 9/16 up the scale.",
     )
     full_stake: float = _scoring(
         8.0, kinds.number(1, 1000), "The most credit that a rating stakes under `earned`."

@@ -13,6 +13,7 @@ from repstream.times import format_duration, parse_duration
 class Kind:
     parse: Callable[[str], Any]  # raises ValueError with the end of a sentence: "must be ..."
     show: Callable[[Any], str] = str
+    options: tuple[str, ...] = ()  # where it is a choice
 
 
 class Scale(NamedTuple):
@@ -110,7 +111,7 @@ def choice(*options: str) -> Kind:
                 return option
         raise ValueError(f"must be one of {', '.join(options)}")
 
-    return Kind(parse)
+    return Kind(parse, options=options)
 
 
 def matching(pattern: str, description: str) -> Kind:
