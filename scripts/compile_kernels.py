@@ -55,7 +55,7 @@ def _run_commands(flags: list[str]) -> None:
     Path("actions.jsonl").write_bytes(b"\n".join(map(orjson.dumps, [retraction, ban])))
     files = "log.jsonl", "actions.jsonl"
     viewer = f"--viewer={events[-1].get('rater', rating['rater'])}"
-    _run("replay", *files, "--report=report.html", *flags)
+    _run("replay", *files, "--automod", "--report=report.html", *flags)
     _run("replay", *files, viewer, f"--method={','.join(viewer_methods())}", *flags)
     _run("explain", rating["ratee"], *files, f"--without={rating['rater']}", *flags)
     _run("alerts", *files, *flags)

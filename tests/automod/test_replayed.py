@@ -1,9 +1,12 @@
 """`replay --automod`, and what a review makes of holds."""
 
+import orjson
 import pytest
 
+import repstream
 from repstream.automod import orders
 from repstream.automod.replayed import hold_suspects
+from repstream.cli.main import main
 from repstream.insight.review import cases, evidence
 from repstream.insight.review.reads import in_process
 from repstream.times import DAY, parse_time
@@ -66,3 +69,28 @@ def test_held_ratings_keep_a_case_open_and_are_still_evidence():
     assert [each["reason"] for each in suspects["bad7"]["against"]] == ["held", "burst"]
     assert (suspects["bad7"]["held"], suspects["b-shop-3"]["held"]) == (["rbad7"], ["rshop-3"])
     assert sum(each["selected"] for each in suspects.values()) == 61
+
+
+@pytest.mark.parametrize("more", [{}, {"preset": "open"}, {"history": "400d"}])
+def test_the_command_and_the_call_say_what_was_held(tmp_path, capsys, more):
+    path, out = tmp_path / "events.jsonl", tmp_path / "held.jsonl"
+    path.write_bytes(b"\n".join(map(orjson.dumps, ATTACKED)))
+    flags = ["--format=jsonl", *(f"--set={name}={text}" for name, text in more.items())]
+    assert main(["replay", str(path), "--automod", f"--holds={out}", *flags]) == 0
+    shown = capsys.readouterr()
+    assert orjson.loads(shown.out)["hidden"]["ratings"] == 100
+    assert "would have held 60 of the ratings of 1 seller: 60 for burst" in shown.err
+    result = repstream.score(ATTACKED, automod=True, **more)
+    assert result.holds == list(map(orjson.loads, out.read_text().splitlines()))
+    assert {each["id"] for each in result.ratings if each["left_out"] == "held"} == {
+        each["rating"] for each in result.holds
+    }
+    assert repstream.score(ATTACKED, **more).holds == []
+
+
+def test_a_list_of_holds_needs_automod_and_overwrites_no_input(tmp_path, capsys):
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(b"")
+    assert main(["replay", str(path), f"--holds={tmp_path / 'held.jsonl'}"]) == 2
+    assert main(["replay", str(path), "--automod", f"--holds={path}"]) == 2
+    assert "would overwrite" in capsys.readouterr().err

@@ -19,7 +19,7 @@ from repstream.settings import Settings
 from repstream.times import format_duration, parse_time
 
 _READING = {field.name: field.default for field in dataclasses.fields(ReadOptions)}
-_OWN = ("until", "sort", "top", "strict", "viewer", "method", "config")
+_OWN = ("until", "sort", "top", "strict", "viewer", "method", "config", "automod")
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,15 @@ class Options:
     sort: str | None
     top: int | None
     strict: bool
+    automod: bool
 
 
 def parse_options(keywords: Mapping[str, Any]) -> Options:
     """None leaves an option as it is. Raises UsageError."""
     known = [*all_settings(), "preset", *_READING, *_OWN]
     for name in keywords:
-        if name == "rejected":
-            raise UsageError("there is no option 'rejected': the result has that table")
+        if name in ("rejected", "holds"):
+            raise UsageError(f"there is no option {name!r}: the result has that table")
         if name not in known:
             raise UsageError(f"unknown option {name!r}{suggestion(name, known)}")
     given = {name: value for name, value in keywords.items() if value is not None}
@@ -57,6 +58,7 @@ def parse_options(keywords: Mapping[str, Any]) -> Options:
         str(own["sort"]) if "sort" in own else None,
         _top(own["top"]) if "top" in own else None,
         _flag("strict", own.get("strict", False)),
+        _flag("automod", own.get("automod", False)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The four tables that `score` gives."""
+"""The tables that `score` gives."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -25,6 +25,10 @@ _ALERT_KINDS = {
     **{"seller": str, "alert": str, "ratings": int},
     **{"latest": str, "rater_count": int, "raters": list, "sellers": list},
 }
+_HOLD_KINDS = {
+    **{"rating": str, "ratee": str, "rater": str, "value": float},
+    **{"rated": str, "reason": str, "time": str, "until": str},
+}
 _REJECTED_KINDS = {
     **{"reason": str, "message": str},
     **{"source.file": str, "source.line": int, "event": str},
@@ -47,8 +51,9 @@ class Result(Generic[_Table]):
         rows: RowCounts,
         options: Options,
         maker: Maker,
+        holds: Iterable[Record] = (),
     ) -> None:
-        self.rows = rows
+        self.rows, self._holds = rows, holds
         self._replay, self._rejections, self._maker = replay, rejections, maker
         records = seen_from(options.viewpoint, replay) if options.viewpoint else replay.scores()
         columns = _columns(ranked(records, options.sort, options.top)[0])
@@ -76,6 +81,11 @@ class Result(Generic[_Table]):
         """The events that were refused, with why and where."""
         records = (orjson.loads(each.to_json()) for each in self._rejections)
         return self._table(_columns(records), _REJECTED_KINDS)
+
+    @cached_property
+    def holds(self) -> _Table:
+        """What `automod=True` held, with why and until when. It includes holds that have lapsed."""
+        return self._table(_columns(self._holds), _HOLD_KINDS)
 
     def _table(self, columns: Columns, kinds: Kinds) -> _Table:
         size = max(map(len, columns.values()), default=0)

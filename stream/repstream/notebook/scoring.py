@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, TypeVar, overload
 
+from repstream.automod.replayed import hold_suspects
 from repstream.errors import RepstreamError
 from repstream.events.rejections import Rejection
 from repstream.files import RowTally
@@ -76,6 +77,7 @@ def score(data: object, **options: Any) -> Result[Any]:
                 chosen.settings, chosen.reading, now_us, notes.append, chosen.until_us
             )
             replay.feed_all(usable_records(sources, reading, tally))
+        holds = hold_suspects(replay) if chosen.automod else []
         replay.finish()
         if rejections and chosen.strict:
             raise RepstreamError(_rejected(rejections))
@@ -89,7 +91,7 @@ def score(data: object, **options: Any) -> Result[Any]:
     finally:
         for note in notes:
             warnings.warn(note, stacklevel=2)
-    return Result(replay, rejections, tally.counts(), chosen, maker)
+    return Result(replay, rejections, tally.counts(), chosen, maker, holds)
 
 
 def _rejected(rejections: list[Rejection]) -> str:
