@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -31,6 +31,7 @@ class Rig:
     repeat: int
     otc: Path
     changes: Mapping[str, str]  # to the default settings
+    trials: bool = True  # whether the peers try other settings first
     _files: dict[Workload, Path] = field(default_factory=dict)
     _prefixes: dict[Workload, str] = field(default_factory=dict)
     _numbers: count = field(default_factory=count)
@@ -40,6 +41,10 @@ class Rig:
 
     def standard(self, *, transactions: bool = False, times: int = 1) -> Workload:
         return Workload(times * self.scaled(1_000_000), times * self.scaled(20_000), transactions)
+
+    def reviews(self) -> Workload:
+        """The standard ratings, with items and edits. An item has two sellers."""
+        return replace(self.standard(), items=self.scaled(50_000), edits=True)
 
     @cached_property
     def kafka(self) -> KafkaServer:

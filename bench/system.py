@@ -12,7 +12,9 @@ import orjson
 import psutil
 
 from bench.figures import BenchError
-from bench.rig import PATIENCE_S, Rig, environment, repstream
+from bench.peers import job
+from bench.releases import environment_of
+from bench.rig import PATIENCE_S, Rig, environment, repstream, say
 from bench.topics import delete_all_but_inputs
 from bench.workload import Workload
 from repstream.config import make_settings
@@ -24,20 +26,19 @@ from repstream.transport.redis.shard_status import ShardStatus
 
 _Found = TypeVar("_Found")
 _POLL_S = 0.04  # polling takes CPU from the worker
+_QUIET_S = 1.0
 _AT_WORK = re.compile(rb'^\{"time":"([^"]+)".*working on shards \[([\d, ]*)\]', re.M)
 _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Worker:
-    def __init__(self, rig: Rig, settings: Mapping[str, str]) -> None:
+    def __init__(self, rig: Rig, settings: Mapping[str, str], release: str | None) -> None:
         self.log = rig.folder / f"{rig.name('worker')}.log"
         self._address = f"{HOST}:{free_port()}"
+        variables = environment({**settings, "metrics_address": self._address})
+        variables |= environment_of(release) if release else {}
         with self.log.open("wb") as output:
-            self.process = Tethered(
-                repstream("worker"),
-                output=output,
-                environment=environment({**settings, "metrics_address": self._address}),
-            )
+            self.process = Tethered(repstream("worker"), output=output, environment=variables)
         self._watched = psutil.Process(self.process.pid)
         self.peak_bytes = 0
 
@@ -77,10 +78,15 @@ class Run:
 
 
 class System:
-    """Leaving it kills the workers, and leaves only the input topics."""
+    """Leaving it kills the workers, and leaves only the input topics.
 
-    def __init__(self, rig: Rig, prefix: str, settings: Mapping[str, str]) -> None:
-        self._rig, self.variables = rig, rig.settings(prefix, settings)
+    Its workers run this checkout, or the commit that `release` names.
+    """
+
+    def __init__(
+        self, rig: Rig, prefix: str, settings: Mapping[str, str], release: str | None = None
+    ) -> None:
+        self._rig, self._release, self.variables = rig, release, rig.settings(prefix, settings)
         self.settings = make_settings(**self.variables)
         self.keys = RedisKeys(prefix)
         self.workers: list[Worker] = []
@@ -96,7 +102,7 @@ class System:
             asyncio.run(delete_all_but_inputs(self.settings))
 
     def launch(self) -> Worker:
-        self.workers.append(Worker(self._rig, self.variables))
+        self.workers.append(Worker(self._rig, self.variables, self._release))
         return self.workers[-1]
 
     def kill(self, worker: Worker) -> None:
@@ -125,10 +131,22 @@ class System:
         started = self.until(worker.assignments, "the worker's start")[0][0]
         cpu_s = worker.cpu_s()
         self.until(lambda: self.shows(workload.last_tick), "the last tick")
-        seconds, cpu_s = time.time() - started, worker.cpu_s() - cpu_s
+        ended = self._last_write() if workload.items else time.time()
+        seconds, cpu_s = ended - started, worker.cpu_s() - cpu_s
         run = Run(seconds, cpu_s, worker.metric("repstream_checkpoints_total"))
-        self.require_ratings(workload.ratings)
+        self.require_ratings(workload.counted)
+        if workload.edits:
+            job.require_summaries(self._rig.redis, self.keys.summary, self.keys.item, workload)
         return run
+
+    def _last_write(self) -> float:
+        """An item's shard may hear of other shards' sums after it has shown the last tick."""
+        shown, at = None, 0.0
+        while not at or time.time() - at < _QUIET_S:
+            if (now := [each and each.written for each in self.shards()]) != shown:
+                shown, at = now, time.time()
+            time.sleep(_POLL_S)
+        return at
 
     def shards(self) -> list[ShardStatus | None]:
         names = map(self.keys.shard, range(self.settings.shards))
@@ -139,14 +157,19 @@ class System:
         return all(each and each.written and each.written[1] >= tick for each in self.shards())
 
     def require_ratings(self, expected: int) -> None:
-        """A quick run counts only if the hidden scores in Redis rest on every rating."""
-        client, start, counted = self._rig.redis, self.keys.hidden.encode(), 0
-        sellers = list(client.smembers(self.keys.sellers))
-        for first in range(0, len(sellers), 10_000):
-            values = client.mget([start + seller for seller in sellers[first : first + 10_000]])
-            counted += sum(orjson.loads(value)["ratings"] for value in values if value)
-        if counted != expected:
-            raise BenchError(f"Redis counts {counted:,} ratings, not {expected:,}")
+        """A quick run counts only if the records in Redis rest on every rating."""
+        keys, settings = self.keys, self.settings
+        places = [(keys.sellers, keys.hidden, "ratings")]
+        places += [(keys.sellers, keys.summary, "count")] * (settings.summary != "off")
+        places += [(keys.items, keys.item, "count")] * settings.items
+        for members, start, field in places:
+            names = [start.encode() + each for each in self._rig.redis.smembers(members)]
+            counted = 0
+            for first in range(0, len(names), 10_000):
+                values = self._rig.redis.mget(names[first : first + 10_000])
+                counted += sum(orjson.loads(value)[field] for value in values if value)
+            if counted != expected:
+                raise BenchError(f"{start}* count {counted:,} ratings, not {expected:,}")
 
     def until(self, condition: Callable[[], _Found], awaited: str) -> _Found:
         deadline = time.monotonic() + PATIENCE_S
@@ -160,6 +183,13 @@ class System:
         return found
 
 
-def work_off(rig: Rig, workload: Workload, more: Mapping[str, str] | None = None) -> Run:
-    with System(rig, rig.filled(workload), {**workload.settings, **(more or {})}) as system:
+def work_off(
+    rig: Rig, workload: Workload, more: Mapping[str, str], release: str | None = None
+) -> Run:
+    with System(rig, rig.filled(workload), {**workload.settings, **more}, release) as system:
         return system.work_off(workload)
+
+
+def told(name: str, run: Run) -> Run:
+    say(f"{name}: {run.seconds:.2f} s, {run.cpu_s:.2f} s of CPU")
+    return run

@@ -1,6 +1,7 @@
 """Fills the input topics, and clears away what workers made of them."""
 
 import asyncio
+from collections.abc import Iterable
 from typing import Any
 
 import orjson
@@ -55,9 +56,19 @@ async def last_watermark_at(settings: Settings) -> float:
 
 async def delete_all_but_inputs(settings: Settings) -> None:
     """Without the control topic, the next worker starts from nothing in a group of its own."""
+    await _delete(settings, f"{settings.prefix}.", keep=topics.inputs(settings))
+
+
+async def delete_topics_of_peers(settings: Settings) -> None:
+    """Left in place, they fill the disk, and compacting them takes CPU from the next run."""
+    await _delete(settings, ("streams-", "changelog__"))
+
+
+async def _delete(
+    settings: Settings, start: str | tuple[str, ...], keep: Iterable[str] = ()
+) -> None:
     async with Cluster(settings) as cluster:
-        ours = {name for name in await cluster.topics() if name.startswith(f"{settings.prefix}.")}
-        if made := ours - set(topics.inputs(settings)):
+        if made := {name for name in await cluster.topics() if name.startswith(start)} - set(keep):
             for name, cause in (await administration.delete(cluster, made)).items():
                 raise BenchError(f"cannot delete {name}: {cause}")
         while made & await cluster.topics():

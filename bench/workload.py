@@ -17,6 +17,9 @@ _RATING = (
     '{"type":"rating","id":"r<number:8>","transaction":"t<number:8>","rater":"b<rater:7>",'
     '"ratee":"s<seller:7>","value":<value:1>,"time":<time_s:10>}\n'
 )
+_RATING_OF_ITEM = _RATING.replace("}", ',"item":"i<item:7>"}')
+_ITEMS_OF_A_SELLER = 5
+_RATINGS_PER_EDIT = 20
 _TRANSACTION = (
     '{"type":"transaction","id":"t<number:8>","buyer":"b<rater:7>","seller":"s<seller:7>",'
     '"time":<time_s:10>}\n'
@@ -33,12 +36,17 @@ class Block(NamedTuple):
     seller: np.ndarray
     value: np.ndarray
     time_s: np.ndarray
+    item: np.ndarray  # -1 for none
 
     def where(self, chosen: np.ndarray) -> "Block":
         return Block(*(column[chosen] for column in self))
 
+    @property
+    def rating_template(self) -> str:
+        return _RATING_OF_ITEM if (self.item >= 0).any() else _RATING
+
     def ratings(self) -> list[bytes]:
-        return self.text(_RATING).splitlines()
+        return self.text(self.rating_template).splitlines()
 
     def transactions(self) -> list[bytes]:
         return self.text(_TRANSACTION).splitlines()
@@ -75,14 +83,22 @@ class Workload:
     first_number: int = 0  # of the ids, so that one workload can follow another
     skewed: bool = True  # otherwise sellers take turns
     buyers: int | None = None  # by default, one for every five ratings
+    growing: bool = False  # in place of `buyers`: a third as many as the ratings so far
+    items: int = 0  # with `skewed`, each seller has a few of them. Otherwise they take turns
+    edits: bool = False  # every twentieth rating is a new version of an earlier one
 
     @property
     def events(self) -> int:
         return self.ratings * (2 if self.transactions else 1)
 
     @property
+    def counted(self) -> int:
+        return self.ratings - self.edits * (self.ratings // _RATINGS_PER_EDIT)
+
+    @property
     def settings(self) -> dict[str, str]:
-        return {} if self.transactions else {"require_transaction": "false"}
+        alone = {} if self.transactions else {"require_transaction": "false"}
+        return alone | ({"items": "true"} if self.items else {})
 
     @property
     def last_tick(self) -> int:
@@ -94,18 +110,33 @@ class Workload:
         for first in range(0, self.ratings, _BLOCK):
             places = np.arange(first, min(first + _BLOCK, self.ratings))
             drawn = popularity.searchsorted(random.random(len(places)) * popularity[-1])
-            yield Block(
+            own = drawn * _ITEMS_OF_A_SELLER + places % _ITEMS_OF_A_SELLER
+            items = (own if self.skewed else places) % max(self.items, 1)
+            buyers = places // 3 + 1 if self.growing else self.buyers or self.ratings // 5 + 1
+            block = Block(
                 number=places + self.first_number,
-                rater=random.integers(0, self.buyers or self.ratings // 5 + 1, len(places)),
+                rater=random.integers(0, buyers, len(places)),
                 seller=drawn if self.skewed else places % self.sellers,
                 value=random.choice(_STARS, len(places), p=_STAR_SHARES),
                 time_s=self._time_s(places),
+                item=items if self.items else items - 1,
             )
+            if self.edits:
+                _edit(block, random)
+            yield block
 
     def save(self, path: Path) -> None:
-        template = (_TRANSACTION if self.transactions else "") + _RATING
+        template = _TRANSACTION * self.transactions + (_RATING_OF_ITEM if self.items else _RATING)
         with path.open("wb") as file:
             file.writelines(block.text(template) for block in self.blocks())
 
     def _time_s(self, places: np.ndarray | int) -> np.ndarray:
         return self.start_s + np.asarray(places) * round(self.days * DAY_S) // self.ratings
+
+
+def _edit(block: Block, random: np.random.Generator) -> None:
+    """An edit keeps its own value and time. Its original is far enough back to be earlier."""
+    edits = np.arange(_RATINGS_PER_EDIT - 1, len(block.number), _RATINGS_PER_EDIT)
+    originals = random.integers(0, edits // _RATINGS_PER_EDIT + 1) * _RATINGS_PER_EDIT
+    for column in (block.number, block.rater, block.seller, block.item):
+        column[edits] = column[originals]

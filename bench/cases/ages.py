@@ -1,4 +1,4 @@
-"""Long histories with buyers who come back: CPU by age, and the delay beside one giant seller."""
+"""Long histories: CPU by age, and the delay beside one giant seller."""
 
 import resource
 from collections.abc import Iterator, Mapping
@@ -21,14 +21,26 @@ _RATE, _FLOW_S = 2000, 20
 
 
 def run(rig: Rig) -> Iterator[Figure]:
-    young, old = (_steady(rig.scaled(days)) for days in (300, 3000))
-    _cpu_s(rig, _steady(1), {})  # the first ever run compiles the kernels
     for name, settings in SCORES.items():
-        rounds = [[_cpu_s(rig, each, settings) for each in (young, old)] for _ in range(rig.repeat)]
-        short, long = zip(*rounds, strict=True)
-        yield Figure(f"{name}: replay of {young.days:,.0f} days", short, "s of CPU")
-        yield Figure(f"{name}: replay of {old.days:,.0f} days", long, "s of CPU")
-        yield Figure(f"{name}: long / short", ratios(long, short), "times", at_most=12)
+        yield from _by_age(rig, name, settings, rig.scaled(300), growing=False)
+
+
+def run_newcomers(rig: Rig) -> Iterator[Figure]:
+    for preset in ("earned", "open"):
+        yield from _by_age(rig, preset, {"preset": preset}, rig.scaled(500), growing=True)
+
+
+def _by_age(
+    rig: Rig, name: str, settings: Mapping[str, str], days: int, *, growing: bool
+) -> Iterator[Figure]:
+    """The CPU of one day's replay stands for the start-up, and is taken off."""
+    logs = [replace(_steady(each), growing=growing) for each in (1, days, 10 * days)]
+    _cpu_s(rig, logs[0], settings)  # the first ever run compiles the kernels
+    rounds = [[_cpu_s(rig, log, settings) for log in logs] for _ in range(rig.repeat)]
+    short, long = ([each[place] - each[0] for each in rounds] for place in (1, 2))
+    yield Figure(f"{name}: replay of {days:,} days", short, "s of CPU")
+    yield Figure(f"{name}: replay of {10 * days:,} days", long, "s of CPU")
+    yield Figure(f"{name}: long / short", ratios(long, short), "times", at_most=12)
 
 
 def run_giant(rig: Rig) -> Iterator[Figure]:

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Iterator
 
-from bench.figures import Figure, SkippedError
+from bench.figures import Figure, SkippedError, ratios
 from bench.rig import Rig, say
 from bench.system import System
 from repstream.config import make_settings
@@ -25,23 +25,23 @@ def run(rig: Rig) -> Iterator[Figure]:
     chunks = list(
         sorted_records([rig.otc], make_settings(**SETTINGS), ReadOptions(columns=COLUMNS))
     )
-    seconds: dict[int, list[float]] = {1: [], 2: []}
-    for _ in range(rig.repeat):
-        for workers, found in seconds.items():
-            found.append(_seconds(rig, chunks, workers))
-            say(f"Bitcoin OTC on {workers}: {found[-1]:.2f} s")
-    yield Figure("Bitcoin OTC, one worker", seconds[1], "s", at_most=10)
-    yield Figure("Bitcoin OTC, two workers", seconds[2], "s", at_most=10)
-    ratios = [two / one for one, two in zip(seconds[1], seconds[2], strict=True)]
-    yield Figure("Two workers' time, to one's", ratios, "times", at_most=1.5)
+    for name, settings in (("default", {}), ("earned", {"preset": "earned"})):
+        seconds: dict[int, list[float]] = {1: [], 2: []}
+        for _ in range(rig.repeat):
+            for workers, found in seconds.items():
+                found.append(_seconds(rig, chunks, settings, workers))
+                say(f"Bitcoin OTC on {workers}: {found[-1]:.2f} s")
+        yield Figure(f"{name}: one worker", seconds[1], "s", at_most=10)
+        yield Figure(f"{name}: two workers", seconds[2], "s", at_most=10)
+        yield Figure(f"{name}: two / one", ratios(seconds[2], seconds[1]), "times", at_most=1.3)
 
 
 def missing(rig: Rig) -> str:
     return f"no file at {rig.otc}; give SNAP's soc-sign-bitcoinotc.csv with --otc"
 
 
-def _seconds(rig: Rig, chunks: list[SortedChunk], workers: int) -> float:
-    with System(rig, rig.name("otc"), SETTINGS) as system:
+def _seconds(rig: Rig, chunks: list[SortedChunk], settings: dict[str, str], workers: int) -> float:
+    with System(rig, rig.name("otc"), SETTINGS | settings) as system:
         system.start_idle(workers)
         last_tick = int(chunks[-1].time_us[-1]) // system.settings.tick_us
         started = asyncio.run(_publish(system.settings, chunks))

@@ -1,60 +1,75 @@
 """One worker against Kafka Streams, Quix Streams and the read-and-parse limit."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 from bench.figures import BenchError, Figure, SkippedError, ratios
-from bench.peers.programs import LIMIT, QUIX, STREAMS, Options, Peer
+from bench.peers.programs import LIMIT, QUIX, STREAMS, SUMMARIES, Options, Peer
 from bench.rig import Rig, say
-from bench.system import Run, work_off
+from bench.system import Run, told, work_off
 from bench.workload import Workload
 
-_PEERS = ((STREAMS, 1.0, "the aim is 2"), (QUIX, 4.0, ""), (LIMIT, None, ""))
 _DUELS_TO_WIN = 3
 
 
+class _Ours(NamedTuple):
+    name: str
+    workload: Workload
+    settings: dict[str, str]
+    targets: dict[str, float]  # by the peer's name
+
+
 def run(rig: Rig) -> Iterator[Figure]:
-    alone, ours = rig.standard(), _ours(rig)
-    chosen: dict[str, Options] = {}
-    for peer, _, _ in _PEERS:
-        try:
-            chosen[peer.name] = _best_options(rig, peer, alone)
-        except SkippedError as reason:
-            yield Figure(peer.name, remark=f"skipped: {reason}")
-    peers = [each for each in _PEERS if each[0].name in chosen]
-    runs: defaultdict[str, list[Run]] = defaultdict(list)
-    for _ in range(rig.repeat):
-        for name, workload in ours.items():
-            runs[name].append(_told(name, work_off(rig, workload, _settings(name))))
-        for peer, _, _ in peers:
-            runs[peer.name].append(_told(peer.name, peer.run(rig, alone, chosen[peer.name])))
-    events = {name: ours.get(name, alone).events for name in runs}
-    for name in runs:
-        yield from _figures(name, events[name], runs[name], _described(chosen.get(name, {})))
-    rates = {name: [events[name] / each.seconds for each in runs[name]] for name in runs}
-    for peer, target, remark in peers:
-        for name in ours:
-            values = ratios(rates[name], rates[peer.name])
-            yield Figure(f"{name} / {peer.name}", values, "times", at_least=target, remark=remark)
+    return _race(rig, _ours(rig), [STREAMS, SUMMARIES, QUIX, LIMIT])
+
+
+def run_streams(rig: Rig) -> Iterator[Figure]:
+    return _race(rig, _ours(rig)[:2], [STREAMS, SUMMARIES])
 
 
 def run_ours(rig: Rig) -> Iterator[Figure]:
-    for name, workload in _ours(rig).items():
-        runs = [_told(name, work_off(rig, workload, _settings(name))) for _ in range(rig.repeat)]
-        yield from _figures(name, workload.events, runs)
+    return _race(rig, _ours(rig), [])
 
 
-def _ours(rig: Rig) -> dict[str, Workload]:
-    return {
-        "ours, ratings alone": rig.standard(),
-        "ours, with transactions": rig.standard(transactions=True),
-        "earned, ratings alone": rig.standard(),
-        "earned, with transactions": rig.standard(transactions=True),
-    }
+def _ours(rig: Rig) -> list[_Ours]:
+    alone, both = rig.standard(), rig.standard(transactions=True)
+    earned, usual = {"preset": "earned"}, {STREAMS.name: 1.0, QUIX.name: 4.0}
+    return [
+        _Ours("earned, ratings alone", alone, earned, usual | {STREAMS.name: 1.3}),
+        _Ours("open with items", rig.reviews(), {"preset": "open"}, {SUMMARIES.name: 1.2}),
+        _Ours("earned, with transactions", both, earned, usual),
+        _Ours("default, ratings alone", alone, {}, usual),
+        _Ours("default, with transactions", both, {}, usual),
+    ]
 
 
-def _settings(name: str) -> dict[str, str]:
-    return {"preset": "earned"} if name.startswith("earned") else {}
+def _race(rig: Rig, ours: list[_Ours], peers: list[Peer]) -> Iterator[Figure]:
+    events = {each.name: each.workload.events for each in ours}
+    starts = {each.name: partial(work_off, rig, each.workload, each.settings) for each in ours}
+    chosen: dict[str, Options] = {}
+    for peer in peers:
+        workload = rig.reviews() if peer is SUMMARIES else rig.standard()
+        try:
+            peer.install()
+        except SkippedError as reason:
+            yield Figure(peer.name, remark=f"skipped: {reason}")
+            continue
+        chosen[peer.name] = _best_options(rig, peer, workload) if rig.trials else peer.options
+        starts[peer.name] = partial(peer.run, rig, workload, chosen[peer.name])
+        events[peer.name] = workload.events
+    runs: dict[str, list[Run]] = {name: [] for name in starts}
+    for _ in range(rig.repeat):
+        for name, start in starts.items():
+            runs[name].append(told(name, start()))
+    for name in runs:
+        yield from _figures(name, events[name], runs[name], _described(chosen.get(name, {})))
+    rates = {name: [events[name] / each.seconds for each in runs[name]] for name in runs}
+    for peer, each in product(chosen, ours):
+        if peer in each.targets or peer == LIMIT.name:
+            values, target = ratios(rates[each.name], rates[peer]), each.targets.get(peer)
+            yield Figure(f"{each.name} / {peer}", values, "times", at_least=target)
 
 
 def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
@@ -62,7 +77,7 @@ def _best_options(rig: Rig, peer: Peer, workload: Workload) -> Options:
 
     def seconds(options: Options) -> float:
         trial = peer.run(rig, workload, options, peer.trial_share)
-        return _told(f"trial of {peer.name}, {_described(options)}", trial).seconds
+        return told(f"trial of {peer.name}, {_described(options)}", trial).seconds
 
     def wins(challenger: Options, holder: Options) -> bool:
         """Back to back, because a shared machine's speed drifts by more than a setting gains."""
@@ -87,8 +102,3 @@ def _figures(name: str, events: int, runs: list[Run], remark: str = "") -> Itera
 
 def _described(options: Options) -> str:
     return " ".join(map("=".join, options.items()))
-
-
-def _told(name: str, run: Run) -> Run:
-    say(f"{name}: {run.seconds:.2f} s, {run.cpu_s:.2f} s of CPU")
-    return run

@@ -34,8 +34,8 @@ def quix_python() -> Path:
 
 @cache
 def streams_classpath() -> str:
-    source, pins = HERE / "StreamsJob.java", (HERE / "streams.sha256").read_text()
-    folder = _folder("streams", source.read_bytes() + pins.encode())
+    sources, pins = sorted(HERE.glob("*.java")), (HERE / "streams.sha256").read_text()
+    folder = _folder("streams", b"".join(map(Path.read_bytes, sources)) + pins.encode())
     done, javac = folder / "complete", shutil.which("javac")
     if not (done.exists() or javac):
         raise SkippedError("it needs a javac on PATH, version 17 or later")
@@ -46,9 +46,9 @@ def streams_classpath() -> str:
         raise SkippedError(str(error)) from None
     classpath = os.pathsep.join(map(str, [folder, *paths]))
     if javac and not done.exists():
-        say("compiling the Kafka Streams job")
+        say("compiling the Kafka Streams jobs")
         folder.mkdir(parents=True, exist_ok=True)
-        output_of([javac, "--release", "17", "-cp", classpath, "-d", folder, source])
+        output_of([javac, "--release", "17", "-cp", classpath, "-d", folder, *sources])
         done.touch()
     return classpath
 

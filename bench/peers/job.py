@@ -1,12 +1,17 @@
-"""The peers' job, written plainly: the mean and median of each seller's latest 100 raters.
+"""The peers' two jobs, written plainly.
 
-A peer adds up, after every rating, that seller's sum of values and upper median. The total shows
-that it kept the right state throughout.
+One is the mean and median of each seller's latest 100 raters. A peer adds up, after every rating,
+that seller's sum of values and upper median. The total shows that it kept the right state
+throughout. The other is a summary of each seller and item in Redis, which is compared key by key.
 """
 
 from collections import Counter, OrderedDict, defaultdict
 from functools import cache
 
+import orjson
+import redis
+
+from bench.figures import BenchError
 from bench.workload import Workload
 
 _RATERS = 100
@@ -40,3 +45,32 @@ def checksum(workload: Workload) -> int:
 def sum_of_values(workload: Workload) -> int:
     """The checksum of a program that only reads and parses."""
     return sum(int(block.value.sum()) for block in workload.blocks())
+
+
+def require_summaries(client: redis.Redis, sellers: str, items: str, workload: Workload) -> None:
+    """`sellers` and `items` are how their keys start. Raises BenchError at the first wrong one."""
+    starts = {"s": sellers, "i": items}
+    histograms = _histograms(workload)
+    keys = [starts[name[0]] + name for name in histograms]
+    for key, stars, text in zip(keys, histograms.values(), client.mget(keys), strict=True):
+        found = orjson.loads(text or "{}")
+        total = sum(value * count for value, count in stars.items())
+        if not (
+            found.get("histogram") == {str(value): stars[value] for value in range(1, 6)}
+            and found["count"] == stars.total()
+            and abs(found["average"] - total / stars.total()) < 1e-9
+        ):
+            raise BenchError(f"{key} is {text!r}, and its ratings are {dict(stars)}")
+
+
+@cache
+def _histograms(workload: Workload) -> dict[str, Counter[int]]:
+    latest = {}
+    for block in workload.blocks():
+        rows = zip(block.seller.tolist(), block.item.tolist(), block.value.tolist(), strict=True)
+        latest.update(zip(block.number.tolist(), rows, strict=True))
+    histograms: defaultdict[str, Counter[int]] = defaultdict(Counter)
+    for seller, item, value in latest.values():
+        histograms[f"s{seller:07}"][value] += 1
+        histograms[f"i{item:07}"][value] += 1
+    return histograms

@@ -1,34 +1,10 @@
-"""Earlier releases, taken from git history, for tests to run beside this code."""
-
-import io
-import subprocess
-import tarfile
-import tempfile
-from pathlib import Path
+"""Comparing this code's results with an earlier release's."""
 
 import pytest
 
-from repstream.local.jars import cache_folder
+from bench.releases import RELEASES, environment_of
 
-RELEASES = {1: "ccb3dae", 2: "641e3ef"}  # by format version
-
-
-def environment_of(commit):
-    """Variables under which `python -m repstream` runs that commit. It compiles only once."""
-    folder = cache_folder().parent / "releases" / commit
-    if not folder.exists():
-        archive = subprocess.run(
-            ["git", "archive", commit, "stream"], cwd=Path(__file__).parents[2], capture_output=True
-        )
-        if archive.returncode:
-            pytest.fail(f"commit {commit} is missing; run `git fetch --unshallow`")
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = tempfile.mkdtemp(dir=folder.parent)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(unfinished, filter="data")
-        Path(unfinished).rename(folder)
-    kernels = {"NUMBA_CACHE_DIR": str(folder / "kernels"), "NUMBA_BOUNDSCHECK": "0"}
-    return {"PYTHONPATH": str(folder / "stream"), **kernels}
+__all__ = ["RELEASES", "assert_holds", "environment_of"]
 
 
 def assert_holds(ours, released):

@@ -3,20 +3,17 @@ import com.fasterxml.jackson.core.JsonParser;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.util.Properties;
-import java.util.UUID;
+import java.util.Arrays;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.kafka.common.serialization.Serdes;
-import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.Topology;
 import org.apache.kafka.streams.processor.api.Processor;
 import org.apache.kafka.streams.processor.api.ProcessorContext;
 import org.apache.kafka.streams.processor.api.Record;
 import org.apache.kafka.streams.state.KeyValueStore;
-import org.apache.kafka.streams.state.Stores;
 
-/** The job of job.py in Kafka Streams: BROKER TOPIC RATINGS STORE [PROPERTY=VALUE...]. */
-public final class StreamsJob implements Processor<byte[], byte[], Void, Void> {
+/** The first job of job.py: BROKER TOPIC RATINGS STORE [PROPERTY=VALUE...]. */
+public final class WindowJob implements Processor<byte[], byte[], Void, Void> {
   // A seller's state: how many raters gave each value, then each rater's hash and value.
   private static final int STARS = 5;
   private static final int ENTRY = Long.BYTES + 1;
@@ -24,11 +21,8 @@ public final class StreamsJob implements Processor<byte[], byte[], Void, Void> {
   private static final String STORE = "sellers";
   private static final JsonFactory JSON = new JsonFactory();
 
-  private static final AtomicLong begun = new AtomicLong();
   private static final AtomicLong finished = new AtomicLong();
   private static final AtomicLong checksum = new AtomicLong();
-  private static volatile long startNanos;
-  private static volatile long startCpuNanos;
   private static long ratings;
 
   private KeyValueStore<byte[], byte[]> sellers;
@@ -45,22 +39,14 @@ public final class StreamsJob implements Processor<byte[], byte[], Void, Void> {
     if (record.key() == null) {
       return; // a watermark
     }
-    if (begun.get() == 0 && begun.getAndIncrement() == 0) {
-      startCpuNanos = cpuNanos();
-      startNanos = System.nanoTime();
-    }
+    Harness.begin();
     parse(record.value());
     byte[] before = sellers.get(record.key());
     byte[] after = withRating(before == null ? new byte[STARS] : before);
     sellers.put(record.key(), after);
     checksum.addAndGet(sumAndMedian(after));
     if (finished.incrementAndGet() == ratings) {
-      double seconds = (System.nanoTime() - startNanos) / 1e9;
-      double cpuSeconds = (cpuNanos() - startCpuNanos) / 1e9;
-      System.out.println(
-          "{\"seconds\":" + seconds + ",\"cpu_s\":" + cpuSeconds + ",\"checksum\":" + checksum + "}");
-      System.out.flush();
-      Runtime.getRuntime().halt(0);
+      Harness.finish(checksum.get());
     }
   }
 
@@ -119,37 +105,14 @@ public final class StreamsJob implements Processor<byte[], byte[], Void, Void> {
     return sum + median;
   }
 
-  private static long cpuNanos() {
-    return ProcessHandle.current().info().totalCpuDuration().orElseThrow().toNanos();
-  }
-
   public static void main(String[] words) {
     ratings = Long.parseLong(words[2]);
-    Properties properties = new Properties();
-    properties.put("bootstrap.servers", words[0]);
-    properties.put("application.id", "streams-" + UUID.randomUUID());
-    for (int at = 4; at < words.length; at++) {
-      String[] pair = words[at].split("=", 2);
-      properties.put(pair[0], pair[1]);
-    }
-    var supplier =
-        words[3].equals("memory")
-            ? Stores.inMemoryKeyValueStore(STORE)
-            : Stores.persistentKeyValueStore(STORE);
-    var bytes = Serdes.ByteArray();
-    var store = Stores.keyValueStoreBuilder(supplier, bytes, bytes).withCachingEnabled();
+    var bytes = Serdes.ByteArray().deserializer();
     Topology topology =
         new Topology()
-            .addSource("ratings", bytes.deserializer(), bytes.deserializer(), words[1])
-            .addProcessor("score", StreamsJob::new, "ratings")
-            .addStateStore(store, "score");
-    KafkaStreams streams = new KafkaStreams(topology, properties);
-    streams.setUncaughtExceptionHandler(
-        error -> {
-          error.printStackTrace();
-          Runtime.getRuntime().halt(1);
-          return null;
-        });
-    streams.start();
+            .addSource("ratings", bytes, bytes, words[1])
+            .addProcessor("score", WindowJob::new, "ratings")
+            .addStateStore(Harness.store(STORE, words[3]), "score");
+    Harness.run(topology, words[0], Arrays.copyOfRange(words, 4, words.length));
   }
 }
