@@ -93,5 +93,10 @@ def test_this_code_goes_on_where_a_release_stopped(tmp_path, commit, log, more):
 
     secret = {"REPSTREAM_SECRET": (up.folder / "secret").read_text().strip()}
     assert sum(each["hidden"]["ratings"] for each in exported) > len(events) // 3
-    assert_holds(exported, records(old | secret, "replay", "whole.jsonl"))
-    assert_holds(*(records(env | secret, "replay", "first.dump") for env in (new, old)))
+    dumped = records(new | secret, "replay", "first.dump")
+    for ours, name in ((exported, "whole.jsonl"), (dumped, "first.dump")):
+        released = records(old | secret, "replay", name)
+        for record in released if log is moderated_shops and "REPSTREAM_PRESET" in more else ():
+            # The release's `follow` went on showing ratings that had been taken out.
+            del record["public"]["score"], record["public"]["stars"]
+        assert_holds(ours, released)

@@ -122,6 +122,10 @@ def _finish(chosen: dict[str, Any], defaults: Mapping[str, str]) -> Settings:
         )
     if settings.scores or settings.hidden != Settings.hidden:
         _check_methods(settings)
+    if settings.has_summaries:
+        from repstream.scores import summary  # NumPy takes longer to load than most commands run
+
+        summary.check(settings)
     return settings
 
 

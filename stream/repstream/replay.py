@@ -91,6 +91,11 @@ class Replay:
     def scores(self) -> Iterator[dict[str, Any]]:
         return self.report().scores()
 
+    def items(self) -> Iterator[dict[str, Any]]:
+        """Every item's record, sorted by id."""
+        self.shard.share_items()
+        return self.report().items.scores()
+
     def ledger(self, seller: str) -> Ledger | None:
         report = self.report()
         row = report.find(seller)

@@ -50,7 +50,11 @@ def test_each_version_still_gives_the_scores_of_its_log(version):
     log = {Source(topic, partition): events for topic, partition, events in old["log"]}
     everyone = replayed(shard.settings, log)[0].scores()
     wanted = [each for each in everyone if shard.secret.keys_of([each["seller"]])[0] % 2 == 0]
-    assert_holds(list(Report(shard).scores()), wanted)
+    found = list(Report(shard).scores())
+    for ours, theirs in zip(found, wanted, strict=True):
+        if shard.facts.bases.size and version == 2:  # it kept no sums of the ratings that had left
+            assert ours["hidden"]["average"] in (None, theirs["hidden"].pop("average"))
+    assert_holds(found, wanted)
     assert sum(each["hidden"]["ratings"] for each in wanted) >= 5
 
 

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from dataclasses import replace
 
 import orjson
 
@@ -14,6 +15,7 @@ START = 2800 * 7 * 86_400  # in 2023, where a tick of every length here begins
 NOW_US = 2 * START * 1_000_000
 FILE = Source("events.jsonl")
 _HOUR = 3600
+_ITEMS = ["mug", "cup", "pot", "plate", "tasse à thé"]
 
 
 def random_settings(rng, **fixed):
@@ -47,20 +49,43 @@ def random_settings(rng, **fixed):
     return make_settings(**chosen | fixed)
 
 
-class Market:
-    """Times lie on a grid of a quarter tick, so that ties and exact boundaries are common."""
+def shop_settings(rng, settings):
+    """Past `make_settings`, which would refuse a `history` as short as these markets need."""
+    return replace(
+        settings,
+        summary=rng.choice(["live", "live", "live", "tick", "off"]),
+        items=rng.random() < 0.8,
+        aspects=rng.choice([(), ("fit", "speed")]),
+        reused_id=rng.choice(["revise", "revise", "reject"]),
+        full_stake=rng.choice([1.0, 2.0, 8.0]),
+        histogram_step=rng.choice([None, 0.5, 0.2]),
+        sort_prior=rng.choice([None, 1.0]),
+        ranking_minimum=rng.choice([0, 2, 3]),
+    )
 
-    def __init__(self, seed, *, actions=None, **fixed):
+
+class Market:
+    """Times lie on a grid of a quarter tick, so that ties and exact boundaries are common.
+
+    A `shop` has summaries, items, domains and edits. Some have many sellers.
+    """
+
+    def __init__(self, seed, *, actions=None, shop=False, **fixed):
         self.rng = rng = random.Random(seed)
         self.settings = random_settings(rng, **fixed)
         self.step = self.settings.tick_us // 4_000_000
         self.users = [f"user-{number}é" for number in range(rng.choice([3, 5, 8, 30]))]
         self.sellers = self.users[: rng.choice([1, 2, 5])]
+        self._is_shop = shop
+        if shop:
+            self.settings = shop_settings(rng, self.settings)
+            self.sellers = rng.choice([self.sellers, self.sellers, self.users[:25]])
         self.events, self._trades, self._ratings = [], [], []
         self._steps = rng.choice([6, 24, 60])
         moderation = [self._mark, self._mark, self._ban, self._link, self._erase, self._cancel]
         moderation += [self._hold, self._hold, self._delist]
         kinds = [self._deal] * 6 + [self._review] * 3 + [self._stray, self._retrade, self._faulty]
+        kinds += [self._edit] * 3 * shop
         kinds += rng.sample(moderation, rng.randrange(9))
         kinds += [rng.choice([self._erase, self._retrade, *moderation])] * rng.choice([0, 4])
         self._deal()
@@ -103,7 +128,7 @@ class Market:
         seller = self.rng.choice(self.rng.choice([self.sellers, self.sellers, self.users]))
         price = self.rng.choice([None, 1, 20])
         trade = self._add("transaction", self._time(), buyer=buyer, seller=seller, price=price)
-        self._trades.append(trade)
+        self._trades.append(self._with_basket(trade))
         if self.rng.random() < 0.85 or not self._ratings:
             self._rate(trade, buyer, seller)
 
@@ -123,8 +148,37 @@ class Market:
                 rating.pop("transaction", None)
         if self._ratings and rng.random() < 0.15:
             rating["id"] = rng.choice(self._ratings[:4])["id"]
-        self._ratings.append(rating)
+        self._ratings.append(self._with_item(rating, trade))
         return rating
+
+    def _with_basket(self, trade):
+        rng = self.rng
+        if self._is_shop and rng.random() < 0.7:
+            trade["domain"] = rng.choice(["books", "toys", "thé"])
+        if self._is_shop and rng.random() < 0.5:
+            trade["items"] = rng.choices(_ITEMS, k=rng.choice([1, 2, 4]))
+        return trade
+
+    def _with_item(self, rating, trade):
+        rng, scale = self.rng, self.settings.scale
+        if self._is_shop and rng.random() < 0.85:
+            rating["item"] = rng.choice(rng.choice([_ITEMS, *[trade.get("items", _ITEMS)] * 4]))
+            if rng.random() < 0.3:
+                rating["parent"] = rng.choice(["tableware", *_ITEMS[:2]])
+        if self._is_shop and rng.random() < 0.5:
+            names = rng.sample(["fit", "speed", "undeclared"], rng.randint(1, 3))
+            rating["aspects"] = {name: round(rng.uniform(*scale), 1) for name in names}
+        return rating
+
+    def _edit(self):
+        """Another rating under a rater's id: mostly later, and mostly of the same trade."""
+        rng, old = self.rng, self.rng.choice(self._ratings[-4:])
+        time = old["time"] + self.step * rng.choice([1, 2, 4, 9, 9, 22, 0, -1])
+        edit = old | {"time": time, "value": rng.choice([old["value"], *self.settings.scale])}
+        if rng.random() < 0.1:
+            edit["transaction"] = rng.choice(self._trades)["id"]
+        self.events.append(self._with_item(edit, {}) if rng.random() < 0.3 else edit)
+        self._ratings.append(edit)
 
     def _review(self):
         trade = self.rng.choice(self._trades)
@@ -141,9 +195,8 @@ class Market:
         change = self.rng.choice(
             [{}, {"price": 7}, swapped, {"buyer": self.rng.choice(self.users)}]
         )
-        self.events.append(
-            trade | change | {"time": self.rng.choice([trade["time"], self._time()])}
-        )
+        time = self.rng.choice([trade["time"], self._time()])
+        self.events.append(self._with_basket(trade | change | {"time": time}))
 
     def _faulty(self):
         off_scale = self.rng.choice(self._ratings) | {"value": 99}
@@ -185,6 +238,10 @@ class Market:
 
     def _someone(self):
         return self.rng.choice(self.users[:8])
+
+
+def any_market(seed, **fixed):
+    return Market(seed, shop=seed % 7 < 4, **fixed)
 
 
 def topic_of(name, partition=0):

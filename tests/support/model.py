@@ -1,17 +1,20 @@
 """docs/events.md as dicts and loops. It takes only the keyed hash and the draw from the engine."""
 
+import struct
 from collections import defaultdict
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from repstream.engine.keys import Secret, draw
 from tests.support import model_earned, model_history
 from tests.support.model_scores import PublicScore, Vote, at_least, hidden_scores, sporas
+from tests.support.model_summary import Pages
 
 SECOND = 1_000_000
 NEWCOMER = (False, 0.0)
 _TOPICS = {"transaction": "transactions", "rating": "ratings"}
+_ON_RATINGS = (("retraction", "restore"), ("hold", "release"))
 _ON_TRADES = ("cancel", "reinstate")
 
 
@@ -24,6 +27,9 @@ class Rating(NamedTuple):
     ratee: str
     trust: float = 1.0
     imported: bool = False
+    item: str | None = None
+    parent: str | None = None
+    aspects: tuple = ()  # pairs of a name and a value
 
     @property
     def parties(self):
@@ -35,10 +41,16 @@ class Trade(NamedTuple):
     id: str
     buyer: str
     seller: str
+    domain: str | None = None
+    items: frozenset = frozenset()
 
     @property
     def parties(self):
         return {self.buyer, self.seller}
+
+    def allows(self, rating):
+        listed = self.items and self.seller == rating.ratee
+        return not listed or rating.item is None or rating.item in self.items
 
 
 class Action(NamedTuple):
@@ -57,12 +69,18 @@ def fact_of(event, settings):
         trade = event.get("transaction", name)
         trust = event.get("trust", 1.0) if settings.uses_earned else 1.0
         optional = trust, settings.allow_imported and event.get("imported", False)
+        item, parent = (event.get(key) if settings.items else None for key in ("item", "parent"))
+        given = event.get("aspects", {})
+        aspects = tuple((key, given[key]) for key in settings.aspects if key in given)
+        optional += item, None if parent == item else parent, aspects
         return Rating(time, name, event["value"], event["rater"], trade, event["ratee"], *optional)
     if event["type"] in ("cancel", "reinstate"):
         parties = frozenset((event["buyer"], event["seller"]))
         return Action(time, name, event["type"], event["transaction"], parties)
     if event["type"] == "transaction":
-        return Trade(time, name, event["buyer"], event["seller"])
+        domain = event.get("domain") if settings.has_summaries else None
+        items = frozenset(event.get("items", ()) if settings.items else ())
+        return Trade(time, name, event["buyer"], event["seller"], domain, items)
     subject, other = (
         event.get("rating", event.get("user")),
         event.get("ratee", event.get("principal")),
@@ -81,6 +99,7 @@ class Model:
         self.rejected = {}  # the reason for each rating rejected at a close
         self.reused, self.joined = set(), set()
         self.stamps, self.partners, self.sporas = {}, defaultdict(set), {}
+        self.revise = settings.reused_id == "revise"
         self.history = model_history.History(self)
         self.public, self.credit = {}, model_earned.Credit(self)
         self.mentions = {}  # when each seller last sold or was rated
@@ -130,7 +149,11 @@ class Model:
             public = {"score": shown.score, "ratings_at_least": at_least(hidden["ratings"])}
             if self.settings.uses_earned and self.settings.public == "follow":
                 public["stars"] = shown.stars
+            if self.settings.uses_earned and self.settings.public == "exact":
+                public["stars"] = None if shown.score is None else hidden["stars"]
             records.append({"seller": seller, "as_of": text, "public": public, "hidden": hidden})
+            if self.settings.summary != "off":
+                records[-1]["summary"] = view.pages.summary(seller, as_of)
         return records
 
     def listed(self):
@@ -143,41 +166,41 @@ class Model:
 
     def view(self, tick, erased_by=None):
         ratings, trades = self.alive(Rating, tick, erased_by), self.alive(Trade, tick, erased_by)
+        known = Known(self, ratings, trades)
         ratings = [rating for rating in ratings if rating not in self.rejected]
         traded = self.joined | set(filter(self.stands_alone, ratings))
-        return View(self, ratings, traded, trades, self._in_force(tick, tick))
+        return View(self, ratings, traded, known, self._in_force(tick, tick))
 
     def live_view(self):
         """As if every open tick closed now, with the standings at hand."""
         everything, upcoming = 2**62, self.closed + 1
-        for (user, _), due in self._erasures().items():
-            if due == upcoming:
-                self.history.erase(user)
-        rivals = [
-            rating
-            for rating, tick in self.ticks[Rating].items()
-            if rating not in self.reused and not self._erased(rating, max(tick, upcoming))
-        ]
-        out = self._outranked(rivals) | self.rejected.keys()
+        for user in self.erased_in(upcoming):
+            self.history.erase(user)
+        rivals, unpurged = (
+            [f for f, tick in self.ticks[kind].items() if not self._erased(f, max(tick, upcoming))]
+            for kind in (Rating, Trade)
+        )
+        out = self._outranked(set(rivals) - self.reused) | self.rejected.keys()
+        known = Known(self, self.alive(Rating, everything), self.alive(Trade, everything))
         ratings = [rating for rating in self.alive(Rating, everything) if rating not in out]
-        trades = self.alive(Trade, everything)
-        traded = {r for r in ratings if self.stands_alone(r) or self.verdict(r, trades) is True}
-        return View(self, ratings, traded, trades, self._in_force(everything, self.closed))
-
-    def verdict(self, rating, trades):
-        """True where the rating has its trade, a reason where it never will, and else None."""
-        named = [t for t in trades if t.id == rating.transaction and rating.ratee in t.parties]
-        delays = [rating.time - trade.time for trade in named if trade.parties == rating.parties]
-        deadline = self.settings.rating_deadline_us
-        if any(-self.settings.grace_us <= delay <= deadline for delay in delays):
-            return True
-        if delays:
-            return "past_deadline" if max(delays) > deadline else "no_transaction"
-        return "wrong_parties" if named else None
+        traded = {r for r in ratings if self.stands_alone(r) or known.serving(r)}
+        before = Known(self, rivals, unpurged)
+        traded |= {r for r in self._still_joined(upcoming) if not before.serving(r)}
+        return View(self, ratings, traded, known, self._in_force(everything, self.closed))
 
     def order_of(self, rating):
-        optional = -rating.trust, rating.imported
+        item, parent = (self.key(name or "") for name in (rating.item, rating.parent))
+        aspects = dict(rating.aspects)
+        details = item ^ parent % 2**32, *(_bits(aspects.get(n)) for n in self.settings.aspects)
+        optional = -rating.trust, rating.imported, *details
         return *rating[:3], self.key(rating.rater), self.key(rating.transaction), *optional
+
+    def erased_in(self, tick):
+        return {user for (user, _), due in self._erasures().items() if due == tick}
+
+    def _still_joined(self, tick):
+        """Under `history` an edit may outlast the transaction that it has met."""
+        return {r for r in self.joined if self.revise and not r.parties & self.erased_in(tick)}
 
     def _fault(self, source, event):
         if "time" not in event:
@@ -226,32 +249,46 @@ class Model:
         return [fact for fact in due if not self._erased(fact, erased_by or tick, erasures)]
 
     def _outranked(self, ratings):
-        earliest = {}
+        owners, earliest = {}, {}
         for rating in sorted(ratings, key=self.order_of):
-            earliest.setdefault((rating.ratee, rating.id), rating)
+            if owners.setdefault((rating.ratee, rating.id), rating.rater) == rating.rater:
+                earliest.setdefault((rating.ratee, rating.id, self.revise and rating.time), rating)
         return set(ratings) - set(earliest.values())
 
     def _close(self, tick):
-        for (user, _), due in self._erasures().items():
-            if due == tick:
-                for table in (self.partners, self.sporas, self.public, *self.credit.tables):
-                    table.pop(user, None)
-                self.history.erase(user)
+        for user in self.erased_in(tick):
+            for table in (self.partners, self.sporas, self.public, *self.credit.tables):
+                table.pop(user, None)
+            self.history.erase(user)
+        self._redraw(r for r in self.alive(Rating, tick - 1) if self._erased(r, tick))
         new = [r for r in self.alive(Rating, tick) if self.ticks[Rating][r] == tick]
         self.stamps.update({rating: self.standing(rating) for rating in new})
         self.credit.stake(new, tick)
         self.history.close(tick)
+        if self.settings.public == "follow":
+            then, now = self.view(tick - 1, erased_by=tick), self.view(tick)
+            shown = then.traded + then.unjoined
+            self._redraw(r for r in shown if now.suspicions(r) - then.suspicions(r))
         ratings, trades = self.alive(Rating, tick), self.alive(Trade, tick)
         self._establish(new, [t for t in trades if self.ticks[Trade][t] == tick], tick)
         for rating in self._outranked([each for each in ratings if each not in self.reused]):
             self.reused.add(rating)
             self.rejected.setdefault(rating, "id_reused")
+        known = Known(self, ratings, trades)
+        for rating in filter(self.stands_alone, set(new) & set(ratings)):
+            if known.verdict(rating) == "wrong_item":
+                self.rejected.setdefault(rating, "wrong_item")
         if self.settings.require_transaction:
             needy = [r for r in ratings if r not in self.rejected and not r.imported]
-            self._join(needy, trades, tick)
+            self._join(needy, known, tick)
         view = self.view(tick)
         self.credit.pay(view, ratings, tick)
         self._move_public(view, set(view.traded) & set(new), tick)
+
+    def _redraw(self, ratings):
+        for rating in ratings:
+            if rating not in self.rejected and rating.ratee in self.public:
+                self.public[rating.ratee].shows_a_fake = True
 
     def _establish(self, ratings, trades, tick):
         for trade in trades:
@@ -263,11 +300,11 @@ class Model:
             if not any(rating.time // self.settings.tick_us < due <= tick for due in resets):
                 self.partners[rating.rater].add(rating.ratee)
 
-    def _join(self, ratings, trades, tick):
+    def _join(self, ratings, known, tick):
         settings, waiting = self.settings, defaultdict(int)
-        self.joined = set()
+        kept, self.joined = self._still_joined(tick), set()
         for rating in sorted(ratings, key=self.order_of):
-            verdict = self.verdict(rating, trades)
+            verdict = rating in kept or known.verdict(rating)
             if verdict is None:
                 waiting[rating.ratee] += 1
                 since = max(rating.time, self.ticks[Rating][rating] * settings.tick_us)
@@ -296,11 +333,56 @@ class Model:
             public.tick(hidden, weight, len(votes), draws)
 
 
+def _bits(value):
+    """An aspect's place in the order of ratings that are otherwise alike."""
+    number, nan = struct.unpack("qq", struct.pack("dd", (value or 0) + 0.0, float("nan")))
+    return 0 if value is None else number ^ nan
+
+
+class Known:
+    """Matches ratings with some transactions."""
+
+    def __init__(self, model, ratings, trades):
+        self._model, self.trades, self._first = model, trades, {}
+        for rating in sorted(set(ratings) - model.reused, key=lambda each: each.time):
+            self._first.setdefault((rating.ratee, rating.id, rating.rater), rating.time)
+
+    def serving(self, rating):
+        """The versions of its trade that a rating may rest on."""
+        for since in self._starts(rating):
+            if found := [trade for trade in self._timely(rating, since) if trade.allows(rating)]:
+                return found
+        return []
+
+    def verdict(self, rating):
+        """True where the rating has its trade, a reason where it never will, and else None."""
+        if self._timely(rating, self._starts(rating)[-1]):
+            return bool(self.serving(rating)) or "wrong_item"
+        named = [t for t in self.trades if t.id == rating.transaction and rating.ratee in t.parties]
+        if times := [trade.time for trade in named if trade.parties == rating.parties]:
+            return "past_deadline" if min(times) < rating.time else "no_transaction"
+        return "wrong_parties" if named else None
+
+    def _starts(self, rating):
+        first = self._first.get((rating.ratee, rating.id, rating.rater), rating.time)
+        return [rating.time, first] if self._model.revise else [rating.time]
+
+    def _timely(self, rating, since):
+        settings, alone = self._model.settings, self._model.stands_alone(rating)
+        start, end = since - settings.rating_deadline_us, rating.time + settings.grace_us
+        return [
+            trade
+            for trade in self.trades
+            if (trade.id, trade.parties) == (rating.transaction, rating.parties)
+            and (alone or start <= trade.time <= end)
+        ]
+
+
 class View:
     """Applies moderation to the ratings that have their trade."""
 
-    def __init__(self, model, ratings, traded, trades, actions):
-        self._model, self._all_trades = model, trades
+    def __init__(self, model, ratings, traded, known, actions):
+        self.model, self._known, trades = model, known, known.trades
         self.traded = sorted((each for each in ratings if each in traded), key=model.order_of)
         self.unjoined = [rating for rating in ratings if rating not in traded]
         self.waiting = len(self.unjoined)
@@ -314,13 +396,29 @@ class View:
             group = set(pair).union(*(self._groups.get(user, ()) for user in pair))
             self._groups.update(dict.fromkeys(group, group))
 
+    @cached_property
+    def pages(self):
+        return Pages(self)
+
     def counting(self, seller):
-        latest = {
-            (rating.rater, rating.transaction): rating
+        sound = [
+            rating
             for rating in self.traded
             if rating.ratee == seller and self.would_count(rating) and not self.is_held(rating)
-        }
-        return sorted(latest.values(), key=self._model.order_of)
+        ]
+        by_trade = {(rating.rater, rating.transaction): rating for rating in sound}.values()
+        by_id = {(rating.rater, rating.id): rating for rating in sound}.values()
+        return sorted({*by_trade} & {*by_id}, key=self.model.order_of)
+
+    def domain_of(self, rating):
+        trade = self._trade_of(rating)
+        return trade and trade.domain
+
+    def suspicions(self, rating):
+        """Which of a retraction, a hold and a ban stand against it."""
+        found = {self._latest(pair, rating.id, rating.ratee) for pair in _ON_RATINGS}
+        found.add(self._latest(("ban", "unban"), rating.rater))
+        return found & {"retraction", "hold", "ban"}
 
     def would_count(self, rating):
         """But for a hold, or a later version."""
@@ -341,10 +439,10 @@ class View:
         return found[-1] if found else None
 
     def votes(self, seller):
-        return self._model.history.votes[seller] + list(map(self.vote, self.counting(seller)))
+        return self.model.history.votes[seller] + list(map(self.vote, self.counting(seller)))
 
     def vote(self, r):
-        model = self._model
+        model = self.model
         return Vote(
             r.time,
             r.value,
@@ -363,35 +461,37 @@ class View:
         )
 
     def own_trades(self, ratings):
-        known = [(trade.id, trade.parties) for trade in self._trades]
-        alone = filter(self._model.stands_alone, ratings)
-        return sum((rating.transaction, rating.parties) not in known for rating in alone)
+        alone = filter(self.model.stands_alone, ratings)
+        return sum(not self._known.serving(rating) for rating in alone)
 
     def hidden(self, seller, as_of):
         trades = self.sales(seller) + self.own_trades(self.counting(seller))
-        trades += self._model.history.trades[seller]
-        return hidden_scores(self.votes(seller), self._model.settings, as_of)[0] | {
-            "trades": trades
+        trades += self.model.history.trades[seller]
+        return hidden_scores(self.votes(seller), self.model.settings, as_of)[0] | {
+            "trades": trades,
+            "average": self.pages.average(seller),
         }
 
     def _principal(self, user):
         return min(self._groups.get(user, [user]))
 
+    def _trade_of(self, rating):
+        """The earliest version that serves the rating."""
+
+        def order(trade):
+            domain = (self.model.key(trade.domain),) if trade.domain else ()
+            return trade.time, trade.seller != rating.ratee, domain
+
+        return min(self._known.serving(rating), key=order, default=None)
+
     def _is_rated(self, rating):
-        """By the ratee's part in the earliest version of the trade that serves the rating."""
-        model = self._model
-        versions = [
-            (trade.time, trade.seller != rating.ratee)
-            for trade in self._all_trades
-            if (trade.id, trade.parties) == (rating.transaction, rating.parties)
-            and (model.stands_alone(rating) or model.verdict(rating, [trade]) is True)
-        ]
-        bought = min(versions, default=(0, False))[1]
-        return model.settings.rated in ("anyone", "buyers" if bought else "sellers")
+        if self.model.settings.rated == "anyone":
+            return True
+        bought = (trade := self._trade_of(rating)) and trade.seller != rating.ratee
+        return self.model.settings.rated == ("buyers" if bought else "sellers")
 
     def _moderated(self, rating):
         if (rating.transaction, frozenset(rating.parties)) in self._cancelled:
             return True
-        retracted = self._latest(("retraction", "restore"), rating.id, rating.ratee) == "retraction"
-        banned = self._latest(("ban", "unban"), rating.rater) == "ban"
-        return retracted or banned or self._principal(rating.rater) == self._principal(rating.ratee)
+        linked = self._principal(rating.rater) == self._principal(rating.ratee)
+        return linked or bool(self.suspicions(rating) - {"hold"})

@@ -90,7 +90,7 @@ class Credit:
                 each.parties == rating.parties and each.rater == rating.rater for each in new
             )
             purse = self.savings[rating.rater] / UNIT / len(sellers)
-            self._extra[rating] = min(7, purse / sharers)
+            self._extra[rating] = min(self._model.settings.full_stake - 1, purse / sharers)
 
     def pay(self, view, alive, tick):
         scale, ticks, changes = self._model.settings.scale, self._model.ticks, Counter()

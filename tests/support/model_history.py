@@ -11,6 +11,7 @@ class History:
     def __init__(self, model):
         self._model, self._active = model, {}
         self.votes, self.trades = defaultdict(list), Counter()
+        self.reviews = []  # of summaries
 
     def horizon(self, fact, tick):
         settings = self._model.settings
@@ -31,6 +32,7 @@ class History:
     def erase(self, user):
         self.votes.pop(user, None)
         self.trades.pop(user, None)
+        self.reviews = [each for each in self.reviews if each.rating.ratee != user]
 
     def close(self, tick):
         model = self._model
@@ -47,6 +49,8 @@ class History:
     def _let_go(self, tick):
         model, horizon = self._model, self.horizon(None, tick)
         view = model.view(tick - 1, erased_by=tick)
+        old = [each for each in view.pages.fresh if each.rating.time < horizon]
+        self.reviews += [each._replace(has_left=True) for each in old]
         for seller in model.mentions:
             old = [rating for rating in view.counting(seller) if rating.time < horizon]
             # A rater whose ratings have left is a new one when they return.

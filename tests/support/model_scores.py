@@ -120,11 +120,13 @@ class PublicScore:
         self.settings, self.score = settings, None
         self.ticks, self.draws = 0, []
         self.stars, self.arrivals, self._ratings_then = None, 0, 0
+        self.shows_a_fake = False
 
     def _follow(self, hidden, weight, ratings, draws):
         (low, high), stars = self.settings.scale, hidden.get("stars")
         blur, chance = min(max(4 / weight, 0.01), 0.05), 1
-        if self.score is not None and (stars is None) == (self.stars is None):
+        may_wait, self.shows_a_fake = self.score is not None and not self.shows_a_fake, False
+        if may_wait and (stars is None) == (self.stars is None):
             gap = max(
                 abs(hidden["score"] - self.score),
                 abs((stars or 0) - (self.stars or 0)) / (high - low),

@@ -14,7 +14,7 @@ from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
 from repstream.worker.state.checkpoint_keys import Checkpoint, newest_complete, outdated
-from tests.support.markets import NOW_US, Market, records_of, replayed
+from tests.support.markets import NOW_US, any_market, records_of, replayed
 from tests.support.model import fact_of
 
 _SMALL_CHUNK_BYTES = 3000
@@ -80,6 +80,10 @@ class Worker:
         self.collect(held)
         return moved
 
+    def share(self, held):
+        held.shard.share_items()
+        self.collect(held)
+
     def collect(self, held):
         output = held.shard.drain()
         for number, message in output.standings:
@@ -102,6 +106,7 @@ class Worker:
             self.read(held, rng.choice([1, 4, 100]))
         elif chance < 0.6:
             all(self.advance(held) for _ in range(rng.choice([1, 5])))
+            self.share(held)
         elif chance < 0.72:
             self.deliver()
         elif chance < 0.77:
@@ -109,7 +114,9 @@ class Worker:
             self.collect(held)
         elif chance < 0.82:
             report = Report(held.shard)
-            report.hidden(report.all_listed())
+            list(report.scores())
+            for seller in report.all_listed()[:1].tolist():  # a preview must leave no trace
+                report.ledger(seller).hidden_without([f"user-{n}é" for n in range(0, 30, 2)])
         elif self.saving:
             self.continue_saving(rng.choice([1, 3, 100]))
         elif chance < 0.9:
@@ -215,6 +222,7 @@ class World:
         for held in worker.held.values():
             while worker.advance(held):
                 moved = True
+            worker.share(held)
         moved |= bool(worker.standings)
         worker.deliver()
         return moved
@@ -225,14 +233,27 @@ def records_in(shards):
     return sorted(records, key=lambda record: record["seller"])
 
 
+def pages_in(shards):
+    """The items, and the sorted sets of items and sellers."""
+    records, sets = {}, {}
+    for shard in shards if shards[0].settings.has_summaries else ():
+        report = Report(shard)
+        records |= {record["item"]: orjson.dumps(record) for record in report.items.scores()}
+        for of in (report, report.items):
+            sets.update(zip(of.names(of.all_listed()), of.rankings(of.all_listed()), strict=True))
+    return records, sets
+
+
 def check_faults(seed, **fixed):
-    market = Market(seed, **fixed)
+    market = any_market(seed, **fixed)
     log = market.finished(market.log())
     world = World(market.settings, log, market.rng)
     shards = world.run()
     replay, rejections = replayed(market.settings, log)
     assert {shard.closed for shard in shards} == {replay.shard.closed}
     assert list(map(orjson.dumps, records_in(shards))) == list(map(orjson.dumps, replay.scores()))
+    replay.shard.share_items()
+    assert pages_in(shards) == pages_in([replay.shard])
     assert _named(world.rejections, log, world) == _named(rejections, log, world)
     assert sum((shard.rejected for shard in shards), Counter()) == replay.shard.rejected
     assert sum(Report(shard).waiting() for shard in shards) == replay.waiting
@@ -242,7 +263,7 @@ def check_faults(seed, **fixed):
 
 def check_added_partition(seed):
     """Its events may come after their ticks have closed, so only what is timeless must match."""
-    market = Market(seed)
+    market = any_market(seed)
     market.events = [event for event in market.events if event["type"] != "erase"]
     log = market.finished(market.log(partitions=2))
     added = market.rng.choice([source for source in log if source.partition == 1])

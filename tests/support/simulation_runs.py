@@ -8,6 +8,8 @@ from contextlib import nullcontext
 from unittest import mock
 
 from repstream.engine.scoring import big_sellers
+from repstream.scores import summary
+from repstream.times import DAY, HOUR
 from tests.support.model_checks import check_live, check_replay
 from tests.support.simulation import check_added_partition, check_faults
 
@@ -16,6 +18,10 @@ CHECKS = {
     "added": check_added_partition,
     "model": check_replay,
     "live": check_live,
+}
+_SMALL_SUMMARIES = {  # so that markets of a few ticks and domains reach the limits
+    "WINDOWS_US": {"30d": 5 * HOUR, "90d": 2 * DAY, "365d": 9 * DAY},
+    "MAX_DOMAINS": 2,
 }
 
 
@@ -31,7 +37,7 @@ def run_seeds(name, seeds):
     """Yields what each seed's check gives. A failure says how to repeat it."""
     for seed in seeds:
         try:
-            with _big_from(seed):
+            with _big_from(seed), mock.patch.multiple(summary, **_SMALL_SUMMARIES):
                 result = CHECKS[name](seed)
         except Exception as error:
             again = f"python -m tests.support.simulation_runs {name} --first {seed} --seeds 1"

@@ -66,7 +66,7 @@ def load(shard: Shard, chunks: Iterable[bytes]) -> None:
         versions, sections = _read(iter(chunks), _sections(shard))
     except (StopIteration, KeyError, TypeError, ValueError, cramjam.DecompressionError):
         raise RepstreamError("a checkpoint is damaged; run `repstream rebuild`") from None
-    for name, table in shard.facts.tables().items():
+    for name, table in _tables(shard).items():
         _fill(table, sections.pop(name))
     shard.facts.take_up_tables()
     _load_scalars(shard, orjson.loads(sections["scalars"].tobytes()))
@@ -157,6 +157,10 @@ def _widened(section: Array, old: np.dtype[Any], new: np.dtype[Any]) -> Array:
     return as_bytes(rows)
 
 
+def _tables(shard: Shard) -> dict[str, Table]:
+    return shard.facts.tables() | shard.summaries.tables()
+
+
 def _queues(shard: Shard) -> dict[str, TickQueue]:
     return {
         "open_ratings": shard.rating_queue,
@@ -168,7 +172,7 @@ def _queues(shard: Shard) -> dict[str, TickQueue]:
 
 
 def _sections(shard: Shard) -> dict[str, Array]:
-    sections = {name: table.rows for name, table in shard.facts.tables().items()}
+    sections = {name: table.rows for name, table in _tables(shard).items()}
     sections["scalars"] = np.frombuffer(orjson.dumps(_scalars(shard)), np.uint8)
     for name, queue in _queues(shard).items():
         sections[f"{name}_ticks"], sections[name] = queue.everything()
@@ -198,7 +202,7 @@ def _scalars(shard: Shard) -> dict[str, Any]:
             [asdict(source), asdict(progress)] for source, progress in clock.sources.items()
         ],
         "rejected": dict(shard.rejected),
-        "domains": list(shard.facts.domain_names.items()),
+        "domains": list(shard.facts.domains.names.items()),
         "savings": [shard.savings.settled, shard.savings.awaited],
         "horizon_us": shard.retention.done_us,
         "summaries": list(shard.facts.summaries.items()),
@@ -211,7 +215,7 @@ def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
     clock.sealed, clock.live, clock.partitions = saved["sealed"], saved["live"], saved["partitions"]
     clock.sources = {Source(**source): Progress(**at) for source, at in saved["sources"]}
     shard.rejected.update(saved["rejected"])
-    shard.facts.domain_names.update(saved["domains"])
+    shard.facts.domains.learn(saved["domains"])
     shard.savings.settled, shard.savings.awaited = saved.get("savings", (layout.NONE, []))
     shard.retention.done_us = saved.get("horizon_us")
     shard.facts.summaries.update(saved.get("summaries", ()))

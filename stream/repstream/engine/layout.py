@@ -3,6 +3,7 @@
 import numpy as np
 
 from repstream.events import types
+from repstream.native.compiled import Keys
 from repstream.scores import guarded
 
 CLOSED, LIVE = 0, 1  # the views: what closed ticks hold, and everything that has arrived
@@ -19,6 +20,7 @@ NO_PARTNER, MANY_PARTNERS = 0, 1
 BANNED = 1
 ERASED = 4
 DELISTED = 8
+IN_CONFLICT = 128  # under `revise`: a rating of theirs shares its id, and is not a plain edit
 USER = np.dtype(
     [
         ("key", np.int64),
@@ -36,6 +38,8 @@ DIVERGED = 4  # and it cannot start from the closed fold
 CHANGED = 8  # not yet reported
 REDO = (REFOLD, STALE | DIVERGED)  # by view: what moderation sets
 TRACKED = 16  # so many ratings that a fold starts over only from `redo_us`
+SUMMED = 32  # a tally has seen them, so `recheck_us` must be kept
+REDRAW = 64  # `follow` shows a rating that has been taken out
 SELLER = np.dtype(
     [
         ("user", np.int32),
@@ -59,6 +63,7 @@ UP_TO_DATE = 2**62
 UPKEEP = np.dtype(  # beside a seller; it only spares work, and is not stored
     [
         ("redo_us", np.int64, (2,)),  # by view: ratings before this time stand as last folded
+        ("recheck_us", np.int64, (2,)),  # the same, as last summed
         ("in_order", np.int64),  # how many rows their list had when it was last sorted
     ]
 )
@@ -90,8 +95,8 @@ ERASING = 2  # erased in the live view; earlier ticks still need it
 JOINED = 4  # it met its trade in a closed tick
 REJECTED = 8
 REUSED = 16  # rejected for its id
-CONFLICT = 32  # another rating of this seller has its id
-OUTRANKED = 64  # and an earlier one has arrived
+CONFLICT = 32  # another rating of this seller has its id, and is not a plain edit of it
+OUTRANKED = 64  # an earlier rating of this seller has its id
 RETURNING = 128  # this rater has rated this seller more than once
 ESTABLISHED = 256
 RETRACTED = 512
@@ -118,6 +123,7 @@ RATING = np.dtype(  # one cache line; a rating's origin is in a table of its own
 # A rating's marks are further flags, in a table of their own. CANCELLED is a trade's flag too.
 IMPORTED = 1
 HELD = 2
+STIRRED = 8  # it may have changed since it was last summed
 CANCELLED = 16
 NEVER_BEFORE = 65_534  # a gap in days so long that a rating is no repeat at all
 STAKE = np.dtype(  # beside a rating, with `earned` on
@@ -127,6 +133,10 @@ STAKE = np.dtype(  # beside a rating, with `earned` on
     ]
 )
 SAVINGS_UNIT = 2.0**40  # savings are whole numbers of these, so that sums have no order
+
+# A rating's details are whole numbers: its variant's key, and then each aspect's bits, with those
+# of NaN flipped. So whatever is absent is 0.
+NAN_BITS = int(np.float64(np.nan).view(np.int64))
 
 SALE = 4  # beside DEAD and ERASING
 VERSIONED = 8  # the same parties have this transaction id at another time, or on other terms
@@ -142,6 +152,9 @@ TRADE = np.dtype(  # one party's side of a transaction
 )
 NO_PRICE = -1.0
 TERMS = np.dtype([("price", np.float64), ("domain", np.int64)])  # kept for optional methods only
+# A trade's basket: its domain's number, and 1 + the place of its items' tags, or 0 for no list.
+DOMAIN, ITEMS = range(2)
+LAST_ITEM = -(2**31)  # added to the tag that ends a list
 
 _ARRIVAL = [("position", np.int64), ("time_us", np.int64), ("tick", np.uint32)]
 RATING_IN = np.dtype(
@@ -168,6 +181,11 @@ TRADE_IN = np.dtype(
         ("name_size", np.uint16),  # the owner's name comes with a sale, and 0 marks a purchase
     ]
 )
+VARIANT = np.dtype([("keys", np.int64, (2,)), ("name_sizes", np.uint16, (2,))])  # item and parent
+ITEM = np.dtype([("key", np.int64), ("name_size", np.uint16)])
+ITEM_DOMAIN = np.dtype(
+    [("item", np.int64), ("domain", np.int64), ("count", np.int64), ("name_size", np.uint16)]
+)
 NOTE = np.dtype([*_ARRIVAL, ("rater", np.int64), ("ratee", np.int64)])
 STANDING = np.dtype(
     [("rater", np.int64), ("ratee", np.int64), ("score", np.float64), ("established", np.bool_)]
@@ -191,3 +209,12 @@ ON_RATING, ON_USER, ON_TRANSACTION = (
     np.isin(np.arange(2 * BUYERS_COPY) % BUYERS_COPY, numbers)
     for numbers in (types.ON_RATING, types.ON_USER, types.ON_TRANSACTION)
 )
+
+
+TAG_SHIFT, TAG_MASK = 32, 2**31 - 1  # an item's tag is these bits of its key, and of its variants'
+
+
+def variant_keys(items: Keys, parents: Keys) -> Keys:
+    """One key for an item under a parent. With no parent it is the item's own."""
+    keys: Keys = items ^ (parents & (2**TAG_SHIFT - 1))
+    return keys

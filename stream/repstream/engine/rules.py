@@ -33,6 +33,8 @@ class Rules(NamedTuple):
     half_life_days: float
     allow_imported: bool
     rated: int
+    full_stake: float
+    revise: bool
 
     @property
     def follows_a_fold(self) -> bool:
@@ -63,6 +65,8 @@ def rules_of(settings: Settings) -> Rules:
         half_life_days=settings.half_life_us / DAY,
         allow_imported=settings.allow_imported,
         rated={"anyone": ANYONE, "sellers": SELLERS, "buyers": BUYERS}[settings.rated],
+        full_stake=float(settings.full_stake),
+        revise=settings.reused_id == "revise",
     )
 
 

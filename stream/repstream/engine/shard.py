@@ -4,6 +4,7 @@ What it holds for closed ticks depends only on which events have arrived, never 
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,8 +17,8 @@ from repstream.engine.counting.join import Join
 from repstream.engine.keys import Secret
 from repstream.engine.layout import CLOSED, NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import Answer, Batch, Message, Replies
-from repstream.engine.rules import keeps_terms, rules_of
+from repstream.engine.routing.messages import Answer, Batch, ItemSums, Message, Replies
+from repstream.engine.rules import rules_of
 from repstream.engine.scoring import public_score
 from repstream.engine.scoring.big_sellers import BigSellers
 from repstream.engine.scoring.fold import fold_sellers
@@ -26,8 +27,10 @@ from repstream.engine.scoring.live import LiveView
 from repstream.engine.scoring.retention import Retention
 from repstream.engine.scoring.savings import SavingsExchange
 from repstream.engine.scoring.standings import StandingExchange
+from repstream.engine.storage import redo
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.tables import TickQueue
+from repstream.engine.summary.summaries import Summaries
 from repstream.events.rejections import Rejection
 from repstream.native.compiled import Array, Ints
 from repstream.settings import Settings
@@ -39,7 +42,7 @@ _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays re
 class Output:
     """All of it must be delivered before a checkpoint that no longer leads to it."""
 
-    standings: list[tuple[int, Answer]] = field(default_factory=list)  # and replies, by receiver
+    standings: list[tuple[int, Answer]] = field(default_factory=list)  # or others, by receiver
     rejections: list[Rejection] = field(default_factory=list)
     erased_sellers: list[str] = field(default_factory=list)
 
@@ -57,7 +60,7 @@ class Shard:
         self.closed = NONE
         self.moves_public = True  # a study of hidden scores alone may spare itself that work
         self.rejected: Counter[str] = Counter()
-        self.facts = facts = Facts(self.rules, keeps_terms(settings), not settings.history_us)
+        self.facts = facts = Facts(self.rules, settings)
         self.clock = Clock(settings.tick_us)
         self.rating_queue, self.trade_queue = TickQueue(np.int32), TickQueue(np.int32)
         self.join = Join(facts, self.clock, self.rules, settings)
@@ -65,13 +68,16 @@ class Shard:
         self.savings = SavingsExchange(facts, self.rules, number, settings.shards)
         self.imported_notes = TickQueue(layout.NOTE)
         self.big_sellers = big = BigSellers(facts, self.rules)
-        self.erasures = Erasures(facts, self.join)
+        self.summaries = Summaries(facts, self.rules, big, settings)
+        self.erasures = Erasures(facts, self.join, self.summaries)
         self.actions = ActionLog(facts, self.erasures, self.secret, settings.tick_us)
         self.hidden_score = HiddenScore(facts, self.rules, big, settings)
         queues = self.rating_queue, self.trade_queue
         self.live = LiveView(facts, self.rules, big, self.actions, queues)
         self.retention = Retention(facts, self.rules, settings)
         self._output = Output()
+        self._file_batches = 0  # they have no offsets to show that the state has moved
+        self._shared_version = NONE
 
     def take(self, message: Message) -> None:
         if isinstance(message, Batch):
@@ -79,6 +85,8 @@ class Shard:
         elif isinstance(message, Replies):
             self.savings.receive(message)
             self._settle()
+        elif isinstance(message, ItemSums):
+            self.summaries.home.receive(message)
         else:
             self.exchange.receive(message, self.closed)
         for standings in self.exchange.due_previews():
@@ -117,6 +125,22 @@ class Shard:
         self.exchange.preview(self.closed)
         self._deliver_own()
 
+    def share_items(self) -> bool:
+        """Tell the items' homes what has changed. False, with nothing done, while a tick can close.
+
+        With every sealed tick closed, the state depends only on how far the log has been read. So
+        any two workers that have held this shard agree on which of their sums are the later.
+        """
+        if not self.settings.items or self.closed < self.clock.sealed:
+            return not self.settings.items
+        read = sum(progress.offset for progress in self.clock.sources.values())
+        version = read + self._file_batches + self.closed + 2
+        if version != self._shared_version:
+            self._shared_version = version
+            self.live.refresh(self.closed)
+            self._send(self.summaries.item_messages((self.number, self.closed, version)))
+        return True
+
     def drain(self) -> Output:
         self._deliver_own()
         output, self._output = self._output, Output()
@@ -151,6 +175,7 @@ class Shard:
             self._forget([name for at, name in batch.erased_names if at in news])
             self.live.actions_changed = self.live.actions_changed or bool(news)
         clock.pass_over(batch)
+        self._file_batches += batch.partition is None
 
     def _take_events(self, batch: Batch) -> None:
         facts, source, first_new = self.facts, batch.source, self.facts.ratings.size
@@ -176,6 +201,7 @@ class Shard:
         old = self.retention.old_ratings(tick)
         self.actions.note_matches()
         self.join.give_up_on(old, self.retention.why)
+        self.summaries.let_go(old, int(self.retention.horizon_us(tick)), tick - 1)
         numbers = self.retention.let_go(old, tick)
         self.rating_queue.renumber(numbers.ratings)
         self.trade_queue.renumber(numbers.trades)
@@ -200,7 +226,10 @@ class Shard:
     def _deliver_own(self) -> None:
         outbox = self.savings.outbox + self.exchange.outbox
         self.savings.outbox, self.exchange.outbox = [], []
-        for shard, message in outbox:
+        self._send(outbox)
+
+    def _send(self, messages: Iterable[tuple[int, Answer]]) -> None:
+        for shard, message in messages:
             if shard == self.number:
                 self.take(message)
             else:
@@ -227,7 +256,7 @@ class Shard:
             notes, imported_notes = self.retention.close(tick, rows, trades, notes, imported_notes)
         if len(rows):
             self.exchange.stamp(rows, tick)
-        self.actions.close(tick)
+        facts.flag_taken_out(self.actions.close(tick), tick - 1)
         if len(trades):
             closing.close_trades(facts.arrays, rules, trades, tick)
             closing.count_sales(facts.arrays, trades, tick, 1)
@@ -235,7 +264,10 @@ class Shard:
             self._trade_by_rating(rows, notes, tick)
         elif rules.allow_imported:
             self._trade_by_rating(rows[facts.imported(rows)], imported_notes, tick)
+        had_waited = len(self.join.waiting)
         ready = self.join.close(tick, rows)
+        if had_waited:
+            redo.note_joined(facts.arrays, ready, tick)
         last_scores = self.savings.last_scores(rows, tick) if rules.earned else None
         touched = fold_sellers(facts, rules, self.big_sellers, ready, tick, CLOSED, closing=True)
         if last_scores is not None:

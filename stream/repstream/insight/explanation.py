@@ -9,10 +9,9 @@ from repstream.engine.counting.verdicts import COUNTS, LEFT_OUT
 from repstream.engine.queries.ledger import Entry, Ledger
 from repstream.insight import causes, papers
 from repstream.insight.earned_weights import weigh_earned
-from repstream.insight.rescoring import guarded_score, hidden_without
 from repstream.insight.weights import last_day, weigh
 from repstream.native.compiled import Array, Bools, Floats
-from repstream.scores import earned
+from repstream.scores import earned, guarded
 from repstream.scores.guarded import PRIOR, PRIOR_WEIGHT
 from repstream.times import format_time
 
@@ -67,7 +66,9 @@ class _Explanation:
     def add_guarded(self) -> dict[str, Array]:
         ledger, weights = self._ledger, weigh(self._ledger)
         factors = {name: getattr(weights, name) for name in _FACTORS}
-        score = guarded_score(weights.fold[0], self._history)
+        fold = weights.fold[0]
+        idle_days = last_day(self._history) - int(fold["day"])
+        score = guarded.score(float(fold["day_weight"]), float(fold["day_satisfied"]), idle_days)
         weight, satisfied = weights.weight, weights.side[weights.latest] / 2
         adds = weight * satisfied / score[1]
         self.found |= self._sums(score, weight, adds)
@@ -169,6 +170,6 @@ def _row(entry: Entry) -> dict[str, Any]:
 
 
 def _without(ledger: Ledger, raters: Sequence[str]) -> dict[str, Any]:
-    hidden = hidden_without(ledger, raters)
+    hidden = ledger.hidden_without(raters)
     removed = ledger.hidden["ratings"] - hidden["ratings"]
     return {"raters": list(raters), "removed": removed, "hidden": hidden}

@@ -10,7 +10,6 @@ from repstream.engine.counting import verdicts
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE, MOST_SELECTED
-from repstream.insight.rescoring import hidden_without
 from repstream.times import format_time
 
 
@@ -19,7 +18,7 @@ def answer(report: Report, shard: Shard, request: dict[str, Any]) -> bytes:
     if (seller := report.find(request["seller"])) is None:
         return b"null"
     ledger = report.ledger(seller)
-    without = hidden_without(ledger, request["raters"])
+    without = ledger.hidden_without(request["raters"])
     preview = {
         "now": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
         "without": without,

@@ -35,12 +35,9 @@ def rating_columns(replay: Replay) -> Columns:
 
 
 def _ledgers(replay: Replay) -> Iterator[Ledger]:
-    report, shard = replay.report(), replay.shard
+    report = replay.report()
     sellers = report.all_listed()
     names = report.names(sellers)
     sellers = sellers[sorted(range(len(names)), key=names.__getitem__)]
     for start in range(0, len(sellers), _SELLERS_AT_ONCE):
-        some = sellers[start : start + _SELLERS_AT_ONCE]
-        ticks = shard.live.ticks_of(some).tolist()
-        for seller, tick, hidden in zip(some.tolist(), ticks, report.hidden(some), strict=True):
-            yield Ledger(shard, seller, tick, hidden)
+        yield from report.ledgers(sellers[start : start + _SELLERS_AT_ONCE])

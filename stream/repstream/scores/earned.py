@@ -9,7 +9,6 @@ import numpy as np
 from repstream.native.compiled import Row, leaf
 from repstream.scores.guarded import FADE_FLOOR, PRIOR, PRIOR_WEIGHT, RECENT_HALF_LIFE_DAYS
 
-FULL_STAKE = 8.0
 CREDIT_PER_WEIGHT = 4.0
 
 _BY_SIDE = (np.float64, (3,))
@@ -33,9 +32,9 @@ STATE = np.dtype(
 
 
 @leaf
-def extra_stake(purse: float) -> float:
+def extra_stake(purse: float, full_stake: float) -> float:
     """What a rating stakes beyond the one credit that its own trade brings."""
-    return min(purse, FULL_STAKE - 1.0)
+    return min(purse, full_stake - 1.0)
 
 
 @leaf

@@ -43,9 +43,9 @@ def crowd(count, origin="203.0.113.{}"):
     return [each for events in sales for each in events]
 
 
-def test_alerts_is_always_there_and_last_among_the_built_in_fields():
+def test_alerts_is_always_there_and_keeps_its_place():
     hidden = hidden_of(replayed(sale(1, "ann", 5, 0)[:1], scores="net"))
-    assert list(hidden)[-3:] == ["deviation", "alerts", "net"]
+    assert list(hidden)[-4:] == ["deviation", "alerts", "net", "average"]
     assert hidden["alerts"] == []
 
 

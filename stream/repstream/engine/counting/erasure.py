@@ -5,6 +5,7 @@ keyed hashes alone, hidden from the live view.
 """
 
 from operator import itemgetter
+from typing import Protocol
 
 import numpy as np
 
@@ -24,11 +25,18 @@ ERASURE = np.dtype([("user", np.int64), ("time_us", np.int64), ("tick", np.int64
 _REDO_LIVE = layout.STALE | layout.DIVERGED
 
 
+class Sums(Protocol):
+    """What is worked out from rows, and must hear before they are blanked."""
+
+    def forget_ratings(self, rows: Ints) -> None: ...
+    def forget_sellers(self, sellers: Ints) -> None: ...
+
+
 class Erasures:
     """The erasures that a shard knows of. They also keep old events from undoing them."""
 
-    def __init__(self, facts: Facts, join: Join) -> None:
-        self._facts, self._join = facts, join
+    def __init__(self, facts: Facts, join: Join, sums: Sums) -> None:
+        self._facts, self._join, self._sums = facts, join, sums
         self._table = Table(ERASURE)
         self._by_user = Lookup(self._table, itemgetter("user"))
         self._pending = TickQueue(np.int64)  # rows, queued again when a copy is due earlier
@@ -107,6 +115,7 @@ class Erasures:
         for table in (facts.follows, facts.bases, facts.earned_bases):
             if table.size:
                 table.data[own] = 0
+        self._sums.forget_sellers(own)
         for seller in own.tolist():
             facts.summaries.pop(seller, None)
         for name, blank in (("public", np.nan), ("pace_sum", 0.0), ("public_ticks", 0)):
@@ -213,6 +222,8 @@ class Erasures:
         facts = self._facts
         ratings = facts.ratings.data
         gone = ratings.take(rows)
+        self._sums.forget_ratings(rows)
+        facts.flag_taken_out(rows, closed)
         facts.flag_sellers(facts.sellers_rated_in(rows[gone["tick"] <= closed]), layout.REFOLD)
         _zero(facts.ids.data, gone["id_at"], gone["id_size"])
         stubs = np.zeros(len(rows), layout.RATING)
@@ -220,7 +231,7 @@ class Erasures:
             stubs[name] = gone[name]
         stubs["rater"], stubs["flags"] = NONE, DEAD
         ratings[rows] = stubs
-        for table in (facts.origins, facts.marks, facts.distrust, facts.stakes):
+        for table in (facts.origins, facts.marks, facts.distrust, facts.stakes, facts.details):
             if table.size:
                 table.data[rows] = 0
         facts.forget_order(facts.sellers_rated_in(rows))
@@ -234,8 +245,9 @@ class Erasures:
         for name, blank in (("owner", NONE), ("other", NONE), ("transaction", 0), ("time_us", 0)):
             trades[name][rows] = blank
         trades["flags"][rows] = DEAD
-        if self._facts.keeps_terms:
-            self._facts.terms.data[rows] = 0
+        for table in (self._facts.terms, self._facts.baskets):
+            if table.size:
+                table.data[rows] = 0
 
     def _recount_sales(self, owners: Ints, closed: int) -> None:
         facts = self._facts

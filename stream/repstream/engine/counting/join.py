@@ -17,7 +17,9 @@ from repstream.native.compiled import Array, Bools, Ints, Keys
 from repstream.settings import Settings
 from repstream.times import format_duration, format_time
 
+_SHARES_ID = layout.CONFLICT | layout.OUTRANKED
 _WAY_IN = "require_transaction=false would let it in"
+_NOT_LISTED = "the transaction lists its items, and this one is not among them"
 
 
 def _owner_and_id(trades: Array) -> Keys:
@@ -42,8 +44,10 @@ class Join:
         """Decide on this tick's ratings and those that wait. Gives the rows now ready to fold."""
         flags = self._facts.ratings.data["flags"]
         self._settled += len(rows)
-        if np.any(flags[rows] & layout.CONFLICT):
-            self._reject_reused(tick, rows[flags[rows] & layout.CONFLICT != 0])
+        if len(conflicts := self._in_conflict(rows)):
+            self._reject_reused(tick, conflicts)
+        if self._facts.basket_items.size:
+            self._reject_wrong_items(tick, rows)
         if not self._rules.require_transaction:
             return rows
         imported = self._facts.imported(rows)
@@ -56,6 +60,7 @@ class Join:
             self._reject(rows[trades == verdicts.TOO_LATE], Reason.PAST_DEADLINE, late)
             early = f"the transaction is more than {self._grace} after the rating; {_WAY_IN}"
             self._reject(rows[trades == verdicts.TOO_EARLY], Reason.NO_TRANSACTION, early)
+            self._reject(rows[trades == verdicts.WRONG_ITEM], Reason.WRONG_ITEM, _NOT_LISTED)
         if len(self.waiting):
             self._reject_wrong_parties(tick)
         if len(self.waiting) > self._max_waiting:
@@ -85,19 +90,48 @@ class Join:
         self.waiting = numbers[self.waiting].astype(np.int64)
         self.originals.renumber(numbers)
 
+    def _in_conflict(self, rows: Ints) -> Ints:
+        """An edit that came before its id fell into conflict bears no flag, but its rater does."""
+        ratings = self._facts.ratings.data
+        rows = rows[ratings["flags"][rows] & _SHARES_ID != 0]
+        suspect = self._facts.users.data["flags"][ratings["rater"][rows]] & layout.IN_CONFLICT != 0
+        return np.asarray(rows[suspect | (ratings["flags"][rows] & layout.CONFLICT != 0)], np.int64)
+
+    def _reject_wrong_items(self, tick: int, rows: Ints) -> None:
+        """Of ratings that need no trade. It is checked once, against the trade as then known."""
+        facts = self._facts
+        rows = rows[facts.imported(rows) | (not self._rules.require_transaction)]
+        rows = rows[facts.ratings.data["flags"][rows] & REJECTED == 0]
+        trades = verdicts.trades_of(facts.arrays, self._rules, rows, tick)
+        self._reject(rows[trades == verdicts.WRONG_ITEM], Reason.WRONG_ITEM, _NOT_LISTED)
+
+    def _losers(self, rows: Ints) -> Ints:
+        """Those of a seller's sorted rows whose id an earlier one has taken."""
+        ratings, revise = self._facts.ratings.data.take(rows), self._rules.revise
+        owners: dict[str, int] = {}
+        taken, lost = set(), np.zeros(len(rows), np.bool_)
+        raters, times_us = ratings["rater"].tolist(), (ratings["time_us"] * revise).tolist()
+        for at, name in enumerate(self._facts.rating_ids(rows)):
+            lost[at] = (
+                owners.setdefault(name, raters[at]) != raters[at] or (name, times_us[at]) in taken
+            )
+            if not lost[at]:
+                taken.add((name, times_us[at]))
+        return np.sort(rows[lost])
+
     def _reject_reused(self, tick: int, conflicts: Ints) -> None:
         facts = self._facts
         ratings = facts.ratings.data
         for seller in np.unique(facts.sellers_rated_in(conflicts)).tolist():
             rows = verdicts.all_rows(facts.arrays, seller)
-            flags = ratings["flags"][rows] & (layout.CONFLICT | layout.REUSED | DEAD)
-            rows = rows[(flags == layout.CONFLICT) & (ratings["tick"][rows] <= tick)]
-            earliest = dict(zip(facts.rating_ids(rows[::-1]), rows[::-1].tolist(), strict=True))
-            losers = np.setdiff1d(rows, list(earliest.values()))
+            flags = ratings["flags"][rows]
+            rivals = (flags & _SHARES_ID != 0) & (flags & (layout.REUSED | DEAD) == 0)
+            losers = self._losers(rows[rivals & (ratings["tick"][rows] <= tick)])
             ratings["flags"][losers] |= layout.REUSED
             if np.any(ratings["tick"][losers] < tick):
                 facts.flag_sellers(np.array([seller]), layout.REFOLD)
             message = "an earlier, different rating of this seller has the same id"
+            message += ", and another rater or the same time" * self._rules.revise
             self._reject(
                 losers[ratings["flags"][losers] & REJECTED == 0], Reason.ID_REUSED, message
             )

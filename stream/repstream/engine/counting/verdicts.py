@@ -5,9 +5,16 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
 from repstream.engine.rules import ANYONE, BUYERS, Rules
+from repstream.engine.storage import versions
 from repstream.engine.storage.admission import precedes
 from repstream.engine.storage.arrays import Arrays
-from repstream.engine.storage.trades import expect_trades, find_trade, version_after, version_from
+from repstream.engine.storage.trades import (
+    allows_item,
+    expect_trades,
+    find_trade,
+    version_after,
+    version_from,
+)
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, mix, wide
 from repstream.native.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
@@ -20,14 +27,13 @@ LEFT_OUT = (
     *(None, "replaced", "retracted", "banned", "linked", "cancelled", "other_role"),
     *("held", "waiting", "rejected"),
 )
-NO_TRADE, TOO_LATE, TOO_EARLY = -1, -2, -3
+NO_TRADE, TOO_LATE, TOO_EARLY, WRONG_ITEM = -1, -2, -3, -4
 _SHORT_RUN = 12
 
 
 @inlined
-def _first_known(facts: Arrays, rules: Rules, root: int, from_us: int, horizon: int) -> int:
-    """A trade's first version from this time on, among ticks up to `horizon`, or NONE."""
-    version = version_from(facts, root, from_us)
+def _first_known(facts: Arrays, rules: Rules, root: int, version: int, horizon: int) -> int:
+    """A trade's first version from this one on, among ticks up to `horizon`, or NONE."""
     while version != NONE:
         trade = facts.trades[version]
         if trade.tick <= horizon and not (horizon == LAST_TICK and trade.flags & ERASING):
@@ -45,18 +51,38 @@ def stands_alone(facts: Arrays, rules: Rules, row: int) -> bool:
     return imported or not rules.require_transaction
 
 
+@inlined
+def _serving(
+    facts: Arrays, rules: Rules, row: int, root: int, span_us: tuple[int, int], horizon: int
+) -> int:
+    """The first version within this span that allows the rating's item, or why there is none."""
+    found, version = NO_TRADE, version_from(facts, root, span_us[0])
+    while True:
+        version = _first_known(facts, rules, root, version, horizon)
+        if version == NONE or facts.trades[version].time_us > span_us[1]:
+            return found
+        if allows_item(facts, version, row):
+            return version
+        found, version = WRONG_ITEM, version_after(facts, root, version)
+
+
 @leaf
 def trade_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     """The rating's trade among ticks up to `horizon`, or why there is none."""
-    rating = facts.ratings[row]
+    rating, alone = facts.ratings[row], stands_alone(facts, rules, row)
     root = find_trade(facts, wide(rating.ratee), wide(rating.rater), rating.transaction)[1]
-    if stands_alone(facts, rules, row):  # it takes its own trade wherever that lies in time
-        version = _first_known(facts, rules, root, wide(0), horizon)
-        return NO_TRADE if version == NONE else version
-    version = _first_known(facts, rules, root, rating.time_us - rules.deadline_us, horizon)
-    if version != NONE and facts.trades[version].time_us <= rating.time_us + rules.grace_us:
-        return version
-    version = _first_known(facts, rules, root, wide(0), horizon)
+    span_us = rating.time_us - rules.deadline_us, rating.time_us + rules.grace_us
+    if alone:  # it takes its own trade wherever that lies in time
+        span_us = wide(0), wide(layout.UP_TO_DATE)
+    found = _serving(facts, rules, row, root, span_us, horizon)
+    if found >= 0 or alone or root == NONE:
+        return found
+    if rules.revise and rating.flags & layout.OUTRANKED:  # the deadline is its first version's
+        from_us = versions.first_version_us(facts, row, horizon) - rules.deadline_us
+        found = _serving(facts, rules, row, root, (from_us, span_us[1]), horizon)
+    if found != NO_TRADE:
+        return found
+    version = _first_known(facts, rules, root, version_from(facts, root, wide(0)), horizon)
     if version == NONE:
         return NO_TRADE
     return TOO_LATE if facts.trades[version].time_us < rating.time_us else TOO_EARLY
@@ -79,19 +105,34 @@ def view_of(horizon: int) -> int:
 
 
 @inlined
+def _may_revise(facts: Arrays, rules: Rules, row: int) -> bool:
+    return rules.revise and versions.is_revision(facts, row)
+
+
+@inlined
+def _finds_trade(facts: Arrays, rules: Rules, row: int) -> bool:
+    if trade_of(facts, rules, row, wide(LAST_TICK)) >= 0:
+        return True
+    # Under `history` an edit outlasts the trade that it met. Then no erasure can take that.
+    met = rules.revise and facts.ratings[row].flags & layout.JOINED != 0
+    return met and trade_of(facts, rules, row, wide(LAST_TICK - 1)) < 0
+
+
+@inlined
 def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
     """Everything but REPLACED, which depends on the seller's other ratings."""
     rating, view = facts.ratings[row], view_of(horizon)
     live = view == LIVE
     if rating.flags & DEAD or rating.tick > horizon or (live and rating.flags & ERASING):
         return ABSENT
-    if rating.flags & layout.REJECTED or (live and rating.flags & layout.OUTRANKED):
+    outranked = live and rating.flags & layout.OUTRANKED != 0
+    if rating.flags & layout.REJECTED or (outranked and not _may_revise(facts, rules, row)):
         return REJECTED
     parties = facts.users[rating.rater].flags | facts.users[rating.ratee].flags
     # An erasure that is not yet due may be about to take the trade that a rating had met.
     has_trade = rating.flags & layout.JOINED != 0 and not (live and parties & layout.ERASED)
     needs_trade = not (has_trade or stands_alone(facts, rules, row))
-    if needs_trade and (not live or trade_of(facts, rules, row, horizon) < 0):
+    if needs_trade and not (live and _finds_trade(facts, rules, row)):
         return WAITING
     if rating.flags & (layout.RETRACTED << view):
         return RETRACTED
@@ -114,24 +155,46 @@ def verdict_of(facts: Arrays, rules: Rules, row: int, horizon: int) -> int:
 @kernel
 def judge(facts: Arrays, rules: Rules, rows: Ints, horizon: int) -> Bytes:
     """A verdict for each of one seller's sorted rows."""
-    verdicts = np.empty(len(rows), np.uint8)
-    places, trades, count = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
+    verdicts, returning = np.empty(len(rows), np.uint8), False
     for at in range(len(rows) - 1, max(len(rows) - 2 * AHEAD, 0) - 1, -1):
         prefetch(facts.users, facts.ratings[rows[at]].rater)
     for at in range(len(rows) - 1, -1, -1):
         if at >= 2 * AHEAD:
             prefetch(facts.users, facts.ratings[rows[at - 2 * AHEAD]].rater)
         verdicts[at] = verdict_of(facts, rules, rows[at], horizon)
-        rating = facts.ratings[rows[at]]
-        if verdicts[at] == COUNTS and rating.flags & layout.RETURNING:
-            places[count], trades[count] = at, mix(wide(rating.rater), rating.transaction)
-            count += 1
-    if count:
-        newest = first_places(trades[:count])
-        for at in range(count):
-            if newest[at] != at:
-                verdicts[places[at]] = REPLACED
+        returning |= facts.ratings[rows[at]].flags & layout.RETURNING != 0
+    if returning:
+        for at in replaced(
+            facts, rules, rows, verdicts, wide(COUNTS), wide(COUNTS), np.bool_(False)
+        ):
+            verdicts[at] = REPLACED
     return verdicts
+
+
+@kernel
+def replaced(
+    facts: Arrays, rules: Rules, rows: Ints, kinds: Bytes, low: int, high: int, by_item: np.bool_
+) -> Ints:
+    """Among the sorted rows whose kind lies from `low` to `high`: the places of those replaced.
+
+    A later rating by the rater replaces one of the same trade, or under `revise` of the same id.
+    """
+    places, count = np.empty(len(rows), np.int64), 0
+    for at in range(len(rows) - 1, -1, -1):
+        places[count] = at
+        count += low <= kinds[at] <= high and facts.ratings[rows[at]].flags & layout.RETURNING != 0
+    keys, ids = np.empty(count * (1 + rules.revise), np.int64), count * rules.revise
+    for at in range(count):
+        row, rating = rows[places[at]], facts.ratings[rows[places[at]]]
+        item = facts.details[row, 0] >> layout.TAG_SHIFT if by_item and len(facts.details) else 0
+        keys[at] = mix(mix(wide(rating.rater), rating.transaction), item)
+        if rules.revise:
+            keys[ids + at] = versions.id_key(facts, row)
+    newest, found = first_places(keys), 0
+    for at in range(count):
+        places[found] = places[at]
+        found += newest[at] != at or newest[ids + at] != ids + at
+    return places[:found]
 
 
 @kernel

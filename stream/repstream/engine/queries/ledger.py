@@ -1,7 +1,7 @@
 """One seller's ratings as people read them: each with its id, its rater and its verdict."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +10,10 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.rules import Rules
-from repstream.engine.scoring.fold import fold_afresh
-from repstream.engine.scoring.histories import history_from, own_trades
-from repstream.engine.scoring.track import HEAD
+from repstream.engine.scoring.histories import history_from
 from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
-from repstream.native.compiled import Array, Bools, Ints, Row
-from repstream.scores.history import History
+from repstream.native.compiled import Array, Ints
 
 
 @dataclass(frozen=True)
@@ -37,14 +34,17 @@ class Ledger:
     ledger is valid only as long as its report.
     """
 
-    def __init__(self, shard: Shard, seller: int, tick: int, hidden: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        shard: Shard,
+        seller: int,
+        tick: int,
+        hidden: dict[str, Any],
+        hidden_without: Callable[[Sequence[str]], dict[str, Any]],
+    ) -> None:
         self._shard, self._facts, self._seller = shard, shard.facts, seller
-        self.settings, self.rules, self.to_unit = (
-            shard.settings,
-            shard.rules,
-            shard.hidden_score.to_unit,
-        )
-        self.hidden = hidden  # as `Report.hidden` gives it
+        self.settings, self.rules = shard.settings, shard.rules
+        self.hidden, self.hidden_without = hidden, hidden_without  # as `Report` gives them
         self.seller: str = hidden["seller"]
         rows = verdicts.all_rows(shard.facts.arrays, seller)
         found = verdicts.judge(shard.facts.arrays, shard.rules, rows, layout.LAST_TICK)
@@ -67,21 +67,6 @@ class Ledger:
         times, values = ratings["time_us"].tolist(), ratings["value"].tolist()
         return list(map(Entry, ids, raters, times, values, left_out))
 
-    def without(self, raters: Sequence[str]) -> tuple[History, Row, Row]:
-        """The history that a ban of these accounts would leave, and its two folds."""
-        facts, rows = self._facts, self._rows[self.counted]
-        accounts = facts.find_users(self._shard.secret.keys_of(raters))
-        gone = np.isin(facts.ratings.data["rater"][rows], accounts)
-        trades = verdicts.trades_of(facts.arrays, self.rules, rows[gone], layout.LAST_TICK)
-        own = own_trades(facts, self.rules, rows[gone][trades < 0])
-        columns = dict(_columns(self.history, ~gone))
-        history = replace(self.history, trades=self.history.trades - own, **columns)
-        ticks = self._shard.closed, layout.LAST_TICK, layout.NONE
-        track = fold_afresh(
-            facts.arrays, self.rules, facts.all_folds, self._seller, rows[~gone], ticks
-        )
-        return history, track.folds[HEAD], track.earned_folds[HEAD]
-
     @property
     def bases(self) -> tuple[Array, Array]:
         """The two folds of the ratings that have left under `history`, each in one row."""
@@ -95,12 +80,6 @@ class Ledger:
     def trail(self) -> list[tuple[int, float | None, float | None]]:
         """For each of the latest closed ticks: its end, the public and the hidden score."""
         return _trail(self._facts, self.rules, self._seller, self._shard.closed)
-
-
-def _columns(history: History, kept: Bools) -> Iterator[tuple[str, Any]]:
-    for field in fields(history):
-        if isinstance(column := getattr(history, field.name), np.ndarray):
-            yield field.name, column[kept]
 
 
 def _trail(

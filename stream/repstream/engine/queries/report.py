@@ -1,7 +1,7 @@
 """A shard's scores, in the form that Redis, the scores topic and `replay` all show."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,24 @@ from repstream.engine import layout
 from repstream.engine.alerts import signs, watch
 from repstream.engine.layout import CLOSED, LIVE, NONE
 from repstream.engine.queries.ledger import Ledger
+from repstream.engine.queries.summaries import (
+    Items,
+    nullable,
+    seller_rankings,
+    seller_summaries,
+    time_text,
+)
 from repstream.engine.scoring import public_score
 from repstream.engine.scoring.histories import method_scores
 from repstream.engine.scoring.window_scores import means_and_medians
 from repstream.engine.shard import Shard
 from repstream.native.compiled import Bools, Floats, Ints
-from repstream.scores.public import FOLLOW, ratings_at_least
+from repstream.scores.public import EXACT, FOLLOW, ratings_at_least
 from repstream.scores.records import whole_record
 from repstream.scores.registry import BUILT_IN, methods
-from repstream.times import format_time
 
 Fields = dict[str, Any]
 _CHUNK = 10_000
-_time_text = lru_cache(maxsize=1024)(format_time)
 _at_least = lru_cache(maxsize=4096)(ratings_at_least)
 
 
@@ -32,6 +37,7 @@ class Report:
     def __init__(self, shard: Shard) -> None:
         shard.live.refresh(shard.closed)
         self._shard, self._facts = shard, shard.facts
+        self.items = Items(shard)
 
     def take_changed(self) -> Ints:
         """The sellers with news since this was last asked."""
@@ -70,19 +76,16 @@ class Report:
     def public(self, sellers: Ints) -> list[Fields]:
         """`seller`, `as_of` and the public fields, as of the last closed tick."""
         as_of, shown = self._end_of(self._shard.closed), self.published(sellers)
-        scores = _nullable(np.where(shown, self._facts.sellers.data["public"][sellers], np.nan))
+        scores = nullable(np.where(shown, self._facts.sellers.data["public"][sellers], np.nan))
         counts = (self.public_ratings(sellers) * shown).tolist()
         records: list[Fields] = [
             {"seller": name, "as_of": as_of, "score": score, "ratings_at_least": _at_least(count)}
             for name, score, count in zip(self.names(sellers), scores, counts, strict=True)
         ]
         rules = self._shard.rules
-        if rules.earned and rules.public_rule == FOLLOW:
-            stars = rules.low + self._facts.follows.data["stars"][sellers] * (
-                rules.high - rules.low
-            )
-            for record, each in zip(records, _nullable(np.minimum(stars, rules.high)), strict=True):
-                record["stars"] = None if record["score"] is None else each
+        if rules.earned and rules.public_rule in (FOLLOW, EXACT):
+            for record, stars in zip(records, nullable(self._public_stars(sellers)), strict=True):
+                record["stars"] = None if record["score"] is None else stars
         return records
 
     def hidden(self, sellers: Ints) -> list[Fields]:
@@ -103,19 +106,19 @@ class Report:
             at.tolist(),
             ratings.tolist(),
             trades.tolist(),
-            _nullable(public_score.guarded_scores(folds, shard.rules, sellers, at, LIVE)),
-            _nullable(means),
-            _nullable(medians),
+            nullable(public_score.guarded_scores(folds, shard.rules, sellers, at, LIVE)),
+            nullable(means),
+            nullable(medians),
             raters.tolist(),
-            _nullable(np.where(ratings > 0, folds["sporas"][sellers, LIVE], np.nan)),
-            _nullable(np.where(ratings > 0, folds["deviation"][sellers, LIVE], np.nan)),
+            nullable(np.where(ratings > 0, folds["sporas"][sellers, LIVE], np.nan)),
+            nullable(np.where(ratings > 0, folds["deviation"][sellers, LIVE], np.nan)),
             strict=True,
         )
         tick_us = shard.rules.tick_us
         records = [
             {
                 "seller": name,
-                "as_of": _time_text((tick + 1) * tick_us),
+                "as_of": time_text((tick + 1) * tick_us),
                 "score": guarded,
                 "ratings": count,
                 "trades": sold,
@@ -135,7 +138,26 @@ class Report:
             self._add_earned(records, sellers, at)
         if shard.settings.scores or not shard.rules.follows_a_fold:
             self._add_methods(records, sellers, at)
+        averages = nullable(shard.summaries.averages(sellers, shard.closed))
+        for record, average in zip(records, averages, strict=True):
+            record["average"] = average
         return records
+
+    def summarised(self, sellers: Ints) -> Bools:
+        """Who has a summary."""
+        if self._shard.settings.summary == "off":
+            return np.zeros(len(sellers), np.bool_)
+        return (
+            self.listed(sellers) if self._shard.summaries.view == LIVE else self.published(sellers)
+        )
+
+    def summaries(self, sellers: Ints) -> list[Fields]:
+        """`seller`, `as_of` and what a shopper sees."""
+        return seller_summaries(self._shard, sellers)
+
+    def rankings(self, sellers: Ints) -> list[list[str]]:
+        """The sorted sets that each belongs in by `sort_key`: `MARKET`, and then domains."""
+        return seller_rankings(self._shard, sellers)
 
     def scores(self) -> Iterator[Fields]:
         """Every seller's whole record, sorted by id."""
@@ -144,12 +166,29 @@ class Report:
         sellers = sellers[sorted(range(len(names)), key=names.__getitem__)]
         for start in range(0, len(sellers), _CHUNK):
             chunk = sellers[start : start + _CHUNK]
-            yield from map(whole_record, self.public(chunk), self.hidden(chunk))
+            parts = [self.public(chunk), self.hidden(chunk)]
+            if self._shard.settings.summary == "off":
+                yield from map(whole_record, *parts)
+            else:
+                shown = zip(self.summaries(chunk), self.summarised(chunk).tolist(), strict=True)
+                yield from map(whole_record, *parts, (part if has else None for part, has in shown))
 
     def ledger(self, seller: int) -> Ledger:
-        sellers = np.array([seller])
-        tick = int(self._shard.live.ticks_of(sellers)[0])
-        return Ledger(self._shard, seller, tick, self.hidden(sellers)[0])
+        return next(self.ledgers(np.array([seller])))
+
+    def ledgers(self, sellers: Ints) -> Iterator[Ledger]:
+        ticks = self._shard.live.ticks_of(sellers).tolist()
+        for seller, tick, hidden in zip(sellers.tolist(), ticks, self.hidden(sellers), strict=True):
+            yield Ledger(self._shard, seller, tick, hidden, partial(self.hidden_without, seller))
+
+    def hidden_without(self, seller: int, raters: Sequence[str]) -> Fields:
+        """The hidden fields that a ban of these accounts would leave. Nothing changes."""
+        shard = self._shard
+        users = self._facts.find_users(shard.secret.keys_of(raters))
+        with shard.live.with_bans(users, seller, shard.closed):
+            (record,) = self.hidden(np.array([seller]))
+        del record["seller"], record["as_of"]
+        return record
 
     def waiting(self) -> int:
         """Ratings that have no transaction yet."""
@@ -166,12 +205,20 @@ class Report:
         return mentioned
 
     def _end_of(self, tick: int) -> str:
-        return _time_text((tick + 1) * self._shard.rules.tick_us)
+        return time_text((tick + 1) * self._shard.rules.tick_us)
+
+    def _public_stars(self, sellers: Ints) -> Floats:
+        rules, facts = self._shard.rules, self._facts
+        if rules.public_rule == EXACT:
+            at = np.full(len(sellers), self._shard.closed)
+            return public_score.earned_scores(facts.all_folds, rules, sellers, at, CLOSED)[1]
+        stars = rules.low + facts.follows.data["stars"][sellers] * (rules.high - rules.low)
+        return np.asarray(np.minimum(stars, rules.high), np.float64)
 
     def _add_earned(self, records: list[Fields], sellers: Ints, at: Ints) -> None:
         rules = self._shard.rules
         found = public_score.earned_scores(self._facts.all_folds, rules, sellers, at, LIVE)
-        for record, score, stars in zip(records, *map(_nullable, found), strict=True):
+        for record, score, stars in zip(records, *map(nullable, found[:2]), strict=True):
             record["earned"], record["stars"] = score, stars
             if rules.follows_earned:
                 record["score"] = score
@@ -187,9 +234,3 @@ class Report:
                 scores = method_scores(*given, (tick, shard.closed, LIVE))
                 record.update(zip((method.name for method in chosen), scores, strict=True))
             record["score"] = shard.hidden_score.to_unit(record[settings.hidden])
-
-
-def _nullable(values: Floats) -> list[float | None]:
-    if not np.isnan(values).any():
-        return list(values.tolist())
-    return [None if value != value else value for value in values.tolist()]

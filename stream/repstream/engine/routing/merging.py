@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings
+from repstream.engine.routing.messages import (
+    ROWS_PER_MESSAGE,
+    Answer,
+    ItemSums,
+    Standings,
+    TickAnswer,
+)
 from repstream.native.compiled import Array
 
 
 def merged(answers: Iterable[Answer]) -> Iterator[Answer]:
     """Fewer messages that tell one shard the same. An answer's last part stays after the rest."""
-    last_parts: defaultdict[tuple[type, int], list[Answer]] = defaultdict(list)
+    last_parts: defaultdict[tuple[type, int], list[TickAnswer]] = defaultdict(list)
     for answer in answers:
-        if answer.complete and answer.tick is not None:
+        if not isinstance(answer, ItemSums) and answer.complete and answer.tick is not None:
             last_parts[type(answer), answer.tick].append(answer)
         else:
             yield answer
@@ -29,10 +35,10 @@ def merged(answers: Iterable[Answer]) -> Iterator[Answer]:
 
 def _joined(parts: list[Any]) -> Answer:
     """They are of one kind and one tick."""
-    first: Answer = parts[0]
+    first: TickAnswer = parts[0]
     if len(parts) == 1:
         return first
-    whole: Answer = type(parts[0])(first.sender, first.tick, True)
+    whole: TickAnswer = type(parts[0])(first.sender, first.tick, True)
     whole.rows = _end_to_end([each.rows for each in parts])
     whole.others = np.array([each.sender for each in parts[1:]], np.int32)
     if isinstance(whole, Standings) and any(len(each.purses) for each in parts):

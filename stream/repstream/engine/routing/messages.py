@@ -54,6 +54,11 @@ class Batch:
     marks: Array = _column(np.uint8, 2)
     imported_notes: Array = _column(layout.NOTE, 2)  # of ratings that stand for their own trade
     untils_us: Array = _column(np.int64, 3)  # for each action, or for none: when a hold ends
+    details: Array = _column(np.int64, 3)  # those of each rating end to end, or of none
+    variants: Array = _column(layout.VARIANT, 3)  # that the ratings name, each once
+    variant_names: Array = _column(np.uint8, 3)
+    basket_sizes: Array = _column(np.uint16, 3)  # for each trade, or for none: how many items
+    basket_items: Array = _column(np.int32, 3)  # their tags, in order
 
     @property
     def source(self) -> Source:
@@ -84,9 +89,24 @@ class Replies:
     others: Array = _column(np.int32)
 
 
-Answer = Standings | Replies  # what shards send each other
+@dataclass(slots=True)
+class ItemSums:
+    """What one shard's ratings of some items add up to, for the items' home."""
+
+    sender: int
+    tick: int  # the sender's last closed one
+    version: int  # grows with the sender's state, whichever worker holds it
+    rows: Array = _column(layout.ITEM, 3)
+    names: Array = _column(np.uint8, 3)
+    sums: Array = _column(np.int64, 3)  # a row of them for each item, end to end
+    domains: Array = _column(layout.ITEM_DOMAIN, 3)
+    domain_names: Array = _column(np.uint8, 3)
+
+
+TickAnswer = Standings | Replies  # what a tick waits for
+Answer = TickAnswer | ItemSums  # what shards send each other
 Message = Batch | Answer
-_KINDS = (Batch, Standings, Replies)
+_KINDS = (Batch, Standings, Replies, ItemSums)
 _PLAIN = [[each.name for each in fields(kind) if not each.metadata] for kind in _KINDS]
 _COLUMNS = [
     [(f.name, f.metadata["dtype"], f.metadata["since"]) for f in fields(kind) if f.metadata]
@@ -94,7 +114,7 @@ _COLUMNS = [
 ]
 
 
-def senders_of(answers: Iterable[Answer]) -> set[int]:
+def senders_of(answers: Iterable[TickAnswer]) -> set[int]:
     """The shards whose answers end among these."""
     senders = set()
     for each in answers:

@@ -9,7 +9,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.keys import Secret
-from repstream.engine.routing import rating_rows
+from repstream.engine.routing import item_rows, rating_rows
 from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import keeps_terms
 from repstream.engine.structures.index import by_shard, deal_keys
@@ -89,6 +89,9 @@ class Router:
             )
         if np.any(ratings.trust != 1.0):
             _share_out("distrust", 1.0 - ratings.trust[places], groups, parts)
+        if len(ratings.item.data) or not np.isnan(ratings.aspects).all():
+            for shard, columns in item_rows.of_ratings(ratings, self._secret, places, groups):
+                parts[shard].update(columns)
         imported = ratings.imported.any()
         if imported:
             _share_out("marks", ratings.imported[places] * np.uint8(layout.IMPORTED), groups, parts)
@@ -113,8 +116,9 @@ class Router:
         rows["transaction"] = np.tile(keys(trades.id), 2)
         rows["owner"], rows["other"] = owners, np.concatenate((buyers, sellers))
         rows["name_size"] = name_sizes
-        terms = np.zeros(count if self._keeps_terms else 0, layout.TERMS)
-        if self._keeps_terms:
+        has_terms = self._keeps_terms or (self._settings.has_summaries and len(trades.domain.data))
+        terms = np.zeros(count if has_terms else 0, layout.TERMS)
+        if has_terms:
             terms["price"] = np.nan_to_num(trades.price, nan=layout.NO_PRICE)
             terms["domain"] = keys(trades.domain)
         order, groups = self._by_shard(owners)
@@ -124,11 +128,14 @@ class Router:
         for shard, start, end in groups:
             own_names, events = names[name_bounds[start] : name_bounds[end]], of_events[start:end]
             parts[shard].update(trades=rows[start:end], trade_names=own_names)
-            if self._keeps_terms:
+            if has_terms:
                 domains, places = np.unique(terms["domain"][events], return_index=True)
                 pairs = zip(domains.tolist(), events[places].tolist(), strict=True)
                 named = [(key, trades.domain.at(event)) for key, event in pairs if key]
                 parts[shard].update(terms=terms.take(events), domain_names=named)
+        if len(trades.items.data):
+            for shard, columns in item_rows.of_trades(trades, self._secret, order, groups):
+                parts[shard].update(columns)
 
     def _route_actions(self, actions: list[Action], arrivals: "_Arrivals", parts: _Parts) -> None:
         rows = arrivals.rows(layout.ACTION, np.array([action.at for action in actions]))

@@ -43,6 +43,11 @@ class BigSeller:
         rows: Array = self.track.entries["row"][: self.size]
         return rows
 
+    @property
+    def all_rows(self) -> Array:
+        """In order, whether or not they count."""
+        return self._all_rows.rows
+
     def bring(self, closed: int, view: int, closing: int = NONE) -> int:
         """Make the track right for a view. Gives the number of rows folded again."""
         facts, seller = self._facts, self._seller

@@ -97,7 +97,8 @@ def _extend(
         verdict = wide(verdicts.verdict_of(facts, rules, row, horizon))
         fold.joined += verdict < verdicts.WAITING
         fold.waiting += adding.waits(facts, rules, row, verdict, closed)
-        if rating.flags & layout.CONFLICT and horizon == layout.LAST_TICK:
+        may_share_id = layout.CONFLICT | layout.RETURNING * rules.revise
+        if rating.flags & may_share_id and horizon == layout.LAST_TICK:
             return False
         if verdict != verdicts.COUNTS:
             continue

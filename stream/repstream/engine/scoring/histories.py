@@ -101,7 +101,7 @@ def history_from(
         as_seller=as_seller,
         price=price,
         domain=domain,
-        domain_names=facts.domain_names,
+        domain_names=facts.domains.names,
         origin=facts.origins.data[rows],
         check=(passed * CHECK_PASSED + failed * CHECK_FAILED).astype(np.uint8),
         stakes=_stakes(arrays, rows, closed, view) if rules.earned else None,

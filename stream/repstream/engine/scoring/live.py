@@ -1,9 +1,12 @@
 """The live view: hidden scores from everything that has arrived, open ticks included."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from repstream.engine.counting.action_log import ActionLog
-from repstream.engine.layout import CHANGED, DIVERGED, LIVE, NONE, REFOLD, STALE
+from repstream.engine.layout import BANNED, CHANGED, DIVERGED, LIVE, NONE, REFOLD, STALE
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import open_ticks
 from repstream.engine.scoring.big_sellers import BigSellers
@@ -14,6 +17,10 @@ from repstream.engine.structures.texts import frozen
 from repstream.native.compiled import Array, Ints
 
 _PREVIEW_REACH = 4096  # how far back a returning rater's open ratings are looked for
+
+
+def live_ticks(facts: Facts, sellers: Ints, closed: int) -> Ints:
+    return np.maximum(facts.sellers.data["top"][sellers].astype(np.int64) - 1, closed)
 
 
 class LiveView:
@@ -58,10 +65,31 @@ class LiveView:
         fold_sellers(facts, self._rules, self._big, new, closed, LIVE, closing=False)
         self._rating_mark, self._trade_mark = facts.ratings.size, facts.trades.size
 
+    @contextmanager
+    def with_bans(self, users: Ints, seller: int, closed: int) -> Iterator[None]:
+        """Inside the block, this seller's live view is what a ban of these users would leave."""
+        self.refresh(closed)
+        facts, banned, traces = self._facts, BANNED << LIVE, np.uint32(DIVERGED | CHANGED)
+        users = np.unique(users[users != NONE])
+        users = users[facts.users.data["flags"][users] & banned == 0]
+        rows, flags = facts.by_rater.rows(users), facts.sellers.data["flags"]
+        rows, before = rows[facts.sellers_rated_in(rows) == seller], flags[seller] & traces
+
+        def flip() -> None:
+            facts.users.data["flags"][users] ^= banned
+            facts.flag_ratings(rows, STALE | DIVERGED)
+            self.refresh(closed)
+
+        try:
+            flip()
+            yield
+        finally:
+            flip()
+            flags[seller] = flags[seller] & ~traces | before
+
     def ticks_of(self, sellers: Ints) -> Ints:
         """The tick that each seller's live scores stand at: the last closed, or their latest."""
-        closed = NONE if self._closed is None else self._closed
-        return np.maximum(self._facts.sellers.data["top"][sellers].astype(np.int64) - 1, closed)
+        return live_ticks(self._facts, sellers, NONE if self._closed is None else self._closed)
 
     def _start_over(self, closed: int) -> tuple[Ints, Ints]:
         """After a tick has closed, work out anew what the open ticks add."""

@@ -59,8 +59,9 @@ def _restamp(
     changed = flags != rating.flags or standing.score != rating.rater_score
     rating.flags, rating.rater_score = flags, standing.score
     if rules.earned and is_on_time(rules, rating):
-        changed |= facts.stakes[row].extra != earned.extra_stake(purse)
-        facts.stakes[row].extra = earned.extra_stake(purse)
+        extra = earned.extra_stake(purse, rules.full_stake)
+        changed |= facts.stakes[row].extra != extra
+        facts.stakes[row].extra = extra
     if changed and row < folded_rows:
         seller = wide(facts.users[rating.ratee].seller)
         facts.sellers[seller].flags |= layout.STALE

@@ -35,15 +35,20 @@ def guarded_scores(folds: Array, rules: Rules, sellers: Ints, ticks: Ints, view:
 @kernel
 def earned_scores(
     folds: Folds, rules: Rules, sellers: Ints, ticks: Ints, view: int
-) -> tuple[Floats, Floats]:
-    """The same for the earned score, and its stars."""
+) -> tuple[Floats, Floats, Floats]:
+    """The same for the earned score, its stars and the weight behind them."""
     scores, stars = np.empty(len(sellers), np.float64), np.empty(len(sellers), np.float64)
+    weights = np.empty(len(sellers), np.float64)
     for at in range(len(sellers)):
         fold = folds.earned[sellers[at], view]
         score = earned.score(fold, day_of(rules, ticks[at]), rules.half_life_days)[0]
         scores[at] = score if folds.guarded[sellers[at], view].ratings else np.nan
         stars[at] = earned.stars(fold, rules.low, rules.high)
-    return scores, stars
+        idle_days = day_of(rules, ticks[at]) - fold.day
+        weights[at] = fold.day_weight * earned.fade(
+            fold.day_weight, idle_days, rules.half_life_days
+        )
+    return scores, stars, weights
 
 
 @leaf
@@ -65,8 +70,8 @@ def _follow(
 ) -> None:
     """`hidden` is the score, its denominator, and the stars on 0..1 or NaN."""
     (score, weight, stars), (key, drawn_for, tick) = hidden, draws
-    chance = 1.0
-    if not np.isnan(seller.public) and np.isnan(stars) == np.isnan(follow.stars):
+    chance, is_sound = 1.0, not seller.flags & layout.REDRAW
+    if is_sound and not np.isnan(seller.public) and np.isnan(stars) == np.isnan(follow.stars):
         gap = abs(score - seller.public)
         gap = gap if np.isnan(stars) else max(gap, abs(stars - follow.stars))
         changes = max(wide(follow.arrivals), abs(ratings - follow.ratings))
@@ -74,6 +79,7 @@ def _follow(
     if draw(key, drawn_for, tick) < chance:
         seller.public = public.redraw(score, weight, draw(key, drawn_for ^ 1, tick))
         follow.stars, follow.ratings, follow.arrivals = stars, ratings, 0
+        seller.flags &= ~layout.REDRAW
         if not np.isnan(stars):
             follow.stars = public.redraw(stars, weight, draw(key, drawn_for ^ 2, tick))
 

@@ -216,5 +216,5 @@ def _stake(facts: Arrays, rules: Rules, rows: Ints, places: Ints, purses: Floats
         sharers[places[told + at]] += is_on_time(rules, facts.ratings[rows[at]])
     for at in range(len(rows)):
         place, on_time = places[told + at], is_on_time(rules, facts.ratings[rows[at]])
-        extra = earned.extra_stake(pooled[place] / sharers[place]) if on_time else 0.0
-        facts.stakes[rows[at]].extra = extra
+        purse = pooled[place] / sharers[place] if on_time else 0.0
+        facts.stakes[rows[at]].extra = earned.extra_stake(purse, rules.full_stake)

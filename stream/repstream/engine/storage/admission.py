@@ -117,7 +117,17 @@ def _wins_tie(facts: Arrays, left: int, right: int) -> bool:
         return bool(users[a.rater].key < users[b.rater].key)
     if a.transaction != b.transaction:
         return bool(a.transaction < b.transaction)
-    return _trimmings(facts, left) < _trimmings(facts, right)
+    if _trimmings(facts, left) != _trimmings(facts, right):
+        return _trimmings(facts, left) < _trimmings(facts, right)
+    return _compare_details(facts.details, left, right) < 0
+
+
+@leaf
+def _compare_details(details: Array, left: int, right: int) -> int:
+    for at in range(details.shape[1] if len(details) else 0):
+        if details[left, at] != details[right, at]:
+            return -1 if details[left, at] < details[right, at] else 1
+    return 0
 
 
 @inlined
@@ -128,7 +138,7 @@ def _trimmings(facts: Arrays, row: int) -> tuple[int, float, int]:
 
 
 @inlined
-def _same_id(facts: Arrays, left: int, right: int) -> bool:
+def same_id(facts: Arrays, left: int, right: int) -> bool:
     a, b = facts.ratings[left], facts.ratings[right]
     alike = a.id_tag == b.id_tag and a.ratee == b.ratee and not a.flags & DEAD
     return alike and _compare_ids(facts.ratings, facts.ids, left, right) == 0
@@ -143,40 +153,53 @@ def _same_content(facts: Arrays, left: int, right: int) -> bool:
         and a.value == b.value
         and a.transaction == b.transaction
         and _trimmings(facts, left) == _trimmings(facts, right)
+        and _compare_details(facts.details, left, right) == 0
     )
 
 
 @leaf
-def _content_hash(ratings: Array, row: int) -> int:
+def content_hash(ratings: Array, row: int, revise: bool | np.bool_) -> int:
+    """Under `revise` it is the same for a rater's ratings of one id and time."""
     rating = ratings[row]
     parties = mix(wide(rating.ratee), wide(rating.rater))
-    return mix(mix(parties, rating.transaction), mix(rating.time_us, wide(rating.id_tag)))
+    deal = mix(parties, wide(0) if revise else rating.transaction)
+    return mix(deal, mix(rating.time_us, wide(rating.id_tag)))
 
 
 @inlined
-def _file_id(facts: Arrays, row: int) -> int:
+def find_holder(facts: Arrays, row: int) -> tuple[int, int, int]:
+    """The hash, slot and row of the earliest rating under this one's id."""
+    ratings, index = facts.ratings, facts.id_index
+    hashed = mix(wide(ratings[row].ratee), wide(ratings[row].id_tag))
+    slot, holder = first_probe(index, hashed)
+    while holder != NONE and not (
+        same_id(facts, holder, row) and not ratings[holder].flags & OUTRANKED
+    ):
+        slot, holder = probe(index, hashed, slot)
+    return hashed, slot, holder
+
+
+@inlined
+def _file_id(facts: Arrays, row: int, revise: bool) -> int:
     """Index a rating by its id, unless it repeats an earlier row: then return that row.
 
     The earliest rating under an id holds the id's slot. The others are filed by their content,
     so that a producer stuck on one id cannot make the probes grow long.
     """
     ratings, index = facts.ratings, facts.id_index
-    hashed = mix(wide(ratings[row].ratee), wide(ratings[row].id_tag))
-    slot, holder = first_probe(index, hashed)
-    while holder != NONE and not (
-        _same_id(facts, holder, row) and not ratings[holder].flags & OUTRANKED
-    ):
-        slot, holder = probe(index, hashed, slot)
+    hashed, slot, holder = find_holder(facts, row)
     if holder == NONE:
         put(index, slot, hashed, row)
         return row
     if _same_content(facts, holder, row):
         return holder
-    content = _content_hash(ratings, row)
+    content, is_edit = content_hash(ratings, row, revise), revise and _is_edit(ratings, holder, row)
     other_slot, other = first_probe(index, content)
     while other != NONE:
-        if _same_id(facts, other, row) and _same_content(facts, other, row):
-            return other
+        if same_id(facts, other, row):
+            if _same_content(facts, other, row):
+                return other
+            is_edit &= ratings[other].time_us != ratings[row].time_us
         other_slot, other = probe(index, content, other_slot)
     loser = row
     # A rating rejected for its id has no claim to it, even once the earlier one is erased.
@@ -184,11 +207,21 @@ def _file_id(facts: Arrays, row: int) -> int:
     if not ratings[row].flags & REUSED and (earlier or ratings[holder].flags & REUSED):
         put(index, slot, hashed, row)
         loser = holder
-    ratings[row].flags |= CONFLICT
-    ratings[holder].flags |= CONFLICT
+    if not is_edit:
+        for rating in (ratings[row], ratings[holder]):
+            rating.flags |= CONFLICT
+            facts.users[rating.rater].flags |= layout.IN_CONFLICT * revise
     ratings[loser].flags |= OUTRANKED
-    insert(index, _content_hash(ratings, loser), loser)
+    insert(index, content_hash(ratings, loser, revise), loser)
     return row
+
+
+@leaf
+def _is_edit(ratings: Array, holder: int, row: int) -> bool:
+    """A plain edit is a later rating of the same trade, and needs none of a conflict's work."""
+    a, b = ratings[holder], ratings[row]
+    alike = a.rater == b.rater and a.transaction == b.transaction and a.time_us != b.time_us
+    return bool(alike and not (a.flags | b.flags) & (CONFLICT | REUSED))
 
 
 @inlined
@@ -205,8 +238,10 @@ def admit_ratings(
     texts: Bytes,
     distrust: Floats,
     marks: Bytes,
+    details: Array,
     source: int,
     stand_alone: bool,
+    revise: bool,
 ) -> Ints:
     """Store the ratings whose tick is not NONE. Gives the row of each that is news, else NONE.
 
@@ -240,10 +275,12 @@ def admit_ratings(
             facts.distrust[row] = distrust[at]
         if len(marks):
             facts.marks[row] = marks[at]
+        for word in range(details.shape[1] if len(details) else 0):
+            facts.details[row, word] = details[at, word]
         rating.id_at, rating.id_size = facts.sizes[IDS], arrival.id_size
         rating.source = (source << layout.POSITION_BITS) | arrival.position
         copy_bytes(texts, id_at, wide(arrival.id_size), facts.ids, facts.sizes[IDS])
-        first = _file_id(facts, row)
+        first = _file_id(facts, row, revise)
         if first == row:
             facts.sizes[RATINGS] += 1
             facts.sizes[IDS] += arrival.id_size
@@ -277,11 +314,11 @@ def index_users(facts: Arrays) -> None:
 
 
 @kernel
-def index_ratings(facts: Arrays) -> None:
+def index_ratings(facts: Arrays, revise: bool) -> None:
     for row in range(facts.sizes[RATINGS]):
         soon = facts.ratings[min(row + AHEAD, facts.sizes[RATINGS] - 1)]
         _expect_rating(facts, wide(soon.ratee), wide(soon.rater), wide(soon.id_tag))
         if not facts.ratings[row].flags & DEAD:
             facts.ratings[row].flags &= ~OUTRANKED
-            _file_id(facts, row)
+            _file_id(facts, row, revise)
             file_pair(facts, row)

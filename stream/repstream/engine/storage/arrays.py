@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from repstream.native.compiled import Array, Bytes, Floats, Ints
 
-USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS = range(8)  # places in `Arrays.sizes`
+# Places in `Arrays.sizes`.
+USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS, BASKET_ITEMS = range(9)
 
 
 class Arrays(NamedTuple):
@@ -18,12 +19,15 @@ class Arrays(NamedTuple):
     ids: Bytes
     lists: Array
     deals: Array  # as `first_of_deal` gives them
+    basket_items: Array
     origins: Array
     terms: Array  # empty unless prices and domains are kept
     groups: Array  # by user and view: the label of their linked accounts, or 0
     marks: Bytes  # by rating
     distrust: Floats  # by rating: 1 - trust. This and the next are empty unless `earned` is on
     stakes: Array
+    details: Array  # by rating; empty without items and aspects
+    baskets: Array  # by trade; empty without summaries
     upkeep: Array  # by seller
     user_index: Array
     id_index: Array

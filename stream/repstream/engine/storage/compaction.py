@@ -47,6 +47,8 @@ def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Number
     last[:] = numbers.ratings[np.minimum(last, len(ratings))]
     _pack_texts(facts.names, facts.users.rows, "name")
     _pack_texts(facts.ids, facts.ratings.rows, "id")
+    if facts.basket_items.size:
+        facts.basket_items.replace(_basket_items(facts.baskets.rows, facts.basket_items.rows))
     sellers = facts.sellers.rows
     sellers["flags"] &= ~np.uint32(layout.TRACKED)
     facts.lists.replace(_lists(facts.users.rows, facts.ratings.rows, sellers))
@@ -75,3 +77,16 @@ def _lists(users: Array, ratings: Array, sellers: Array) -> Array:
         size, seller.newest = lists.append(made, size, wide(seller.newest), row)
         seller.rows += 1
     return made[:size]
+
+
+@kernel
+def _basket_items(baskets: Array, tags: Array) -> Array:
+    kept, size = np.empty(len(tags), np.int32), 0
+    for row in range(len(baskets)):
+        place = wide(baskets[row, layout.ITEMS]) - 1
+        if place != NONE:
+            baskets[row, layout.ITEMS] = size + 1
+        while place != NONE:
+            kept[size], size = tags[place], size + 1
+            place = place + 1 if tags[place] >= 0 else NONE
+    return kept[:size]

@@ -1,6 +1,7 @@
 """Everything that has arrived at a shard, in tables. Scores are a function of these."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.routing.messages import Batch
-from repstream.engine.rules import Rules
+from repstream.engine.rules import Rules, keeps_terms
 from repstream.engine.storage import admission, pairs, redo
 from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.catalogue import Catalogue, Domains
 from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
 from repstream.engine.structures.lists import BLOCK
@@ -20,10 +22,13 @@ from repstream.engine.structures.texts import frozen, strings
 from repstream.errors import RepstreamError
 from repstream.native.compiled import Array, Bools, Ints, Keys
 from repstream.scores import earned, public
+from repstream.settings import Settings
 
 _MAX_TEXT_BYTES = 2**32 - 1
+_MAX_TAGS = 2**31 - 2
 _MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
 _ROOMY_SLOTS = 2**19
+_NEVER_SHOWN = layout.REJECTED | layout.DEAD
 
 
 class Folds(NamedTuple):
@@ -38,7 +43,9 @@ class Folds(NamedTuple):
 class Facts:
     """A shard's users, sellers, ratings and trades, with their indexes."""
 
-    def __init__(self, rules: Rules, keeps_terms: bool, keeps_all: bool) -> None:
+    def __init__(self, rules: Rules, settings: Settings) -> None:
+        self.keeps_terms, keeps_all = keeps_terms(settings), not settings.history_us
+        self._revise = rules.revise
         self.users = Table(layout.USER)
         self.sellers = Table(layout.SELLER)
         self.ratings = Table(layout.RATING)
@@ -60,6 +67,10 @@ class Facts:
         self.bases = Table(layout.FOLD)  # with `history`: the folds of the ratings that have left
         self.earned_bases = Table(earned.STATE)
         self.active_days = Table(np.uint32)  # and the day of each user's latest event
+        self.details = Table((np.int64, (1 + len(settings.aspects),)))
+        self.baskets = Table((np.int32, 2))
+        self.basket_items = Table(np.int32)
+        self.catalogue, self.domains = Catalogue(), Domains()
         self.summaries: dict[int, dict[str, Any]] = {}  # the same for optional methods, by seller
         self._upkeep = Table(layout.UPKEEP)
         self.beside = [  # tables with a row for each row of another; the rest stay empty
@@ -69,7 +80,9 @@ class Facts:
                 (self.marks, self.ratings, True),
                 (self.groups, self.users, True),
                 (self._upkeep, self.sellers, True),
-                (self.terms, self.trades, keeps_terms),
+                (self.terms, self.trades, self.keeps_terms),
+                (self.baskets, self.trades, settings.has_summaries),
+                (self.details, self.ratings, settings.items or bool(settings.aspects)),
                 (self.distrust, self.ratings, rules.earned),
                 (self.stakes, self.ratings, rules.earned),
                 (self.savings, self.users, rules.earned),
@@ -81,12 +94,11 @@ class Facts:
         self._of_sellers += [self.earned_folds] * rules.earned
         self._of_sellers += [self.follows] * (rules.public_rule == public.FOLLOW)
         self._of_sellers += [] if keeps_all else [self.bases, *[self.earned_bases] * rules.earned]
-        self.domain_names: dict[int, str] = {}
-        self.keeps_terms = keeps_terms
+        self._keeps_baskets = settings.has_summaries
         texts = self.names, self.ids
         self._deals = Table((np.int32, 2))
         rows = self.users, self.sellers, self.ratings, self.trades
-        self._counted = *rows, *texts, self.lists, self._deals
+        self._counted = *rows, *texts, self.lists, self._deals, self.basket_items
         self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade", "deal")}
         self._branches = _new_branches(self._indexes["trade"])
         self.arrays = self._arrays()
@@ -99,7 +111,8 @@ class Facts:
     def tables(self) -> dict[str, Table]:
         """Those that a checkpoint holds."""
         stored = {name: each for name, each in vars(self).items() if not name.startswith("_")}
-        return {name: table for name, table in stored.items() if isinstance(table, Table)}
+        own = {name: table for name, table in stored.items() if isinstance(table, Table)}
+        return own | self.catalogue.tables()
 
     @property
     def all_folds(self) -> Folds:
@@ -118,21 +131,31 @@ class Facts:
     ) -> tuple[Ints, Ints]:
         """The row of each rating and trade that is news, or NONE. See `admit_ratings`."""
         ratings, trades = len(batch.ratings), len(batch.trades)
-        self._reserve(ratings, trades, len(batch.rating_texts) + len(batch.trade_names))
-        self.domain_names.update(batch.domain_names)
+        text_bytes = len(batch.rating_texts) + len(batch.trade_names)
+        self._reserve(ratings, trades, text_bytes, len(batch.basket_items))
+        self.domains.learn(batch.domain_names)
+        if len(batch.variants):
+            self.catalogue.admit(batch.variants, batch.variant_names)
         texts, names = frozen(batch.rating_texts), frozen(batch.trade_names)
-        optional = frozen(batch.distrust), frozen(batch.marks)
+        details = batch.details.reshape(-1, self.details.data.shape[1])
+        optional = frozen(batch.distrust), frozen(batch.marks), frozen(details)
+        how = source, stand_alone, self._revise
         rating_rows = admission.admit_ratings(
-            self.arrays, frozen(batch.ratings), ticks[0], texts, *optional, source, stand_alone
+            self.arrays, frozen(batch.ratings), ticks[0], texts, *optional, *how
         )
+        terms = frozen(batch.terms if self.keeps_terms else batch.terms[:0])
+        domains = np.empty(0, np.int64)
+        if self._keeps_baskets and len(batch.terms):
+            domains = self.domains.numbers(batch.terms["domain"])
+        baskets = domains, frozen(batch.basket_sizes), frozen(batch.basket_items)
         trade_rows = admit_trades(
-            self.arrays, frozen(batch.trades), ticks[1], names, frozen(batch.terms)
+            self.arrays, frozen(batch.trades), ticks[1], names, terms, baskets
         )
         # A repeat is written into the spare row before it is recognised.
         self._take_sizes()
         self.ratings.data[self.ratings.size] = 0
-        for table in (self.origins, self.marks, self.distrust):
-            if table.data[table.size]:
+        for table in (self.origins, self.marks, self.distrust, self.details):
+            if table.data[table.size].any():
                 table.data[table.size] = 0
         self.ids.data[self.ids.size : self.ids.size + 256] = 0
         return rating_rows, trade_rows
@@ -170,15 +193,23 @@ class Facts:
         for view, flag in ((layout.CLOSED, layout.REFOLD), (layout.LIVE, layout.STALE)):
             if flags & flag:
                 self._upkeep.data["redo_us"][sellers, view] = layout.NONE
+                self._upkeep.data["recheck_us"][sellers, view:] = layout.NONE
 
     def flag_ratings(self, rows: Array, flags: int) -> None:
         """As `flag_sellers`, where only these ratings have changed."""
         if len(rows):
             redo.flag_ratings(self.arrays, np.array(rows, np.int64), flags)
 
+    def flag_taken_out(self, rows: Array, closed: int) -> None:
+        """These ratings are fakes, or erased. A public score must not go on showing them."""
+        if self.follows.size and len(rows):
+            ratings = self.ratings.data.take(rows)
+            shown = (ratings["tick"] <= closed) & (ratings["flags"] & _NEVER_SHOWN == 0)
+            self.sellers.data["flags"][self.sellers_of(ratings["ratee"][shown])] |= layout.REDRAW
+
     def forget_order(self, sellers: Array) -> None:
         """Some of their rows have been blanked, and so are out of place in their lists."""
-        self._upkeep.data[sellers] = ((layout.NONE, layout.NONE), 0)
+        self._upkeep.data[sellers] = (layout.NONE, layout.NONE, 0)
 
     def user_names(self, users: Array) -> list[str]:
         table = self.users.data
@@ -195,9 +226,10 @@ class Facts:
         self, *, force: Container[str] = (), users: int = 0, ratings: int = 0, trades: int = 0
     ) -> None:
         """Make room in the indexes for this many more rows, and rebuild those in `force`."""
-        needs = (
+        index_ratings = partial(admission.index_ratings, revise=self._revise)
+        needs: tuple[tuple[str, tuple[str, ...], int, Callable[[Arrays], None]], ...] = (
             ("users", ("user",), self.users.size + users, admission.index_users),
-            ("ratings", ("id", "pair"), self.ratings.size + ratings, admission.index_ratings),
+            ("ratings", ("id", "pair"), self.ratings.size + ratings, index_ratings),
             ("trades", ("trade",), self.trades.size + trades, index_trades),
         )
         for table, names, entries, fill in needs:
@@ -222,14 +254,16 @@ class Facts:
         pairs.index_deals(self.arrays)
         self._take_sizes()
 
-    def _reserve(self, ratings: int, trades: int, text_bytes: int) -> None:
+    def _reserve(self, ratings: int, trades: int, text_bytes: int, tags: int) -> None:
+        if self.basket_items.size + tags > _MAX_TAGS:
+            raise _full(f"{_MAX_TAGS:,} items of transactions")
         if max(self.names.size, self.ids.size) + text_bytes > _MAX_TEXT_BYTES:
             raise _full("4 GB of ids")
         if self.sellers.size + ratings + trades > _MAX_SELLERS:
             raise _full(f"{_MAX_SELLERS:,} sellers")
         events = ratings + trades
         extras = 2 * events, events, ratings + 1, trades, text_bytes, text_bytes, BLOCK * ratings
-        self._make_room(dict(zip(self._counted, (*extras, 2 * ratings), strict=True)))
+        self._make_room(dict(zip(self._counted, (*extras, 2 * ratings, tags), strict=True)))
         self.reindex(users=2 * events, ratings=ratings, trades=trades)
 
     def _make_room(self, extras: dict[Table, int]) -> None:
@@ -254,7 +288,8 @@ class Facts:
         tables = [table.data for table in self._counted]
         used = [table for table, _ in self.beside]
         beside = self.origins, self.terms, self.groups, self.marks, self.distrust, self.stakes
-        tables += [table.data if table in used else table.data[:0] for table in beside]
+        for table in (*beside, self.details, self.baskets):
+            tables.append(table.data if table in used else table.data[:0])
         indexes = [*self._indexes.values(), self._branches]
         sizes = np.array([table.size for table in self._counted], np.int64)
         return Arrays._make([*tables, self._upkeep.data, *indexes, sizes])

@@ -9,9 +9,9 @@ root the sale that counts in each view, where that is known.
 import numpy as np
 
 from repstream.engine import layout
-from repstream.engine.layout import DEAD, ERASING, LIVE, NONE, SALE, VERSIONED
+from repstream.engine.layout import DEAD, DOMAIN, ERASING, ITEMS, LIVE, NONE, SALE, VERSIONED
 from repstream.engine.storage.admission import intern_parties, mention, name_user, seller_of
-from repstream.engine.storage.arrays import TRADES, Arrays
+from repstream.engine.storage.arrays import BASKET_ITEMS, TRADES, Arrays
 from repstream.engine.structures.index import expect, first_probe, mix, probe, put, wide
 from repstream.native.compiled import Array, Bytes, Ints, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
@@ -63,7 +63,45 @@ def _compare(facts: Arrays, left: int, right: int) -> int:
             return -1 if mine.price < theirs.price else 1
         if mine.domain != theirs.domain:
             return -1 if mine.domain < theirs.domain else 1
-    return 0
+    return _compare_baskets(facts.baskets, facts.basket_items, left, right)
+
+
+@leaf
+def _compare_baskets(baskets: Array, tags: Array, left: int, right: int) -> int:
+    if not len(baskets):
+        return 0
+    if baskets[left, DOMAIN] != baskets[right, DOMAIN]:
+        return wide(baskets[left, DOMAIN]) - wide(baskets[right, DOMAIN])
+    mine, theirs = wide(baskets[left, ITEMS]) - 1, wide(baskets[right, ITEMS]) - 1
+    if NONE in (mine, theirs):
+        return mine - theirs
+    while tags[mine] == tags[theirs] and tags[mine] >= 0:
+        mine, theirs = mine + 1, theirs + 1
+    return wide(tags[mine]) - wide(tags[theirs])
+
+
+@inlined
+def allows_item(facts: Arrays, trade: int, rating: int) -> bool:
+    """Unless the rating names an item, and the trade lists only others."""
+    if not facts.sizes[BASKET_ITEMS] or not facts.baskets[trade, ITEMS]:
+        return True
+    tags, place = facts.basket_items, wide(facts.baskets[trade, ITEMS]) - 1
+    tag = (facts.details[rating, 0] >> layout.TAG_SHIFT) & layout.TAG_MASK
+    while 0 <= tags[place] < tag:
+        place += 1
+    return bool(tags[place] & layout.TAG_MASK == tag or facts.details[rating, 0] == 0)
+
+
+@inlined
+def _fill_basket(facts: Arrays, row: int, domain: int, tags: Array) -> None:
+    """Its tags go after the last ones, where they stay only if the trade is news."""
+    start = facts.sizes[BASKET_ITEMS]
+    for at in range(len(tags)):
+        facts.basket_items[start + at] = tags[at]
+    place = start + 1 if len(tags) else 0
+    # A table that is never written takes no memory.
+    if facts.baskets[row, DOMAIN] != domain or facts.baskets[row, ITEMS] != place:
+        facts.baskets[row, DOMAIN], facts.baskets[row, ITEMS] = domain, place
 
 
 @inlined
@@ -186,14 +224,22 @@ def is_first_sale(facts: Arrays, row: int, view: int) -> bool:
 
 
 @kernel
-def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, terms: Array) -> Ints:
+def admit_trades(
+    facts: Arrays,
+    arrivals: Array,
+    ticks: Ints,
+    names: Bytes,
+    terms: Array,
+    baskets: tuple[Ints, Array, Array],
+) -> Ints:
     """As `admit_ratings`. One id at several times is one trade, and any time serves a rating."""
     rows, end = np.full(len(arrivals), NONE, np.int64), 0
     users = intern_parties(facts, arrivals["owner"], arrivals["other"], ticks)
-    taken = 0
+    (domains, basket_sizes, tags), taken, tags_end = baskets, 0, 0
     for at in range(len(arrivals)):
         arrival, name_at = arrivals[at], end
-        end += arrival.name_size
+        end, tags_at = end + arrival.name_size, tags_end
+        tags_end += wide(basket_sizes[at]) if len(basket_sizes) else 0
         if ticks[at] == NONE:
             continue
         owner, other, soon = users[taken], users[taken + 1], taken + 2 * AHEAD
@@ -207,11 +253,15 @@ def admit_trades(facts: Arrays, arrivals: Array, ticks: Ints, names: Bytes, term
         trade.time_us, trade.flags = arrival.time_us, SALE if sale else 0
         if len(terms):
             facts.terms[spare].price, facts.terms[spare].domain = terms[at].price, terms[at].domain
+        if len(facts.baskets):
+            domain = domains[at] if len(domains) else 0
+            _fill_basket(facts, spare, domain, tags[tags_at:tags_end])
         # Until it has its tick, it is behind every sale that is known.
         trade.tick = layout.LAST_TICK
         row, root = _file(facts, spare)
         if row == spare:
             facts.sizes[TRADES] += 1
+            facts.sizes[BASKET_ITEMS] += tags_end - tags_at
             if sale:
                 name_user(facts, owner, names, name_at, wide(arrival.name_size))
                 first = _first_sale(facts, root, wide(LIVE)) if trade.flags & VERSIONED else row
