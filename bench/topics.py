@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 
 from bench.figures import BenchError
 from bench.workload import DAY_S, Workload
-from repstream.events.records import TOPIC_OF_TYPE
+from repstream.events.types import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.times import SECOND
 from repstream.transport.kafka.cluster import administration

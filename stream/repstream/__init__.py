@@ -1,4 +1,4 @@
-"""A streaming reputation processor: ratings into Kafka, scores out of Redis."""
+"""repstream keeps sellers' reputations: ratings go into Kafka, and scores come out of Redis."""
 
 from typing import TYPE_CHECKING
 

@@ -11,7 +11,7 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from repstream.events.records import INPUT_TOPICS
+from repstream.events.types import INPUT_TOPICS
 from repstream.settings import Settings
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import ShardStatus

@@ -7,9 +7,10 @@ from contextlib import ExitStack
 
 import orjson
 
-from repstream.local.kafka import KafkaCluster, KafkaServer
+from repstream.local.kafka import KafkaServer
 from tests.chaos.faults import SESSION_TIMEOUT_S
 from tests.chaos.traffic import Traffic
+from tests.support.kafka_cluster import KafkaCluster
 from tests.support.redis_setups import BehindOneAddress
 from tests.support.system import System
 

@@ -6,7 +6,7 @@ import threading
 import orjson
 from confluent_kafka import Producer
 
-from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE
+from repstream.events.types import INPUT_TOPICS, TOPIC_OF_TYPE
 from tests.support.servers import wait_for
 
 START = 1_500_000_000

@@ -5,7 +5,8 @@ import pytest
 
 from repstream.config import make_settings
 from repstream.errors import UsageError
-from repstream.events.records import INPUT_TOPICS, Records, Source
+from repstream.events.records import Records, Source
+from repstream.events.types import INPUT_TOPICS
 from repstream.files import REJECTED_TIME, merge, sorted_records
 from repstream.files.formats.dump import DumpWriter
 from repstream.times import SECOND

@@ -10,8 +10,8 @@ from repstream.bridge.base.plan import load_plan
 from repstream.bridge.running.output import encode
 from repstream.bridge.translation.translator import translators
 from repstream.config import make_settings
-from repstream.events.records import INPUT_TOPICS
 from repstream.events.rejections import Rejection
+from repstream.events.types import INPUT_TOPICS
 from tests.support.events import MARCH_1
 
 REVIEWS = """

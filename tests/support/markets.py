@@ -7,7 +7,8 @@ from dataclasses import replace
 import orjson
 
 from repstream.config import make_settings
-from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE, Records, Source
+from repstream.events.records import Records, Source
+from repstream.events.types import INPUT_TOPICS, TOPIC_OF_TYPE
 from repstream.replay import Replay
 from repstream.scores.public import RULES
 

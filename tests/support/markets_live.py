@@ -8,7 +8,7 @@ from repstream.engine.queries.report import Report
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
-from repstream.events.records import INPUT_TOPICS, TOPIC_OF_TYPE
+from repstream.events.types import INPUT_TOPICS, TOPIC_OF_TYPE
 from tests.support.markets import NOW_US, records_of, time_of, topic_of
 
 

@@ -13,7 +13,7 @@ import redis
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from repstream.events.records import TOPIC_OF_TYPE
+from repstream.events.types import TOPIC_OF_TYPE
 from repstream.settings import Settings
 from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.warm_up import warm_up

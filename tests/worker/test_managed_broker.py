@@ -10,12 +10,13 @@ import pytest
 from repstream.client import Client
 from repstream.errors import UsageError
 from repstream.local import jars
-from repstream.local.kafka import KafkaCluster, KafkaServer
+from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
 from repstream.transport.kafka import checks
 from repstream.transport.kafka.topics import topics
 from tests.support.admin import Admin, on_cluster
 from tests.support.events import DAY, MARCH_1, rated
+from tests.support.kafka_cluster import KafkaCluster
 from tests.support.servers import require_program, wait_for
 from tests.support.system import System
 

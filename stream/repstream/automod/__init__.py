@@ -1,1 +1,1 @@
-"""Holds the ratings that `insight.review.screening` finds, in a file or in a running system."""
+"""Automod holds the ratings that `insight.review.screening` finds, in a file or a live system."""

@@ -1,7 +1,4 @@
-"""The commands. Each module has `configure(parser)` and `run(args)`.
-
-It may import everything.
-"""
+"""Each command is a module with `configure(parser)` and `run(args)`."""
 
 import logging
 

@@ -1,7 +1,4 @@
-"""Publish events and read scores from Python. docs/reading-scores.md has examples.
-
-It may import `transport`, `insight` and what lies below them, but never `worker`.
-"""
+"""The clients publish events and read scores. docs/reading-scores.md has examples."""
 
 from repstream.client.asynchronous import AsyncClient
 from repstream.client.blocking import Client

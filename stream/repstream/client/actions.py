@@ -1,19 +1,25 @@
-"""Builds moderation events."""
+"""Builds moderation events, and tells which events a worker would reject on sight."""
 
 import re
 import time
 import uuid
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
+from itertools import islice
 from typing import Any
 
-from repstream.client.checking import refusals
+import orjson
+
 from repstream.errors import UsageError
+from repstream.events.decode import decode
+from repstream.events.records import Records, Source
+from repstream.events.rejections import Reason
 from repstream.settings import Settings
-from repstream.shapes import Time
+from repstream.shapes import Refusal, Time
 from repstream.times import checked_time, format_time, parse_duration, parse_time
 
 MAX_NOTE = 500
+_EVENTS_PER_STEP = 10_000
 
 
 def until_of(until: Time | timedelta, start_us: int | None = None) -> str:
@@ -29,15 +35,10 @@ def until_of(until: Time | timedelta, start_us: int | None = None) -> str:
         raise UsageError(f"`until` {error}") from None
 
 
-def action(kind: str, time_us: int | None = None, **fields: object) -> dict[str, Any]:
-    """Dated now by default. Raises UsageError for one that a worker would reject."""
-    return actions([(kind, time_us, fields)])[0]
-
-
 def actions(
     wanted: Iterable[tuple[str, int | None, Mapping[str, object]]], **shared: object
 ) -> list[dict[str, Any]]:
-    """The same for many, each with its type, its time and its own fields."""
+    """Each has its type, its time or None for now, and its own fields. Raises UsageError."""
     now_us = time.time_ns() // 1000
     events = [
         {
@@ -57,3 +58,24 @@ def actions(
             f"cannot send this {events[refusal['index']]['type']}: {refusal['message']}"
         )
     return events
+
+
+def refusals(events: Iterable[object], settings: Settings) -> list[Refusal]:
+    found: list[Refusal] = []
+    numbered = enumerate(events)
+    while step := list(islice(numbered, _EVENTS_PER_STEP)):
+        values = {}
+        for index, event in step:
+            try:
+                plain = dict(event) if isinstance(event, Mapping) else event
+                values[index] = orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY)
+            except TypeError as error:
+                found.append(
+                    Refusal(index=index, reason=Reason.MALFORMED.value, message=str(error))
+                )
+        records = Records(Source(""), list(values.values()), list(values))
+        found += [
+            Refusal(index=each.position, reason=each.reason.value, message=each.message)
+            for each in decode(records, settings, time.time_ns() // 1000).rejections
+        ]
+    return sorted(found, key=lambda refusal: refusal["index"])

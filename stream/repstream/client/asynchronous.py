@@ -74,7 +74,7 @@ class AsyncClient(Insight):
 
         The workers' settings hold where Redis shows them, and otherwise this client's.
         """
-        from repstream.client.checking import refusals
+        from repstream.client.actions import refusals
 
         settings = self._settings
         with contextlib.suppress(RepstreamError):
@@ -115,7 +115,7 @@ class AsyncClient(Insight):
         self, sellers: Iterable[Id], *, viewer: Id | None = None, methods: Iterable[str]
     ) -> dict[str, dict[str, Any] | None]:
         """What methods such as `histos` add to each seller's hidden scores. A worker must run."""
-        from repstream.client.viewer import viewer_scores  # other readers need not load NumPy
+        from repstream.client.review import viewer_scores  # other readers need not load NumPy
 
         return await viewer_scores(self._asker, self._settings, sellers, viewer, methods)
 
@@ -235,9 +235,9 @@ class AsyncClient(Insight):
         await self._moderate("erase", user=user, reason=reason, by=by)
 
     async def _moderate(self, kind: str, **fields: Id | None) -> None:
-        from repstream.client.actions import action
+        from repstream.client.actions import actions
 
-        await self.publish([action(kind, None, **fields)])
+        await self.publish(actions([(kind, None, fields)]))
 
     async def _system(self) -> dict[str, Any]:
         with talking_to_redis(self._settings):

@@ -1,4 +1,1 @@
-"""The HTTP API and the page that operators work in. docs/console.md describes both.
-
-It may import everything but `cli` and `worker`.
-"""
+"""The console serves the HTTP API and the operators' page. docs/console.md describes both."""

@@ -7,7 +7,7 @@ import orjson
 from pydantic import BaseModel, Field
 
 from repstream.console.shapes import MAX_PAGE
-from repstream.events.fields import MAX_ID_BYTES
+from repstream.shapes import MAX_ID_BYTES
 
 MAX_START = 5000  # each shard sends every row up to the page's end
 

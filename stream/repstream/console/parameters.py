@@ -8,7 +8,7 @@ from fastapi import Depends, Path, Query, Request
 from repstream.console.backend import Backend
 from repstream.console.shapes import MAX_PAGE, Id
 from repstream.errors import UsageError
-from repstream.events.fields import MAX_ID_BYTES
+from repstream.shapes import MAX_ID_BYTES
 
 Count = Annotated[int, Query(ge=1, le=MAX_PAGE, description="How many to give.")]
 Start = Annotated[int, Query(ge=0, le=2**31 - 1, description="How many to skip.")]

@@ -1,4 +1,1 @@
-"""The vocabulary: records as they arrive, decoded events and reasons for rejection.
-
-It may import `settings`, `shapes` and `native`.
-"""
+"""The decoder turns records, as they arrive, into columns of events or into rejections."""

@@ -15,9 +15,7 @@ import numpy as np
 from repstream.events.columns import Texts, no_texts, pack_texts
 from repstream.events.rejections import Reason
 from repstream.native.compiled import Floats, Ints
-from repstream.shapes import MAX_ID_BYTES as MAX_ID_BYTES
-from repstream.shapes import MAX_ITEMS
-from repstream.shapes import MAX_PRICE as MAX_PRICE
+from repstream.shapes import MAX_ID_BYTES, MAX_ITEMS, MAX_PRICE
 from repstream.times import LAST_TIME_US, MILLISECONDS_FROM, parse_time
 
 Faults = dict[int, tuple[Reason, str]]

@@ -7,10 +7,6 @@ from typing import Any
 import numpy as np
 
 from repstream.events.packed import Packed
-from repstream.events.types import INPUT_TOPICS as INPUT_TOPICS
-from repstream.events.types import MODERATION as MODERATION
-from repstream.events.types import RATINGS as RATINGS
-from repstream.events.types import TOPIC_OF_TYPE as TOPIC_OF_TYPE
 from repstream.native.compiled import Ints
 
 

@@ -1,6 +1,6 @@
-"""Records, typed topics and tables for a Faust app of your own. docs/faust.md has an example.
+"""A Faust app of your own gets Records, typed topics and tables here. See docs/faust.md.
 
-It imports no engine, and changes nothing in Faust.
+This package imports no engine, and changes nothing in Faust.
 """
 
 from typing import TYPE_CHECKING, Any

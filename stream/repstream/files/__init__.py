@@ -1,7 +1,4 @@
-"""Reads what people export, and hands it on as events. Only the decoder judges events.
-
-It may import `config` and what lies below it.
-"""
+"""The reader turns what people export into events. Only the decoder judges those."""
 
 from repstream.files.base.options import ReadOptions
 from repstream.files.base.tally import RowCounts, RowTally

@@ -11,8 +11,9 @@ import orjson
 
 from repstream.events.columns import Decoded, EventKind
 from repstream.events.decode import decode
-from repstream.events.records import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE, Records
+from repstream.events.records import Records
 from repstream.events.rejections import Rejection
+from repstream.events.types import INPUT_TOPICS, RATINGS, TOPIC_OF_TYPE
 from repstream.files.base.options import (
     CHUNK_BYTES,
     CHUNK_EVENTS,

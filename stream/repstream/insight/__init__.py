@@ -1,4 +1,1 @@
-"""Says why a seller's scores are what they are. Pure: ledgers in, JSON-ready dicts out.
-
-It may import `replay` and what lies below it.
-"""
+"""These modules say why a seller's scores are what they are. They are pure."""

@@ -11,7 +11,7 @@ import orjson
 
 from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.events.fields import MAX_ID_BYTES
+from repstream.insight.requests import checked_id
 from repstream.native.compiled import Floats, Keys
 from repstream.scores.graph import (
     MOST_RETURNED,
@@ -39,12 +39,12 @@ class Viewpoint:
         for method in self._methods:
             if method.needs_viewer and not viewer:
                 raise UsageError(f"{method.name} scores from one user's side, so it needs a viewer")
-        self._viewer, self._settings = _as_id(viewer or ""), settings
+        self._viewer, self._settings = checked_id(viewer, "a viewer") if viewer else "", settings
 
     def fields(self, seller: str, ask: Ask) -> dict[str, Any] | None:
         """What the methods add to the seller's `hidden`, or None for an unknown seller."""
         graph = ShardedGraph(ask)
-        meeting = graph.meet(self._viewer, _as_id(seller))
+        meeting = graph.meet(self._viewer, seller and checked_id(seller, "a seller"))
         if meeting is None:
             return None
         parts = [method.score(meeting, graph, self._settings) for method in self._methods]
@@ -108,12 +108,3 @@ def _method(name: str) -> ViewerMethod:
     if name in BUILT_IN or name in methods():
         raise UsageError(f"{name} is not worked out on request; the setting scores={name} adds it")
     raise UsageError(f"unknown method {name!r}{suggestion(name, viewer_methods())}")
-
-
-def _as_id(name: str) -> str:
-    if (
-        len(name.encode(errors="replace")) > MAX_ID_BYTES
-        or name.encode(errors="replace").decode() != name
-    ):
-        raise UsageError(f"an id is UTF-8 text of up to {MAX_ID_BYTES} bytes")
-    return name

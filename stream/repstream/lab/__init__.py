@@ -1,4 +1,1 @@
-"""Simulated marketplaces, attacks on them, and measurements of the scores.
-
-It may import `client` and what lies below it.
-"""
+"""The lab simulates marketplaces, attacks them, and measures the scores."""

@@ -1,4 +1,1 @@
-"""Real Kafka and Redis servers on loopback, and the supervisor behind `repstream up`.
-
-It may import `client` and what lies below it.
-"""
+"""`repstream up` runs and supervises real Kafka and Redis servers on loopback with these."""

@@ -1,4 +1,4 @@
-"""Apache Kafka on loopback: one node, or a cluster."""
+"""Runs a node of Apache Kafka on loopback."""
 
 import base64
 import os
@@ -7,7 +7,6 @@ import struct
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
 
 from repstream.local import binaries, jars
 from repstream.local.ports import HOST, free_port
@@ -72,8 +71,8 @@ class KafkaServer(Server):
         self.properties = dict(properties or {})
         self.node_id = 1
         self.controller_port = free_port()
-        self._quorum: Sequence[KafkaServer] = [self]
-        self._cluster_id = base64.b32encode(uuid.uuid4().bytes).decode()[:21] + "A"
+        self.quorum: Sequence[KafkaServer] = [self]  # the nodes of its cluster
+        self.cluster_id = base64.b32encode(uuid.uuid4().bytes).decode()[:21] + "A"
         self._listeners = {"PLAINTEXT": self.port, **(listeners or {})}
         self._format_arguments = format_arguments
         self._java = [str(binaries.java()), *_JAVA_OPTIONS, *java_options]
@@ -95,15 +94,15 @@ class KafkaServer(Server):
         lines = (f"{name}={_escape(value)}\n" for name, value in self._all_properties().items())
         config.write_text("".join(lines), encoding="ascii")
         if not (self.folder / "data" / "meta.properties").exists():
-            tool = ["kafka.tools.StorageTool", "format", "--cluster-id", self._cluster_id]
+            tool = ["kafka.tools.StorageTool", "format", "--cluster-id", self.cluster_id]
             self._run_to_end([*java, *tool, "--config", config, *self._format_arguments])
         return [*java, "kafka.Kafka", config]
 
     def _all_properties(self) -> dict[str, object]:
         listeners = ",".join(f"{kind}://{HOST}:{port}" for kind, port in self._listeners.items())
         protocols = ",".join(f"{kind}:{kind}" for kind in self._listeners)
-        voters = (f"{node.node_id}@{HOST}:{node.controller_port}" for node in self._quorum)
-        replicas = min(3, len(self._quorum))
+        voters = (f"{node.node_id}@{HOST}:{node.controller_port}" for node in self.quorum)
+        replicas = min(3, len(self.quorum))
         return {
             **_PROPERTIES,
             "node.id": self.node_id,
@@ -116,48 +115,6 @@ class KafkaServer(Server):
             "transaction.state.log.replication.factor": replicas,
             **self.properties,
         }
-
-
-class KafkaCluster:
-    """Several nodes, each a broker and a controller. Stop, kill or start any of `brokers`."""
-
-    def __init__(
-        self, folder: Path | str, size: int = 3, *, properties: Mapping[str, object] | None = None
-    ) -> None:
-        self.brokers = [
-            KafkaServer(Path(folder) / f"node-{number}", properties=properties)
-            for number in range(1, size + 1)
-        ]
-        for number, broker in enumerate(self.brokers, 1):
-            broker.node_id = number
-            broker._quorum = self.brokers
-            broker._cluster_id = self.brokers[0]._cluster_id
-        self.address = ",".join(broker.address for broker in self.brokers)
-
-    def start(self) -> Self:
-        try:
-            for broker in self.brokers:
-                broker.launch()
-            for broker in self.brokers:
-                broker.wait_until_ready()
-        except BaseException:
-            self.kill()
-            raise
-        return self
-
-    def stop(self) -> None:
-        """Kill the nodes: the last ones would wait in vain for a quorum to let them go."""
-        self.kill()
-
-    def kill(self) -> None:
-        for broker in self.brokers:
-            broker.kill()
-
-    def __enter__(self) -> Self:
-        return self.start()
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
 
 def _escape(value: object) -> str:

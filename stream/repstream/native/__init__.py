@@ -1,4 +1,1 @@
-"""Compiled code and threads: the kernel decorators, their cache, and the helper pool.
-
-It may import nothing else of repstream.
-"""
+"""These modules compile and cache kernels, and run them on several cores."""

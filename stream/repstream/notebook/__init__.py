@@ -1,7 +1,4 @@
-"""`repstream.score`: what `replay` does, as a call that takes and gives tables.
-
-It may import `insight` and what lies below it.
-"""
+"""`repstream.score` does what `replay` does, as a call that takes and gives tables."""
 
 from repstream.notebook.result import Result
 from repstream.notebook.scoring import score

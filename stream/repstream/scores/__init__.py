@@ -1,4 +1,1 @@
-"""Scoring methods, one to a file. They are pure: no clock, socket or file.
-
-It may import `events` and what that may.
-"""
+"""Each scoring method has a file here. They are pure: none reads a clock, socket or file."""

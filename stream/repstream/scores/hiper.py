@@ -5,8 +5,7 @@ import operator
 
 from repstream.scores.method import Reads
 from repstream.scores.sums import Priced
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 MEMORY = Setting("memory", 30, kinds.whole(1), "How many of the latest ratings count.")
 

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from repstream.settings import Setting
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, kinds
 
 SELLER_FEE = Setting(
     "seller_fee", 0.1, kinds.number(0, 100), "What a trade costs the seller, as a share of cost."

@@ -1,7 +1,4 @@
-"""Every setting, with its default and meaning. `config` reads them from the outside world.
-
-It may import `shapes` and `times`.
-"""
+"""This module declares every setting. `config` reads their values from the outside world."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields

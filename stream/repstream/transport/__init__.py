@@ -1,4 +1,1 @@
-"""What clients and workers share: the way to Kafka and Redis, and the names in them.
-
-It may import `files` and what lies below it, but never `worker`.
-"""
+"""Clients and workers reach Kafka and Redis through this package."""

@@ -11,7 +11,7 @@ import redis.asyncio
 from aiokafka import TopicPartition
 
 from repstream.errors import RepstreamError
-from repstream.events.records import MODERATION
+from repstream.events.types import MODERATION
 from repstream.times import SECOND, format_time, parse_duration
 from repstream.transport.kafka import checks, fast_clocks
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of

@@ -2,8 +2,8 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
-from repstream.events.records import INPUT_TOPICS
 from repstream.events.rejections import Reason
+from repstream.events.types import INPUT_TOPICS
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)

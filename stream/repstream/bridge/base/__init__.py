@@ -1,1 +1,1 @@
-"""The bridge's plan, errors and values."""
+"""These modules define the bridge's plan, errors and values."""

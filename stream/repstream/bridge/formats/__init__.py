@@ -1,1 +1,1 @@
-"""Decodes a source's records, and opens their envelopes."""
+"""These modules decode a source's records, and open their envelopes."""

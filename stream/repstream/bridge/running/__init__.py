@@ -1,1 +1,1 @@
-"""The process: reading, writing and the journal."""
+"""The bridge's process reads, writes and keeps its journal here."""

@@ -1,1 +1,1 @@
-"""Turns changes of rows into events. It does not talk to Kafka."""
+"""These modules turn changes of rows into events. They do not talk to Kafka."""

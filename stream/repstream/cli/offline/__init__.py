@@ -1,1 +1,1 @@
-"""Commands that need no server."""
+"""These commands need no server."""

@@ -9,8 +9,7 @@ from repstream.cli.shared.output import print_rows
 from repstream.errors import UsageError
 from repstream.scores import bias, premiums
 from repstream.scores.premiums import BUYER_FEE, CURVES, SELLER_FEE, Fees
-from repstream.settings import Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Settings, kinds
 
 _Rows = list[dict[str, Any]]
 _RATE = kinds.number(1e-6, 1 - 1e-6)  # the curves are unbounded at the ends

@@ -1,1 +1,1 @@
-"""Commands that run, feed and check a system."""
+"""These commands run, feed and check a system."""

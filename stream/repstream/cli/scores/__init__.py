@@ -1,1 +1,1 @@
-"""Commands that read scores, and moderate."""
+"""These commands read scores, and moderate."""

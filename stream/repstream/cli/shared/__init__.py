@@ -1,1 +1,1 @@
-"""Flags, tables and messages that several commands share."""
+"""Several commands share these flags, tables and messages."""

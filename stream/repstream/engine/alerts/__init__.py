@@ -1,4 +1,1 @@
-"""Warnings about a seller: a function of the ratings that count, and of `as_of`.
-
-It may import `shard` and what that may.
-"""
+"""A warning about a seller follows from the ratings that count, and from `as_of`."""

@@ -1,4 +1,1 @@
-"""Decides which ratings count: transactions, revisions, moderation and erasure.
-
-It may import `storage` and what that may.
-"""
+"""These modules decide which ratings count, after revisions, moderation and erasure."""

@@ -10,8 +10,8 @@ from repstream.engine.queries.report import Report
 from repstream.engine.scoring import public_score
 from repstream.engine.shard import Shard
 from repstream.engine.structures.texts import bounds_of, pick
-from repstream.events.fields import MAX_ID_BYTES
 from repstream.native.compiled import Array, Floats, Ints
+from repstream.shapes import MAX_ID_BYTES
 
 _WORD = 8
 

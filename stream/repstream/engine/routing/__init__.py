@@ -1,4 +1,1 @@
-"""From decoded events to a batch for each shard, and the clock that those batches move.
-
-It may import `structures`, `layout`, `rules` and `keys`.
-"""
+"""Routing makes decoded events into a batch for each shard, and those batches move the clock."""

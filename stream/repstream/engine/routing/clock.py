@@ -9,7 +9,8 @@ from repstream.engine.layout import LAST_TICK, NONE
 from repstream.engine.routing.messages import Batch
 from repstream.engine.structures.index import wide
 from repstream.engine.structures.texts import frozen
-from repstream.events.records import RATINGS, Source
+from repstream.events.records import Source
+from repstream.events.types import RATINGS
 from repstream.native.compiled import Array, Ints, kernel
 
 

@@ -1,4 +1,1 @@
-"""Keeps what arrives at a shard, once. It judges nothing.
-
-It may import `routing` and what that may.
-"""
+"""Storage keeps what arrives at a shard, once. It judges nothing."""

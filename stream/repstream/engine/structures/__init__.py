@@ -1,4 +1,1 @@
-"""Growing tables, hash indexes, lists and packed texts. They know nothing of ratings.
-
-It may import `layout`.
-"""
+"""These tables, hash indexes, lists and packed texts know nothing of ratings."""

@@ -1,4 +1,1 @@
-"""Exact sums of the ratings that count, by seller and by item: what a summary is made from.
-
-It may import `scoring` and all before it.
-"""
+"""These modules keep what a shopper sees of sellers and items, as exact sums."""

@@ -1,1 +1,1 @@
-"""Options, roles and grids, which every other part of the reader uses."""
+"""Every other part of the reader uses these options, roles and grids."""

@@ -1,1 +1,1 @@
-"""Reads single cells: numbers, dates, ids and words."""
+"""These modules read single cells: numbers, dates, ids and words."""

@@ -1,1 +1,1 @@
-"""Opens each kind of file, and gives its rows or its events."""
+"""These modules open each kind of file, and give its rows or its events."""

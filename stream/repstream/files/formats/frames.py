@@ -9,7 +9,7 @@ import narwhals.stable.v2 as narwhals
 import numpy as np
 import orjson
 
-from repstream.events.records import TOPIC_OF_TYPE
+from repstream.events.types import TOPIC_OF_TYPE
 from repstream.files.base.grid import SAMPLE_ROWS, Block, Grid, Row, cell_text, flatten
 from repstream.files.base.options import CHUNK_EVENTS
 

@@ -1,1 +1,1 @@
-"""Works out which column has which role."""
+"""These modules work out which column has which role."""

@@ -1,1 +1,1 @@
-"""Turns the rows of a table into events."""
+"""These modules turn the rows of a table into events."""

@@ -1,1 +1,1 @@
-"""Attackers who pay for every rating with a trade, laid over the ratings of any log."""
+"""These attackers pay for every rating with a trade. They can be laid over any log."""

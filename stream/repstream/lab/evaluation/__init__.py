@@ -1,1 +1,1 @@
-"""Measures every scoring method on attacks, honest cases and real ratings."""
+"""The evaluation measures every scoring method on attacks, honest cases and real ratings."""

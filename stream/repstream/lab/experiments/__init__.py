@@ -1,1 +1,1 @@
-"""The papers' experiments, rerun through the product's own scoring code."""
+"""These modules rerun the papers' experiments through the product's own scoring code."""

@@ -1,1 +1,1 @@
-"""Attacks and honest cases, to lay over a marketplace."""
+"""A scenario lays an attack or an honest case over a simulated marketplace."""

@@ -1,1 +1,1 @@
-"""Optional hidden scores. Each file defines one `METHOD`."""
+"""Each file defines one `METHOD`, an optional hidden score."""

@@ -5,15 +5,11 @@ import math
 import numpy as np
 
 from repstream.scores import sources
-from repstream.scores.common import (
-    already_unit,
-    signs,
-)
+from repstream.scores.common import already_unit, signs
 from repstream.scores.history import History
 from repstream.scores.method import Method, Sums
 from repstream.scores.sums import sums_alone
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 ALPHA = Setting("ata_alpha", 0.3, kinds.number(0, 1), "The largest step.")
 GAMMA = Setting(

@@ -8,8 +8,7 @@ from repstream.scores import sources
 from repstream.scores.common import latest
 from repstream.scores.history import CHECK_FAILED, UNCHECKED, History
 from repstream.scores.method import Method
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 LEAST_VOTERS = Setting(
     "cornelli_voters", 5, kinds.whole(1), "Fewer voters than this are never called crowded."

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from repstream.scores.common import (
-    signs,
-)
+from repstream.scores.common import signs
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Settings

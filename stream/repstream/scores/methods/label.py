@@ -3,11 +3,7 @@
 import math
 
 from repstream.scores import sources
-from repstream.scores.common import (
-    latest,
-    mean,
-    shares,
-)
+from repstream.scores.common import latest, mean, shares
 from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.settings import Settings

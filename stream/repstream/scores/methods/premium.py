@@ -5,8 +5,7 @@ from repstream.scores.history import History
 from repstream.scores.method import Method
 from repstream.scores.premiums import BUYER_FEE, CURVES, SELLER_FEE, Fees
 from repstream.scores.sums import SIDES, sums_alone
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 CURVE = Setting(
     "premium_curve",

@@ -3,8 +3,7 @@
 from repstream.scores.common import mean, scale_to_unit
 from repstream.scores.history import History
 from repstream.scores.method import Method, Reads
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 MEMORY = Setting("uber_memory", 500, kinds.whole(1), "How many of the latest ratings count.")
 

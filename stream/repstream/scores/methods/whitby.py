@@ -9,14 +9,10 @@ import math
 from collections import Counter
 
 from repstream.scores import sources
-from repstream.scores.common import (
-    already_unit,
-    counts_by_rater,
-)
+from repstream.scores.common import already_unit, counts_by_rater
 from repstream.scores.history import History
 from repstream.scores.method import Method
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 QUANTILE = Setting(
     "whitby_quantile",

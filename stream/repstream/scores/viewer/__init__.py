@@ -1,1 +1,1 @@
-"""Scores that are worked out on request from the rating graph. Each file defines one `METHOD`."""
+"""Each file defines one `METHOD`, which is worked out on request from the rating graph."""

@@ -14,8 +14,7 @@ from repstream.scores import sources
 from repstream.scores.common import signs
 from repstream.scores.graph import Graph, Meeting
 from repstream.scores.method import ViewerMethod
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 from repstream.times import DAY, SECOND
 
 

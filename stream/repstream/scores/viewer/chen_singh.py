@@ -13,10 +13,7 @@ import numpy as np
 
 from repstream.native.compiled import Floats, Ints
 from repstream.scores import sources
-from repstream.scores.common import (
-    latest,
-    weighted_mean,
-)
+from repstream.scores.common import latest, weighted_mean
 from repstream.scores.graph import (
     Graph,
     Meeting,

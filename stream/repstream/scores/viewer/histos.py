@@ -25,8 +25,7 @@ from repstream.scores.graph import (
     quota,
 )
 from repstream.scores.method import ViewerMethod
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 from repstream.settings.kinds import Scale
 
 DEPTH = Setting(

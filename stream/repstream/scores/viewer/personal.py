@@ -15,8 +15,7 @@ from repstream.scores import sources
 from repstream.scores.common import mean
 from repstream.scores.graph import REACH, Graph, Meeting, places
 from repstream.scores.method import ViewerMethod
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 NEIGHBOURS = Setting(
     "personal_neighbours",

@@ -9,17 +9,10 @@ import math
 from typing import Any
 
 from repstream.scores import sources
-from repstream.scores.common import (
-    counts_by_rater,
-    sides,
-)
-from repstream.scores.graph import (
-    Graph,
-    Meeting,
-)
+from repstream.scores.common import counts_by_rater, sides
+from repstream.scores.graph import Graph, Meeting
 from repstream.scores.method import ViewerMethod
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 THRESHOLD = Setting(
     "weng_threshold",

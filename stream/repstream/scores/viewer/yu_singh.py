@@ -16,8 +16,7 @@ from repstream.scores import sources
 from repstream.scores.common import shares
 from repstream.scores.graph import Graph, Meeting, among_last
 from repstream.scores.method import ViewerMethod
-from repstream.settings import Setting, Settings
-from repstream.settings import kinds as kinds
+from repstream.settings import Setting, Settings, kinds
 
 LOW = Setting(
     "yu_singh_low",

@@ -1,4 +1,1 @@
-"""Connections, topics, record batches and generations.
-
-It may import what `transport` may, and nothing of Redis.
-"""
+"""This package talks to Kafka, and knows nothing of Redis."""

@@ -1,4 +1,1 @@
-"""Connections, keys, the shards' status and questions to the workers.
-
-It may import what `transport` may, and nothing of Kafka.
-"""
+"""This package talks to Redis, and knows nothing of Kafka."""

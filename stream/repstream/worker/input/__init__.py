@@ -1,4 +1,1 @@
-"""Reads the input topics: intake, pacing, offsets, lag and the wall clock.
-
-It may import `state` and what that may, but not `output`.
-"""
+"""These modules read the input topics, and keep their pace, offsets, lag and wall clock."""

@@ -1,4 +1,1 @@
-"""The shards that a worker holds, and their checkpoints.
-
-It may import the worker's `metrics` and `faust_internals`.
-"""
+"""These modules hold a worker's shards, and their checkpoints."""

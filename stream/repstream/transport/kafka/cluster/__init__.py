@@ -1,1 +1,1 @@
-"""Connects to a cluster, writes to it and manages its topics."""
+"""These modules connect to a cluster, write to it and manage its topics."""

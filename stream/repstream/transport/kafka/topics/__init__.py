@@ -1,1 +1,1 @@
-"""repstream's own topics, and what each holds."""
+"""These modules name repstream's own topics, and read and write what each holds."""

@@ -1,6 +1,6 @@
 """The topics: their names, the settings that they should have, and making sure that they exist."""
 
-from repstream.events.records import INPUT_TOPICS
+from repstream.events.types import INPUT_TOPICS
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.administration import Wanted, create
 from repstream.transport.kafka.cluster.connections import Cluster

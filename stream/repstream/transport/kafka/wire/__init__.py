@@ -1,1 +1,1 @@
-"""Kafka's records and requests as bytes."""
+"""These modules read and write Kafka's records and requests as bytes."""
