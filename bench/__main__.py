@@ -25,7 +25,9 @@ from bench.cases import (
     history,
     latency,
     otc,
+    outputs,
     peers,
+    release,
     replay,
     scale,
     shards,
@@ -49,14 +51,25 @@ DEFAULT_CASES: dict[str, Case] = {
     "latency": latency.run,
     "scale": scale.run,
     "ages": ages.run,
+    "newcomers": ages.run_newcomers,
     "giant": ages.run_giant,
     "growth": growth.run,
     "history": history.run,
     "tick": tick.run,
     "shards": shards.run,
+    "open": outputs.run_open,
+    "items": outputs.run_items,
+    "hidden_topic": outputs.run_hidden_topic,
     "bridge": bridge.run,
+    "release": release.run,
+    "recovery": release.run_recovery,
 }
-CASES = DEFAULT_CASES | {"worker": peers.run_ours}
+OTHER_CASES: dict[str, Case] = {
+    "worker": peers.run_ours,
+    "streams": peers.run_streams,
+    "demo": release.run_demo,
+}
+CASES = DEFAULT_CASES | OTHER_CASES
 
 
 def main(words: list[str]) -> int:
@@ -69,7 +82,7 @@ def main(words: list[str]) -> int:
     args.output.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="repstream-bench-")))
-        rig = Rig(folder, stack, args.size, args.repeat, args.otc, args.changes)
+        rig = Rig(folder, stack, args.size, args.repeat, args.otc, args.changes, args.trials)
         if args.size != 1:
             print(f"The size is {args.size:g}, and the targets are meant for size 1.")
         for name in args.cases or DEFAULT_CASES:
@@ -105,17 +118,13 @@ def _arguments(words: list[str]) -> argparse.Namespace:
         "cases",
         nargs="*",
         metavar="CASE",
-        help=f"{', '.join(DEFAULT_CASES)} (default: all of these); worker; or viewer, alone",
+        help=f"{', '.join(DEFAULT_CASES)} (default: all of these); {', '.join(OTHER_CASES)}; "
+        "or viewer, alone",
     )
     add("--size", type=float, default=1.0, help="times the full workloads, 0.001 to 4 (default 1)")
     add("--repeat", type=int, default=3, help="rounds of the shorter runs (default 3)")
-    add(
-        "--otc",
-        type=Path,
-        default=OTC,
-        metavar="FILE",
-        help="Bitcoin OTC's ratings",
-    )
+    add("--otc", type=Path, default=OTC, metavar="FILE", help="Bitcoin OTC's ratings")
+    add("--no-trials", dest="trials", action="store_false", help="do not tune the peers first")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting of ours")
     add(
         "--output",
@@ -142,6 +151,7 @@ def _circumstances(args: argparse.Namespace) -> dict[str, Any]:
         "started": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
         "size": args.size,
         "repeat": args.repeat,
+        "trials": args.trials,
         "changed_settings": args.changes,
         "machine": {
             "system": platform.platform(),
