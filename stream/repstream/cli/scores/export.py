@@ -1,24 +1,22 @@
-"""`repstream export`: every seller from Redis, as `replay` prints them."""
+"""`repstream export`: prints every seller or item from Redis, as `replay` does."""
 
 import argparse
-from collections.abc import Iterator
 from typing import Any
 
 import orjson
 
 from repstream.cli.shared import options
-from repstream.cli.shared.progress import Report, note, progress
+from repstream.cli.shared.progress import note, progress
 from repstream.cli.shared.sellers import add_order_options, hint_at_earned, print_sellers
-from repstream.errors import RepstreamError
-from repstream.scores.records import whole_record
+from repstream.errors import UsageError
 from repstream.transport.redis.connections import connect, talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
+from repstream.transport.redis.records import stored_items, stored_records
 from repstream.transport.redis.shard_status import ShardStatus
-
-_SELLERS_PER_READ = 2000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--items", action="store_true", help="print products instead of sellers")
     add_order_options(parser)
     options.add_format(parser)
     options.add_settings(parser)
@@ -29,10 +27,13 @@ def run(args: argparse.Namespace) -> int:
     keys = RedisKeys(settings.prefix)
     with talking_to_redis(settings), connect(settings) as client:
         system = orjson.loads(client.get(keys.system) or "null")
+        if args.items and system and system["scoring"].get("items") != "true":
+            raise UsageError("the workers keep no items; run `repstream rebuild --set items=true`")
         if warning := _warning(client, keys, system):
             note(f"warning: {warning}")
         with progress("Exporting") as report:
-            print_sellers(_records(client, keys, report), args)
+            read = stored_items if args.items else stored_records
+            print_sellers(read(client, keys, report), args)
     hint_at_earned(args, system and system["scoring"]["hidden"], "repstream rebuild ")
     return 0
 
@@ -51,17 +52,3 @@ def _warning(client: Any, keys: RedisKeys, system: dict[str, Any] | None) -> str
     if any(each.news > each.closed for each in current):
         return "the last event's tick has not closed, so hidden scores are provisional"
     return None
-
-
-def _records(client: Any, keys: RedisKeys, report: Report) -> Iterator[dict[str, Any]]:
-    sellers = sorted(set(client.sscan_iter(keys.sellers, count=10_000)))
-    starts = keys.public.encode(), keys.hidden.encode()
-    for first in range(0, len(sellers), _SELLERS_PER_READ):
-        some = sellers[first : first + _SELLERS_PER_READ]
-        values = client.mget([start + seller for seller in some for start in starts])
-        for seller, public, hidden in zip(some, values[::2], values[1::2], strict=True):
-            if hidden:
-                yield whole_record(public and orjson.loads(public), orjson.loads(hidden))
-            elif client.sismember(keys.sellers, seller):  # else erased a moment ago
-                raise RepstreamError("Redis has lost some keys; workers restore them, so try again")
-        report(first + len(some), len(sellers))
