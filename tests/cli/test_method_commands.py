@@ -119,7 +119,7 @@ def test_replay_adds_a_viewers_scores(run):
         ("replay t.csv --method histos", "needs a viewer"),
         ("replay t.csv --viewer a --method histo", "did you mean 'histos'"),
         ("replay t.csv --viewer a --method ata", "scores=ata"),
-        ("replay t.csv --viewer \udcff --method weng", "UTF-8"),
+        ("replay t.csv --viewer \udcff --method weng", "not valid Unicode"),
         ("replay t.csv --set histos_depth=99", "from 1 to 6"),
         ("methods whitbi", "did you mean 'whitby'"),
         ("calculate bias --unfair nan", "from 0 to 1"),

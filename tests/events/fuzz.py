@@ -7,6 +7,7 @@ import argparse
 import json
 import random
 from collections import Counter
+from dataclasses import replace
 
 import orjson
 
@@ -23,6 +24,8 @@ _ODD_VALUES = [
         1e11,
         1e10,
         "2200-01-01",
+        "2300-01-01",
+        8e9,
         "",
         " ",
         "\0",
@@ -33,8 +36,10 @@ _ODD_VALUES = [
     ),
     *("1970-01-01", "9999-12-31T23:59:59-23:59", "0001-01-01T00:00+23:59", "١٧٠٠٠٠٠٠٠٠"),
     *("::ffff:10.0.0.1", "fe80::1%x", "rating", "erase", "watermark", [], [[1]], {}, {"a": 1}),
+    *({"a": 6}, {"a": "4"}, {"a": None}, ["x", 7], [""], [None], ["x" * 257], [0] * 1001),
 ]
 _NAMES = ["type", "time", "time", "time", "origin", "domain", "price", "ratee", "passed", "until"]
+_NAMES += ["item", "parent", "items", "aspects"]
 
 
 def damaged(rng, event):
@@ -54,6 +59,8 @@ def fuzz_round(seed):
     """Gives the reasons seen."""
     market, rng = Market(seed, actions=15), random.Random(seed)
     settings = make_settings(require_transaction=seed % 2, scores="weighted" * (seed % 3 == 0))
+    if seed % 4 > 1:
+        settings = replace(settings, items=True, aspects=("a",), summary="live")
     source = rng.choice([FILE, FILE, topic_of("ratings")])
     values = [damaged(rng, event) for event in market.events]
     together = decode(records_of(source, values), settings, NOW_US)
@@ -64,7 +71,7 @@ def fuzz_round(seed):
         assert (alone.kind[0], alone.time_us[0]) == (together.kind[at], together.time_us[at]), value
         assert (alone.kind[0] == EventKind.REJECTED) == (at in refused), value
     replay, rejections = replayed(settings, {source: values})
-    for record in replay.scores():
+    for record in (*replay.scores(), *replay.items()):
         json.dumps(record, allow_nan=False)
     return Counter(orjson.loads(each.to_json())["reason"] for each in rejections)
 

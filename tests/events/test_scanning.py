@@ -114,7 +114,8 @@ def test_packed_records_decode_as_plain_ones_do(seed):
     rng = random.Random(seed)
     settings = make_settings(require_transaction=seed % 2, scale="0..5", max_event_bytes=1024)
     if nested := 30 * (seed >= 6):
-        settings = replace(settings, items=True, aspects=("delivery", "qualité"))
+        aspects = () if seed == 8 else ("delivery", "qualité")
+        settings = replace(settings, items=seed != 9, aspects=aspects)
     source = [Source("file"), Source("x.ratings", 0), Source("x.transactions", 0)][seed % 3]
     records = Records(source, [some_record(rng, nested) for _ in range(4000)], range(4000))
     packed = replace(records, values=Packed.of(records.values))

@@ -117,3 +117,18 @@ def test_guardeds_weights_stay_under_the_papers_scores(hidden):
         explain(replayed(flooded(), hidden=h).ledger("shop")) for h in ("guarded", hidden)
     )
     assert [row["adds"] for row in papers["ratings"]] == [row["adds"] for row in plain["ratings"]]
+
+
+def test_each_item_of_an_order_counts_in_the_average_but_not_in_the_scores():
+    trade, cup = sale(1, "ann", 1, 0, item="cup")
+    pot, again = (cup | {"id": f"r{n}", "item": "pot", "time": cup["time"] + n} for n in (2, 3))
+    replay = replayed([trade, cup, pot, again | {"value": 5}], preset="open", items=True)
+    found = asked(replay)
+    assert [row["left_out"] for row in found["ratings"]] == [None, "replaced", "other_item"]
+    assert found["left_out"] == {"replaced": 1, "other_item": 1}
+    assert found["answer"].startswith(
+        "The plain average of 2 ratings is 3.00 stars. With their weights they make 5.00 stars, "
+        "because of orders of several items (+2.00)."
+    )
+    statuses = respond(replay.report(), replay.shard, requests.search("ann", ["user"], 9))
+    assert [each["status"] for each in statuses["ratings"]] == ["counted", "replaced", "counted"]

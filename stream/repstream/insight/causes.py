@@ -22,6 +22,7 @@ class _Rule(NamedTuple):
 
 _RUSH = _Rule("a rush of ratings", "A rush far beyond the seller's usual number weighs less.")
 RULES = {  # by the name of the factor, or of the reason to leave a rating out
+    "other_item": _Rule("orders of several items", "Scores hear an order's last rating alone."),
     "standing": _Rule("new buyers", "A buyer who has traded with nobody else weighs less."),
     "trust": _Rule("low trust", "The marketplace marked the rating as less trustworthy."),
     "repeat": _Rule("repeat ratings", "A buyer who soon rates again adds little weight."),
@@ -50,8 +51,10 @@ def why(ledger: Ledger, factors: dict[str, Array], found: dict[str, Any]) -> dic
         terms |= {"step": _STEP} if follows == "sporas" else {"prior": _PRIOR}
     causes = []
     # Once ratings have left under `history`, their sums cannot be parted by cause.
-    if follows in BUILT_IN and hidden["ratings"] == len(ledger.history):
-        causes = list(_causes(ledger.history.value, factors))
+    if follows in BUILT_IN and hidden["ratings"] == len(ledger.history) > 0:
+        if others := found["left_out"].get("other_item"):
+            causes.append(_cause("other_item", others, float(ledger.history.value.mean())))
+        causes += _causes(ledger.history.value, factors)
         if follows == "median" and hidden["raters"]:
             causes.append(_cause("median", hidden["raters"], hidden["median"]))
     answer = " ".join(_in_words(ledger, found | {"causes": causes}))
@@ -84,8 +87,11 @@ def _in_words(ledger: Ledger, found: dict[str, Any]) -> list[str]:
                 "Each waits for one with the id that it names, between its rater and this seller.",
             ]
         return ["No rating counts, so there is no score."]
-    average = f"The plain average of {counted(hidden['ratings'], 'rating')} is "
-    return [f"{average}{ledger.history.value.mean():.2f} stars.", *_result(ledger, found)]
+    if hidden["average"] is None:  # ratings have left under a release that kept no sum of them
+        return _result(ledger, found)
+    ratings = counted(hidden["ratings"] + left_out.get("other_item", 0), "rating")
+    average = f"The plain average of {ratings} is {hidden['average']:.2f} stars."
+    return [average, *_result(ledger, found)]
 
 
 def _result(ledger: Ledger, found: dict[str, Any]) -> list[str]:
@@ -113,13 +119,14 @@ def _result(ledger: Ledger, found: dict[str, Any]) -> list[str]:
     weighted = found["causes"][-1]["after"] if found["causes"] else None
     if (stars := hidden["stars"] if follows == "earned" else weighted) is None:
         return [share]
-    moved = f"With their weights they make {stars:.2f} stars{why}."
-    return [moved if why else "Their weights hardly change that.", share]
+    if not why and f"{stars:.2f}" == f"{hidden['average'] or 0:.2f}":
+        return ["Their weights hardly change that.", share]
+    return [f"With their weights they make {stars:.2f} stars{why}.", share]
 
 
 def _because(ledger: Ledger, causes: list[dict[str, Any]]) -> str:
     """Names the two largest changes that can be seen."""
-    changes = np.diff([ledger.history.value.mean(), *(each["after"] for each in causes)])
+    changes = np.diff([ledger.hidden["average"] or 0.0, *(each["after"] for each in causes)])
     least = _LEAST_CHANGE * (ledger.rules.high - ledger.rules.low)
     largest = [at for at in np.argsort(-abs(changes), kind="stable") if abs(changes[at]) >= least]
     named = [f"{causes[at]['cause']} ({changes[at]:+.2f})" for at in largest[:2]]

@@ -49,7 +49,11 @@ class _Explanation:
         self._shown = np.searchsorted(ledger.counted, page[ledger.verdicts[page] == COUNTS])
         self._rows = [_row(entry) for entry in ledger.entries_at(page)]
         self._counted = [row for row in self._rows if not row["left_out"]]
-        reasons = np.bincount(ledger.verdicts, minlength=len(LEFT_OUT)).tolist()
+        others = ledger.other_items
+        for at in np.flatnonzero(others[page]).tolist():
+            self._rows[at]["left_out"] = "other_item"
+        counts = np.bincount(ledger.verdicts[~others], minlength=len(LEFT_OUT)).tolist()
+        reasons = zip((*LEFT_OUT, "other_item"), (*counts, int(others.sum())), strict=True)
         self.found: dict[str, Any] = {
             "seller": ledger.seller,
             "as_of": ledger.hidden["as_of"],
@@ -58,7 +62,7 @@ class _Explanation:
             "weight": None,
             "prior": None,
             "total": total,
-            "left_out": {why: n for why, n in zip(LEFT_OUT, reasons, strict=True) if why and n},
+            "left_out": {why: n for why, n in reasons if why and n},
             "start": start,
             "ratings": self._rows,
         }

@@ -7,13 +7,15 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
+from repstream.engine.queries.ledger import other_items
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Reason
-from repstream.native.compiled import Array, Bytes, Ints
+from repstream.native.compiled import Array, Ints
 from repstream.times import format_duration, format_time
 
 WHY = {  # by `left_out`
     None: "It counts.",
+    "other_item": "It counts for its item and in the summary. Scores hear the order's last rating.",
     "replaced": "A later rating of the same transaction has replaced it.",
     "retracted": "A moderator retracted it.",
     "banned": "Its rater is banned.",
@@ -62,39 +64,39 @@ def _present(table: Array, rows: Ints) -> Ints:
     return np.asarray(rows[table["flags"][rows] & (DEAD | ERASING) == 0], np.int64)
 
 
-def _verdicts(shard: Shard, rows: Ints) -> Bytes:
+def _left_out(shard: Shard, rows: Ints) -> list[str | None]:
     """What replaces a rating has its rater and seller, so a big seller's others are not read."""
     facts, ratings = shard.facts, shard.facts.ratings.data
     theirs = facts.by_rater.rows(np.unique(ratings["rater"][rows]))
-    found = np.empty(len(rows), np.uint8)
+    found: dict[int, str | None] = {}
     for ratee in np.unique(ratings["ratee"][rows]):
         near = theirs[ratings["ratee"][theirs] == ratee]
         verdicts.sort_rows(facts.arrays, near)
-        judged, order = verdicts.judge(facts.arrays, shard.rules, near, LAST_TICK), np.argsort(near)
-        own = ratings["ratee"][rows] == ratee
-        found[own] = judged[order[np.searchsorted(near, rows[own], sorter=order)]]
-    return found
+        judged = verdicts.judge(facts.arrays, shard.rules, near, LAST_TICK)
+        own, others = np.isin(near, rows), other_items(shard, near, judged)
+        for row, verdict, other in zip(near[own], judged[own], others[own], strict=True):
+            found[row] = "other_item" if other else verdicts.LEFT_OUT[verdict]
+    return [found[row] for row in rows]
 
 
 def _described(shard: Shard, rows: Ints) -> list[dict[str, Any]]:
     facts, ratings = shard.facts, shard.facts.ratings.data.take(rows)
     names = facts.user_names(ratings["rater"]), facts.user_names(ratings["ratee"])
     sources, found = list(shard.clock.sources), []
-    columns = facts.rating_ids(rows), *names, ratings, _verdicts(shard, rows).tolist()
-    for name, rater, ratee, rating, verdict in zip(*columns, strict=True):
-        left_out, reason = verdicts.LEFT_OUT[verdict], None
-        why = WHY[left_out]
-        if verdict == verdicts.WAITING:
+    columns = facts.rating_ids(rows), *names, ratings, _left_out(shard, rows)
+    for name, rater, ratee, rating, left_out in zip(*columns, strict=True):
+        why, reason = WHY[left_out], None
+        if left_out == "waiting":
             deadline = format_duration(shard.settings.rating_deadline_us)
             why += f" It waits for one for up to {deadline} (`rating_deadline`)."
-        elif verdict == verdicts.REJECTED and rating["flags"] & (layout.OUTRANKED | layout.REUSED):
+        elif left_out == "rejected" and rating["flags"] & (layout.OUTRANKED | layout.REUSED):
             reason = Reason.ID_REUSED.value
             why = "An earlier, different rating of this seller has the same id."
         number, position = divmod(int(rating["source"]), 1 << layout.POSITION_BITS)
         found.append(
             {
                 "id": name,
-                "status": left_out or "counted",
+                "status": "counted" if left_out in (None, "other_item") else left_out,
                 "why": why,
                 "reason": reason,
                 "rater": rater,

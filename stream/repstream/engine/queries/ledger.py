@@ -13,7 +13,7 @@ from repstream.engine.rules import Rules
 from repstream.engine.scoring.histories import history_from
 from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
-from repstream.native.compiled import Array, Ints
+from repstream.native.compiled import Array, Bools, Bytes, Ints
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,10 @@ class Ledger:
     def entries(self) -> list[Entry]:
         return self.entries_at(np.arange(len(self._rows)))
 
+    @cached_property
+    def other_items(self) -> Bools:
+        return other_items(self._shard, self._rows, self.verdicts)
+
     def entries_at(self, places: Ints) -> list[Entry]:
         facts, rows = self._facts, self._rows[places]
         ratings = facts.ratings.data.take(rows)
@@ -80,6 +84,18 @@ class Ledger:
     def trail(self) -> list[tuple[int, float | None, float | None]]:
         """For each of the latest closed ticks: its end, the public and the hidden score."""
         return _trail(self._facts, self.rules, self._seller, self._shard.closed)
+
+
+def other_items(shard: Shard, rows: Ints, found: Bytes) -> Bools:
+    """Which of a seller's sorted rows, with these verdicts, count only in the summary.
+
+    The scores hear one rating of a trade, and the summary one for each of its items.
+    """
+    mask: Bools = (found == verdicts.REPLACED) & shard.settings.items
+    if mask.any():
+        kinds = found, verdicts.COUNTS, verdicts.REPLACED
+        mask[verdicts.replaced(shard.facts.arrays, shard.rules, rows, *kinds, np.True_)] = False
+    return mask
 
 
 def _trail(
