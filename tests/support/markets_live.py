@@ -56,6 +56,11 @@ class Running:
     def records(self):
         return {each["seller"]: each for shard in self.shards for each in Report(shard).scores()}
 
+    def items(self):
+        assert all(shard.share_items() for shard in self.shards)
+        self._exchange()
+        return {each["item"]: each for s in self.shards for each in Report(s).items.scores()}
+
     def hidden(self, seller, *names):
         fields = self.records()[seller]["hidden"]
         return [fields[name] for name in names] if names else fields
