@@ -80,7 +80,9 @@ class Market:
         self._is_shop = shop
         if shop:
             self.settings = shop_settings(rng, self.settings)
-            self.sellers = rng.choice([self.sellers, self.sellers, self.users[:25]])
+            if rng.random() < 0.2:
+                self.users = [f"user-{number}é" for number in range(40)]
+                self.sellers, actions = self.users[:25], actions or 120
         self.events, self._trades, self._ratings = [], [], []
         self._steps = rng.choice([6, 24, 60])
         moderation = [self._mark, self._mark, self._ban, self._link, self._erase, self._cancel]

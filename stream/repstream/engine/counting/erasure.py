@@ -100,10 +100,7 @@ class Erasures:
         self._sweep(rows, trade_rows, users, closed)
         self.scrubs += 1
         # What is dated after the erasure stays, but its transaction may have gone.
-        flags = facts.ratings.data["flags"]
-        rejoin = rows[flags[rows] & (layout.JOINED | layout.REJECTED) == layout.JOINED]
-        flags[rejoin] ^= layout.JOINED
-        self._join.waiting = np.concatenate((self._join.waiting, rejoin))
+        self._join.look_again(rows, closed)
         facts.flag_sellers(facts.sellers_rated_in(rows), layout.REFOLD | _REDO_LIVE)
         facts.users.data["partner"][users] = layout.NO_PARTNER
         own = facts.sellers_of(users)

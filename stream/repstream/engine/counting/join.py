@@ -82,6 +82,14 @@ class Join:
             self.originals.keep_only((ratings["tick"][held] > closed) | np.isin(held, self.waiting))
             self._settled = 0
 
+    def look_again(self, rows: Ints, closed: int) -> None:
+        """Those of these ratings whose transaction has gone wait for one again."""
+        flags = self._facts.ratings.data["flags"]
+        rows = rows[flags[rows] & (layout.JOINED | REJECTED) == layout.JOINED]
+        rows = rows[verdicts.trades_of(self._facts.arrays, self._rules, rows, closed) < 0]
+        flags[rows] ^= layout.JOINED
+        self.waiting = np.concatenate((self.waiting, rows))
+
     def give_up_on(self, rows: Ints, message: str) -> None:
         """These rows are about to leave."""
         self._stop_waiting(np.isin(self.waiting, rows), Reason.TOO_OLD, message)
