@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 from tests.chaos import faults
-from tests.chaos.run import Run
+from tests.chaos.run import EVERYTHING, Run
 
 
 def main():
@@ -19,9 +19,10 @@ def main():
     parser.add_argument("--faults", type=int, default=100, help="at least this many")
     parser.add_argument("--seed", type=int, default=1, help="of the first run")
     parser.add_argument("--workers", type=int, default=2, help="with two shards for each")
-    parser.add_argument("--preset", help="such as earned")
+    parser.add_argument("--preset", help="such as earned. With open come items, aspects and topics")
     args = parser.parse_args()
     options = {"workers": args.workers} | ({"preset": args.preset} if args.preset else {})
+    options |= EVERYTHING if args.preset == "open" else {}
     seed, done, checked = args.seed, Counter(), Counter()
     while done.total() < args.faults:
         brokers = 3 if seed % 3 == 0 else 1

@@ -9,8 +9,9 @@ import orjson
 
 from repstream.local.kafka import KafkaServer
 from tests.chaos.faults import SESSION_TIMEOUT_S
-from tests.chaos.traffic import Traffic
+from tests.chaos.traffic import ASPECTS, Traffic
 from tests.support.kafka_cluster import KafkaCluster
+from tests.support.outputs import Outputs
 from tests.support.redis_setups import BehindOneAddress
 from tests.support.system import System
 
@@ -22,6 +23,7 @@ _SETTINGS = {
     "buffer_events": 5000,
     "rating_deadline": "10d",
 }
+EVERYTHING = {"preset": "open", "items": True, "aspects": ",".join(ASPECTS), "hidden_topic": True}
 
 
 class Run:
@@ -102,31 +104,22 @@ class Run:
         log, rejected = self._folder / "log.jsonl", self._folder / "rejected.jsonl"
         log.write_text(system.run("dump").stdout)
         assert len(log.read_bytes().splitlines()) == 1 + traffic.sent
-        expected = system.replay(log, "--rejected", rejected)
-        while system.run("export", "--format=jsonl", status=None).stdout != expected:
-            # Keys that Redis evicted come back over a few seconds.
-            assert time.monotonic() < deadline, "the export differs from the replay"
-            self.pause(1, 1)
+        system.replay(log, "--rejected", rejected)
+        outputs = Outputs(system, log)
+        while True:
+            try:
+                checked = outputs.check()
+                break
+            except AssertionError:  # keys that Redis evicted come back over a few seconds
+                if time.monotonic() > deadline:
+                    raise
+                self.pause(1, 1)
         wanted = _reasons(map(orjson.loads, rejected.read_bytes().splitlines()))
         assert _reasons(system.rejections()) == wanted
         assert system.wait()["rejected"] == Counter(reason for reason, _ in wanted.elements())
-        self._check_public(expected)
         for worker in system.workers:
             assert "Traceback" not in worker.log.read_text()
-        return Counter(events=traffic.sent, ticks=traffic.day, rejections=wanted.total())
-
-    def _check_public(self, expected):
-        """No key and no score on the topic may belong to someone who was erased."""
-        system = self.system
-        sellers = {orjson.loads(line)["seller"].encode() for line in expected.splitlines()}
-        for start in (b"chaos:public:seller:", b"chaos:hidden:seller:"):
-            assert {key.removeprefix(start) for key in system.redis.keys(start + b"*")} == sellers
-        last = dict(system.records("scores", with_partitions=True))
-        announced = {key: value for (_, key), value in last.items() if value}
-        assert len(last) == len({key for _, key in last}), "a seller is in two partitions"
-        assert announced == {
-            each: system.redis.get(b"chaos:public:seller:" + each) for each in sellers
-        }
+        return checked + Counter(events=traffic.sent, ticks=traffic.day, rejections=wanted.total())
 
 
 def _reasons(rejections):

@@ -16,6 +16,9 @@ _TRADES_PER_DAY = 300
 _NEW_USERS_A_DAY = 3
 _PAUSE_S = 0.4
 _QUEUED = 20_000
+ASPECTS = ["delivery", "quality"]
+_ORDERS = {"retraction": 10, "restore": 5, "ban": 3, "unban": 3, "link": 3, "erase": 1}
+_ORDERS |= {"hold": 14, "release": 5, "delist": 4, "relist": 2}
 
 
 class Traffic:
@@ -74,9 +77,11 @@ class Traffic:
         time = START + (self.day - days_late) * DAY + draw.randrange(DAY // 2)
         buyer, seller = self._user(1000), self._user(300)
         trade = {"type": "transaction", "id": f"t{self.trades}", "buyer": buyer, "seller": seller}
+        items = [f"i{self.day + int(400 * draw.random() ** 3)}" for _ in range(draw.randint(1, 3))]
         if draw.random() > 0.01:
-            yield trade | {"time": time}
-        yield {
+            domain = draw.choice([None, "books", "tea:green", f"season{self.day // 10}"])
+            yield trade | {"time": time, "domain": domain, "items": draw.choice([None, items])}
+        rating = {
             "type": "rating",
             "id": f"r{self.trades - (draw.random() < 0.01)}",
             "transaction": trade["id"],
@@ -85,19 +90,31 @@ class Traffic:
             "value": draw.choices([1, 2, 3, 4, 5, 6], [10, 5, 10, 25, 50, 1])[0],
             "time": time + draw.randrange(3600),
             "trust": draw.choice([None, None, 0.5]),
+            "item": draw.choice([None, "unlisted", *items[:1] * 20]),
+            "aspects": {
+                name: draw.randint(1, 5) for name in draw.sample(ASPECTS, draw.randrange(3))
+            },
         }
+        if rating["item"] and draw.random() < 0.3:
+            rating["parent"] = f"p{rating['item'][-1]}"
+        yield rating
+        if draw.random() < 0.1:  # a second item of the order
+            yield rating | {"id": f"s{self.trades}", "item": items[-1], "value": draw.randint(1, 5)}
+        if draw.random() < 0.03:  # an edit, perhaps in the next tick
+            yield rating | {"value": draw.randint(1, 5), "time": time + 3600 + draw.randrange(DAY)}
         if draw.random() < 0.01:
             refund = {"type": "cancel", "id": f"c{self.trades}", "transaction": trade["id"]}
             yield trade | refund | {"time": time}
-        if draw.random() < 0.01:
-            yield self._order() | {"id": f"m{self.trades}", "time": time}
+        if draw.random() < 0.02:
+            yield self._order(time) | {"id": f"m{self.trades}", "time": time}
 
-    def _order(self):
-        kinds = ["retraction", "restore", "ban", "unban", "link", "erase"]
-        kind = self._random.choices(kinds, [10, 5, 3, 3, 3, 1])[0]
-        rating = f"r{self._random.randrange(self.trades + 100)}"
+    def _order(self, time):
+        (kind,) = self._random.choices([*_ORDERS], [*_ORDERS.values()])
+        oldest = self._random.choice([0, max(0, self.trades - 300)])
+        rating = f"r{self._random.randrange(oldest, self.trades + 100)}"
+        until = {"until": time + self._random.randrange(1, 20 * DAY)} if kind == "hold" else {}
         user, principal = self._user(600), self._user(600)
-        return {"type": kind, "rating": rating, "user": user, "principal": principal}
+        return {"type": kind, "rating": rating, "user": user, "principal": principal} | until
 
     def _user(self, count):
         # The crowd moves on, or returning raters would make each tick slower than the last.

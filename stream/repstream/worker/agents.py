@@ -29,6 +29,7 @@ from repstream.worker.input.offsets import OffsetTracker
 from repstream.worker.input.overflow import Overflow
 from repstream.worker.input.topic_watch import TopicWatch
 from repstream.worker.input.wall_clock import WallClock
+from repstream.worker.output.erasures import ItemWatch
 from repstream.worker.output.publisher import Publisher
 from repstream.worker.state.checkpoints import Checkpoints
 from repstream.worker.state.hosting import HostedShard, ShardHost
@@ -60,6 +61,7 @@ class Worker:
         self.host = ShardHost(settings, generation.routed, self._producer, self._relay.offer)
         self._intake = Intake(settings, generation.routed, self._producer)
         self._publisher = Publisher(self._redis, self._producer, self.host, settings, generation)
+        self._item_watch = ItemWatch(self._cluster, self._redis, self.host, generation.epoch)
         self._wall_clock = WallClock(settings, self._producer, self._fail)
         self._overflow = Overflow(settings, self._redis, generation.epoch)
         self._app = app = App(settings, generation, self, least_members)
@@ -97,6 +99,7 @@ class Worker:
             _every(0.25, self._save_due),
             _every(0.25, self._follow_overflow),
             _every(1.0, self._publisher.search),
+            _every(0.5, self._item_watch.look),
             _every(1.0, self._offsets.commit),
             _every(1.0, self._release_memory),
             _every(2.0, lambda: self._topic_watch.look(is_current=self.publishing)),
@@ -122,7 +125,7 @@ class Worker:
         return int(self._app.consumer_generation_id)
 
     def is_current(self, hosted: HostedShard) -> bool:
-        return self.lag_monitor.is_current(hosted.shard.clock)
+        return self.lag_monitor.is_current(hosted)
 
     async def save(self, hosted: HostedShard) -> None:
         async def deliver() -> None:

@@ -107,6 +107,10 @@ async def _steer(worker: Worker, settings: Settings, new: Generation, report: _R
                 reporting.result()
             await asyncio.sleep(_LOOK_EVERY_S)
         reporting.cancel()
+        # Every shard has sent its items' sums by now, and no record may go out without them.
+        ends = await cluster.ends(partitions_of({new.routed: new.shards}))
+        while any(each.offset < ends[new.routed, at] for at, each in worker.host.shards.items()):
+            await asyncio.sleep(_LOOK_EVERY_S / 5)
         worker.publishing = True
         # The first to finish leaves the group, and the shards then wait for the workers.
         finishing = asyncio.create_task(_finish(cluster, new))
@@ -130,6 +134,8 @@ async def _report_when_ready(
     while True:
         await process.until(worker, is_due)
         reported = worker.round
+        for hosted in worker.host.shards.values():
+            worker.host.share_items(hosted)
         for hosted in list(worker.host.shards.values()):
             await asyncio.shield(worker.save(hosted))
         await process.until(worker, lambda: _has_caught_up(worker, report))

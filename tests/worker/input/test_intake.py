@@ -33,7 +33,7 @@ async def test_every_routed_message_and_checkpoint_chunk_fits_a_default_broker()
         for at, size in enumerate(sizes)
     ]
     records = [
-        SimpleNamespace(value=orjson.dumps(event), offset=at, timestamp=-1)
+        SimpleNamespace(value=orjson.dumps(event), key=None, offset=at, timestamp=-1)
         for at, event in enumerate(events)
     ]
     intake = Intake(settings, "routed", sink)

@@ -12,6 +12,7 @@ from repstream.events.records import Source
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
 from repstream.transport.kafka.topics import control, generations, topics
 from repstream.transport.kafka.topics.generations import Generation
+from repstream.worker.state.hosting import HostedShard
 
 _POLL_S = 0.25
 _WIDTHS_EVERY_S = 2.0
@@ -54,7 +55,7 @@ class LagMonitor:
             self._widths_at = now
         routed = {self._generation.routed: self._generation.shards}
         self.ends = await cluster.ends(partitions_of(self.widths | routed))
-        self._recent.append((now, {each: self.ends[each] for each in partitions_of(self.widths)}))
+        self._recent.append((now, self.ends))
         while now - self._recent[0][0] > _CURRENT_WITHIN_S:
             self._recent.popleft()
         self.polls += 1
@@ -62,10 +63,12 @@ class LagMonitor:
     async def beginning(self, partition: TopicPartition) -> int:
         return (await self._cluster.beginnings([partition]))[partition]
 
-    def is_current(self, clock: Clock) -> bool:
-        """Has this shard seen all that the inputs held a moment ago?"""
-        return all(
-            offset_in(clock, partition) >= end for partition, end in self._recent[0][1].items()
+    def is_current(self, hosted: HostedShard) -> bool:
+        """Has this shard seen all that the inputs and its own log held a moment ago?"""
+        ends, own = self._recent[0][1], TopicPartition(self._generation.routed, hosted.shard.number)
+        inputs = partitions_of(self.widths)
+        return hosted.offset >= ends[own] and all(
+            offset_in(hosted.shard.clock, each) >= ends.get(each, 0) for each in inputs
         )
 
 

@@ -23,6 +23,7 @@ from repstream.times import DAY, format_time, parse_time
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
+from repstream.worker.output.erasures import erased_among
 from repstream.worker.state.hosting import HostedShard
 
 FORMAT_VERSION = 1
@@ -204,16 +205,11 @@ class AlertSender:
 
     def _erased_days(self) -> dict[str, int]:
         """The day of the latest erasure of each user who is named in a record."""
-        shard, table = self._hosted.shard, self._hosted.shard.erasures.table
-        if not len(table):
+        if not len((shard := self._hosted.shard).erasures.table):
             return {}
         sent = [each.record for theirs in self._sent.values() for each in theirs.values()]
         names = list({name for record in sent for name in (record["seller"], *record["raters"])})
-        users = shard.facts.find_users(shard.secret.keys_of(names))
-        return {
-            names[at]: int(table["time_us"][table["user"] == users[at]].max()) // DAY
-            for at in np.flatnonzero(np.isin(users, table["user"])).tolist()
-        }
+        return {name: time_us // DAY for name, time_us in erased_among(shard, names).items()}
 
     def _prune(self) -> None:
         if (now_s := time.time()) - self._pruned_at > 86_400:

@@ -1,12 +1,14 @@
 """The kinds of record that go out, and how each is read from a shard."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from repstream.engine.layout import DELISTED, LIVE, NONE
+from repstream.engine.layout import LIVE, NONE
 from repstream.engine.queries.report import Fields, Report
+from repstream.engine.queries.summaries import Items
 from repstream.engine.shard import Shard
 from repstream.native.compiled import Bools, Ints
 from repstream.settings import Settings
@@ -26,9 +28,9 @@ class Part(NamedTuple):
 
 class Kind(NamedTuple):
     start: str  # of its keys
-    read: Callable[[Shard, Report, Ints], Part]  # given listed rows
+    read: Callable[[Shard, Report, Ints], Part]  # given one or more listed rows
     live: bool  # it goes out with every event, and not only with a tick
-    topic: str = ""  # of its changes
+    topic: str  # which gets its tombstones and, if it is a topic of changes, its records
     sorted_set: str = ""  # the key of the market's. Those of domains go on after a colon
     sorted_by: str = ""
 
@@ -56,7 +58,6 @@ class Family(NamedTuple):
     members: str  # the key of the set of all ids
     subject: Callable[[Shard, Report], Subject]
     kinds: list[Kind]
-    topics: list[str]  # that get a tombstone when an id goes
 
 
 class _Sellers:
@@ -73,7 +74,7 @@ class _Sellers:
         return self._report.names(rows)
 
     def delisted(self, rows: Ints) -> Bools:
-        return _delisted(self._shard, rows)
+        return self._shard.facts.delisted(rows, LIVE)
 
     def rows_of(self, names: list[str]) -> Ints:
         facts = self._shard.facts
@@ -81,27 +82,54 @@ class _Sellers:
         return np.where(users == NONE, NONE, facts.users.data["seller"][users]).astype(np.int64)
 
 
+class _Items(Items):
+    """With `items` off there are none, and a sweep removes what an earlier state has left."""
+
+    def listed(self, items: Ints) -> Bools:
+        return super().listed(items) if len(items) else np.empty(0, np.bool_)
+
+    def delisted(self, rows: Ints) -> Bools:
+        return np.zeros(len(rows), np.bool_)
+
+
 def families(keys: RedisKeys, settings: Settings) -> list[Family]:
+    """All of them, on or off, since Redis may hold what other settings wrote."""
+
     def hidden(shard: Shard, report: Report, rows: Ints) -> Part:
         return Part(rows, report.hidden(rows))
 
     def public(shard: Shard, report: Report, rows: Ints) -> Part:
-        rows = rows[report.published(rows)]
-        ranked = report.public_ratings(rows) >= shard.settings.ranking_minimum
-        ranked &= ~np.isnan(shard.facts.sellers.data["public"][rows]) & ~_delisted(shard, rows)
+        rows, facts = rows[report.published(rows)], shard.facts
+        ranked = report.public_ratings(rows) >= settings.ranking_minimum
+        ranked &= ~np.isnan(facts.sellers.data["public"][rows]) & ~facts.delisted(rows, LIVE)
         choices: tuple[Sets, Sets] = (), (keys.ranking,)
         return Part(rows, report.public(rows), [choices[each] for each in ranked.tolist()])
 
-    kinds = [
+    def summary(shard: Shard, report: Report, rows: Ints) -> Part:
+        if settings.summary == "off":
+            return Part(rows[:0], [])
+        rows = rows[report.summarised(rows)]
+        return Part(rows, report.summaries(rows), sets("sellers", report.rankings(rows)))
+
+    def item(shard: Shard, report: Report, rows: Ints) -> Part:
+        return Part(rows, report.items.records(rows), sets("items", report.items.rankings(rows)))
+
+    def sets(of: str, rankings: list[list[str]]) -> list[Sets]:
+        return [sets_of(of, *domains) for domains in rankings]
+
+    @lru_cache(maxsize=4096)  # so that rows in the same sets share one tuple
+    def sets_of(of: str, *domains: str) -> Sets:
+        return tuple(keys.best(of, domain) for domain in domains)
+
+    live, by = settings.summary == "live", "sort_key"
+    of_sellers = [
         Kind(keys.hidden, hidden, True, topics.HIDDEN),
-        Kind(keys.public, public, False, sorted_set=keys.ranking, sorted_by="score"),
+        Kind(keys.public, public, False, topics.SCORES, keys.ranking, "score"),
+        Kind(keys.summary, summary, live, topics.SUMMARIES, keys.best("sellers"), by),
     ]
-    ended = [topics.SCORES, topics.HIDDEN, topics.SUMMARIES]
-    return [Family("seller", keys.sellers, _Sellers, kinds, ended)]
-
-
-def _delisted(shard: Shard, rows: Ints) -> Bools:
-    facts = shard.facts
-    flags = facts.users.data["flags"][facts.sellers.data["user"][rows]]
-    delisted: Bools = flags & (DELISTED << LIVE) != 0
-    return delisted
+    # Even under `summary=tick`, an item's sums may arrive after its own shard's close.
+    of_items = [Kind(keys.item, item, True, topics.ITEMS, keys.best("items"), by)]
+    return [
+        Family("seller", keys.sellers, _Sellers, of_sellers),
+        Family("item", keys.items, lambda shard, _: _Items(shard), of_items),
+    ]

@@ -2,15 +2,18 @@
 
 import asyncio
 import contextlib
+import math
 import time
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import redis.asyncio
 
 from repstream.engine.layout import NONE
 from repstream.settings import Settings
+from repstream.times import SECOND
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.topics.generations import Generation
@@ -18,7 +21,7 @@ from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.worker.output import kinds, sweeps
 from repstream.worker.output.alert_sender import AlertSender, AlertTopic
-from repstream.worker.output.decision_eraser import DecisionEraser
+from repstream.worker.output.erasures import DecisionEraser
 from repstream.worker.output.redis_writer import RedisWriter
 from repstream.worker.output.topic_sender import Outbox, ScoreSender
 from repstream.worker.output.troubles import AUDIT, SEARCH, SWEEP, WRITE, Troubles
@@ -38,7 +41,7 @@ class _Outputs:
     topic: ScoreSender
     alerts: AlertSender
     backlog: BacklogPace
-    status_at: float = 0.0
+    status_at: float = -math.inf
     audit_at: float = 0.0
 
     def topics_lag_at(self) -> tuple[int, int] | None:
@@ -87,6 +90,7 @@ class Publisher:
                 for hosted in list(self._host.shards.values()):
                     if hosted.shard.closed >= hosted.shard.clock.sealed and is_current(hosted):
                         self._host.preview(hosted)
+                        self._host.share_items(hosted)  # from all first, so each is written once
                 more = any(await asyncio.gather(*map(publish, self._host.shards.values())))
                 await self._sweep()
             if more:
@@ -171,8 +175,9 @@ class Publisher:
         if outputs is None or outputs.redis.hosted is not hosted:
             width = self._generation.scores_width
             outbox = Outbox(self._producer, self._settings, width, self.keyed_topics)
+            share_items = partial(self._host.share_items, hosted)
             outputs = self._outputs[hosted.shard.number] = _Outputs(
-                RedisWriter(self._client, self._generation, hosted, outbox),
+                RedisWriter(self._client, self._generation, hosted, outbox, share_items),
                 outbox,
                 ScoreSender(outbox, hosted.shard),
                 AlertSender(self._alert_topic, hosted),
@@ -189,8 +194,11 @@ class Publisher:
         if new_tick:
             backlog.took_tick(now)
         await self._unlist_erased(hosted)
-        # The first status write shows whether this worker is a stale one.
-        trusted = outputs.status_at and not writer.fenced
+        if now - outputs.status_at > self._settings.session_timeout_us / SECOND / 2:
+            # At the start, or after a freeze, a status write shows whether this worker is stale.
+            await self._write(outputs, False, new_tick)
+            now = outputs.status_at = time.monotonic()
+        trusted = not writer.fenced
         if trusted and (topic.is_under_way or (new_tick and topic.has_work)):
             await topic.step()
         if trusted:
@@ -241,16 +249,23 @@ class Publisher:
 
     async def _find_gone(self, writers: Collection[RedisWriter]) -> None:
         """One pass over Redis serves all shards here."""
-        async for members, key, names in sweeps.listed(self._client, self._keys, self._families):
-            for writer in writers:
-                writer.rosters[members].sweep(key, names)
+        async for found in sweeps.listed(self._client, self._keys, self._families):
+            _hand_out(writers, *found)
         for writer in writers:
             writer.needs_sweep, writer.needs_search = False, True
 
     async def _find_strays(self, writers: Collection[RedisWriter]) -> None:
         for writer in writers:
             writer.needs_search = False
-        async for members, key, names in sweeps.anywhere(self._client, self._keys, self._families):
-            for writer in writers:
-                if not writer.needs_sweep:  # else it has started over, and may be a stale one
-                    writer.rosters[members].sweep(key, names)
+        async for found in sweeps.anywhere(self._client, self._keys, self._families):
+            # One that has started over may be a stale one.
+            _hand_out([each for each in writers if not each.needs_sweep], *found)
+
+
+def _hand_out(writers: Collection[RedisWriter], members: str, key: str, names: list[str]) -> None:
+    homes = None
+    for writer in writers:
+        shard = writer.hosted.shard
+        homes = shard.secret.keys_of(names) % shard.settings.shards if homes is None else homes
+        if theirs := [names[at] for at in np.flatnonzero(homes == shard.number).tolist()]:
+            writer.rosters[members].sweep(key, theirs)

@@ -44,9 +44,10 @@ class RedisWriter:
         generation: Generation,
         hosted: HostedShard,
         outbox: Outbox,
+        share_items: Callable[[], object] = lambda: None,
     ) -> None:
         self._client, self._generation, self._outbox = client, generation, outbox
-        self._keys = RedisKeys(generation.prefix)
+        self._keys, self._share_items = RedisKeys(generation.prefix), share_items
         families = kinds.families(self._keys, hosted.shard.settings)
         self.rosters = {each.members: Roster(each, hosted.shard, outbox) for each in families}
         self.hosted, self._shard = hosted, hosted.shard
@@ -194,6 +195,7 @@ class RedisWriter:
 
     def _next_change(self, new_tick: bool) -> Change:
         hosted, shard, rosters = self.hosted, self._shard, self.rosters.values()
+        self._share_items()  # `written` vouches that their sums are on the way
         change, report = Change(self._keys), Report(shard)
         if new_tick and not self.shows_last_tick:
             self._tick, self._knows_all = shard.closed, True

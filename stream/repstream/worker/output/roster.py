@@ -63,6 +63,8 @@ class Roster:
         subject, known = self._subject(report), self._known.rows
         if take_news:
             self.changed = subject.take_changed()
+        if not (self.is_unfinished or self.gone):
+            return
         # News goes first, so that live records keep up while a large tick goes out.
         changed, self.changed = np.split(self.changed, [ROWS_PER_WRITE])
         delisted = subject.delisted(changed)
@@ -70,6 +72,7 @@ class Roster:
         due = self._due.take(changed, live=live)
         rows = np.union1d(changed, due)
         known["delisted"][rows], listed = subject.delisted(rows), subject.listed(rows)
+        known["may_have_keys"][changed] = True  # or a record on a topic, from before a crash
         left = rows[~listed & known["may_have_keys"][rows]]
         self.remove([name for name in subject.names(left) if name])
         change.remove(self.family.members, [kind.start for kind in self.family.kinds], self.gone)
@@ -77,17 +80,17 @@ class Roster:
         change.join(self.family.members, subject.names(rows[~known["member"][rows]]))
         known["member"][rows] = known["may_have_keys"][rows] = True
         for number, kind in enumerate(self.family.kinds):
-            theirs = rows if kind.live else due
-            part = kind.read(self._shard, report, theirs)
-            self._add_records(change, number, kind, part)
-            self._add_lack(change, number, subject, np.setdiff1d(theirs, part.rows, True))
+            if len(theirs := rows if kind.live else due):
+                part = kind.read(self._shard, report, theirs)
+                self._add_records(change, number, kind, part)
+                self._add_lack(change, number, subject, np.setdiff1d(theirs, part.rows, True))
 
     def remove(self, names: list[str]) -> None:
         """Take these ids out of every output. One that has come back is then written again."""
         if not names:
             return
-        for topic in self.family.topics:
-            self._outbox.put(topic, names, [None] * len(names))
+        for kind in self.family.kinds:
+            self._outbox.put(kind.topic, names, [None] * len(names))
         rows = self._subject().rows_of(names)
         self.gone += zip(names, map(self._take_sets, rows.tolist()), strict=True)
         rows = rows[rows != NONE]
@@ -95,22 +98,21 @@ class Roster:
         self._due.add(rows)
 
     def sweep(self, key: str, names: list[str]) -> None:
-        """Redis has these ids in this sorted set or, for any other key, has records of them."""
-        shard, subject = self._shard, self._subject()
-        homes = shard.secret.keys_of(names) % shard.settings.shards
-        names = list(dict.fromkeys(compress(names, (homes == shard.number).tolist())))
+        """Redis has these ids of this shard in that sorted set, or else has records of them."""
+        subject = self._subject()
         rows = subject.rows_of(names)
         listed = rows != NONE
         listed[listed] = subject.listed(rows[listed])
         self._known.rows["may_have_keys"][rows[listed]] = True
         self.remove(strays := list(compress(names, (~listed).tolist())))
-        for kind, sets in zip(self.family.kinds, self._sets, strict=True):
+        for number, (kind, sets) in enumerate(zip(self.family.kinds, self._sets, strict=True)):
             if kind.sorts_in(key):
                 self.gone += ((name, (key,)) for name in strays)
                 # Their next write takes them out again, if they do not belong there.
                 unknown = [row for row in rows[listed].tolist() if key not in sets[row]]
                 for row in unknown:
                     sets[row] += (key,)
+                self._known.rows["record"][unknown, number] = _UNKNOWN
                 self._due.add(np.array(unknown, np.int64))
 
     def next_audit(self, count: int) -> tuple[Ints, Expected]:

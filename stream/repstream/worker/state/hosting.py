@@ -41,6 +41,7 @@ class HostedShard:
     erased: list[str] = field(default_factory=list)  # sellers still to be removed from outputs
     stale_copies: int = 0  # times that the logs may have gained a copy of something erased
     trimmed_scrubs: int = 0  # `scrubs` at the last checkpoint that nothing older lies beside
+    shared_scrubs: int = NONE  # the shard's count, as of the sums that items' records rest on
     trim_trouble: str = ""  # why the last trim failed
     erased_in: list[str] = field(default_factory=list)  # outputs that may name an erased user
     settled_at: float = field(default_factory=time.monotonic)  # when no erasure last waited
@@ -56,7 +57,14 @@ class HostedShard:
         if not len(table := self.shard.erasures.table):
             return []
         tick = ["its tick"] * (not table["done"].all())
-        return tick + self.erased_in + ["the state topics"] * (self.scrubs != self.trimmed_scrubs)
+        elsewhere = self.erased_in + ["other shards' items"] * self.has_items_to_erase
+        return tick + elsewhere + ["the state topics"] * (self.scrubs != self.trimmed_scrubs)
+
+    @property
+    def has_items_to_erase(self) -> bool:
+        erasures = self.shard.erasures
+        unseen = len(erasures.table) > 0 and erasures.scrubs != self.shared_scrubs
+        return self.shard.settings.items and unseen
 
     def suspect_copies(self) -> None:
         self.stale_copies += bool(len(self.shard.erasures.table))
@@ -111,6 +119,16 @@ class ShardHost:
     def preview(self, hosted: HostedShard) -> None:
         hosted.shard.preview()
         self._collect([hosted])
+
+    def share_items(self, hosted: HostedShard) -> bool:
+        """Tell the items' own shards this one's sums. False if that must wait for a tick."""
+        if not self._settings.items:
+            return True
+        shared = hosted.shard.share_items()
+        self._collect([hosted])
+        if self._to_relay:
+            self.wake.set()
+        return shared
 
     async def run(self) -> None:
         while True:

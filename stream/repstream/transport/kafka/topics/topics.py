@@ -40,7 +40,8 @@ def inputs(settings: Settings) -> list[str]:
 
 def changes(settings: Settings) -> list[str]:
     """The topics of changes that are turned on, without the prefix."""
-    return [HIDDEN] * settings.hidden_topic
+    are_on = settings.summary != "off", settings.items, settings.hidden_topic
+    return [name for name, is_on in zip(CHANGES, are_on, strict=True) if is_on]
 
 
 def wanted(settings: Settings, scores_width: int = 0) -> dict[str, Wanted]:
