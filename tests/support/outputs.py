@@ -42,7 +42,9 @@ class Outputs:
         keys = {key for key in keys if not key.startswith(("hidden:shard:", "hidden:marks:"))}
         assert keys == wanted, f"stray: {keys - wanted}, missing: {wanted - keys}"
         for key, members in sets.items():
-            assert {each.decode() for each in client.smembers(f"{system.prefix}:{key}")} == members, key
+            assert {
+                each.decode() for each in client.smembers(f"{system.prefix}:{key}")
+            } == members, key
         for key, scores in self._sorted.items():
             found = client.zrange(f"{system.prefix}:{key}", 0, -1, withscores=True)
             assert {name.decode(): score for name, score in found} == scores, key

@@ -118,6 +118,17 @@ def test_bad_values_and_self_ratings_are_rejected_onto_their_topic(running, now)
     running.wait_for_hidden("s6", ratings=1, mean=5.0)
 
 
+def test_a_rejection_keeps_its_records_key_even_when_a_shard_makes_it(running, now):
+    running.produce([trade("a", "s15", now, "t15")])
+    sent = [rating(rater, "s15", 5, now, transaction="t15") for rater in "bcd"]
+    for event, key in zip(sent, (b"order\x00\xff", None, b"k" * 300), strict=True):
+        running.produce([event], key=key)
+    close_tick(running, now, "s15")
+    found = {each["event"]: each.get("key") for each in running.rejections()}
+    keys = [found[orjson.dumps(event).decode()] for event in sent]
+    assert keys == ["order\x00\\xff", None, "k" * 256]
+
+
 def test_a_ban_reaches_every_shard_and_can_be_undone(running, now):
     sellers = [f"s7-{number}" for number in range(12)]
     running.produce([each for seller in sellers for each in rated("x", seller, 1, now)])

@@ -183,8 +183,8 @@ class Join:
         originals = self.originals.get(rows)
         for row in rows.tolist():
             number, position = divmod(int(ratings["source"][row]), 1 << layout.POSITION_BITS)
-            event = originals.get(row) or self._rebuilt(row)
-            self.rejections.append(Rejection(reason, message, sources[number], position, event))
+            sent = originals.get(row) or (self._rebuilt(row), b"")
+            self.rejections.append(Rejection(reason, message, sources[number], position, *sent))
 
     def _rebuilt(self, row: int) -> bytes:
         """What is still known of a rating that had counted, or that of an erased user."""

@@ -31,7 +31,7 @@ def answer_waiting(report: Report, shard: Shard, arguments: Any) -> bytes:
     number, position = divmod(int(rating["source"]), 1 << layout.POSITION_BITS)
     rater, ratee = facts.user_names(np.array([rating["rater"], rating["ratee"]]))
     # State has only a hash of the transaction's id, but the event is kept while it waits.
-    originals = list(shard.join.originals.get(rows).values())
+    originals = [event for event, _ in shard.join.originals.get(rows).values()]
     records = Records(Source(""), originals, range(len(originals)))
     sent = decode(records, shard.settings, LAST_TIME_US).ratings
     return orjson.dumps(

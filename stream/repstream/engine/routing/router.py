@@ -18,7 +18,8 @@ from repstream.events.columns import Action, Decoded, EventKind, Texts
 from repstream.events.origins import network_of
 from repstream.events.packed import Packed
 from repstream.events.records import Records
-from repstream.native.compiled import Array, Ints, Keys
+from repstream.events.rejections import SHOWN_KEY_BYTES
+from repstream.native.compiled import Array, Bytes, Ints, Keys
 from repstream.settings import Settings
 from repstream.times import DAY
 
@@ -64,7 +65,7 @@ class Router:
         self, records: Records, decoded: Decoded, arrivals: "_Arrivals", parts: _Parts
     ) -> None:
         ratings, keys = decoded.ratings, self._secret.keys
-        raters, ratees, raw = keys(ratings.rater), keys(ratings.ratee), Packed.of(records.values)
+        raters, ratees = keys(ratings.rater), keys(ratings.ratee)
         origins = np.zeros(len(raters), np.uint32)
         if len(ratings.origin.data):
             origins = self._origins(ratings.origin)
@@ -77,9 +78,8 @@ class Router:
         texts, text_bounds = rating_rows.join_texts(
             rows, places, ratings.id, ratings.rater, ratings.ratee
         )
-        at = ratings.at[places]
-        rows["original_size"] = sizes = raw.sizes[at]
-        originals, original_bounds = pick(raw.data, raw.starts[at], sizes), bounds_of(sizes)
+        originals, rows["original_size"] = _originals(records, ratings.at[places])
+        original_bounds = bounds_of(rows["original_size"])
         for shard, start, end in groups:
             blob = compress(originals[original_bounds[start] : original_bounds[end]])
             parts[shard].update(
@@ -192,6 +192,22 @@ class _Arrivals:
         rows = np.zeros(len(at), dtype)
         rows["position"], rows["time_us"], rows["tick"] = (column[at] for column in self.columns)
         return rows
+
+
+def _originals(records: Records, at: Ints) -> tuple[Bytes, Ints]:
+    """These records end to end, and their sizes. A key follows its value after a zero byte."""
+    values, keys = Packed.of(records.values), records.keys
+    starts, sizes = values.starts[at], values.sizes[at]
+    if keys is None or not keys.sizes.any():
+        return pick(values.data, starts, sizes), sizes
+    keyed = keys.sizes[at] > 0
+    tails = np.minimum(keys.sizes[at], SHOWN_KEY_BYTES) + keyed  # with the byte before the key
+    both = (
+        np.column_stack(each).ravel() for each in ((starts, keys.starts[at] - 1), (sizes, tails))
+    )
+    originals = pick(values.data, *both)
+    originals[(np.cumsum(sizes + tails) - tails)[keyed]] = 0
+    return originals, sizes + tails
 
 
 def _share_out(name: str, rows: Array, groups: list[tuple[int, int, int]], parts: _Parts) -> None:

@@ -28,13 +28,13 @@ class Originals:
         self.entries.extend(entries)
         self.blobs.append(blob)
 
-    def get(self, rows: Array) -> dict[int, bytes]:
+    def get(self, rows: Array) -> dict[int, tuple[bytes, bytes]]:
+        """Each event with the key of its record. JSON holds no zero byte, so one parts them."""
         found = {}
         for blob, entries in self._by_blob(rows):
             data = decompress(self.blobs[blob]).tobytes()
-            found.update(
-                {row: data[at : at + size] for row, _, at, size in entries.tolist() if size}
-            )
+            for row, _, at, size in entries[entries["size"] > 0].tolist():
+                found[row] = data[at : at + size].partition(b"\0")[::2]
         return found
 
     def erase(self, rows: Array) -> None:
