@@ -10,7 +10,6 @@ import redis.asyncio
 from repstream.errors import RepstreamError
 from repstream.replay import Replay
 from repstream.scores.records import whole_record
-from repstream.times import LAST_TIME_US
 from repstream.transport import status
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.topics.inputs import Inputs
@@ -33,15 +32,14 @@ class Comparison:
 
 async def compare(cluster: Cluster, client: redis.asyncio.Redis) -> Comparison:
     """The workers must have caught up. Raises RepstreamError where no verdict is possible."""
-    if status.summary(await status.Observer(cluster, client).read())["provisional"]:
+    reading = await status.Observer(cluster, client).read()
+    if status.summary(reading)["provisional"]:
         raise RepstreamError("cannot check: the topics hold events of a tick that is still open")
     inputs = await Inputs.as_of_now(cluster)
     if inputs.expired:
         raise RepstreamError("cannot check: Kafka has deleted some records of the input topics")
-    replay = Replay(cluster.settings, now_us=LAST_TIME_US)
-    async for records in inputs.records():
-        replay.feed(records)
-    replay.finish()
+    on_time_before = reading.generation.on_time_before if reading.generation else {}
+    replay = await inputs.replay(cluster.settings, on_time_before)
     with talking_to_redis(cluster.settings):
         comparison = await _compare(replay, client, RedisKeys(cluster.settings.prefix))
     if comparison.different and (await Inputs.as_of_now(cluster)).ends != inputs.ends:

@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import orjson
 
@@ -18,6 +18,9 @@ from repstream.transport.redis.keys import RedisKeys
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.description = "Recompute from the log. Settings not given here stay as they are."
+    parser.add_argument(
+        "--dry-run", action="store_true", help="only print which sellers would move, and how far"
+    )
     parser.add_argument(
         "--allow-gaps", action="store_true", help="go on although input has expired from the topics"
     )
@@ -40,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="without REPSTREAM_SECRET, take the secret that `up` keeps there",
     )
     options.add_clock(parser)
+    options.add_format(parser)
     options.add_settings(parser)
 
 
@@ -51,8 +55,14 @@ def run(args: argparse.Namespace) -> int:
     if not settings.secret and generation and (args.dir / "secret").is_file():
         kept = Folder(args.dir).key("secret")
         settings = replace(settings, secret=kept if generation.has_secret(kept) else "")
-    # A worker beside it may hold that port.
-    settings = replace(settings, metrics_address="")
+    if not args.dry_run:
+        _rebuild(args, replace(settings, metrics_address=""))  # a worker may hold that port
+    from repstream.cli.operating import rebuild_preview
+
+    return rebuild_preview.show(args, settings, generation)
+
+
+def _rebuild(args: argparse.Namespace, settings: Settings) -> NoReturn:
     from repstream.worker import process, rebuild
 
     async def main() -> None:

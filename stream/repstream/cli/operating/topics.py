@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rebuild",
         action="store_true",
-        help="ask Kafka, and list the two topics that the next rebuild needs",
+        help="ask Kafka, and list the topics that the next rebuild needs",
     )
     parser.add_argument(
         "--format",
@@ -56,7 +56,11 @@ def run(args: argparse.Namespace) -> int:
 async def _for_rebuild(settings: Settings) -> dict[str, Wanted]:
     async with Cluster(settings) as cluster:
         log = await plans.ControlLog.read(cluster)
-        return (await plans.next_generation(cluster, log)).state_topics
+        every = topics.wanted(cluster.settings, log.current.scores_width if log.current else 0)
+        changes = {topics.topic(cluster.settings, name) for name in topics.CHANGES}
+        turned_on = every.keys() & changes - await cluster.topics()
+        new = await plans.next_generation(cluster, log)
+        return new.state_topics | {name: every[name] for name in sorted(turned_on)}
 
 
 def _command(row: dict[str, Any], broker: str) -> str:

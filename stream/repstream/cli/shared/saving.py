@@ -1,5 +1,6 @@
 """Files that commands write: checked beforehand, and whole or absent afterwards."""
 
+import argparse
 import gzip
 import os
 import shutil
@@ -11,6 +12,16 @@ from pathlib import Path
 from typing import IO, cast
 
 from repstream.errors import UsageError
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="compressed if it ends in .gz (default: standard output)",
+    )
 
 
 @contextmanager
