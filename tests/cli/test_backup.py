@@ -1,5 +1,7 @@
 """`dump`, its restore, `user-data` and `rebuild --dry-run`, on real servers."""
 
+import itertools
+
 import orjson
 import pytest
 
@@ -8,6 +10,7 @@ from tests.support.events import DAY, MARCH_1, rated, rating
 
 pytestmark = pytest.mark.servers
 GONE, SHUT, BACK = "gone-buyer", "shut-shöp", "came-back"
+_IDS = itertools.count()
 
 
 @pytest.fixture
@@ -28,7 +31,7 @@ def rows(printed):
 
 
 def action(kind, day, **fields):
-    return {"type": kind, "id": f"{kind}{fields}", "time": MARCH_1 + day * DAY, **fields}
+    return {"type": kind, "id": f"a{next(_IDS)}", "time": MARCH_1 + day * DAY, **fields}
 
 
 def decision(seller, note):

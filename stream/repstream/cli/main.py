@@ -14,41 +14,56 @@ from repstream.errors import RepstreamError, UsageError
 from repstream.events.types import ACTIONS
 
 # A command's module is imported only when it runs, so that `get` does not wait for Numba.
-COMMANDS = {
-    "replay": ("offline.replay", "score files in one process, with no server"),
-    "inspect": ("offline.inspect", "show how a file will be read"),
-    "up": ("operating.up", "run local Kafka, Redis, workers and the console"),
-    "worker": ("operating.worker", "run one worker"),
-    "publish": ("operating.publish", "send files to the topics in time order"),
-    "bridge": ("operating.bridge", "turn a marketplace's own topics into events"),
-    "status": ("operating.status", "show lag, the last closed tick and rejections"),
-    "rejected": ("operating.rejected", "show the newest rejected events, and why"),
-    "get": ("scores.get", "read sellers' scores from Redis"),
-    "export": ("scores.export", "print every seller from Redis"),
-    "explain": ("scores.explain", "show which ratings make up a score"),
-    "alerts": ("scores.alerts", "list warnings and rings, with the raters involved"),
-    **{
-        each.command: ("scores.moderate", each.summary) for each in ACTIONS.values() if each.command
+_GROUPS = {
+    "With a file, and no server": {
+        "replay": ("offline.replay", "score files in one process"),
+        "inspect": ("offline.inspect", "show how a file will be read"),
+        "evaluate": ("offline.evaluate", "compare the methods on attacks and on your own data"),
     },
-    "audit": ("scores.audit", "show who moderated what, and why"),
-    "automod": ("operating.automod", "hold the ratings with strong evidence against them"),
-    "rebuild": ("operating.rebuild", "recompute from the log under new settings"),
-    "doctor": ("operating.doctor", "check Kafka, Redis and the settings before the first worker"),
-    "topics": ("operating.topics", "list the Kafka topics to create beforehand"),
-    "console": ("operating.console", "serve the HTTP API and the operator's page"),
-    "methods": ("offline.methods", "list the scoring methods, their settings and sources"),
-    "calculate": ("offline.calculate", "work out what fakes can do, and whether they pay"),
-    "pseudonym": (
-        "scores.pseudonym",
-        "show a score under a name that changes with each transaction",
-    ),
-    "simulate": ("offline.simulate", "write a seeded marketplace, with attacks on request"),
-    "evaluate": ("offline.evaluate", "compare the methods on attacks and on your own data"),
-    "experiments": ("offline.experiments", "rerun the papers' experiments"),
-    "load": ("operating.load", "replay a log into a running system and measure it"),
-    "purge": ("operating.purge", "delete a test system's topics and keys"),
-    "dump": ("operating.dump", "save the input topics as a log"),
+    "To plug a marketplace in": {
+        "up": ("operating.up", "run local Kafka, Redis, workers and the console"),
+        "publish": ("operating.publish", "send files to the topics in time order"),
+        "bridge": ("operating.bridge", "turn a marketplace's own topics into events"),
+        "rejected": ("operating.rejected", "show the newest rejected events, and why"),
+    },
+    "To read scores": {
+        "get": ("scores.get", "read sellers' scores from Redis"),
+        "export": ("scores.export", "print every seller from Redis"),
+        "explain": ("scores.explain", "show which ratings make up a score"),
+        "pseudonym": ("scores.pseudonym", "show a score under a new name for each transaction"),
+    },
+    "For moderators": {
+        "console": ("operating.console", "serve the moderators' page and the HTTP API"),
+        "alerts": ("scores.alerts", "list warnings and rings, with the raters involved"),
+        "automod": ("operating.automod", "hold the ratings with strong evidence against them"),
+        **{
+            each.command: ("scores.moderate", each.summary)
+            for each in ACTIONS.values()
+            if each.command
+        },
+        "audit": ("scores.audit", "show who moderated what, and why"),
+        "user-data": ("operating.user_data", "save all that is held about one user"),
+    },
+    "For operators": {
+        "doctor": ("operating.doctor", "check Kafka, Redis and the settings before a first worker"),
+        "topics": ("operating.topics", "list the Kafka topics to create beforehand"),
+        "worker": ("operating.worker", "run one worker"),
+        "status": ("operating.status", "show problems, workers, lag and the last closed tick"),
+        "rebuild": ("operating.rebuild", "recompute from the log under new settings"),
+        "dump": ("operating.dump", "save the events and decisions, as a backup or a test's log"),
+    },
+    "For load testers": {
+        "simulate": ("offline.simulate", "write a seeded marketplace, with attacks on request"),
+        "load": ("operating.load", "replay a log into a running system and measure it"),
+        "purge": ("operating.purge", "delete a test system's topics and keys"),
+    },
+    "For readers of the papers": {
+        "methods": ("offline.methods", "list the scoring methods, their settings and sources"),
+        "calculate": ("offline.calculate", "work out what fakes can do, and whether they pay"),
+        "experiments": ("offline.experiments", "rerun the papers' experiments"),
+    },
 }
+COMMANDS = {name: entry for group in _GROUPS.values() for name, entry in group.items()}
 _COMPILING = "compiling, which can take a minute; later runs start at once"
 
 
@@ -118,5 +133,8 @@ def _flat(parser: argparse.ArgumentParser) -> bool:
 
 
 def _overview() -> str:
-    lines = [f"  {name:<12} {summary}" for name, (_, summary) in COMMANDS.items()]
-    return "\n".join(["usage: repstream COMMAND [--help]", "", *lines])
+    lines = ["usage: repstream COMMAND [--help]"]
+    for readers, group in _GROUPS.items():
+        lines += ["", f"{readers}:"]
+        lines += [f"  {name:<12} {summary}" for name, (_, summary) in group.items()]
+    return "\n".join(lines)
