@@ -1,18 +1,24 @@
 import contextlib
 import json
 import re
+import shutil
 import signal
 import socket
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 import redis
 from aiokafka import AIOKafkaProducer
 
+from repstream.local import jars
 from repstream.local.ports import free_port
+from repstream.native import kernel_cache
 from tests.support.servers import Up, alive, repstream, wait_for
 
 pytestmark = pytest.mark.servers
+SOURCE = Path(jars.__file__).parents[1]
 FREE_PORTS = ["--kafka-port=0", "--redis-port=0", "--console-port=0"]
 
 
@@ -151,3 +157,32 @@ def test_a_full_disk_is_named_while_running_and_at_the_next_start_and_loses_noth
             assert wait_for(lambda: mean(up, "shop")) == 9
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_home", [False, True], ids=["no home", "read-only home"])
+def test_a_user_with_nowhere_else_to_write_runs_up_in_its_folder(tmp_path, has_home):
+    if subprocess.run(["unshare", "--map-root-user", "--mount", "true"]).returncode:
+        pytest.skip("this user may not make namespaces")
+    install, cache = tmp_path / "install", tmp_path / ".repstream/cache/repstream"
+    shutil.copytree(SOURCE, install / "repstream", ignore=shutil.ignore_patterns("__pycache__"))
+    (cache / "jars").mkdir(parents=True)
+    for jar in jars.fetch(jars.pinned_jars()):
+        shutil.copy(jar, cache / "jars")
+    for kernels in kernel_cache._root().glob("kernels-*"):  # only to save time
+        shutil.copytree(kernels, cache / kernels.name)
+    read_only = 'mount --bind -o ro "$0" "$0" && exec "$@"'
+    program = ["unshare", "--map-root-user", "--mount", "sh", "-c", read_only, install]
+    program += ["unshare", "--map-user=54321", "--map-group=54321"]  # it has no entry in passwd
+    program += ["env", "-u", "HOME", "-u", "XDG_CACHE_HOME", "-u", "NUMBA_CACHE_DIR"]
+    program += [f"PYTHONPATH={install}", *[f"HOME={install}/home"] * has_home]
+    program += [sys.executable, "-m", "repstream"]
+    with Up(tmp_path, "--clock=events", "--scale=0..10", program=program) as up:
+        publish(up, tmp_path, "shop", day=1)
+        assert wait_for(lambda: mean(up, "shop")) == 9
+        stop(up, signal.SIGTERM)
+        assert not re.search("fetching|cannot be kept|Traceback", up.errors())
+    assert sorted(each.name for each in tmp_path.iterdir() if each.is_dir()) == [
+        ".repstream",
+        "install",
+    ]
