@@ -347,6 +347,39 @@ def test_format_names_the_framing():
         assert name.removesuffix("s") in rejection.message.lower()
 
 
+@pytest.mark.parametrize(
+    ("paths", "row"),
+    [
+        ('"skus"', {"skus": [1, "b", None, 1]}),
+        ('"skus"', {"skus": '[1, "b"]'}),
+        ('"lines.*.sku"', {"lines": [{"sku": 1}, {}, {"sku": "b"}]}),
+        ('["first", "second", "third"]', {"first": 1, "second": "b"}),
+    ],
+)
+def test_the_items_of_an_order(paths, row):
+    translator = translator_of(ORDERS.replace("{ id", f"{{ items = {paths}, id"))
+    (listed,), (without,) = outcomes(translator, order(1, **row), order(2))
+    assert (listed["items"], "items" in without) == (["1", "b"], False)
+
+
+def test_an_item_with_its_parent_and_aspects():
+    plan = REVIEWS + 'fields.item = "sku"\nfields.parent = "model"\n'
+    row = ROW | {"sku": 5, "model": "m", "speed": "4.0", "parts": '{"delivery": 4, "note": "x"}'}
+    wanted = RATING | {"item": "5", "parent": "m", "aspects": {"delivery": 4}}
+    for aspects in ('aspects = "parts"', 'aspects.delivery = "speed"\nfields.aspect.fit = "fit"'):
+        translator = translator_of(f"{plan}fields.{aspects}", aspects="delivery", items=True)
+        good, off, bad, orphan = outcomes(
+            translator,
+            row,
+            row | {"pk": 8, "speed": 6, "parts": {"delivery": 6}},
+            row | {"pk": 9, "speed": "x", "parts": {"delivery": "x"}},
+            row | {"pk": 10, "sku": None},
+        )
+        assert (good, off.reason) == ([wanted], "out_of_scale")
+        assert "has `delivery`, which must be a number" in bad.message
+        assert "`parent` needs it" in orphan.message
+
+
 def test_keys_headers_joined_ids_and_constants():
     plan = """
         [[source]]

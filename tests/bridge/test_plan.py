@@ -23,6 +23,8 @@ from tests.support.scoring import record_of
         (REVIEWS.replace('"stars"', '["a", "b"]'), "`value` of shop.reviews takes one path"),
         (REVIEWS + "constants = { value = 5 }", "both in `fields` and in `constants`"),
         (REVIEWS + "constants = { trust = 2 }", "`trust` of shop.reviews must lie between 0 and 1"),
+        (REVIEWS + "fields.parent = 'model'", "`parent` needs `item`"),
+        (REVIEWS + "fields.value2.a = 'x'", "'value2.a' is no field of a rating"),
         (REVIEWS + "where = 'status = 1'", "`where` must be a table"),
         (REVIEWS + "where = { status = [] }", "`status` in `where` must be text"),
         (REVIEWS + "format = 'avro'", "avro needs a [registry]"),
@@ -52,6 +54,9 @@ def test_what_cannot_work_under_the_settings():
         check_against(alone, make_settings())
     assert check_against(alone, make_settings(require_transaction=False)) == []
     assert "no source gives transactions" in check_against(plan_of(REVIEWS), make_settings())[0]
+    products = plan_of(ORDERS + REVIEWS + 'fields.item = "sku"\nfields.aspects.fit = "fit"')
+    assert len(check_against(products, make_settings(aspects="delivery"))) == 2
+    assert check_against(products, make_settings(items=True, aspects="fit")) == []
     with pytest.raises(UsageError, match="a topic that the bridge writes to"):
         check_against(plan_of(ORDERS.replace("shop.orders", "repstream.ratings")), make_settings())
 

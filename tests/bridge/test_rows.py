@@ -5,6 +5,7 @@ import random
 import pytest
 
 from repstream.config import make_settings
+from repstream.times import parse_time
 from tests.support.bridging import (
     NOT_REFUNDED,
     ORDERS,
@@ -120,6 +121,28 @@ def test_a_table_of_bans():
         events += outcome
         counted.append(hidden_of(events)[0]["shop"]["ratings"])
     assert counted == [0, 1, 0]
+
+
+def test_tables_of_holds_and_of_delisted_sellers():
+    holds = BANS.replace('"ban"', '"hold"').replace('user = "user"', 'rating = "of", until = "to"')
+    row = {"pk": 1, "of": 7, "user": "shop", "at": MARCH_1, "to": MARCH_1 + 9 * DAY}
+    shorter, over = row | {"to": MARCH_1 + 2 * DAY}, row | {"to": MARCH_1 + 1}
+    changes = [change("u", each, time=MARCH_1 + DAY) for each in (row, shorter, over)]
+    first, second, third, (fault,) = (
+        each if isinstance(each, list) else [each]
+        for each in outcomes(translator_of(holds), *changes, row | {"pk": 2, "to": MARCH_1 - 1})
+    )
+    assert [(each["type"], each.get("until")) for each in first + second + third] == [
+        ("hold", "2024-03-10T00:00:00Z"),
+        ("release", None),
+        ("hold", "2024-03-03T00:00:00Z"),
+        ("release", None),
+    ]
+    assert parse_time(second[0]["time"]) < parse_time(second[1]["time"])
+    assert "`until` is before" in fault.message
+    changes = change("c", row), change("d", before={"pk": 1}), change("c", row)
+    delistings = translator_of(BANS.replace('"ban"', '"delist"'))
+    assert types_of(delistings, *changes) == [["delist"], ["relist"], ["delist"]]
 
 
 @pytest.mark.parametrize("seed", range(40))

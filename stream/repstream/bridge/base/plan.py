@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from repstream.bridge.base.values import as_text
+from repstream.bridge.base.values import as_text, root_of
 from repstream.config import read_toml
 from repstream.errors import UsageError
 from repstream.events.types import EVENT_TYPES, INPUT_TOPICS, TOPIC_OF_TYPE
@@ -49,8 +49,8 @@ class Source:
     @property
     def given(self) -> list[str]:
         """The fields that its events have, with `id` first and `time` last."""
-        names = [n for n in EVENT_TYPES[self.type].fields if n in (*self.fields, *self.constants)]
-        return sorted(names, key="time".__eq__)
+        names = set(map(root_of, (*self.fields, *self.constants)))
+        return sorted(filter(names.__contains__, EVENT_TYPES[self.type].fields), key="time".__eq__)
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,21 @@ def check_against(plan: Plan, settings: Settings) -> list[str]:
                 f"the ratings of {source.topic} have no `transaction`; add it to `fields`, or run "
                 "the workers with require_transaction=false, or with allow_imported for `imported`"
             )
+    warnings = []
     if ratings and all(source.type != "transaction" for source in plan.sources):
-        return ["no source gives transactions, and a rating counts only once its own has come"]
-    return []
+        warnings.append(
+            "no source gives transactions, and a rating counts only once its own has come"
+        )
+    for source in plan.sources:
+        if not settings.items and {"item", "items"} & set(source.given):
+            warnings.append(f"the items of {source.topic} are read only under items=true")
+        for name in source.fields:
+            field_name, _, aspect = name.partition(".")
+            if field_name == "aspects" and not (
+                aspect in settings.aspects if aspect else settings.aspects
+            ):
+                warnings.append(f"`{name}` of {source.topic} is not in the setting `aspects`")
+    return warnings
 
 
 def _registry(table: dict[str, Any]) -> dict[str, Any]:
@@ -150,20 +162,25 @@ def _check_source(table: dict[str, Any], registry: bool) -> None:
 
 def _source(name: str, table: dict[str, Any], folder: Path) -> Source:
     event_type, constants = EVENT_TYPES[table["type"]], table.get("constants", {})
-    given = [*table["fields"], *constants]
+    fields = {re.sub(r"^aspect\.", "aspects.", n): paths for n, paths in _flat(table["fields"])}
+    given = [*{"aspects" if n.startswith("aspects.") else n: None for n in fields}, *constants]
     for each in given:
         _check_choice(f"field of a {table['type']}", each, event_type.fields)
         if given.count(each) > 1:
             raise ValueError(f"`{each}` is both in `fields` and in `constants`")
     if missing := [each for each in event_type.required if each not in given]:
         raise ValueError(f"a {table['type']} needs `{missing[0]}` in `fields`")
+    if "parent" in given and "item" not in given:
+        raise ValueError("`parent` needs `item`")
+    if "aspects" in fields and sum(each.startswith("aspects") for each in fields) > 1:
+        raise ValueError("give `aspects` one path, or a path for each aspect, but not both")
     if "id" in constants:
         raise ValueError("`id` must come from the record")
     return Source(
         name,
         table["topic"],
         table["type"],
-        {each: _paths(each, paths) for each, paths in table["fields"].items()},
+        {each: _paths(each, paths) for each, paths in fields.items()},
         constants,
         where=_conditions("where", table),
         unless=_conditions("unless", table),

@@ -4,6 +4,7 @@ The readers raise ValueError.
 """
 
 import base64
+import contextlib
 import math
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -43,6 +44,9 @@ def root_of(path: str) -> str:
 def column(documents: Sequence[dict[str, Any]], path: str) -> list[Any]:
     """The value at a path such as `lines.0.price`: None where it leads nowhere, or UNAVAILABLE."""
     found: list[Any] = list(documents)
+    if ".*" in path:
+        outer, _, inner = path.partition(".*")
+        return [_from_each(each, inner[1:]) for each in column(documents, outer)]
     for step in path.split("."):
         try:
             found = list(map(dict.get, found, repeat(step)))
@@ -50,18 +54,28 @@ def column(documents: Sequence[dict[str, Any]], path: str) -> list[Any]:
             found = [_step_into(each, step) for each in found]
     if "." in path and None in found:  # a column may have a dot in its name
         pairs = zip(found, documents, strict=True)
-        return [document.get(path) if each is None else each for each, document in pairs]
+        return [_step_into(document, path) if each is None else each for each, document in pairs]
     return found
+
+
+def unpacked(value: Any) -> Any:
+    """A JSON column arrives as text. Any other value stays as it is."""
+    if type(value) is str and value.lstrip()[:1] in ("{", "["):
+        with contextlib.suppress(orjson.JSONDecodeError):
+            return orjson.loads(value)
+    return value
+
+
+def _from_each(value: Any, path: str) -> Any:
+    if type(listed := unpacked(value)) is not list:
+        return value if value == UNAVAILABLE else None
+    return column(listed, path) if path else listed
 
 
 def _step_into(value: Any, step: str) -> Any:
     if value == UNAVAILABLE:
         return value
-    if type(value) is str:  # a JSON column arrives as text
-        try:
-            value = orjson.loads(value)
-        except orjson.JSONDecodeError:
-            return None
+    value = unpacked(value)
     if type(value) is list and step.isdecimal() and int(step) < len(value):
         return value[int(step)]
     return value.get(step) if type(value) is dict else None

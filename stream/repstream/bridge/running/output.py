@@ -16,7 +16,7 @@ from repstream.files.merge import Batch, Sorter
 from repstream.files.sorting import chunks_of, sort_keys
 from repstream.native.compiled import Ints
 from repstream.settings import Settings
-from repstream.times import DAY, HOUR
+from repstream.times import DAY, HOUR, format_time
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.topics.feeding import Feeder
@@ -33,6 +33,8 @@ def encode(events: Sequence[Event]) -> list[bytes]:
     moments = _times_us(events).astype("datetime64[us]").tolist()
     for event, moment in zip(events, moments, strict=True):
         event["time"] = moment
+        if "until" in event:
+            event["until"] = format_time(event["until"])
     # One call for all. Each starts with its type, and no text holds a bare quote or line end.
     listed = orjson.dumps(events, option=orjson.OPT_NAIVE_UTC | orjson.OPT_UTC_Z)
     return listed[1:-1].replace(b'},{"type":', b'}\n{"type":').split(b"\n")

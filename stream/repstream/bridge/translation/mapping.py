@@ -5,6 +5,7 @@ It works on a column at a time, and goes value by value only where the usual cas
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import repeat
 from operator import and_, eq
 from typing import Any
@@ -19,7 +20,7 @@ from repstream.events.decode import FUTURE_ALLOWANCE_US
 from repstream.events.rejections import Reason
 from repstream.events.types import EVENT_TYPES, NOTES
 from repstream.settings import Settings
-from repstream.shapes import MAX_ID_BYTES, MAX_PRICE
+from repstream.shapes import MAX_ID_BYTES, MAX_ITEMS, MAX_PRICE
 from repstream.times import format_time
 
 Event = dict[str, Any]  # its `time` is in microseconds
@@ -39,10 +40,13 @@ class Mapping:
         self._type = EVENT_TYPES[source.type]
         self._constants = {"type": source.type, **_constants(source)}
         for name, paths in source.fields.items():
-            if len(paths) > 1 and name != "id" and name in _READERS:
+            if len(paths) > 1 and name not in ("id", "items") and root_of(name) in _READERS:
                 raise UsageError(
                     f"`{name}` of {source.topic} takes one path; only ids join several"
                 )
+        self._aspects = {
+            name.partition(".")[2]: paths[0] for name, paths in source.fields.items() if "." in name
+        }
         self._of_row = _only(source.where, around=False), _only(source.unless, around=False)
         self._of_record = _only(source.where, around=True), _only(source.unless, around=True)
         paths = (*(path for each in source.fields.values() for path in each), *source.deleted)
@@ -101,8 +105,13 @@ class Mapping:
         return _with_faults(events, faults)
 
     def _column(self, rows: Sequence[Document], name: str) -> list[Any]:
+        if name == "aspects" and self._aspects:
+            found = zip(*(column(rows, path) for path in self._aspects.values()), strict=True)
+            return [dict(zip(self._aspects, each, strict=True)) for each in found]
         columns = [column(rows, path) for path in self._source.fields[name]]
-        return columns[0] if len(columns) == 1 else list(map(_joined, *columns))
+        if len(columns) == 1:
+            return columns[0]
+        return list(map(_listed if name == "items" else _joined, *columns))
 
     def _each(
         self,
@@ -114,6 +123,8 @@ class Mapping:
     ) -> list[Any]:
         found: list[Any] = [None] * len(raw)
         read, needed = _reader(name), name in self._type.required
+        if name == "aspects":
+            read = partial(_aspects, unread=self._is_unread)
         for at, value in enumerate(raw):
             try:
                 if value is None or value == "":
@@ -121,14 +132,17 @@ class Mapping:
                         raise ValueError(_missing(rows[at]))
                 elif value == UNAVAILABLE:
                     raise ValueError(_LEFT_OUT)
-                elif name == "time" and from_table[at]:
+                elif name in ("time", "until") and from_table[at]:
                     found[at] = values.as_column_time(value)
                 else:
                     found[at] = read(value)
             except ValueError as error:
-                path = " and ".join(self._source.fields[name])
+                path = " and ".join(self._source.fields.get(name) or self._aspects.values())
                 faults.setdefault(at, BadRecordError(f"`{path}`, read as `{name}`, {error}"))
         return found
+
+    def _is_unread(self, aspect: str) -> bool:
+        return aspect not in self._aspects and aspect not in self._settings.aspects
 
     def _check(self, columns: dict[str, list[Any]], faults: _Faults) -> None:
         """Workers check again, but they could not name the record that is at fault."""
@@ -136,8 +150,19 @@ class Mapping:
         for at in _outside(columns["time"], 0, latest_us):
             message = f"the time {format_time(columns['time'][at])} is over an hour ahead"
             faults.setdefault(at, BadRecordError(message, Reason.FUTURE_TIME))
+        for at, until_us in enumerate(columns.get("until", ())):
+            if at not in faults and until_us < columns["time"][at]:
+                faults[at] = BadRecordError("`until` is before the hold's own `time`")
         if self._source.type != "rating":
             return
+        for at, parent in enumerate(columns.get("parent", ())):
+            if parent and not columns["item"][at]:
+                faults.setdefault(at, BadRecordError("`item` is missing, and `parent` needs it"))
+        for at, aspects in enumerate(columns.get("aspects", ())):
+            for name in filter((aspects or {}).__contains__, self._settings.aspects):
+                if not scale.low <= aspects[name] <= scale.high:
+                    message = f"the aspect {name} of {aspects[name]:g} is off the scale {scale}"
+                    faults.setdefault(at, BadRecordError(message, Reason.OUT_OF_SCALE))
         for at in _places(list(map(eq, columns["rater"], columns["ratee"])), True):
             message = "the rater and the ratee are the same user"
             faults.setdefault(at, BadRecordError(message, Reason.SELF_RATING))
@@ -162,6 +187,34 @@ def _row_id(value: Any) -> str:
     return _id(value, MAX_ROW_ID_BYTES)
 
 
+def _items(value: Any) -> list[str] | None:
+    """A list, or one id alone."""
+    listed = values.unpacked(value)
+    given = [e for e in (listed if type(listed) is list else [value]) if e not in (None, "")]
+    if UNAVAILABLE in given:
+        raise ValueError(_LEFT_OUT)
+    if len(items := list(dict.fromkeys(map(_id, given)))) > MAX_ITEMS:
+        raise ValueError(f"has {len(items):,} ids, and the limit is {MAX_ITEMS:,}")
+    return items or None
+
+
+def _aspects(
+    value: Any, unread: Callable[[str], bool] = lambda _: False
+) -> dict[str, float] | None:
+    """Workers ignore an aspect that they do not know, so it may hold anything."""
+    if type(given := values.unpacked(value)) is not dict:
+        raise ValueError('must be an object, such as {"delivery": 4}')
+    found: dict[str, float] = {}
+    for name, each in given.items():
+        try:
+            if each not in (None, "") and not (unread(name) and (len(found) > 32 or name[64:])):
+                found[name] = values.as_number(each)
+        except ValueError as error:
+            if not unread(name):
+                raise ValueError(f"has `{name}`, which {error}") from None
+    return found or None
+
+
 def _up_to(highest: float) -> Callable[[Any], float]:
     def read(value: Any) -> float:
         if not 0 <= (number := values.as_number(value)) <= highest:
@@ -174,7 +227,10 @@ def _up_to(highest: float) -> Callable[[Any], float]:
 _READERS: dict[str, Callable[[Any], Any]] = {  # any other field is an id
     "id": _row_id,
     "time": values.as_time,
+    "until": values.as_time,
     "value": values.as_number,
+    "items": _items,
+    "aspects": _aspects,
     "price": _up_to(MAX_PRICE),
     "trust": _up_to(1),
     "imported": values.as_flag,
@@ -201,6 +257,10 @@ def _in_bulk(name: str, raw: list[Any]) -> list[Any] | None:
         return list(map(str, raw))
     short = kinds == {str} and max(map(len, raw)) <= MAX_ROW_ID_BYTES // 4
     return raw if short and all(raw) and UNAVAILABLE not in raw else None
+
+
+def _listed(*parts: Any) -> list[Any]:
+    return list(parts)
 
 
 def _joined(*parts: Any) -> str | None:

@@ -17,7 +17,10 @@ from repstream.bridge.translation.mapping import Event
 from repstream.events.types import ACTIONS, EVENT_TYPES
 
 _LONGEST_KEY = 24  # bytes; a longer one is kept as a digest
-_SUBJECTS = {"rating": ("rater", "ratee", "transaction"), "transaction": ("buyer", "seller")}
+_SUBJECTS = {
+    "rating": ("rater", "ratee", "transaction", "item"),
+    "transaction": ("buyer", "seller"),
+}
 
 
 @dataclass(slots=True)
@@ -206,8 +209,13 @@ class Rows:
     def _revise_action(self, row: Row, event: Event, differs: bool, record: Record) -> list[Event]:
         if self._undone_by is None:  # an erasure's own time is its meaning
             return [event | {"id": None}] if differs else []
-        events = self._undo_if_moved(row, event)
-        row.changed_us = max(row.changed_us, event["time"])  # it must win over what undid it
+        # An earlier hold that is not released would count again when this one lapses.
+        events = (
+            self._undo(row) if row.counts and "until" in event else self._undo_if_moved(row, event)
+        )
+        row.changed_us = max(row.changed_us + len(events), event["time"])  # it must win over those
+        if event.get("until", row.changed_us) < row.changed_us:
+            return events
         return [*events, event | {"id": None, "time": row.changed_us}]
 
     def _undo_if_moved(self, row: Row, event: Event) -> list[Event]:
