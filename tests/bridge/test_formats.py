@@ -3,13 +3,13 @@
 import base64
 import importlib
 import io
-import random
 import sys
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import avro.io
 import avro.schema
+import fastavro
 import orjson
 import pytest
 from cloudevents.core.bindings import kafka as cloud
@@ -55,6 +55,7 @@ RATING = {
     "time": "2024-03-01T10:00:00.250000Z",
 }
 ROW = review(stars=4.5, time=WHEN_MS)
+LOCAL_TIME = "io.debezium.time.Timestamp"
 CUSTOMER = {
     "type": "record",
     "name": "shop.Customer",
@@ -68,14 +69,20 @@ PROTOS = {
         import "customer.proto";
         import "google/protobuf/timestamp.proto";
         import "google/protobuf/wrappers.proto";
+        import "google/protobuf/struct.proto";
         enum Status { PUBLISHED = 0; HIDDEN = 1; }
         message First { int64 pk = 1; }
         message Tables {
           message Other {}
+          message DateTime {
+            int32 year = 1; int32 month = 2; int32 day = 3; int32 hours = 4; int32 minutes = 5;
+            int32 seconds = 6; int32 nanos = 7;
+          }
           message Review {
             int64 pk = 1; uint64 order_id = 2; Customer customer = 3; string shop = 4;
             google.protobuf.DoubleValue stars = 5; google.protobuf.Timestamp updated_at = 6;
             Status status = 7; repeated string tags = 8; map<string, Customer> likes = 9;
+            int64 deleted_at = 10; google.protobuf.Struct meta = 11; DateTime written = 12;
           }
         }
     """,
@@ -427,42 +434,107 @@ def test_a_rejection_names_its_source_and_cause(value, reason, words):
     assert shown["source"] == {"topic": "shop.reviews", "partition": 3, "offset": 0}
 
 
-def test_damaged_records_give_events_or_rejections_and_nothing_else(registry, protos):
-    message, chance = proto_review(protos[0]), random.Random(1)
-    typed = connect(review(stars="AcI="), stars=decimal_type(2))
-    framed = [
-        serialized(registry, AvroSerializer, text(avro_row()), avro_review()).value,
-        serialized(registry, ProtobufSerializer, type(message), message).value,
-    ]
-    documents = [
-        typed,
-        change("u", ROW, review()),
-        change("d", None, ROW),
-        {"specversion": "1.0", "time": "2024-03-01", "iodebeziumop": "c", "data": {"after": ROW}},
-    ]
-    odd = [None, True, -1, 1e308, 2**63, "", "x", "²", "1e999999", [], [[]], {}, {"seconds": 2**62}]
-    odd += [
-        {"scale": 2**62, "value": "AA=="},
-        {"scale": 1, "value": "?"},
-        {"scale": -999, "value": "AQ=="},
-    ]
+def counts(condition, value):
+    (outcome,) = outcomes(
+        translator_of(f"{REVIEWS}where = {{ x = {condition} }}"), ROW | {"x": value}
+    )
+    return bool(outcome)
 
-    def damaged(value):
-        if isinstance(value, bytes):
-            at = chance.randrange(5, len(value))
-            return value[:at] + chance.randbytes(chance.randrange(3)) + value[at + 1 :]
-        if isinstance(value, list):
-            return list(map(damaged, value))
-        if not isinstance(value, dict) or chance.random() < 0.1:
-            return chance.choice(odd)
-        name = chance.choice(list(value))
-        return value | {name: damaged(value[name])}
 
-    values = [damaged(chance.choice(framed + documents)) for _ in range(5000)]
-    values = [each if isinstance(each, bytes) else orjson.dumps(each) for each in values]
-    plan = REVIEWS.replace('"order_id"', '["order_id", "status"]') + 'unless = { "status.0" = 1 }'
-    found = outcomes(with_registry(registry, plan), *values)
-    assert 500 < sum(isinstance(each, Rejection) for each in found) < 4500
+@pytest.mark.parametrize(
+    ("condition", "matching", "others"),
+    [
+        ("true", [True, 1, "t", "TRUE", "1"], [False, 0, "f", None, "maybe"]),
+        ("false", [False, 0, "f", "0"], [True, 1, None]),
+        ("0", [0, 0.0, "0", "0.00", False, {"scale": 2, "value": "AA=="}], [1, "4.50", None, "x"]),
+        ("4.5", [4.5, "4.50"], [4, "45"]),
+        ('"007"', ["007"], ["7"]),
+        ('""', [None, ""], [0, "x", False]),
+    ],
+)
+def test_a_filter_compares_by_meaning(condition, matching, others):
+    assert [each for each in matching + others if counts(condition, each)] == matching
+
+
+def test_a_filter_on_a_decimal_without_its_scale_names_the_cure():
+    (rejection,) = outcomes(translator_of(REVIEWS + "where = { x = 0 }"), ROW | {"x": "AA=="})
+    assert "decimal.handling.mode=string" in rejection.message
+
+
+def test_protobufs_unset_fields_structs_and_civil_times(protos):
+    module, descriptors = protos
+    plan = f'{REVIEWS}schema = "{descriptors}"\nmessage = "shop.Tables.Review"\n'
+    plan += 'where = { deleted_at = "" }\nunless = { "meta.status" = "spam" }\n'
+    civil = {"year": 2024, "month": 3, "day": 1, "hours": 11, "nanos": 250_000_000}
+    fine, spam = (proto_review(module, meta={"status": n}, written=civil) for n in ("ok", "spam"))
+    for message, wanted in ((fine, [RATING]), (spam, []), (proto_review(module, deleted_at=5), [])):
+        assert outcomes(translator_of(plan), message.SerializeToString()) == [wanted]
+    in_paris = plan.replace('"updated_at"', '"written"') + 'timezone = "Europe/Paris"'
+    assert outcomes(translator_of(in_paris), fine.SerializeToString()) == [[RATING]]
+
+
+def test_debeziums_source_is_found_in_a_cloudevent():
+    event = {"specversion": "1.0", "iodebeziumop": "c", "data": {"after": ROW}}
+    for table, wanted in (("reviews", [RATING]), ("drafts", [])):
+        translator = translator_of(REVIEWS + 'where = { "@source.table" = "reviews" }')
+        assert outcomes(translator, event | {"iodebeziumtable": table}) == [wanted]
+
+
+@pytest.mark.parametrize(
+    ("value", "time"),
+    [
+        (review(time="2024-03-01 10:00:00"), "09:00"),
+        (review(time="2024-03-01T10:00:00Z"), "10:00"),
+        (review(time=MARCH_1 + 36_000), "10:00"),
+        (change("c", review(time=(MARCH_1 + 36_000) * 10**6)), "09:00"),
+        (review(time={"year": 2024, "month": 3, "day": 1, "utcOffset": "-3600s"}), "01:00"),
+        (connect(ROW | {"updated_at": WHEN_MS - 250}, updated_at={"name": LOCAL_TIME}), "09:00"),
+    ],
+)
+def test_timezone_applies_to_the_times_that_have_no_zone(value, time):
+    ((event,),) = outcomes(translator_of(REVIEWS + 'timezone = "Europe/Paris"'), value)
+    assert event["time"] == f"2024-03-01T{time}:00Z"
+
+
+def test_a_date_as_days_is_read_where_the_record_is_known_to_be_a_tables_row():
+    days, marked = review(time=19783), review(time=19783, __deleted="false")
+    for plan, value in ((REVIEWS, marked), (REVIEWS + 'format = "flattened"', days)):
+        assert outcomes(translator_of(plan), value)[0][0]["time"] == "2024-03-01T00:00:00Z"
+    assert 'set format = "flattened"' in outcomes(translator_of(), days)[0].message
+
+
+def test_avro_unions_of_decimals_and_of_references(registry):
+    def priced(name, scale):
+        total = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": scale}
+        row = avro_row(customer="string", stars=total)
+        return row | {"name": name}
+
+    client, branches = SchemaRegistryClient({"url": registry.url}), {"Whole": 0, "Cents": 2}
+    for name, scale in branches.items():
+        client.register_schema(name, Schema(text(priced(name, scale)), "AVRO"))
+    references = [SchemaReference(f"shop.{name}", name, 1) for name in branches]
+    union = Schema(text([each.name for each in references]), "AVRO", references)
+    body, row = io.BytesIO(), avro_review(customer='{"ref": "ann"}')
+    fastavro.schemaless_writer(body, [priced(*e) for e in branches.items()], ("shop.Cents", row))
+    framed = b"\0" + client.register_schema("union", union).to_bytes(4) + body.getvalue()
+    assert outcomes(with_registry(registry), framed) == [[RATING]]
+
+
+def test_a_schema_that_the_registry_learns_later_is_found(registry, monkeypatch):
+    with Registry() as other:
+        record = serialized(other, AvroSerializer, text(avro_row()), avro_review())
+    translator = with_registry(registry)
+    assert "no schema with the id 1" in outcomes(translator, record)[0].message
+    serialized(registry, AvroSerializer, text(avro_row()), avro_review())
+    monkeypatch.setattr("repstream.bridge.formats.registry._MISSES_KEPT_S", 0)
+    assert outcomes(translator, record) == [[RATING]]
+
+
+@pytest.mark.parametrize("number", [0x0080_0000_0100_0001, 0x0000_0001_0000_0001, 7])
+def test_a_binary_key_that_looks_like_a_schema_id_is_only_a_key(registry, number):
+    created, tombstone = (as_record(value, number.to_bytes(8)) for value in (ROW, None))
+    found = outcomes(with_registry(registry), tombstone, created, tombstone)
+    assert [[event["type"] for event in each] for each in found] == [[], ["rating"], ["retraction"]]
 
 
 def test_a_batch_reads_as_its_records_do_one_by_one():

@@ -2,7 +2,6 @@ import pytest
 
 from repstream.bridge.running import journal
 from repstream.config import make_settings
-from repstream.transport.kafka.cluster.administration import create
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics import topics
@@ -15,7 +14,7 @@ async def test_only_the_newest_runs_commits_count_and_a_rewrite_keeps_them(syste
     settings = make_settings(**system.settings)
     name = topics.topic(settings, "journal")
     async with Cluster(settings) as cluster, ConfirmingProducer(settings) as producer:
-        await create(cluster, {name: topics.wanted_for_bridge(settings, name)[name]})
+        await topics.prepare_for_bridge(cluster, name)
 
         async def run_of(plan):
             translator = translator_of(plan)
@@ -39,6 +38,7 @@ async def test_only_the_newest_runs_commits_count_and_a_rewrite_keeps_them(syste
         for price in range(30):
             outcomes(orders, order(total=price))
             await log.commit()
+            await log.tidy()
         assert len(system.records("journal")) < 15
         loaded, _ = await run_of(ORDERS)
         assert (loaded.rows.everything(), loaded.offsets) == (orders.rows.everything(), {0: 30})

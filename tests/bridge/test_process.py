@@ -12,6 +12,7 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 
 from repstream.local.kafka import KafkaServer
 from repstream.local.ports import free_port
+from tests.bridge import kills
 from tests.bridge.test_formats import avro_review, avro_row, serialized, text
 from tests.support.bridging import (
     NOT_REFUNDED,
@@ -29,25 +30,29 @@ from tests.support.marketplace import Marketplace, until_it_says
 from tests.support.registry import Registry
 from tests.support.servers import wait_for
 from tests.support.system import System
-from tests.support.tables import Shop
+from tests.support.tables import Shop, comparable
 
 pytestmark = pytest.mark.servers
 PLAN = ORDERS + NOT_REFUNDED + REVIEWS + PUBLISHED
 
 
-def replayed_summary(system):
-    lines = system.replay(system.save(sent_events(system))).splitlines()
-    return Shop.summary_of({each["seller"]: each["hidden"] for each in map(orjson.loads, lines)})
+def parsed(lines):
+    return comparable(map(orjson.loads, lines.splitlines()))
 
 
+def replayed(system, events):
+    return parsed(system.replay(system.save(events), window="9999d"))
+
+
+def test_the_export_follows_the_tables_through_kills_uneven_sends_and_snapshots(system):
+    kills.run(system, seed=6, rounds=4)
+
+
+@pytest.mark.slow
 def test_a_history_in_any_order_is_not_late_and_a_standby_goes_on_after_a_kill(system):
-    system.settings["session_timeout"] = "2s"
-    market, shop = Marketplace(system, PLAN), Shop(1, step_s=DAY // 8)
-    for _ in range(400):
-        shop.act()
-    for table, rows in shop.tables.items():  # a snapshot, which knows nothing of time
-        shuffled = random.Random(1).sample(list(rows.items()), len(rows))
-        shop.records[table] = [(b'{"pk":%d}' % pk, change("r", row)) for pk, row in shuffled]
+    system.settings.update(session_timeout="2s", window="9999d")
+    shop = Shop(4, history=100)  # its snapshot knows nothing of time
+    market = Marketplace(system, shop.plan)
     market.catch_up_with(shop)
     market.write("reviews", [(b"bad", b"not JSON")], partition=1)
     system.start_worker()
@@ -62,19 +67,16 @@ def test_a_history_in_any_order_is_not_late_and_a_standby_goes_on_after_a_kill(s
     assert system.export() == system.replay(history, "--until", as_of)
 
     until_it_says(second, "standing by")
-    for _ in range(200):
-        shop.act()
+    shop.act(200)
     market.catch_up_with(shop)
     first.kill()
-    for _ in range(200):
-        shop.act()
+    shop.act(200)
     market.catch_up_with(shop)
     wait_for(lambda: market.lag() == 0, pause=0.2)
     system.wait()
-    hidden = {seller: system.hidden(seller) for seller in ("north", "south", "east", "west")}
-    assert Shop.summary_of(hidden) == shop.expected()
-    (ours,) = [each for each in system.rejections() if each["source"]["topic"].startswith("shop")]
-    assert (ours["event"], ours["source"]["partition"]) == ("not JSON", 1)
+    assert parsed(system.export()) == replayed(system, shop.events())
+    (ours,) = [each for each in system.rejections() if each["event"] == "not JSON"]
+    assert (ours["source"]["topic"], ours["source"]["partition"]) == (market.topic("reviews"), 1)
     assert "id_reused" not in {each["reason"] for each in system.rejections()}
     assert system.stop_worker(second) == 0
 
@@ -131,16 +133,15 @@ def test_a_snapshot_that_is_under_way_is_read_whole_before_any_of_it_is_sent(sys
 
 @pytest.mark.slow
 def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, tmp_path, prefix):
-    chance, shop = random.Random(3), Shop(4, step_s=60)
+    chance, shop = random.Random(3), Shop(4)
     with (
         KafkaServer(tmp_path / "kafka") as kafka,
         System(kafka.address, redis_server.url, tmp_path, prefix, session_timeout="2s") as system,
     ):
-        market = Marketplace(system, PLAN)
+        market = Marketplace(system, shop.plan)
 
-        def trade(actions=1500):
-            for _ in range(actions):
-                shop.act()
+        def trade():
+            shop.act(1000)
             market.catch_up_with(shop)
 
         active = start_bridge(system, market.file)
@@ -165,7 +166,7 @@ def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, t
         kafka.start()
         trade()
         wait_for(lambda: market.lag() == 0, 180, pause=0.5)
-        assert replayed_summary(system) == shop.expected()
+        assert replayed(system, sent_events(system)) == replayed(system, shop.events())
         by_id = {}
         for rating in sent_events(system, "ratings"):
             assert by_id.setdefault(rating["id"], rating) == rating
@@ -173,7 +174,8 @@ def test_kills_freezes_a_restarted_broker_and_an_added_partition(redis_server, t
         orders, starts = market.topic("orders"), active.log.read_text().count(" reading shop")
         market.admin.create_partitions([NewPartitions(orders, 3)])[orders].result(60)
         until_it_says(active, " reading shop", starts + 1)
-        market.write("orders", [(b"new", order("new"))], partition=2)
+        line = {"number": "new", "shop": "x", "buyer": "y", "at": shop.now}
+        market.write("orders", [(b"new", line)], partition=2)
         wait_for(
-            lambda: "new" in {each["id"] for each in sent_events(system, "transactions")}, pause=1
+            lambda: "new:x" in {each["id"] for each in sent_events(system, "transactions")}, pause=1
         )

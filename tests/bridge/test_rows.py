@@ -1,13 +1,10 @@
 """Change streams, scored by the engine."""
 
-import random
-
 import pytest
 
 from repstream.config import make_settings
 from repstream.times import parse_time
 from tests.support.bridging import (
-    NOT_REFUNDED,
     ORDERS,
     PUBLISHED,
     REVIEWS,
@@ -20,7 +17,6 @@ from tests.support.bridging import (
 )
 from tests.support.events import DAY, MARCH_1, trade
 from tests.support.markets import replayed
-from tests.support.tables import Shop
 
 BANS = (
     '[[source]]\ntopic = "bans"\ntype = "ban"\nfields = { id = "pk", user = "user", time = "at" }'
@@ -145,23 +141,83 @@ def test_tables_of_holds_and_of_delisted_sellers():
     assert types_of(delistings, *changes) == [["delist"], ["relist"], ["delist"]]
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_scores_follow_the_tables_through_any_changes_and_restarts(seed):
-    shop, chance = Shop(seed), random.Random(seed)
-    for _ in range(120):
-        shop.act()
-    events = []
-    for topic, plan in (("orders", ORDERS + NOT_REFUNDED), ("reviews", REVIEWS + PUBLISHED)):
-        records = [as_record(value, key) for key, value in shop.records[topic]]
-        cut, steady = chance.randrange(len(records)), translator_of(plan)
-        found = outcomes(steady, *records[:cut])
-        restarted = translator_of(plan)
-        restarted.rows.load(chance.choice([steady.rows.take_unsaved, steady.rows.everything])())
-        restarted.offsets = dict(steady.offsets)
-        found += outcomes(steady, *records[cut:])
-        assert outcomes(restarted, *records[cut:]) == found[cut:]
-        events += [event for outcome in found for event in outcome]
-    chance.shuffle(events)
-    hidden, rejections = hidden_of(events)
-    assert {each.reason for each in rejections} <= {"no_transaction", "wrong_parties"}
-    assert shop.summary_of(hidden) == shop.expected()
+LINES = ORDERS.replace('id = "pk"', 'id = ["number", "shop"]')
+ON_SHARED_TOPIC = REVIEWS + 'where = { "@source.table" = "reviews" }'
+
+
+def keyed(op, after=None, before=None, table="reviews", **more):
+    value = change(op, after, before)
+    value["source"]["table"] = table
+    return as_record(value, {"pk": (after or before)["pk"]}, **more)
+
+
+def line(pk=1, **more):
+    return order(pk, **{"number": 70, "shop": 3, "buyer": 500} | more)
+
+
+def sent(plan, *values):
+    found = [event for each in outcomes(translator_of(plan), *values) for event in each]
+    return [(event["type"], event.get("transaction", event["id"])) for event in found]
+
+
+@pytest.mark.parametrize("buyer", [0, ""])
+def test_a_delete_with_zeros_outside_the_primary_key_finds_its_joined_id(buyer):
+    zeros = line(number=0, shop=0, buyer=buyer, placed_at=0)
+    records = keyed("c", line()), keyed("d", before=zeros), as_record(None, {"pk": 1})
+    assert sent(LINES, *records) == [("transaction", "70:3"), ("cancel", "70:3")]
+
+
+def test_an_update_of_an_id_column_moves_the_row():
+    wanted = [("transaction", "70:3"), ("cancel", "70:3"), ("transaction", "70:4")]
+    assert sent(LINES, keyed("c", line()), keyed("u", line(shop=4))) == wanted
+    flat = [as_record(line(shop=n, __deleted="false"), {"pk": 1}) for n in (3, 4)]
+    assert sent(LINES, *flat) == wanted
+    plain = [as_record(line(shop=n), b"one key for many rows") for n in (3, 4)]
+    assert sent(LINES, *plain) == [wanted[0], wanted[2]]
+
+
+@pytest.mark.parametrize("places", [(0, 1, 2), (0, 2, 1), (2, 0, 1)])
+def test_a_row_with_a_new_primary_key_stays_in_whatever_order_its_partitions_are_read(places):
+    records = keyed("c", review(1, 1)), keyed("d", before=review(1, 1))
+    records += (keyed("c", review(2, 5), partition=1),)
+    plan = REVIEWS.replace('fields.id = "pk"', 'fields.id = "order_id"')
+    assert means_after_each(*map(records.__getitem__, places), plan=plan)[-1] == 5
+
+
+@pytest.mark.parametrize("fault", [{"stars": None}, {"stars": 9}, {"shop": "ann"}, {"shop": None}])
+def test_a_row_that_can_no_longer_count_takes_its_rating_out(fault):
+    values = keyed("c", review()), keyed("u", review() | fault), keyed("u", review())
+    first, refusal, back = outcomes(translator_of(), *values)
+    assert [each["type"] for each in first + refusal.events + back] == [
+        "rating",
+        "retraction",
+        "restore",
+    ]
+
+
+def test_a_record_with_no_value_deletes_only_where_it_is_the_sources_own():
+    created, tombstone = keyed("c", review()), as_record(None, {"pk": 7})
+    for table, mean in (("carts", 4), ("reviews", None)):
+        deleted = keyed("d", before={"pk": 7}, table=table)
+        assert means_after_each(created, deleted, tombstone, plan=ON_SHARED_TOPIC)[-1] == mean
+    _, refusal = outcomes(translator_of(ON_SHARED_TOPIC), created, tombstone)
+    assert "`@source.table` cannot tell whose it is" in refusal.message
+    lenient = ON_SHARED_TOPIC.replace('= "reviews"', '= ["reviews", ""]')
+    assert means_after_each(created, tombstone, plan=lenient) == [4, None]
+
+    def cloud(kind, value=None):
+        return as_record(value, b"7", headers=(("ce_specversion", b"1.0"), ("ce_type", kind)))
+
+    plan = REVIEWS + 'where = { "@event.type" = "posted" }\ndeleted = { "@event.type" = "gone" }'
+    values = cloud(b"posted", review()), cloud(b"viewed"), cloud(b"viewed", b""), cloud(b"gone")
+    assert means_after_each(*values, plan=plan) == [4, 4, 4, None]
+
+
+def test_a_row_that_changes_without_end_stays_small():
+    translator, largest = translator_of(), 0
+    for n in range(300):
+        edit = review(stars=1 + n % 5, time=MARCH_1 + n, shop=f"shop {n // 7}")
+        outcomes(translator, as_record(edit, b"key %d" % n, partition=n % 2))
+        largest = max(largest, len(translator.rows.everything()[0]))
+    assert largest < 2000
+    assert translator.rows.id_under(b"key 0") is None

@@ -42,6 +42,7 @@ class Record(NamedTuple):
     partition: int = 0
     offset: int = 0
     timestamp: int = MARCH_1 * 1000
+    timestamp_type: int = 0
 
 
 def review(pk=7, stars=4, time=MARCH_1, rater="ann", shop="shop", order=70, **more):

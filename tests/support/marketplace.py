@@ -6,6 +6,7 @@ import orjson
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
+from tests.support.bridging import Record
 from tests.support.servers import wait_for
 
 
@@ -27,7 +28,7 @@ class Marketplace:
         return self._start + table
 
     def create(self, *tables):
-        new = [NewTopic(self.topic(table), 2) for table in tables]
+        new = [NewTopic(self.topic(table), 2, config={"retention.ms": "-1"}) for table in tables]
         for made in self.admin.create_topics(new).values():
             made.result()
 
@@ -38,9 +39,14 @@ class Marketplace:
         self.create(table)
 
     def write(self, table, records, partition=None):
-        """Each is a key, a value and perhaps headers."""
+        """Each is a key, a value and perhaps headers; or a Record."""
         producer = Producer({"bootstrap.servers": self._system.broker, "enable.idempotence": True})
-        for key, value, *headers in records:
+        for record in records:
+            if isinstance(record, Record):
+                about = {"headers": list(record.headers), "timestamp": record.timestamp}
+                producer.produce(self.topic(table), *record[:2], record.partition, **about)
+                continue
+            key, value, *headers = record
             value = orjson.dumps(value) if isinstance(value, dict) else value
             place = zlib.crc32(key) % 2 if partition is None else partition
             producer.produce(self.topic(table), value, key, place, headers=dict(*headers))

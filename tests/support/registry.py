@@ -32,11 +32,16 @@ class Registry:
         self._server.shutdown()
         self._server.server_close()
 
+    def framing(self, kind, schema):
+        """Registers a schema, and gives the bytes that its records start with."""
+        registered = self._register("any", {"schemaType": kind, "schema": schema.decode()})
+        return b"\0" + registered["id"].to_bytes(4)
+
     def answer(self, path, query, body):
         match [unquote(step) for step in path.strip("/").split("/")], body:
             case ["schemas", "ids", number], None if 0 < int(number) <= len(self._schemas):
                 return 200, self._shown(int(number), query)
-            case ["schemas", "guids", guid], None:
+            case ["schemas", "guids", guid], None if 0 < uuid.UUID(guid).int <= len(self._schemas):
                 return 200, self._shown(uuid.UUID(guid).int, query)
             case ["schemas", *_], None:
                 return 404, {"error_code": 40403, "message": "Schema not found"}

@@ -5,18 +5,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
-from repstream.bridge.base.values import as_text, root_of
+from repstream.bridge.base.values import root_of
 from repstream.config import read_toml
 from repstream.errors import UsageError
 from repstream.events.types import EVENT_TYPES, INPUT_TOPICS, TOPIC_OF_TYPE
+from repstream.files.cells.dates import find_zone
 from repstream.settings import Settings
 
-FORMATS = ("json", "avro", "protobuf", "connect", "debezium", "cloudevents")
+FORMATS = ("json", "avro", "protobuf", "connect", "debezium", "flattened", "cloudevents")
+SNAPSHOTS = ("whole", "partial")
 _SOURCE_KEYS = {
     **dict.fromkeys(("topic", "type", "format", "schema", "message"), str),
+    **dict.fromkeys(("timezone", "snapshots"), str),
     **dict.fromkeys(("fields", "constants", "where", "unless", "deleted"), dict),
     "append_only": bool,
 }
@@ -26,7 +30,7 @@ _NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
 _LONGEST_NAME = 40
 _OWN_TOPICS = (*INPUT_TOPICS, "rejected")
 
-Conditions = Mapping[str, frozenset[str]]  # the values that match, by path
+Conditions = Mapping[str, tuple[str | int | float, ...]]  # the values that match, by path
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,14 @@ class Source:
     schema: Path | None = None
     message: str | None = None
     append_only: bool = False
+    timezone: tzinfo = UTC
+    snapshots: str | None = None
+
+    @property
+    def paths(self) -> list[str]:
+        """All that it reads of a record."""
+        of_fields = (path for each in self.fields.values() for path in each)
+        return [*of_fields, *self.where, *self.unless, *self.deleted]
 
     @property
     def given(self) -> list[str]:
@@ -152,6 +164,7 @@ def _check_source(table: dict[str, Any], registry: bool) -> None:
         raise ValueError(f"{table['topic']!r} cannot be a topic's name")
     _check_choice("type", table["type"], TOPIC_OF_TYPE)
     _check_choice("format", table.get("format", FORMATS[0]), FORMATS)
+    _check_choice("kind of `snapshots`", table.get("snapshots", SNAPSHOTS[0]), SNAPSHOTS)
     if table.get("format") in ("avro", "protobuf") and not (registry or "schema" in table):
         raise ValueError(f"{table['format']} needs a [registry], or a file in `schema`")
     if "message" in table and "schema" not in table:
@@ -189,7 +202,16 @@ def _source(name: str, table: dict[str, Any], folder: Path) -> Source:
         schema=folder / table["schema"] if "schema" in table else None,
         message=table.get("message"),
         append_only=table.get("append_only", False),
+        timezone=_timezone(table.get("timezone")),
+        snapshots=table.get("snapshots"),
     )
+
+
+def _timezone(name: str | None) -> tzinfo:
+    try:
+        return find_zone(name)
+    except UsageError as error:
+        raise ValueError(str(error).replace("--timezone", "`timezone`")) from None
 
 
 def _paths(name: str, given: Any) -> tuple[str, ...]:
@@ -205,7 +227,7 @@ def _conditions(name: str, table: dict[str, Any]) -> Conditions:
         values = given if isinstance(given, list) else [given]
         if not values or not all(isinstance(each, str | int | float) for each in values):
             raise ValueError(f"`{path}` in `{name}` must be text, a number or a flag, or a list")
-        conditions[path] = frozenset(map(as_text, values))
+        conditions[path] = tuple(values)
     return conditions
 
 

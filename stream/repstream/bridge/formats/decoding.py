@@ -1,6 +1,7 @@
 """Turns a record's bytes into a document: JSON, Connect's JSON, Avro or Protobuf."""
 
 import codecs
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -65,8 +66,10 @@ class Decoder:
             raise BadRecordError(
                 f"the record names the schema {name} of a registry; give its url under [registry]"
             )
+        if isinstance(name, int) and not 0 < name < 2**31:
+            raise BadRecordError(f"the registry has no schema with the id {name}")
         kind, read = self._registry.find(name)
-        if kind and self._format in (*_BINARY, "json") and kind != self._format:
+        if self._format in (*_BINARY, "json") and kind != self._format:
             raise BadRecordError(f"the record is {kind}, and `format` says {self._format}")
         return read(raw[end:]) if read else parse_json(raw[end:])
 
@@ -86,9 +89,9 @@ class Decoder:
         return document
 
     def _remember_schema(self, raw: bytes, schema: Any) -> None:
-        start = _SCHEMA_FIRST + orjson.dumps(schema) + _PAYLOAD_NEXT
-        if raw.startswith(start):
-            self._connect_start, self._connect_convert = start, _converter(schema)
+        with contextlib.suppress(orjson.JSONEncodeError):  # it reads deeper than it writes
+            if raw.startswith(start := _SCHEMA_FIRST + orjson.dumps(schema) + _PAYLOAD_NEXT):
+                self._connect_start, self._connect_convert = start, _converter(schema)
 
     def _payload(self, envelope: dict[str, Any]) -> Any:
         convert = _converter(envelope["schema"])

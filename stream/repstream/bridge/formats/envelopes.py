@@ -12,6 +12,11 @@ from repstream.bridge.formats.decoding import Decoder, parse_json
 Document = dict[str, Any]
 
 _ROW_OPERATIONS = ("c", "r", "u", "d")
+FLAT_SOURCE = {  # a flattened row's columns, with their names in Debezium's `source`
+    f"__{start}{name}": name
+    for start in ("", "source_")
+    for name in ("ts_ms", "snapshot", "db", "schema", "table")
+}
 _NO_HEADERS: Mapping[str, bytes] = {}
 
 
@@ -21,6 +26,7 @@ class Record(Protocol):
     partition: int
     offset: int
     timestamp: int
+    timestamp_type: int  # 1 where the broker set it
     key: bytes | None
     value: bytes | None
     headers: Any  # pairs of a name and bytes
@@ -32,9 +38,16 @@ class Change:
 
     after: Document | None  # None where the row is gone
     before: Document | None = None
-    source: Document | None = None  # Debezium's account of the change; None outside its envelope
+    op: str | None = None  # Debezium's; "" where flattening dropped it, and None outside a table
+    source: Document | None = None  # Debezium's account of the change
     event: Document | None = None  # a CloudEvent's attributes
-    id_in_key: str | None = None  # for a delete
+    flattened: bool = False
+    key: Any = None  # decoded, where the row may have to be found by it
+    meant: bool | None = True  # for this source; None where the record does not tell
+
+    @property
+    def is_tombstone(self) -> bool:
+        return self.after is None and self.before is None and self.op is None
 
     @property
     def time_us(self) -> int | None:
@@ -47,15 +60,16 @@ class Change:
 
 
 def open_record(record: Record, decoder: Decoder, format: str | None) -> Change | None:
-    """None for a record that is about no row. Raises BadRecordError."""
+    """Gives None for a record that is about no row. Raises BadRecordError."""
     headers = dict(record.headers) if record.headers else _NO_HEADERS
     event = _binary_attributes(headers) if "ce_specversion" in headers else None
-    if record.value is None:
-        return Change(None, event=event)
-    document = decoder.decode(record.value, headers.get("__value_schema_id"))
+    document = None
+    if record.value is not None and (record.value or event is None):
+        document = decoder.decode(record.value, headers.get("__value_schema_id"))
     if type(document) is not dict:
         if document is None:
-            return Change(None, event=event)
+            source = _flat_source(_with_headers({}, headers)) if "__table" in headers else None
+            return Change(None, source=source, event=event)
         document = _as_object(document)
     if format == "json":
         return Change(document, event=event)
@@ -66,12 +80,14 @@ def open_record(record: Record, decoder: Decoder, format: str | None) -> Change 
     if format == "cloudevents" and event is None:
         raise BadRecordError("the record is not a CloudEvent")
     if "op" in document and ("after" in document or "before" in document or "source" in document):
-        return _debezium(document, event)
+        return _flattened(document, event) if format == "flattened" else _debezium(document, event)
     if format == "debezium":
         raise BadRecordError("the record is not a Debezium change, with `op` and `after`")
-    if document.get("__deleted") in ("true", True):  # Debezium's flattened form
-        return Change(None, document, event=event)
-    return Change(document, None, None, event)
+    if headers:
+        _with_headers(document, headers)
+    if "__deleted" in document or "__op" in document or format == "flattened":
+        return _flattened(document, event)
+    return Change(document, None, None, None, event)
 
 
 def _as_object(document: Any) -> Document:
@@ -102,7 +118,28 @@ def _structured_data(event: Document, decoder: Decoder) -> Document:
 
 
 def _source_of(event: Document) -> Document:
-    return {"ts_ms": event.get("iodebeziumtsms"), "snapshot": event.get("iodebeziumsnapshot")}
+    """An attribute's name can hold no capital and no underscore."""
+    found = {name[10:]: event[name] for name in event if name.startswith("iodebezium")}
+    return found | {"ts_ms": found.get("tsms"), "txId": found.get("txid")}
+
+
+def _with_headers(row: Document, headers: Mapping[str, bytes]) -> Document:
+    """Flattening can put what it keeps of the envelope in the row, or in headers."""
+    for name, value in headers.items():
+        if name.startswith("__") and not name.startswith("__debezium"):
+            row.setdefault(name, (value or b"").decode(errors="replace"))
+    return row
+
+
+def _flat_source(row: Document) -> Document:
+    return {name: row[column] for column, name in FLAT_SOURCE.items() if column in row}
+
+
+def _flattened(row: Document, event: Document | None) -> Change:
+    source, operation = _flat_source(row), row.get("__op")
+    if operation == "d" or row.get("__deleted") in ("true", True):
+        return Change(None, row, "d", source, event, True)
+    return Change(row, None, operation if operation in _ROW_OPERATIONS else "", source, event, True)
 
 
 def _debezium(envelope: Document, event: Document | None) -> Change | None:
@@ -121,6 +158,7 @@ def _debezium(envelope: Document, event: Document | None) -> Change | None:
     return Change(
         None if operation == "d" else _as_object(after),
         None if before is None else _as_object(before),
+        operation,
         source if type(source) is dict and "ts_ms" in source else _dated(source, envelope),
         event,
     )

@@ -15,7 +15,8 @@ from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
 from repstream.bridge.base.errors import BadRecordError
-from repstream.bridge.base.values import Microseconds, scaled_decimal
+from repstream.bridge.base.values import UNSET, Microseconds, scaled_decimal
+from repstream.errors import UsageError
 from repstream.times import SECOND
 
 Read = Callable[[bytes], Any]
@@ -24,6 +25,9 @@ _ROOT = "record.proto"
 _WRAPPERS = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
 _WELL_KNOWN: dict[str, Callable[[Any], Any]] = {
     "google.protobuf.Timestamp": lambda at: Microseconds(at.seconds * SECOND + at.nanos // 1000),
+    "google.protobuf.Struct": lambda struct: {k: _plain(struct.fields[k]) for k in struct.fields},
+    "google.protobuf.ListValue": lambda listed: list(map(_plain, listed.values)),
+    "google.protobuf.Value": lambda value: _chosen(value),
     "google.type.Date": lambda day: date(day.year, day.month, day.day),
     "google.type.Decimal": lambda number: number.value,
     "google.type.Money": lambda money: money.units + Decimal(money.nanos).scaleb(-9),
@@ -40,7 +44,8 @@ def registered_reader(schema: str, references: Mapping[str, str]) -> Callable[[b
             for name, text in {**references, _ROOT: schema}.items()
         }
     except (ValueError, DecodeError):
-        raise ValueError("did not come as a descriptor, for `format=serialized`") from None
+        # Rejecting would lose every record for a fault that is the registry's.
+        raise UsageError("the registry gives no descriptors for `format=serialized`") from None
     pool, root = _pool(files), files[_ROOT]
 
     @cache
@@ -125,11 +130,14 @@ def _plain(message: Any) -> Any:
     if known := _WELL_KNOWN.get(message.DESCRIPTOR.full_name):
         try:
             return known(message)
-        except ValueError:
+        except (ValueError, AttributeError):
             return None
-    fields = {}
+    unset: dict[str, bool] = {}
+    fields: dict[str, Any] = {UNSET: unset}
     for field in message.DESCRIPTOR.fields:
         value = getattr(message, field.name)
+        if not (field.has_presence or value):
+            unset[field.name] = True
         if field.has_presence and not message.HasField(field.name):
             value = None
         elif field.message_type and field.message_type.GetOptions().map_entry:
@@ -141,6 +149,13 @@ def _plain(message: Any) -> Any:
             value = _value(field, value)
         fields[field.name] = value
     return fields
+
+
+def _chosen(value: Any) -> Any:
+    name = value.WhichOneof("kind")
+    if name in (None, "null_value"):
+        return None
+    return _value(value.DESCRIPTOR.fields_by_name[name], getattr(value, name))
 
 
 def _value(field: Any, value: Any) -> Any:

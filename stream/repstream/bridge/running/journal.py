@@ -1,26 +1,25 @@
 """The bridge's state, as a log on a topic of its own. docs/formats.md has the format.
 
-Rows count only once a commit follows them, so they always belong to the committed offsets. A run
+Rows and events count only once a commit follows them, and events are sent only after it. So after a
+crash the next run sends exactly those again, whatever has become of the sources meanwhile. A run
 begins with a start record, after which whatever an earlier run still writes is ignored.
 """
 
 import logging
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from typing import Any
 
-import cramjam
-import orjson
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
 from repstream.bridge.translation.translator import Translator
-from repstream.errors import RepstreamError, UsageError
+from repstream.errors import RepstreamError
 from repstream.transport.kafka.cluster.connections import Cluster, talking_to
-from repstream.transport.kafka.cluster.producer import ConfirmingProducer
+from repstream.transport.kafka.cluster.producer import ConfirmingProducer, Receipt
+from repstream.transport.kafka.topics import bridges
 
-VERSION = 2
 _FIELDS_IN_VERSION_1 = {  # which did not list them
     "transaction": "buyer seller price domain time",
     "rating": "rater ratee value transaction origin trust imported time",
@@ -42,7 +41,7 @@ class SupersededError(RepstreamError):
 
 
 class Journal:
-    """Loads and saves the translators' rows and offsets. Raises RepstreamError."""
+    """Loads and saves the translators' state, and the events to send. Raises RepstreamError."""
 
     def __init__(
         self,
@@ -51,109 +50,140 @@ class Journal:
         producer: ConfirmingProducer,
         translators: Sequence[Translator],
     ) -> None:
-        self._partition = TopicPartition(topic, 0)
+        self.topic, self._partition = topic, TopicPartition(topic, 0)
         self._cluster, self._producer = cluster, producer
         self._translators = {each.source.name: each for each in translators}
         self._run = uuid.uuid4().hex
         self._end: int | None = None  # where the next record must land
-        self._entries = 0  # the rows and commits that a load would read
+        self._receipts: list[Receipt] = []
+        self._entries = 0  # the rows, events and commits that a load would read
         # Of sources that are not in the file now, kept for the day that they return.
         self._other_rows: dict[str, list[bytes]] = defaultdict(list)
-        self._commit: dict[str, Any] = {"offsets": {}, "sources": {}}
+        self.last: dict[str, Any] = {"offsets": {}, "sources": {}}  # the last commit
+        self._last_at: int | None = None
+        self._last_events = range(0)  # the offsets that hold its events
+        self._events: list[bytes] = []  # not yet written
+        self._event_bytes = self._event_count = 0
 
     async def take_over(self) -> None:
         """Shut out every earlier run, and load what they committed."""
-        end = await self._append([self._record("start")])
+        await self._queue([self._record("start")])
+        end = await self._confirm() - 1
         start = (await self._cluster.beginnings([self._partition]))[self._partition]
-        run, pending = None, list[tuple[str, list[bytes]]]()
+        run, pending = None, list[tuple[str, bytes]]()
         async for records in self._cluster.read(self._partition, start, end):
-            for header, rows in (self._parse(record.value) for record in records):
+            for record in records:
+                header, lines = bridges.unpack(self.topic, record.value)
                 if header["kind"] == "start":
-                    run, pending = header["run"], []
+                    run, pending, start = header["run"], [], record.offset
                 elif header["run"] == run and header["kind"] == "rows":
-                    pending.append((header["source"], rows))
-                elif header["run"] == run:
+                    pending.append((header["source"], lines))
+                elif header["run"] == run and header["kind"] == "commit":
                     self._apply(pending, header)
-                    pending = []
+                    self._last_at, self._last_events = record.offset, range(start, record.offset)
+                    pending, start = [], record.offset
+        for name in self.last["offsets"].keys() & self._translators.keys():
+            each, state = self._translators[name], self.last["sources"].get(name)
+            state = state or {"fields": _FIELDS_IN_VERSION_1[each.source.type].split()}
+            each.restore(dict(self.last["offsets"][name]), state)
 
-    async def commit(self) -> None:
-        """Call once Kafka has confirmed every event of the records read so far."""
+    async def unsent(self) -> AsyncIterator[list[bytes]]:
+        """Gives the events of the commit that was loaded. Some may have been sent."""
+        span = self._last_events if self.last.get("events") else range(0)
+        async for records in self._cluster.read(self._partition, span.start, span.stop):
+            for header, lines in (bridges.unpack(self.topic, each.value) for each in records):
+                if header["kind"] == "events" and header["run"] == self.last["run"]:
+                    yield lines.split(b"\n")
+
+    async def add_events(self, events: list[bytes]) -> None:
+        """They belong to the next commit."""
+        self._events += events
+        self._event_count += len(events)
+        self._event_bytes += sum(map(len, events))
+        if self._event_bytes >= _PART_BYTES:
+            await self._queue(self._event_records())
+
+    async def commit(self, **more: Any) -> None:
+        """Call it once the last commit's events are confirmed. `more` goes into its record."""
         changed = {name: each.rows.take_unsaved() for name, each in self._translators.items()}
-        await self._write(changed)
+        await self._write(changed, more)
+
+    async def tidy(self) -> None:
+        """If most of the log is outdated, write every row once and drop the rest.
+
+        Call it only when all events are sent, and all rows committed.
+        """
         held = sum(map(len, self._other_rows.values()))
         held += sum(len(each.rows) for each in self._translators.values())
-        if self._entries > 2 * held + _SPARE_ENTRIES:
-            await self._rewrite()
-
-    async def _rewrite(self) -> None:
-        """Write every row once, and drop the log before them."""
-        start = await self._append([self._record("start")])
-        self._entries = 0
+        if self._entries <= 3 * held + _SPARE_ENTRIES:
+            return
+        await self._queue([self._record("start")])
+        start, self._entries = await self._confirm() - 1, 0
         rows = {name: each.rows.everything() for name, each in self._translators.items()}
-        await self._write({**self._other_rows, **rows})
+        await self._write({**self._other_rows, **rows}, {})
         try:
             async with talking_to(self._cluster.settings):
                 await self._cluster.admin.delete_records({self._partition: RecordsToDelete(start)})
         except RepstreamError as error:
-            _log.warning("could not trim %s this time: %s", self._partition.topic, error)
+            _log.warning("could not trim %s this time: %s", self.topic, error)
 
-    async def _write(self, rows: Mapping[str, list[bytes]]) -> None:
+    async def _write(self, rows: Mapping[str, list[bytes]], more: dict[str, Any]) -> None:
         for name, each in self._translators.items():
-            self._commit["offsets"][name] = list(each.offsets.items())
-            self._commit["sources"][name] = {"fields": each.rows.fields}
-        records = [
-            self._record("rows", part, source=name)
-            for name, each in rows.items()
-            for part in _parts(each)
-        ]
-        await self._append([*records, self._record("commit", **self._commit)])
-        self._entries += 1 + sum(map(len, rows.values()))
+            self.last["offsets"][name] = list(each.offsets.items())
+            self.last["sources"][name] = each.state()
+        self.last |= {**more, "kind": "commit", "run": self._run, "events": self._event_count}
+        await self._producer.confirm()  # the rejections, which would not be written again
+        records = self._event_records()
+        for name, changed in rows.items():
+            for part in _parts(changed):
+                records.append(self._record("rows", part, source=name))
+                if len(records) > 8:
+                    await self._queue(records)
+                    records = []
+        await self._queue([*records, bridges.pack(self.last)])
+        self._last_at = await self._confirm() - 1
+        self._entries += 1 + self._event_count + sum(map(len, rows.values()))
+        self._event_count = 0
 
-    async def _append(self, records: list[bytes]) -> int:
-        """Gives the offset of the first."""
-        receipts = await self._producer.send(self._partition.topic, 0, records)
+    def _event_records(self) -> list[bytes]:
+        events, self._events, self._event_bytes = self._events, [], 0
+        return [self._record("events", part) for part in _parts(events)]
+
+    async def _queue(self, records: list[bytes]) -> None:
+        self._receipts += await self._producer.send(self.topic, 0, records)
+
+    async def _confirm(self) -> int:
+        """Gives the offset after all that was queued, unless another's record lies before it."""
         await self._producer.confirm()
+        receipts, self._receipts = self._receipts, []
         first: int = receipts[0].answer.result().offset
-        end = receipts[-1].answer.result().offset + receipts[-1].records
-        if self._end not in (None, first) or end != first + len(records):
-            raise SupersededError(f"another bridge has written to {self._partition.topic}")
+        end: int = receipts[-1].answer.result().offset + receipts[-1].records
+        if self._end not in (None, first) or end != first + sum(each.records for each in receipts):
+            raise SupersededError(f"another bridge has written to {self.topic}")
         self._end = end
-        return first
+        return end
 
-    def _apply(self, rows: list[tuple[str, list[bytes]]], commit: dict[str, Any]) -> None:
-        for name, part in rows:
+    def _apply(self, rows: list[tuple[str, bytes]], commit: dict[str, Any]) -> None:
+        self.last = {"sources": {}} | commit
+        self._entries += 1 + commit.get("events", 0)
+        for name, lines in rows:
+            self._entries += len(part := lines.split(b"\n"))
             if name in self._translators:
                 self._translators[name].rows.load(part)
             else:
                 self._other_rows[name] += part
-        offsets, sources = commit["offsets"], commit.get("sources", {})
-        self._commit = {"offsets": offsets, "sources": sources}
-        for name in offsets.keys() & self._translators.keys():
-            each = self._translators[name]
-            each.offsets, state = dict(offsets[name]), sources.get(name)
-            each.rows.restore(
-                state["fields"] if state else _FIELDS_IN_VERSION_1[each.source.type].split()
-            )
-        self._entries += 1 + sum(len(part) for _, part in rows)
 
-    def _record(self, kind: str, rows: Sequence[bytes] = (), **more: Any) -> bytes:
-        header = orjson.dumps({"kind": kind, "run": self._run, **more})
-        return bytes([VERSION]) + bytes(cramjam.lz4.compress_block(b"\n".join([header, *rows])))
-
-    def _parse(self, record: bytes | None) -> tuple[dict[str, Any], list[bytes]]:
-        if not record or not 1 <= record[0] <= VERSION:
-            raise UsageError(
-                f"{self._partition.topic} holds a format that this release does not know; run the "
-                "release that wrote it, or give the bridge another `name`"
-            )
-        header, *rows = bytes(cramjam.lz4.decompress_block(record[1:])).split(b"\n")
-        return orjson.loads(header), rows
+    def _record(self, kind: str, lines: Sequence[bytes] = (), **more: Any) -> bytes:
+        header = {"kind": kind, "run": self._run, "last_commit": self._last_at, **more}
+        return bridges.pack(header, lines)
 
 
-def _parts(rows: list[bytes]) -> Iterator[list[bytes]]:
+def _parts(lines: list[bytes]) -> Iterator[list[bytes]]:
     start = size = 0
-    for end, row in enumerate(rows, 1):
-        size += len(row) + 1
-        if size >= _PART_BYTES or end == len(rows):
-            yield rows[start:end]
+    for end, length in enumerate(map(len, lines), 1):
+        size += length
+        if size >= _PART_BYTES:
+            yield lines[start:end]
             start, size = end, 0
+    if start < len(lines):
+        yield lines[start:]

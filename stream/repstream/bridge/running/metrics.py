@@ -18,3 +18,13 @@ ACTIVE = Gauge(
 WAITING = Gauge(
     "repstream_bridge_waiting_for_registry", "1 while the registry is down.", registry=REGISTRY
 )
+UP_TO_DATE = Gauge(
+    "repstream_bridge_up_to_date_seconds",
+    "When it had last sent all that its sources held, or began to read.",
+    registry=REGISTRY,
+)
+PROBLEMS = Gauge(
+    "repstream_bridge_problems",
+    "Sources whose last snapshot lacks rows that still count.",
+    registry=REGISTRY,
+)

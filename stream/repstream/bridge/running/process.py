@@ -11,9 +11,9 @@ from repstream.bridge.running import metrics
 from repstream.bridge.running.group import Membership
 from repstream.bridge.running.journal import Journal, SupersededError
 from repstream.bridge.running.output import Output
-from repstream.bridge.running.pump import Pump, start_offsets
-from repstream.bridge.running.reading import Reader, source_partitions
-from repstream.bridge.translation.translator import translators
+from repstream.bridge.running.pump import Pump
+from repstream.bridge.running.reading import ActionReader, Reader, source_partitions
+from repstream.bridge.translation.translator import Translator, translators
 from repstream.errors import RepstreamError, UsageError
 from repstream.settings import Settings
 from repstream.times import SECOND
@@ -21,8 +21,8 @@ from repstream.transport.kafka import checks
 from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.faults import refuse
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
-from repstream.transport.kafka.topics import topics
-from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
+from repstream.transport.kafka.topics import bridges, topics
+from repstream.transport.kafka.topics.feeding import input_clocks
 from repstream.transport.metrics import serve_metrics
 
 _RETRY_PAUSE_S = 2.0
@@ -34,9 +34,10 @@ _log = logging.getLogger(__name__)
 class Bridge:
     """`run` ends on SIGTERM or SIGINT. With `once` it also ends when it is up to date."""
 
-    def __init__(self, plan: Plan, settings: Settings, *, once: bool) -> None:
+    def __init__(self, plan: Plan, settings: Settings, *, once: bool, reread: bool) -> None:
         self._plan, self._settings, self._once = plan, settings, once
-        self._name = topics.topic(settings, f"bridge-{plan.name}")  # of its group and its journal
+        self._name = bridges.journal(settings, plan.name)
+        self._reread = reread
         self._stopping = asyncio.Event()
         self._joined = False
         self._failing_since: float | None = None
@@ -69,7 +70,10 @@ class Bridge:
 
     async def _take_part(self) -> None:
         async with Cluster(self._settings) as cluster:
-            await source_partitions(cluster, self._plan.topics)
+            try:
+                await source_partitions(cluster, self._plan.topics)
+            except UsageError as error:  # a topic that was there may be about to be made anew
+                raise RepstreamError(str(error)) if self._joined else error from None
             await topics.prepare_for_bridge(cluster, self._name)
             refuse(await checks.of_journal(cluster, self._name))
             async with Membership(self._settings, self._name, self._plan.topics) as membership:
@@ -99,15 +103,20 @@ class Bridge:
             producer = await stack.enter_async_context(ConfirmingProducer(settings))
             journal = Journal(self._name, cluster, producer, sources)
             await journal.take_over()
-            feeder = Feeder(producer, settings, await input_clocks(cluster, settings))
-            output = stack.enter_context(contextlib.closing(Output(settings, producer, feeder)))
-            reader = Reader(cluster, start_offsets(sources, sorted(partitions)))
-            await stack.enter_async_context(reader)
+            await self._warn_of_others(cluster, sources)
+            for each in sources if self._reread else ():
+                each.begin_again(anew=False)
+            clocks = await input_clocks(cluster, settings)
+            output = stack.enter_context(contextlib.closing(Output(settings, producer, clocks)))
+            reader = await stack.enter_async_context(Reader(cluster, sources, partitions))
+            followed = dict(journal.last.get("moderation", ()))
+            actions = ActionReader(cluster, sources[0].moderation, followed)
             _log.info("reading %s as %s", ", ".join(self._plan.topics), self._name)
             self._joined = True
             metrics.ACTIVE.set(1)
+            metrics.UP_TO_DATE.set_to_current_time()
             stack.callback(metrics.ACTIVE.set, 0)
-            pump = Pump(sources, reader, output, journal, membership)
+            pump = Pump(sources, (reader, actions), output, journal, membership)
             try:
                 await pump.run(
                     lambda: not self._stopping.is_set() and membership.partitions == partitions,
@@ -115,5 +124,21 @@ class Bridge:
                 )
             finally:
                 self._failing_since = None if pump.caught_up else self._failing_since
+                self._reread &= not pump.caught_up
             if self._once and pump.caught_up:
                 self._stopping.set()
+
+    async def _warn_of_others(self, cluster: Cluster, sources: list[Translator]) -> None:
+        """Another bridge may rightly read the same topic, with another filter. So this only warns."""
+        fresh = {each.source.name.rpartition(":")[0] for each in sources if not each.offsets}
+        for name, topic in (await bridges.journals(cluster)).items() if fresh else ():
+            with contextlib.suppress(RepstreamError):  # it may be another team's
+                read = (await bridges.last_commit(cluster, topic))[0].get("offsets", {})
+                shared = fresh & {source.rpartition(":")[0] for source in read if read[source]}
+                for source in sorted(shared) if topic != self._name else ():
+                    _log.warning(
+                        "the bridge %s has read %s too, and this one does not follow its rows: "
+                        "those that have been deleted or edited since can count as they were. To "
+                        'go on with them, set name = "%s", and after a change to the file --reread',
+                        *(name, source.partition(":")[0], name),
+                    )

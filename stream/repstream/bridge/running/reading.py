@@ -3,15 +3,21 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Mapping
+import math
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from repstream.bridge.base.plan import Plan
-from repstream.bridge.translation.translator import Outcome, translators
+from repstream.bridge.translation.mapping import Event
+from repstream.bridge.translation.moderation import Moderation
+from repstream.bridge.translation.translator import Outcome, Translator, translators
 from repstream.config import suggestion
-from repstream.errors import UsageError
+from repstream.errors import RepstreamError, UsageError
+from repstream.events.records import Records, Source
+from repstream.events.types import MODERATION
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.connections import (
     CONNECT_PATIENCE_S,
@@ -21,9 +27,12 @@ from repstream.transport.kafka.cluster.connections import (
     partitions_of,
     talking_to,
 )
+from repstream.transport.kafka.topics import topics
 from repstream.transport.kafka.wire.aiokafka_internals import adapt
+from repstream.transport.kafka.wire.watermarks import append_times
 
 _POLL_MS = 200
+_LIST_EVERY_S = 10.0
 _RECORDS_AT_ONCE = 2000
 
 _log = logging.getLogger(__name__)
@@ -57,12 +66,16 @@ async def stop_consumer(consumer: Any) -> None:
 
 
 class Reader:
-    """Committed records, from these offsets on. Raises RepstreamError."""
+    """Gives committed records, from where the translators left off. Raises RepstreamError."""
 
-    def __init__(self, cluster: Cluster, offsets: Mapping[TopicPartition, int | None]) -> None:
-        """An offset of None stands for the start."""
-        self._cluster, self._settings, self._starts = cluster, cluster.settings, offsets
-        self.positions: dict[TopicPartition, int] = {}
+    def __init__(
+        self, cluster: Cluster, sources: Sequence[Translator], partitions: Iterable[TopicPartition]
+    ) -> None:
+        self._cluster, self._settings, self._sources = cluster, cluster.settings, sources
+        self.positions = dict.fromkeys(sorted(partitions), 0)
+        self._ids: dict[str, str] = {}
+        self._ahead: dict[TopicPartition, int] = {}
+        self._ends: dict[TopicPartition, int] = {}
 
     async def __aenter__(self) -> Self:
         await self._find_positions()
@@ -91,28 +104,89 @@ class Reader:
         return dict(fetched)
 
     async def ends(self) -> dict[TopicPartition, int]:
-        return await self._cluster.ends(list(self.positions))
+        """Raises RepstreamError if a topic has shrunk."""
+        ends = await self._cluster.ends(list(self.positions))
+        for partition in (each for each in ends if ends[each] < self._ends.get(each, 0)):
+            raise RepstreamError(f"{partition.topic} has shrunk")
+        self._ends = ends
+        return ends
 
     def has_reached(self, ends: Mapping[TopicPartition, int]) -> bool:
         return all(self.positions[partition] >= end for partition, end in ends.items())
 
+    async def check_topics(self) -> None:
+        """A topic's offsets start again when it is made anew, and nothing in a fetch says so."""
+        ids = await self._topic_ids()
+        for topic in (each for each in self._ids if ids.get(each) != self._ids[each]):
+            raise RepstreamError(f"{topic} was deleted")
+
+    async def ahead(
+        self, topic: str, offsets: Mapping[int, int], ends: Mapping[TopicPartition, int]
+    ) -> AsyncIterator[list[Any]]:
+        """Gives a topic's records from these offsets on. `poll` will give them again."""
+        for partition in (each for each in ends if each.topic == topic):
+            start = max(offsets.get(partition.partition, 0), self._ahead[partition])
+            async for records in self._cluster.read(partition, start, ends[partition]):
+                yield records
+            self._ahead[partition] = ends[partition]
+
+    async def _topic_ids(self) -> dict[str, str]:
+        found = await self._cluster.describe({each.topic for each in self.positions})
+        return {name: each.id for name, each in found.items()}
+
     async def _find_positions(self) -> None:
-        partitions = list(self._starts)
-        firsts, ends = (
-            await self._cluster.beginnings(partitions),
-            await self._cluster.ends(partitions),
-        )
-        for partition, offset in self._starts.items():
-            name = f"{partition.topic} partition {partition.partition}"
-            if offset is not None and offset > ends[partition]:
-                raise UsageError(
-                    f"{name} ends before the offset {offset} that the bridge had reached; if the "
-                    "topic was made anew, give the bridge another `name`"
+        partitions, self._ids = list(self.positions), await self._topic_ids()
+        firsts = await self._cluster.beginnings(partitions)
+        ends = await self._cluster.ends(partitions)
+        for each in self._sources:
+            topic, topic_id = each.source.topic, self._ids.get(each.source.topic, "")
+            shrunk = any(at > ends.get((topic, number), 0) for number, at in each.offsets.items())
+            if shrunk or (topic_id and each.topic_id not in ("", topic_id)):
+                _log.warning(
+                    "%s was made anew, and is read from its start; rows that it lacks stay unless "
+                    "it holds a snapshot with Debezium's marks, so check with --compare",
+                    topic,
                 )
-            if offset is not None and offset < firsts[partition]:
+                each.begin_again(anew=True)
+            each.topic_id = topic_id
+        for partition in partitions:
+            readers = [each for each in self._sources if each.source.topic == partition.topic]
+            offset = min(each.offsets.get(partition.partition, 0) for each in readers)
+            if 0 < offset < firsts[partition]:
+                name = f"{partition.topic} partition {partition.partition}"
                 lost = firsts[partition] - offset
                 _log.warning("%d offsets of %s expired before they were read", lost, name)
-            self.positions[partition] = max(offset or 0, firsts[partition])
+            self.positions[partition] = max(offset, firsts[partition])
+        self._ahead = dict(self.positions)
+
+
+class ActionReader:
+    """Reads the moderation topic from its start, as the journal does not hold what is in it."""
+
+    def __init__(self, cluster: Cluster, moderation: Moderation, followed: dict[int, int]) -> None:
+        self._cluster, self._moderation = cluster, moderation
+        self.followed = followed  # by partition, the offset of the first action that is new
+        self._topic = topics.topic(cluster.settings, MODERATION)
+        self._offsets: dict[TopicPartition, int] = {}
+        self._listed_at = -math.inf
+
+    async def new(self) -> list[Event]:
+        """Reads to the topic's end, and gives the new actions on ratings and transactions."""
+        cluster = self._cluster
+        if time.monotonic() > self._listed_at + _LIST_EVERY_S:
+            self._listed_at = time.monotonic()
+            partitions = partitions_of(await cluster.widths([self._topic]))
+            self._offsets = await cluster.beginnings(partitions) | self._offsets
+        new: list[Event] = []
+        for partition, end in (await cluster.ends(list(self._offsets))).items():
+            if (followed := self.followed.get(partition.partition, 0)) > end:  # it was made anew
+                followed = self._offsets[partition] = 0
+            async for fetched in cluster.read(partition, self._offsets[partition], end):
+                values, offsets = [e.value or b"" for e in fetched], [e.offset for e in fetched]
+                records = Records(Source(*partition), values, offsets, append_times(fetched))
+                new += [each for at, each in self._moderation.read(records) if at >= followed]
+            self._offsets[partition] = self.followed[partition.partition] = end
+        return new
 
 
 async def preview(

@@ -1,20 +1,31 @@
-"""Picks events' fields out of rows, and says which rows pass the filter.
+"""Picks events' fields out of rows.
 
 It works on a column at a time, and goes value by value only where the usual case fails.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC
 from functools import partial
 from itertools import repeat
-from operator import and_, eq
+from operator import eq
 from typing import Any
+
+import orjson
 
 from repstream.bridge.base import values
 from repstream.bridge.base.errors import BadRecordError
-from repstream.bridge.base.plan import Conditions, Source
-from repstream.bridge.base.values import AROUND_THE_ROW, UNAVAILABLE, column, root_of
+from repstream.bridge.base.plan import Source
+from repstream.bridge.base.values import (
+    LEFT_OUT,
+    UNAVAILABLE,
+    UNSET,
+    column,
+    column_if_set,
+    root_of,
+)
 from repstream.bridge.formats.envelopes import Document
+from repstream.bridge.translation.filters import Faults, with_faults
 from repstream.errors import UsageError
 from repstream.events.decode import FUTURE_ALLOWANCE_US
 from repstream.events.rejections import Reason
@@ -24,16 +35,17 @@ from repstream.shapes import MAX_ID_BYTES, MAX_ITEMS, MAX_PRICE
 from repstream.times import format_time
 
 Event = dict[str, Any]  # its `time` is in microseconds
-_Faults = dict[int, BadRecordError]  # the first of each row, by its place
 
 MAX_ROW_ID_BYTES = 200  # leaves room for what a later version adds to it
 _MAX_NOTE_CHARACTERS = 1000
 _SHOWN_COLUMNS = 20
-_LEFT_OUT = "is left out of the change, as it is large; give the table REPLICA IDENTITY FULL"
+_MOST_ITEM_BYTES = 260_000  # so that a row fits in a record of the journal
+_MOST_ASPECTS = 32  # that are passed on unread
+_ABSENT_IF_UNSET = ("time", "until", "item", "parent", "items")  # a zero is no value of theirs
 
 
 class Mapping:
-    """One source's `fields`, `constants` and conditions."""
+    """One source's `fields` and `constants`."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source, self._settings = source, settings
@@ -47,19 +59,16 @@ class Mapping:
         self._aspects = {
             name.partition(".")[2]: paths[0] for name, paths in source.fields.items() if "." in name
         }
-        self._of_row = _only(source.where, around=False), _only(source.unless, around=False)
-        self._of_record = _only(source.where, around=True), _only(source.unless, around=True)
-        paths = (*(path for each in source.fields.values() for path in each), *source.deleted)
-        self.extras = set(map(root_of, (*paths, *source.where, *source.unless)))
-        self.extras &= set(AROUND_THE_ROW)
-        self.picks = any(self._of_record)
+        needed = source.fields.keys() & {*self._type.required, "transaction"}
+        self._columns = [path for name in needed for path in source.fields[name]]
 
-    def is_meant(self, row: Document) -> bool:
-        """Conditions on what is around the row pick records, and take no row out."""
-        return _passing([row], *self._of_record, {})[0]
+    def is_whole(self, row: Document) -> bool:
+        """Whether it has the columns that an event needs, be they null."""
+        return all(path in row or root_of(path) in row for path in self._columns)
 
-    def is_deleted(self, row: Document) -> bool:
-        return _passing([row], self._source.deleted, {}, {})[0]
+    def reads_all(self, columns: Iterable[str]) -> bool:
+        read = {root_of(path.removeprefix("@key.")) for path in self._source.paths}
+        return read.issuperset(name for name in columns if name != UNSET)
 
     def has_subject(self, row: Document) -> bool:
         """Tells a row of this source from another kind of record on the same topic."""
@@ -72,26 +81,22 @@ class Mapping:
         except ValueError:
             return None
 
-    def wanted(self, rows: Sequence[Document]) -> list[bool | BadRecordError]:
-        faults: _Faults = {}
-        return _with_faults(_passing(rows, *self._of_row, faults), faults)
-
     def events(
         self, rows: Sequence[Document], from_table: Sequence[bool]
     ) -> list[Event | BadRecordError]:
         """`from_table` says of each row whether a database's change brought it."""
         if not rows:
             return []
-        faults: _Faults = {}
+        faults: Faults = {}
         columns: dict[str, list[Any]] = {}
         for name in ("type", *self._source.given):
             if name in self._constants:
                 columns[name] = [self._constants[name]] * len(rows)
             else:
                 raw = self._column(rows, name)
-                columns[name] = _in_bulk(name, raw) or self._each(
-                    name, raw, rows, from_table, faults
-                )
+                plain = name != "time" or self._source.timezone is UTC
+                found = _in_bulk(name, raw) if plain else None
+                columns[name] = found or self._each(name, raw, rows, from_table, faults)
         self._check(columns, faults)
         events = list(map(dict.copy, repeat(dict.fromkeys(columns), len(rows))))
         for name, found in columns.items():
@@ -102,13 +107,16 @@ class Mapping:
                 for event in events:
                     if event[name] is None:
                         del event[name]
-        return _with_faults(events, faults)
+        return with_faults(events, faults)
 
     def _column(self, rows: Sequence[Document], name: str) -> list[Any]:
         if name == "aspects" and self._aspects:
-            found = zip(*(column(rows, path) for path in self._aspects.values()), strict=True)
+            found = zip(
+                *(column_if_set(rows, each) for each in self._aspects.values()), strict=True
+            )
             return [dict(zip(self._aspects, each, strict=True)) for each in found]
-        columns = [column(rows, path) for path in self._source.fields[name]]
+        find = column_if_set if name in _ABSENT_IF_UNSET else column
+        columns = [find(rows, path) for path in self._source.fields[name]]
         if len(columns) == 1:
             return columns[0]
         return list(map(_listed if name == "items" else _joined, *columns))
@@ -119,32 +127,37 @@ class Mapping:
         raw: list[Any],
         rows: Sequence[Document],
         from_table: Sequence[bool],
-        faults: _Faults,
+        faults: Faults,
     ) -> list[Any]:
         found: list[Any] = [None] * len(raw)
-        read, needed = _reader(name), name in self._type.required
-        if name == "aspects":
-            read = partial(_aspects, unread=self._is_unread)
+        readers, needed = self._readers(name), name in self._type.required
         for at, value in enumerate(raw):
             try:
                 if value is None or value == "":
                     if needed:
                         raise ValueError(_missing(rows[at]))
                 elif value == UNAVAILABLE:
-                    raise ValueError(_LEFT_OUT)
-                elif name in ("time", "until") and from_table[at]:
-                    found[at] = values.as_column_time(value)
+                    raise ValueError(LEFT_OUT)
                 else:
-                    found[at] = read(value)
+                    found[at] = readers[from_table[at]](value)
             except ValueError as error:
                 path = " and ".join(self._source.fields.get(name) or self._aspects.values())
                 faults.setdefault(at, BadRecordError(f"`{path}`, read as `{name}`, {error}"))
         return found
 
+    def _readers(self, name: str) -> tuple[Callable[[Any], Any], ...]:
+        """Gives one for any record, and one for a table's row."""
+        if name == "aspects":
+            return (partial(_aspects, unread=self._is_unread),) * 2
+        if name not in ("time", "until") or self._source.fields[name][0].startswith("@"):
+            return (_reader(name),) * 2
+        plain = values.as_time if self._source.format else values.as_unframed_time
+        return tuple(partial(f, zone=self._source.timezone) for f in (plain, values.as_column_time))
+
     def _is_unread(self, aspect: str) -> bool:
         return aspect not in self._aspects and aspect not in self._settings.aspects
 
-    def _check(self, columns: dict[str, list[Any]], faults: _Faults) -> None:
+    def _check(self, columns: dict[str, list[Any]], faults: Faults) -> None:
         """Workers check again, but they could not name the record that is at fault."""
         latest_us, scale = time.time_ns() // 1000 + FUTURE_ALLOWANCE_US, self._settings.scale
         for at in _outside(columns["time"], 0, latest_us):
@@ -192,9 +205,11 @@ def _items(value: Any) -> list[str] | None:
     listed = values.unpacked(value)
     given = [e for e in (listed if type(listed) is list else [value]) if e not in (None, "")]
     if UNAVAILABLE in given:
-        raise ValueError(_LEFT_OUT)
+        raise ValueError(LEFT_OUT)
     if len(items := list(dict.fromkeys(map(_id, given)))) > MAX_ITEMS:
         raise ValueError(f"has {len(items):,} ids, and the limit is {MAX_ITEMS:,}")
+    if len(orjson.dumps(items)) > _MOST_ITEM_BYTES:
+        raise ValueError(f"has ids of over {_MOST_ITEM_BYTES:,} bytes in all")
     return items or None
 
 
@@ -205,9 +220,11 @@ def _aspects(
     if type(given := values.unpacked(value)) is not dict:
         raise ValueError('must be an object, such as {"delivery": 4}')
     found: dict[str, float] = {}
+    unset = given[UNSET] if type(given.get(UNSET)) is dict else ()
     for name, each in given.items():
         try:
-            if each not in (None, "") and not (unread(name) and (len(found) > 32 or name[64:])):
+            spare = len(found) < _MOST_ASPECTS and len(name) <= MAX_ID_BYTES
+            if each not in (None, "") and name not in unset and (spare or not unread(name)):
                 found[name] = values.as_number(each)
         except ValueError as error:
             if not unread(name):
@@ -284,30 +301,6 @@ def _constants(source: Source) -> Event:
     return constants
 
 
-def _only(conditions: Conditions, *, around: bool) -> Conditions:
-    return {
-        path: matching
-        for path, matching in conditions.items()
-        if (root_of(path) in AROUND_THE_ROW) == around
-    }
-
-
-def _passing(
-    rows: Sequence[Document], where: Conditions, unless: Conditions, faults: _Faults
-) -> list[bool]:
-    passing = [True] * len(rows)
-    for conditions, must_match in ((where, True), (unless, False)):
-        for path, matching in conditions.items():
-            texts = column(rows, path)
-            if set(map(type, texts)) != {str}:
-                texts = list(map(values.as_text, texts))
-            for at in _places(texts, UNAVAILABLE):
-                faults.setdefault(at, BadRecordError(f"`{path}` {_LEFT_OUT}"))
-            matches = map(eq, map(matching.__contains__, texts), repeat(must_match))
-            passing = list(map(and_, passing, matches))
-    return passing
-
-
 def _places(found: list[Any], value: object) -> list[int]:
     return [at for at, each in enumerate(found) if each == value] if value in found else []
 
@@ -318,13 +311,7 @@ def _outside(numbers: list[Any], low: float, high: float) -> list[int]:
     return [at for at, each in enumerate(numbers) if each is not None and not low <= each <= high]
 
 
-def _with_faults(found: list[Any], faults: _Faults) -> list[Any]:
-    for at, fault in faults.items():
-        found[at] = fault
-    return found
-
-
 def _missing(row: Document) -> str:
-    names = [name[:40] for name in row if name not in AROUND_THE_ROW and row[name] is not None]
+    names = [name[:40] for name in row if name[:1] != "@" and row[name] is not None]
     more = ", ..." if len(names) > _SHOWN_COLUMNS else ""
     return f"is missing; the record has {', '.join(names[:_SHOWN_COLUMNS]) or 'no fields'}{more}"

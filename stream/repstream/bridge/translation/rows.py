@@ -1,12 +1,11 @@
-"""Remembers what was sent for each row of a source, and turns a change of the row into events.
+"""Remembers what was sent for each row of a source. `revisions` says what a change then sends."""
 
-Events depend only on the row's earlier changes and on the record. So records that are read again
-after a crash give the same events, and workers ignore those as repeats.
-"""
-
-from collections.abc import Iterable
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from hashlib import blake2b
+from itertools import islice
 from typing import Any
 
 import orjson
@@ -14,13 +13,11 @@ import orjson
 from repstream.bridge.base.plan import Source
 from repstream.bridge.formats.envelopes import Record
 from repstream.bridge.translation.mapping import Event
-from repstream.events.types import ACTIONS, EVENT_TYPES
+from repstream.bridge.translation.moderation import Moderation
+from repstream.settings import Settings
 
+MOST_KEPT = 16  # of a row's versions, former parties and former keys, so that no row grows for ever
 _LONGEST_KEY = 24  # bytes; a longer one is kept as a digest
-_SUBJECTS = {
-    "rating": ("rater", "ratee", "transaction", "item"),
-    "transaction": ("buyer", "seller"),
-}
 
 
 @dataclass(slots=True)
@@ -35,7 +32,11 @@ class Row:
     counts: bool = True
     changed_us: int = 0  # the time of its last change
     versions: list[str] = field(default_factory=list)  # a rating's ids, each replacing the last
-    cancelled: list[Event] = field(default_factory=list)  # a transaction's former parties
+    former: list[Event] = field(default_factory=list)  # whom it was about when it was taken out
+    # Other keys that have had its id: each with its partition, its timestamp and what it `sent`.
+    former_keys: dict[str, list[Any]] = field(default_factory=dict)
+    dated_us: int = 0  # its time as workers have it, if later; or its first, if none was sent
+    forgot: bool = False  # some of `former`
 
     @classmethod
     def decode(cls, encoded: bytes) -> "Row":
@@ -47,22 +48,18 @@ class Row:
         return _compact_json([getattr(self, name) for name in self.__slots__])
 
 
-class Rows:
+class Rows(ABC):
     """The rows of one source. They are held encoded, as most never change again."""
 
-    def __init__(self, source: Source) -> None:
-        event_type = self._type = source.type
+    users: tuple[str, ...] = ()  # the fields by which an erasure takes a row
+
+    def __init__(self, source: Source, settings: Settings, moderation: Moderation) -> None:
+        self.type, self._settings, self._moderation = source.type, settings, moderation
         self.fields = self._given = source.given[1:]
-        known = EVENT_TYPES[event_type]
-        about = [name for name in known.details if name not in ("passed", "principal", "until")]
-        self._subject = _SUBJECTS.get(event_type, about)
-        undoes = known.opposite and ACTIONS[known.opposite].number > known.number
-        self._undone_by = known.opposite if undoes else "link" if event_type == "link" else None
-        revisions = {"rating": self._revise_rating, "transaction": self._revise_trade}
-        self._revise = revisions.get(event_type, self._revise_action)
+        self.readings = 0  # how often the topic was begun again, which its offsets do too
         self._rows: dict[str, bytes] = {}  # the latest change last
         self._by_key: dict[str, str] = {}
-        self._unsaved: list[bytes] = []
+        self._unsaved = 0  # at most this many of the last rows
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -70,8 +67,18 @@ class Rows:
     def __contains__(self, row_id: object) -> bool:
         return row_id in self._rows
 
+    def get(self, row_id: str | None) -> Row | None:
+        return Row.decode(self._rows[row_id]) if row_id in self._rows else None
+
     def id_under(self, key: bytes | None) -> str | None:
         return self._by_key.get(_short(key))
+
+    def counts_under(self, row_id: str | None, key: bytes | None) -> bool:
+        row = self.get(row_id)
+        return row is not None and row.counts and row.key == _short(key)
+
+    def last(self, row: Row) -> Event:
+        return self._named_values(row.sent or ())
 
     def restore(self, fields: list[str]) -> None:
         """Take the order of the stored rows' values. It only grows, so that they stay valid."""
@@ -79,152 +86,222 @@ class Rows:
 
     def load(self, encoded: Iterable[bytes]) -> None:
         for each in encoded:
-            row_id, key, *_ = orjson.loads(each)
-            self._keep(row_id, key, each)
+            row_id, key, *rest = orjson.loads(each)
+            if len(rest) > 3 and (old := self.get(row_id)):
+                for former in (old.key, *old.former_keys):
+                    self._drop_key(former, row_id)
+            self._keep(row_id, each, *(rest[7] if len(rest) > 7 else ()), key)
 
     def take_unsaved(self) -> list[bytes]:
-        unsaved, self._unsaved = self._unsaved, []
-        return unsaved
+        """In the order of their changes, which says whose a key is."""
+        count, self._unsaved = self._unsaved, 0
+        return list(islice(reversed(self._rows.values()), count))[::-1]
 
     def everything(self) -> list[bytes]:
         return list(self._rows.values())
 
+    def counting(self) -> Iterator[Row]:
+        return (row for row in map(Row.decode, self.everything()) if row.counts)
+
     def add(self, event: Event, record: Record) -> bool:
-        """`put` for the usual case, a new row. It does nothing and gives False for any other."""
+        """Is `put` for the usual case, a new row. It does nothing and gives False for any other."""
         row_id = event["id"]
         if row_id in self._rows:
             return False
         key, sent = _short(record.key), [*map(event.get, self.fields)]
-        encoded = _compact_json((row_id, key, record.partition, record.timestamp, sent))
-        self._rows[row_id] = encoded
-        self._unsaved.append(encoded)
+        self._rows[row_id] = _compact_json((row_id, key, record.partition, record.timestamp, sent))
+        self._unsaved += 1
         if key:
             self._by_key[key] = row_id
         return True
 
-    def put(self, event: Event, record: Record, changed_us: int | None) -> list[Event]:
-        """The row now reads as `event`, and passes the filter."""
+    def put(self, event: Event, record: Record, made_us: int | None) -> list[Event]:
+        """The row now reads as `event`, and passes the filter. `made_us` is when it changed."""
         if self.add(event, record):
             return [event]
-        if (row := self._row(event["id"], record)) is None:
-            return []
-        sent, events = [*map(event.get, self.fields)], []
-        differs = sent != [*map(self._last(row).get, self.fields)]
-        if row.sent is None:
-            events = [event]
-        elif differs or not row.counts:
-            row.changed_us = self._change_time(row, record, changed_us, event["time"])
-            events = _named(self._revise(row, event, differs, record), row, record)
-        row.sent, row.counts = sent, True
+        row = self._row(event["id"], record)
+        return [] if row is None else self._put(row, event, record, made_us)
+
+    def _put(self, row: Row, event: Event, record: Record, made_us: int | None) -> list[Event]:
+        events: list[Event] = []
+        if not self._is_erased(row, event, record):
+            sent = [*map(event.get, self.fields)]
+            differs = sent != [*map(self.last(row).get, self.fields)]
+            if row.sent is None:
+                events, row.dated_us = [event], 0
+            elif differs or not row.counts:
+                self._date_change(row, record.timestamp, made_us, event["time"])
+                version = self._version_id(row, record)
+                events = self._named(self._revise(row, event, differs, version), version)
+            row.sent, row.counts = sent, True
         self._save(row)
         return events
 
     def take_out(
-        self, row_id: str, record: Record, changed_us: int | None, row_time_us: int = 0
+        self, row_id: str, record: Record, made_us: int | None, row_us: int = 0
     ) -> list[Event]:
-        """The row was deleted, or does not pass the filter."""
+        """The row is gone, or does not count."""
         if (row := self._row(row_id, record)) is None:
             return []
+        if row.sent is None:
+            row.dated_us = row.dated_us or row_us
+        return self._take_out(row, record.timestamp, made_us, row_us, self._version_id(row, record))
+
+    def release(self, row_id: str, record: Record, made_us: int | None) -> list[Event]:
+        """The record's key no longer has this id. Another key may have taken it over.
+
+        Two keys lie in two partitions, and within a millisecond nothing tells their order. The
+        id then belongs to the one that does not release it.
+        """
+        row, key = self.get(row_id), _short(record.key)
+        if row is None or not key:
+            return self.take_out(row_id, record, made_us)
+        if key in row.former_keys:
+            self._note_released(row, record)
+            return []
+        if key != row.key:
+            tied = row.partition != record.partition and row.timestamp_ms == record.timestamp
+            return [] if tied else self.take_out(row_id, record, made_us)
+        for other, (partition, timestamp_ms, sent) in row.former_keys.items():
+            tied = partition != record.partition and timestamp_ms == record.timestamp
+            if sent and tied and self._by_key.get(other) == row_id:
+                row.former_keys[key] = [record.partition, record.timestamp, None]
+                row.key, row.partition = other, row.former_keys.pop(other)[0]
+                event = {"type": self.type, "id": row_id, **self._named_values(sent)}
+                return self._put(row, event, record, made_us)
+        return self.take_out(row_id, record, made_us)
+
+    def move(self, old_id: str, event: Event, record: Record, made_us: int | None) -> list[Event]:
+        """The row now has the id of `event`."""
+        old = self.get(old_id)
+        if old and event["id"] not in self._rows and self._is_erased(old, event, record):
+            self._save(Row(event["id"], "", old.partition, 0, old.sent, dated_us=old.dated_us))
+        return self.release(old_id, record, made_us)
+
+    def sweep(self, row_id: str, timestamp_ms: int) -> list[Event]:
+        """A snapshot lacks the row."""
+        row = Row.decode(self._rows[row_id])
+        self._leave_key(row)
+        return self._take_out(row, timestamp_ms, None, 0, f"{row.id}~{timestamp_ms}")
+
+    def follow(self, row_id: str, action: Event) -> list[Event]:
+        """Gives what makes a moderator's new action hold for the whole row, and no further."""
+        row = self.get(row_id)
+        if row is None or not row.changed_us or row.sent is None or self._is_erased(row):
+            return []
+        before_us = row.changed_us
+        row.changed_us = max(before_us, *(each["time"] for each in self._actions(row)), 0) + 1
+        if events := self._follow(row, action, before_us):
+            self._leave_key(row)
+            self._save(row)
+        return self._named(events, f"{row.id}~{row.changed_us}")
+
+    @abstractmethod
+    def _revise(self, row: Row, event: Event, differs: bool, version: str) -> list[Event]:
+        """The row has been sent before, and either `differs` from that or was taken out."""
+
+    @abstractmethod
+    def _undo(self, row: Row) -> list[Event]: ...
+
+    def _follow(self, row: Row, action: Event, before_us: int) -> list[Event]:
+        """`before_us` is the time of the last action that the bridge sent for the row."""
+        return []
+
+    def _actions(self, row: Row) -> list[Event]:
+        return self._moderation.on(self.type, row.id)
+
+    def _named_values(self, sent: Iterable[Any]) -> Event:
+        return {name: v for name, v in zip(self.fields, sent, strict=False) if v is not None}
+
+    def _named(self, events: list[Event], version: str) -> list[Event]:
+        for number, event in enumerate(events):
+            event["id"] = event["id"] or f"{version}~{number}"
+        return events
+
+    def _take_out(
+        self, row: Row, timestamp_ms: int, made_us: int | None, row_us: int, version: str
+    ) -> list[Event]:
         events = []
-        if row.sent is not None and row.counts:
-            row.changed_us = self._change_time(row, record, changed_us, row_time_us)
-            events = _named(self._undo(row), row, record)
+        if row.sent is not None and row.counts and not self._is_erased(row):
+            self._date_change(row, timestamp_ms, made_us, row_us)
+            events = self._named(self._undo(row), version)
         row.counts = False
         self._save(row)
         return events
 
+    def _is_erased(self, row: Row, new: Event | None = None, record: Record | None = None) -> bool:
+        """A row that an erasure took stays out, whatever its time or its users become."""
+        if not self._moderation.erased or not (row.sent or row.dated_us):
+            return False
+        old = self.last(row) or (new or {}) | {"time": 0}
+        users = {old[name] for name in self.users if name in old}
+        if new and record:  # a change that took the user out of the row may have come first
+            left = users - {new[name] for name in self.users}
+            users -= {e for e in left if self._moderation.has_erased([e], record.timestamp * 1000)}
+        return self._moderation.has_erased(users, max(old["time"], row.dated_us))
+
     def _row(self, row_id: str, record: Record) -> Row | None:
-        """None where a newer change has come first, which takes two partitions."""
-        place = _short(record.key), record.partition, record.timestamp
-        if (encoded := self._rows.get(row_id)) is None:
-            return Row(row_id, *place)
-        row = Row.decode(encoded)
+        """Gives None where a newer change has come first, which takes two partitions."""
+        key = _short(record.key)
+        if (row := self.get(row_id)) is None:
+            return Row(row_id, key, record.partition, record.timestamp)
         if row.partition != record.partition and row.timestamp_ms > record.timestamp:
+            if key and key != row.key:  # its next change must find this row, and leave it alone
+                self._by_key[key] = row_id
+                self._note_released(row, record)
             return None
-        row.key, row.partition, row.timestamp_ms = place
+        if key != row.key:
+            row.former_keys.pop(key, None)
+            tied = row.counts and row.timestamp_ms == record.timestamp
+            row.former_keys[row.key] = [row.partition, row.timestamp_ms, row.sent if tied else None]
+        row.key, row.partition, row.timestamp_ms = key, record.partition, record.timestamp
         return row
 
-    def _save(self, row: Row) -> None:
-        encoded = row.encode()
-        self._keep(row.id, row.key, encoded)
-        self._unsaved.append(encoded)
+    def _note_released(self, row: Row, record: Record) -> None:
+        row.former_keys[_short(record.key)] = [record.partition, record.timestamp, None]
+        self._leave_key(row)
+        self._save(row)
 
-    def _keep(self, row_id: str, key: str, encoded: bytes) -> None:
+    def _drop_key(self, key: str, row_id: str) -> None:
+        if self._by_key.get(key) == row_id:
+            del self._by_key[key]
+
+    def _leave_key(self, row: Row) -> None:
+        """Saving a row makes it its key's, which only a record of its own may do."""
+        if self._by_key.get(row.key) != row.id:
+            row.key = ""
+
+    def _save(self, row: Row) -> None:
+        if row.former_keys:
+            own = [each for each in row.former_keys.items() if self._by_key.get(each[0]) == row.id]
+            for key, _ in own[:-MOST_KEPT]:
+                del self._by_key[key]
+            row.former_keys = dict(own[-MOST_KEPT:])
+        self._unsaved += 1
+        self._keep(row.id, row.encode(), row.key)
+
+    def _keep(self, row_id: str, encoded: bytes, *keys: str) -> None:
         self._rows.pop(row_id, None)
         self._rows[row_id] = encoded
-        if key:
-            self._by_key[key] = row_id
+        for key in keys:
+            if key:
+                self._by_key[key] = row_id
 
-    def _about(self, event: Event) -> Event:
-        """Whom an event is about. A row that comes to be about others must be undone first."""
-        return {name: event[name] for name in self._subject if event.get(name) is not None}
-
-    def _last(self, row: Row) -> Event:
-        return dict(zip(self.fields, row.sent or (), strict=False))
-
-    def _change_time(self, row: Row, record: Record, made_us: int | None, row_us: int) -> int:
-        """Later than all that was sent for the row, as of two opposite events the later wins."""
-        sent_us: int = self._last(row)["time"]
+    def _date_change(self, row: Row, timestamp_ms: int, made_us: int | None, row_us: int) -> None:
+        """Dates it after all that concerns the row, as of two opposite actions the later wins."""
+        sent_us: int = self.last(row)["time"]
         if made_us is None:
-            made_us = row_us if row_us > sent_us else record.timestamp * 1000
-        return max(made_us, sent_us + 1, row.changed_us + 1)
+            made_us = row_us if row_us > sent_us else timestamp_ms * 1000
+        latest_us = max(sent_us, row.changed_us, *(each["time"] for each in self._actions(row)))
+        row.changed_us = max(min(made_us, time.time_ns() // 1000), latest_us + 1)
 
-    def _undo(self, row: Row) -> list[Event]:
-        about = self._about(self._last(row))
-        if self._type == "rating":
-            return _for_each_version("retraction", row, about["ratee"])
-        if self._type == "transaction":
-            row.cancelled.append(about)
-            return [_action("cancel", row, transaction=row.id, **about)]
-        if (opposite := self._undone_by) == "link":  # a link to oneself undoes the last
-            about["principal"] = about["user"]
-        return [_action(opposite, row, **about)] if opposite else []
-
-    def _revise_rating(self, row: Row, event: Event, differs: bool, record: Record) -> list[Event]:
-        last, version = self._last(row), _version_id(row, record)
-        # Workers replace a rating by a later one from the same rater for the same transaction.
-        replaces = (
-            self._about(event) == self._about(last)
-            and "transaction" in event
-            and (event["time"], version) > (last["time"], row.versions[-1])
-        )
-        events = []
-        if differs and not replaces:
-            events = self._undo(row) if row.counts else []
-            row.versions = []
-        elif not row.counts:  # even with a revision, since that may come past the deadline
-            events = _for_each_version("restore", row, last["ratee"])
-        if differs:
-            row.versions.append(version)
-            events.append(event | {"id": version})
-        return events
-
-    def _revise_trade(self, row: Row, event: Event, differs: bool, record: Record) -> list[Event]:
-        events, about = self._undo_if_moved(row, event), self._about(event)
-        if about in row.cancelled:
-            row.cancelled.remove(about)
-            events.append(_action("reinstate", row, transaction=row.id, **about))
-        return [*events, event] if differs else events
-
-    def _revise_action(self, row: Row, event: Event, differs: bool, record: Record) -> list[Event]:
-        if self._undone_by is None:  # an erasure's own time is its meaning
-            return [event | {"id": None}] if differs else []
-        # An earlier hold that is not released would count again when this one lapses.
-        events = (
-            self._undo(row) if row.counts and "until" in event else self._undo_if_moved(row, event)
-        )
-        row.changed_us = max(row.changed_us + len(events), event["time"])  # it must win over those
-        if event.get("until", row.changed_us) < row.changed_us:
-            return events
-        return [*events, event | {"id": None, "time": row.changed_us}]
-
-    def _undo_if_moved(self, row: Row, event: Event) -> list[Event]:
-        moved = self._about(event) != self._about(self._last(row))
-        return self._undo(row) if row.counts and moved else []
+    def _version_id(self, row: Row, record: Record) -> str:
+        reading = f".{self.readings}" if self.readings else ""
+        return f"{row.id}~{record.partition}.{record.offset}{reading}"
 
 
 def _compact_json(value: Any) -> bytes:
-    """A copy, as orjson leaves its whole buffer allocated behind a short result."""
+    """Copies, as orjson leaves its whole buffer allocated behind a short result."""
     return orjson.dumps(value, None, orjson.OPT_APPEND_NEWLINE)[:-1]
 
 
@@ -234,21 +311,3 @@ def _short(key: bytes | None) -> str:
     if len(key) > _LONGEST_KEY:
         return blake2b(key, digest_size=_LONGEST_KEY // 2).hexdigest()
     return key.decode("latin-1")
-
-
-def _version_id(row: Row, record: Record) -> str:
-    return f"{row.id}~{record.partition}.{record.offset}"
-
-
-def _named(events: list[Event], row: Row, record: Record) -> list[Event]:
-    for number, event in enumerate(events):
-        event["id"] = event["id"] or f"{_version_id(row, record)}~{number}"
-    return events
-
-
-def _action(name: str, row: Row, **about: Any) -> Event:
-    return {"type": name, "id": None, **about, "time": row.changed_us}
-
-
-def _for_each_version(name: str, row: Row, ratee: str) -> list[Event]:
-    return [_action(name, row, rating=version, ratee=ratee) for version in row.versions]

@@ -10,8 +10,9 @@ from repstream.bridge.base.plan import Plan, check_against, load_plan
 from repstream.bridge.running.output import encode
 from repstream.bridge.running.process import Bridge
 from repstream.bridge.running.reading import preview
-from repstream.bridge.translation.translator import translators
+from repstream.bridge.translation.translator import events_of, translators
 from repstream.cli.shared import options
+from repstream.cli.shared.output import terminal_safe
 from repstream.cli.shared.progress import note
 from repstream.cli.shared.running import inherited_settings
 from repstream.errors import UsageError
@@ -33,6 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--limit", type=int, metavar="N", help=f"records of each source to show ({_PREVIEWED})"
     )
     parser.add_argument("--once", action="store_true", help="exit when it is up to date")
+    parser.add_argument(
+        "--reread",
+        action="store_true",
+        help="read the topics from their start again, so that a changed file applies to old rows",
+    )
     options.add_settings(parser)
 
 
@@ -51,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     logs.configure(settings)
     gc.freeze()
-    asyncio.run(Bridge(plan, settings, once=args.once).run())
+    asyncio.run(Bridge(plan, settings, once=args.once, reread=args.reread).run())
     return 0
 
 
@@ -62,12 +68,13 @@ async def _show(plan: Plan, settings: Settings, count: int) -> None:
         shown.add(topic)
         place = f"{topic} partition {record.partition} offset {record.offset}"
         if isinstance(outcome, Rejection):
-            note(f"{place}: rejected as {outcome.reason}: {outcome.message}")
-            continue
-        note(
-            f"{place}:" if outcome else f"{place}: no event; it is filtered out or changes nothing"
-        )
-        sys.stdout.buffer.writelines(line + b"\n" for line in encode(outcome))
+            note(terminal_safe(f"{place}: rejected as {outcome.reason}: {outcome.message}"))
+        else:
+            note(
+                f"{place}:"
+                + ("" if outcome else " no event; it is filtered out or changes nothing")
+            )
+        sys.stdout.buffer.writelines(line + b"\n" for line in encode(events_of(outcome)))
         sys.stdout.flush()
     for topic in plan.topics:
         if topic not in shown:
