@@ -1,4 +1,4 @@
-"""No change of a row undoes what a moderator did, and no moderator brings back a row that is gone."""
+"""No change of a row undoes a moderator's act, and no moderator brings back a deleted row."""
 
 import os
 import random

@@ -129,7 +129,7 @@ class Bridge:
                 self._stopping.set()
 
     async def _warn_of_others(self, cluster: Cluster, sources: list[Translator]) -> None:
-        """Another bridge may rightly read the same topic, with another filter. So this only warns."""
+        """Another bridge may rightly read the topic with another filter, so this only warns."""
         fresh = {each.source.name.rpartition(":")[0] for each in sources if not each.offsets}
         for name, topic in (await bridges.journals(cluster)).items() if fresh else ():
             with contextlib.suppress(RepstreamError):  # it may be another team's

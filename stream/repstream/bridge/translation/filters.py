@@ -17,7 +17,7 @@ _HASHED = ({str, int, type(None)}, {bool, type(None)})  # apart, since True is e
 
 
 class Condition:
-    """Compares by meaning, since each database and serializer writes a flag or number its own way."""
+    """Compares by meaning, since each producer writes a flag or a number in its own way."""
 
     def __init__(self, path: str, wanted: Sequence[Any], must_match: bool) -> None:
         self.path, self._must_match = path, must_match
