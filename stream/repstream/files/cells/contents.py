@@ -57,8 +57,17 @@ def speaks_for(role: str, cells: list[str]) -> bool:
         starred = _mostly(lambda cell: bool(re.search(r"[★⭐/]|star| of ", cell)), filled)
         return starred or (set(filled) <= set("12345") and "5" in filled and not counts_rows(cells))
     # People come back, but most rows are by another one. An order's id never comes back.
-    returning = len(filled) / 2 <= len(set(filled)) < len(filled)
-    return role == "rater" and ((returning and are_codes(filled)) or are_mails(filled))
+    if role != "rater" or len(set(filled)) < len(filled) / 2:
+        return False
+    return is_varied(filled) if are_mails(filled) else comes_back(filled) and are_codes(filled)
+
+
+def is_varied(cells: list[str]) -> bool:
+    return len(set(cells)) * 2 > len(cells)
+
+
+def comes_back(cells: list[str]) -> bool:
+    return len(set(cells)) < len(cells)
 
 
 def are_codes(cells: list[str]) -> bool:

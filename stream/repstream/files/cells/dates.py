@@ -22,9 +22,12 @@ UNIX_SECONDS = re.compile(r"[1-9]\d{8,9}(?:\.\d{1,9})?", re.ASCII)
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|T\d\d(?!\.)| \d\d:)")
 _DOTTED_CLOCK = re.compile(r"^([^:]+\d,? \d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _DETAILS = re.compile(r"(.*?\d{4}.*?)(?:\s*[|•·\n]\s*[^\W\d]|\s+[^\W\d]{3,}: )")  # "| Size: M"
+_TRAILING = re.compile(  # words after a date, unless they may name its zone or another date
+    r"(.*?\d{4}(?:[-/.]\d\d?){0,2})[\s,;/(\u2013-]+(?![A-Z]{2,5}\b|.*([Tt]ime\b|\d{4}))[^\W\d]{3}"
+)
 _LONGEST = 100
 _CLOCK = re.compile(
-    r"(?:t|(?<=\d{4}):|(?<![\d:]))"
+    r"(?:t|(?<=\d{4}):|(?:(?P<late>오후|下午|午後)|오전|上午|午前) ?|(?<![\d:]))"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: uhr)?"
     r"(?: ?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?\b"
@@ -41,11 +44,14 @@ _ZONE_HOURS = {
 }
 _USUAL_LANGUAGES = ("en", "de", "fr", "es", "pt", "it", "nl")
 # Where two languages give one name to different months, the column's other dates choose.
-_LANGUAGES = "id tr pl ru sv da nb fi cs sk hu ro el uk bg hr sl sr sr_Latn et lt lv ca ms af he ar"
+_LANGUAGES = (
+    "id tr pl ru sv da nb fi cs sk hu ro el uk bg hr sl sr sr_Latn et lt lv ca ms he ar hi af"
+)
 _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|at|on|um|utc|gmt"
-    r"|[年月日년월일]|[rгр]|года|kl|den|pukul"  # noqa: RUF001
+    r"|[年月日년월일]|[rгр]|года|kl|den|pukul|ngay|thang|thg|nam"  # noqa: RUF001
 )
+_TOKEN = re.compile(r"\d+|(?:[^\W\d_]|[\u0900-\u0963])+")  # Hindi's vowels are no letters
 _MONTH_ALONE = re.compile(  # 03/2024, 2024-03, and a spreadsheet's Mar-24
     r"(?P<number>\d\d?)[/-](?P<year>\d{4})|(?P<before>\d{4})[/年-](?P<after>\d\d?)月?"
     r"|(?P<name>[a-z]{3})-(?P<short>\d\d)"
@@ -170,8 +176,8 @@ def split_clock(text: str) -> tuple[str, re.Match[str] | None]:
 
 def _time_of_day(clock: re.Match[str]) -> time:
     hour = int(clock["hour"])
-    if clock["half"] and hour <= 12:
-        hour = hour % 12 + (12 if clock["half"].lower() == "p" else 0)
+    if (clock["half"] or clock[0][0] > "z") and hour <= 12:  # or a word for it comes first
+        hour = hour % 12 + (12 if clock["late"] or clock["half"] in ("p", "P") else 0)
     microsecond = int((clock["part"] or "").ljust(6, "0")[:6])
     return time(hour, int(clock["minute"]), int(clock["second"] or 0), microsecond)
 
@@ -187,11 +193,14 @@ def spell(day_text: str, language: str | None = None) -> Spelling:
         number = month["number"] or month["after"] or _month(month["name"], language)
         year = month["year"] or month["before"] or month["short"]
         return _in_any_order(_day(year, number, "1"))._replace(month_only=True)
-    return _among_words(tokens, language)
+    if not (found := _among_words(tokens, language)).days and (more := _TRAILING.match(day_text)):
+        found = _among_words(_tokens(unaccented(more[1]).lower()), language)
+        return Spelling({}) if found.month_only else found
+    return found
 
 
 def unaccented(text: str) -> str:
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.replace("\u0131", "i")))
     return unicodedata.normalize("NFC", bare)
 
 
@@ -202,7 +211,7 @@ def is_month(text: str) -> bool:
 def language_of(day_texts: Iterable[str]) -> str | None:
     """Choose the language that names most of these dates' months, if the usual ones do not."""
     words = {each for text in day_texts for each in _tokens(unaccented(text).lower())}
-    if not (words := {each for each in words if each.isalpha() and not is_month(each)}):
+    if not (words := {each for each in words if not each.isdigit() and not is_month(each)}):
         return None
     return max(_LANGUAGES.split(), key=lambda each: len(words & _months(each).keys()))
 
@@ -217,7 +226,7 @@ def _months(*languages: str) -> dict[str, str]:
         for width in ("wide", "abbreviated"):
             for month, name in get_month_names(width, context, language).items():  # type: ignore[arg-type]
                 name = unaccented(name).lower().rstrip(".").rpartition(" ")[2]
-                for length in range(3, len(name) + 1):
+                for length in range(min(3, len(name)), len(name) + 1):
                     found[name[:length]].add(month)
     return {name: str(*months) for name, months in found.items() if len(months) == 1}
 
@@ -226,11 +235,11 @@ def _month(word: str, language: str | None) -> str:
     """Give a month's number, or "0". A language is loaded only if those before it fail."""
     others = [language] if language else _LANGUAGES.split()
     tables = (_months(*each) for each in (_USUAL_LANGUAGES, *zip(others)))
-    return next((each[word] for each in tables if word in each), "0") if word[2:] else "0"
+    return next((each[word] for each in tables if word in each), "0") if word[1:] else "0"
 
 
 def _tokens(text: str) -> list[str]:
-    return [each for each in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(each)]
+    return [each for each in re.findall(_TOKEN, text) if not _FILLER.fullmatch(each)]
 
 
 def _among_words(tokens: list[str], language: str | None) -> Spelling:

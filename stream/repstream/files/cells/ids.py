@@ -25,7 +25,7 @@ _PLACEHOLDERS = frozenset(
     ]
 )
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d{1,30}))?[eE]\+(\d{1,3})", re.ASCII)
-_LONG_FLOAT = re.compile(r"(?<!\S)(\d{16,30})\.0+(?!\S)")
+_LONG_FLOAT = re.compile(r"(?<!\S)(?:\d{16,30}\.0+|\d\.\d+[eE]\d\d)(?!\S)")
 LOST_DIGITS = (
     "some ids were saved as numbers, like 1.23E+11, and have lost digits, so different ones may "
     "count as one; export them as text"
@@ -55,7 +55,7 @@ def digests(rows: Iterable[tuple[object, ...]]) -> list[str]:
 def clean_ids(texts: list[str], saved_as_floats: bool, warn: Warn) -> list[str]:
     """Undo what saving did to a column of ids. Otherwise they stay text: 007 is not 7."""
     joined = " ".join(texts)
-    if ".0" in joined and any(int(each) >= 2**53 for each in _LONG_FLOAT.findall(joined)):
+    if "." in joined and any(float(each) >= 2**53 for each in _LONG_FLOAT.findall(joined)):
         warn(LOST_DIGITS)
     if saved_as_floats:
         return [text.partition(".")[0] for text in texts]

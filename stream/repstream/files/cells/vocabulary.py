@@ -26,7 +26,7 @@ SELLER = (
 _PLACES = (
     "restaurante?|ristorante|hotel|business|company|place|venue|airline|bank|brand|branch|host"
     "|listing|property|driver|provider|supplier|doctor|empresa|entreprise|unternehmen|firma"
-    "|azienda|bedrijf|target|to"
+    "|azienda|bedrijf|target|to|tutor|teacher|sitter|freelancer|contractor|landlord|sold by"
 )
 _PRODUCTS = "product[o]?|produ[ki]t|produto|prodotto|item|article|artikel"
 _THINGS = f"{_PRODUCTS}|movie|film|book|app|game|course|recipe|drug|beer|package|asin|sku|isbn"
@@ -44,6 +44,7 @@ _MADE = (
 )
 _ID = "id|uid|uuid|nr|no|number|nummer|numero|code|codigo|key"
 _EMAIL = "e?mail(address)?"
+_OTHER_TEXT = f"({_REVIEW})?(headline|details?|remarks?)|({_REVIEW})(title|summary|description)"
 _NAME = "name|nome?|nombre|naam|nick(name)?|pseudo|login|handle"
 
 
@@ -79,7 +80,7 @@ _SURE = {
     "items": re.compile("(order)?items"),
     "text": re.compile(
         f"({_REVIEW})?s?(text[eo]?|body|content|message)|(review|comment|kommentar|commentaire"
-        "|comentario|commento)s?"
+        f"|comentario|commento)s?|{_OTHER_TEXT}"
     ),
     "contact": re.compile(
         f"({_REVIEW})?({_RATER}|guest|billing)?{_EMAIL}"
@@ -89,7 +90,10 @@ _SURE = {
 # A header with these words may name it. Best first.
 _LIKELY = {
     "rater": [
-        _naming(f"{_RATER}|guest|member|profile|traveller|patient", f"{_ID}|{_EMAIL}|{_NAME}"),
+        _naming(
+            f"{_RATER}|guest|member|profile|traveller|patient|student|passenger",
+            f"{_ID}|{_EMAIL}|{_NAME}",
+        ),
         re.compile(rf"^({_EMAIL}|(display |full |first |screen )?({_NAME})|from|source|by)$"),
     ],
     "ratee": [
@@ -110,7 +114,7 @@ _REPLY = "repl(y|ied)|respon[sd]|answer|owner|antwort|reponse|respuesta|resposta
 _COUNTS = r"\b(count|num|total|avg|average|mean|helpful\w*|useful|likes|votes|thumbs)\b"
 _NEVER = {
     "rater": re.compile(f"{_REPLY}|{_COUNTS}"),
-    "ratee": re.compile(f"{_REPLY}|{_COUNTS}"),
+    "ratee": re.compile(rf"{_REPLY}|{_COUNTS}|\b(is|has) "),
     "value": re.compile(rf"{_REPLY}|{_COUNTS}|sentiment|polarity|weighted|\b({_ID})\b"),
     "time": re.compile(
         f"{_REPLY}|scrap|crawl|extract|collect|export|birth|join|since$|played|releas|delet|remov"
@@ -172,8 +176,13 @@ def may_name(role: str, header: str) -> bool:
 
 def lists_things(header: list[str]) -> bool:
     """Whether rows describe what is rated, as in one person's list of films or books."""
-    about = r"^(my|imdb) rating|\b(year|genres?|isbn\d*|directors?|publisher|runtime)$"
-    return any(re.search(about, words(name)) for name in header)
+    about = r"^(imdb rating|release|isbn)|\b(year|genres?|directors?|publisher|runtime)$"
+    return is_own_list(header) or any(re.search(about, words(name)) for name in header)
+
+
+def is_own_list(header: list[str]) -> bool:
+    own = r"(my|your) (rating|score)|date (read|watched)|read (status|count)|(book)?shel(f|ves)"
+    return any(re.fullmatch(own, words(name)) for name in header)
 
 
 def names_thing(header: str) -> bool:
@@ -182,16 +191,20 @@ def names_thing(header: str) -> bool:
 
 def rivals(role: str, header: list[str], taken: str) -> list[int]:
     """Give the columns that have as good a claim to the role as the one with the header `taken`."""
-    if role == "ratee":
-        named = re.compile(f"({SELLER}) ?({_ID}|{_NAME}|company|business)?")
-        return [at for at, name in enumerate(header) if named.fullmatch(words(name))]
-    if role == "value":
+    name = words(taken)
+    if role == "ratee":  # a store may be only the storefront that the buyer used
+        others = "|supplier|provider|partner|sold by" * bool(re.match("shop|store", name))
+        claim = _naming(SELLER + others, f"{_ID}|{_NAME}|company|business|display")
+    elif role == "time" and not re.search(f"{_REVIEW}|rated", name):  # a join leaves date_y
+        claim = re.compile(rf"^(({_TIME}|{_REVIEW}|{_MADE}|rated|reviewed|left|[sxy\d]) ?){{1,6}}$")
+    elif role == "value":
         return [] if is_overall(taken) else sure_places(role, header)
-    # An id beats a name. A time that names the review, or its zone, beats a bare one.
-    marks = [rf"id$|\b({_ID})\b"] if role == "rater" else [_REVIEW, "utc|gmt"]
-    marks = [each for each in marks if not re.search(f"{each}|mail", words(taken))]
-    found = sure_places(role, header)
-    return [at for at in found if any(re.search(each, words(header[at])) for each in marks)]
+    else:  # an id beats a name, and a time with its zone beats a bare one
+        mark = rf"id$|\b({_ID})\b" if role == "rater" else "utc|gmt"
+        found = [] if re.search(f"{mark}|mail", name) else sure_places(role, header)
+        return [at for at in found if re.search(mark, words(header[at]))]
+    pairs = enumerate(header)
+    return [at for at, each in pairs if claim.search(words(each)) and not rules_out(role, each)]
 
 
 def is_overall(header: str) -> bool:
@@ -216,5 +229,7 @@ def _preference(role: str, name: str) -> int:
         return not re.search(_OVERALL, name)
     if role == "time":
         return not re.search(_REVIEW, name)
+    if role == "text" and re.fullmatch(_OTHER_TEXT, name.replace(" ", "")):
+        return 3 + ("title" in name)
     # An id is surer than an address, and an address than a name.
     return 0 if is_id(name) else 1 if "mail" in name else 2

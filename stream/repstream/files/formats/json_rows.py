@@ -1,11 +1,12 @@
 """JSON that is not a log of events: an array, an array inside an object, or a row a line."""
 
 import json
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import ijson
@@ -42,12 +43,37 @@ def line_grid(text: Text) -> Grid:
 def document_lists(text: Text) -> dict[str, Items]:
     """Give the document's longest list and any other that may hold ratings, by name, as streams."""
 
-    def items(path: str) -> Iterator[tuple[int, Any]]:
+    def items(path: str, inner: str) -> Iterator[tuple[int, Any]]:
         with _parsing(text):
-            yield from enumerate(ijson.items(_Stream(text), path, multiple_values=True), 1)
+            values = ijson.items(_Stream(text), path, multiple_values=True)
+            if inner or not path:
+                values = (row for each in values for row in _rows_in(each, name_of(path), inner))
+            yield from enumerate(values, 1)
+
+    def name_of(*path: str) -> str:
+        return re.sub(r"\.item\b|^item\.", "", ".".join(path)).strip(".")
 
     with _parsing(text):
-        return {path.removesuffix(".item"): partial(items, path) for path in _list_paths(text)}
+        return {name_of(*path): partial(items, *path) for path in _list_paths(text)}
+
+
+def _rows_in(value: Any, name: str, inner: str) -> Iterable[Any]:
+    """Give the objects of an inner list, each with its owner's fields, or a data frame's rows."""
+    if not isinstance(value, dict) or not value:
+        return [] if inner else [value]
+    if inner:
+        rows = value[inner] if isinstance(value.get(inner), list) else []
+        return ({name: value, **row} if isinstance(row, dict) else row for row in rows)
+    kinds, parts = set(map(type, value.values())), value.values()
+    if kinds == {list} and {"columns", "data"} <= value.keys():
+        names = list(map(str, value["columns"]))
+        return (dict(zip(names, r, strict=False)) if type(r) is list else r for r in value["data"])
+    if kinds == {list} and len(set(map(len, parts))) == 1:
+        return (dict(zip(value, row, strict=True)) for row in zip(*parts, strict=True))
+    if kinds == {dict} and len(value) > 2 and likely_places("value", list(value)[:_MAX_FIELDS]):
+        keys = dict.fromkeys(chain.from_iterable(parts))
+        return ({column: cells.get(key) for column, cells in value.items()} for key in keys)
+    return parts if kinds == {dict} and len(set(map(frozenset, parts))) < len(parts) else [value]
 
 
 def json_grid(items: Items, format: str, name: str | None = None) -> Grid:
@@ -83,12 +109,12 @@ def _event(item: Any, max_bytes: int) -> bytes:
         return json.dumps(item, default=float).encode()[: max_bytes + 1]
 
 
-def _list_paths(text: Text) -> list[str]:
-    """Find the outermost arrays of objects, longest first, or else the top."""
+def _list_paths(text: Text) -> list[tuple[str, str]]:
+    """Find the outermost arrays of objects, longest first, or else the top; then lists in them."""
     objects: Counter[str] = Counter()
     arrays: list[str] = []
     fields: defaultdict[str, set[str]] = defaultdict(set)  # of each array's first object
-    depth = 0
+    depth, inner = 0, dict[str, tuple[str, str]]()
     for path, event, name in ijson.parse(_Stream(text), multiple_values=True):
         if event in ("start_map", "start_array"):
             if (depth := depth + 1) > _MAX_DEPTH:
@@ -97,17 +123,20 @@ def _list_paths(text: Text) -> list[str]:
                 arrays.append(f"{path}.item" if path else "item")
             elif depth == 1 or arrays == [path]:
                 objects[path] += 1
+            elif arrays[1:] == [path] and path not in inner and len(inner) < _MAX_FIELDS:
+                inner[path] = arrays[0], path[len(arrays[0]) + 1 : -len(".item")]
         elif event in ("end_map", "end_array"):
             depth -= 1
             if event == "end_array":
                 arrays.pop()
-        elif event == "map_key" and objects[path] == 1 and len(fields[path]) < _MAX_FIELDS:
-            fields[path].add(name)
+        elif event == "map_key" and (path in inner or objects[path] == 1):
+            fields[path].update([name] * (len(fields[path]) < _MAX_FIELDS))
     tops = objects.pop("", 0)
     longest, *others = [path for path, _ in objects.most_common()] or [""]
     if tops > 1 and objects[longest] <= 5 * tops:
-        return [""]
-    return [longest, *(path for path in others if likely_places("value", list(fields[path])))]
+        return [("", "")]
+    rest = {path: (path, "") for path in others} | inner
+    return [(longest, ""), *(rest[at] for at in rest if likely_places("value", list(fields[at])))]
 
 
 @contextmanager

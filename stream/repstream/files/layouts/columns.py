@@ -1,5 +1,6 @@
 """Settles a table's layout: by `--columns`, the usual headers, a known export, or other words."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -90,6 +91,10 @@ class _Finder:
         self._notes: list[str] = []
 
     def find(self) -> Layout:
+        if vocabulary.is_own_list(self._header) and "rater" not in self._columns.by_name:
+            # In a list of the books that someone has read, the author is the book's.
+            self._header = [re.sub(r"(?i)^authors?$", "", name) for name in self._header]
+            self._places = {role: at for role, at in self._places.items() if self._header[at]}
         if self._is_nameless():
             self._places.pop("rater", None)
         self._drop_unfit()
@@ -131,11 +136,7 @@ class _Finder:
         )
 
     def _is_nameless(self) -> bool:
-        names, at = [bare(name) for name in self._header], self._layout.places.get("rater")
-        # In one person's list of books, the author is the book's.
-        is_writer = "myrating" in names and at is not None and names[at] == "author"
-        given = self._columns.by_name.get("rater", SKIP if is_writer else None)
-        return self._options.no_rater or given == SKIP
+        return self._options.no_rater or self._columns.by_name.get("rater") == SKIP
 
     def _missing(self) -> list[str]:
         excused = {"rater": self._is_nameless(), "ratee": self._options.seller is not None}

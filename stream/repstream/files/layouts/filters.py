@@ -7,30 +7,32 @@ from collections.abc import Sequence
 from repstream.files.base.grid import Row, column_of
 from repstream.files.base.options import Warn
 from repstream.files.base.tally import quoted
+from repstream.files.cells.contents import is_time
 from repstream.files.cells.numbers import comparable, is_absent, read_flag
 from repstream.files.cells.vocabulary import SELLER, words
 from repstream.files.layouts.layout import Layout
 
-_GONE = "spam|deleted?|hidden|removed|archived|rejected|refunded|cancell?ed|private|withdrawn"
-_OF = "(is |was |comment |review |order )?"
+_GONE = (
+    r"spam|(delet|remov|archiv|reject|retract|discard|withdraw|unpublish|cancel|geloe?scht|supprim"
+    r"|suppress|elimin|exclu[di]|borrad|verwijder|trash|suspend|purg|revok|deactivat)\w*|hidden|erased"
+    "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down"
+)
+_SIDE = f"{SELLER}|supplier|provider|host|owner|reply|response|answer"
 _STATUS = re.compile(
     r"\b(status|state|curated|moderation|visibility|statut|estado|stato|situacao)\b"
 )
-_GOOD_IF_TRUE = re.compile(f"{_OF}(approved|published|public|visible|active)")
-_BAD_IF_TRUE = re.compile(f"{_OF}({_GONE}|reply)")
-_BAD_IF_FILLED = re.compile(  # the time of a removal, or the review that a row answers
-    f"{_OF}(({_GONE}|deletion|removal|unpublished) ?(at|on|date|time(stamp)?)( utc)?"
-    f"|date ({_GONE})|(in )?reply to( id)?|parent( comment| review)?( id)?)"
+_GOOD_IF_TRUE = re.compile(r"(\w+ )?(approved|published|public|visible|active|enabled|shown)")
+_BAD_IF_SET = re.compile(rf"(?!.*\b(not|no|can)\b).*\b({_GONE})\b.*|(\w+ )?is (\w+ )?({_SIDE})")
+_LINK = re.compile(  # to the review that a row answers, or to whoever removed it
+    rf"(\w+ )?((reply|response) to|parent)( comment| review)?( id)?|({_GONE}) (by|reason)( id)?"
 )
-_KIND = re.compile(r"\b(role|side|direction|type|op|operation)$")
-_OTHER_KIND = re.compile(  # not a buyer's review
-    f"(as )?({SELLER}|supplier|provider|host|owner)(.to.*)?|reply|response|answer|d|delete"
-)
+_DIRECTION = re.compile(r"\b(role|side|direction|(rated|reviewed) as)$")
+_KIND = re.compile(rf"{_DIRECTION.pattern}|\b(type|op|operation|action|event)$")
+_OTHER_KIND = re.compile(rf"(as )?({_SIDE})(.to.*|.re\w+)?|d|(\w+[._])?delete\w*|removed?")
 _BAD = re.compile(
-    rf"(wc-|post-)?({_GONE}|trash(ed)?|pending.*|(on.)?hold|(un|dis|not.)(approved|published)"
-    r"|declined|denied|blocked|flagged|draft|awaiting.*|fraud.*"
-    r"|failed|void(ed)?|chargeback|storniert|abgelehnt|annulée?|remboursée?"
-    r"|cancelad[oa]|reembolsad[oa]|pendiente|pendente|annullato|rimborsato|geannuleerd)"
+    rf"(wc-|post-)?({_GONE}|pending.*|(on.)?hold|(un|dis|not.)(approved|published)|declined|denied"
+    r"|draft|awaiting.*|fraud.*|failed|void(ed)?|chargeback|storniert|abgelehnt|annulée?"
+    r"|remboursée?|reembolsad[oa]|pendiente|pendente|annullato|rimborsato|geannuleerd)"
 )
 _MOST_STATUSES = 50
 
@@ -59,9 +61,9 @@ class FilterSurvey:
                 examples.update(distinct)
         for at, seen in list(self._statuses.items()):
             cells = list(map(comparable, column_of(wanted, at)))
-            if _BAD_IF_FILLED.fullmatch(name := words(self._layout.column_name(at))):
-                first = next((each for each in (*seen, *cells) if _is_bad(name, each)), "")
-                cells = [first if _is_bad(name, each) else each for each in cells]
+            if _is_mark(name := words(self._layout.column_name(at))):  # one value stands for all
+                bad = {each: None for each in dict.fromkeys([*seen, *cells]) if _is_bad(name, each)}
+                cells = [next(iter(bad)) if each in bad else each for each in cells]
             seen.update(cells)
             if len(seen) > _MOST_STATUSES:
                 del self._statuses[at]
@@ -85,38 +87,43 @@ class FilterSurvey:
         for line in self.misses():
             warn(line)
         for at, seen in self._statuses.items():
-            name = self._layout.column_name(at)
-            if not (bad := sorted(value for value in seen if _is_bad(words(name), value))):
-                continue
+            name = words(header := self._layout.column_name(at))
+            bad = sorted(value for value in seen if _is_bad(name, value))
+            if not bad and len(seen) == 2 and "" not in seen and _DIRECTION.search(name):
+                bad = [seen.most_common()[1][0]]  # the sides have names that we do not know
             good = [value for value in seen if value not in bad]
-            if not good and (_KIND.search(words(name)) or "parent" in words(name)):
+            if not bad or (not good and (_KIND.search(name) or "parent" in name)):
                 continue
-            one = len(good) == 1 or _BAD_IF_FILLED.fullmatch(words(name))
-            flag = self._layout.where_flag(at, *(("=", good) if one else ("!=", bad)))
+            choice = ("=", good) if len(good) == 1 or _is_mark(name) else ("!=", bad)
             warn(
                 f"{sum(seen[value] for value in bad):,} of {seen.total():,} rows have values like "
-                f"{quoted(bad, ' or ')} in {name[:40]!r}, and they count"
-                + (f"; to leave them out, give {flag}" if good else "")
+                f"{quoted(bad, ' or ')} in {header[:40]!r}, and they count"
+                + f"; to leave them out, give {self._layout.where_flag(at, *choice)}"
+                * bool(good)
             )
 
 
-def _is_status(name: str) -> bool:
-    """Whether a header's words say that its column tells which rows should count."""
-    whole = (each.fullmatch(name) for each in (_GOOD_IF_TRUE, _BAD_IF_TRUE, _BAD_IF_FILLED))
-    return bool(_STATUS.search(name) or _KIND.search(name) or any(whole))
-
-
 def withdraws(name: str) -> bool:
-    """Whether such a column gives the state of a review, and not the kind of row."""
+    """Whether a header's words say that it gives the state of a review, and not a kind of row."""
     return _is_status(name) and not re.search(
-        r"(role|side|direction|(?<!change )type)$|reply|parent", name
+        rf"{_DIRECTION.pattern}|(?<!change )(?<!event )type$|parent|\b({_SIDE})\b", name
     )
+
+
+def _is_status(name: str) -> bool:
+    found = _STATUS.search(name) or _KIND.search(name) or _GOOD_IF_TRUE.fullmatch(name)
+    return bool(found) or _is_mark(name)
+
+
+def _is_mark(name: str) -> bool:
+    return bool(_LINK.fullmatch(name) or _BAD_IF_SET.fullmatch(name)) and not _STATUS.search(name)
 
 
 def _is_bad(name: str, value: str) -> bool:
     flag = read_flag(value)
-    if _BAD_IF_FILLED.fullmatch(name):
-        return not is_absent(value) and value.strip("0-:. ") not in ("", "nat", "nan", "false")
+    if _is_mark(name):
+        is_set = not is_absent(value) and value.strip("0-:. ") not in ("", "nat", "nan", "false")
+        return is_set and bool(flag or _LINK.fullmatch(name) or is_time(value.upper()))
     if flag is not None:
-        return bool((_BAD_IF_TRUE if flag else _GOOD_IF_TRUE).fullmatch(name))
+        return not flag and bool(_GOOD_IF_TRUE.fullmatch(name))
     return bool((_OTHER_KIND if _KIND.search(name) else _BAD).fullmatch(value))

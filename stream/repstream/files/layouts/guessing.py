@@ -1,5 +1,6 @@
 """Guesses at columns that no header names. A guess is only ever shown, never acted on."""
 
+import re
 from collections.abc import Iterator
 
 from repstream.files.cells import contents, vocabulary
@@ -14,6 +15,7 @@ class Guesser:
         width = min(len(self._header) or max(map(len, rows), default=0), _MOST_COLUMNS)
         self._cells = {at: contents.column(rows, at) for at in range(width) if at not in taken}
         self._of_things = vocabulary.lists_things(self._header)
+        self._silent = [at for at in self._cells if header and vocabulary.says_nothing(header[at])]
         self._mails = [at for at, cells in self._cells.items() if contents.are_mails(cells)]
 
     def choices(self, missing: list[str], ratee: str) -> Iterator[tuple[str, Choice]]:
@@ -39,8 +41,7 @@ class Guesser:
         hinted = [at for at in hinted if contents.fits(role, free[at])]
         if hinted := [at for at in hinted if lenient or self._suits(role, at)]:
             return hinted
-        silent = [at for at in free if vocabulary.says_nothing(header[at])]
-        found = [at for at in silent if contents.speaks_for(role, free[at])]
+        found = [at for at in self._silent if contents.speaks_for(role, free[at])]
         is_sole = len(found) == 1 and not (found[0] in self._mails and self._mails[1:])
         return found if is_sole or role == "time" else []
 
@@ -50,14 +51,19 @@ class Guesser:
         if (found := self.likely(role, lenient)) or not header or role in ("time", "value"):
             return found
         found = [at for at in free if vocabulary.may_name(role, header[at])]
-        found += self._mails if self._mails[1:] else []
-        found.sort(key=lambda at: len(set(free[at])), reverse=role == "rater")
+        is_rater, silent = role == "rater", self._silent
+        mails = [at for at in self._mails if contents.is_varied(free[at]) == is_rater]
+        found += self._mails if self._mails[1:] or lenient else mails
+        found.sort(key=lambda at: len(set(free[at])), reverse=is_rater)
         if role == "ratee":  # what is rated comes back, except in one person's list
-            found = [at for at in found if self._of_things or len(set(free[at])) < len(free[at])]
+            found = [at for at in found if self._of_things or contents.comes_back(free[at])]
             for at, cells in free.items() if self._of_things else ():
-                is_code = vocabulary.says_nothing(header[at]) and contents.are_codes(cells)
+                is_code = at in silent and contents.are_codes(cells)
                 found += [at] * (is_code or vocabulary.words(header[at]) == "title")
-        return [at for at in found if contents.fits(role, free[at])]
+        if lenient:  # any names, such as a tutor's and a student's: there are more raters
+            named = (at for at in silent if not contents.is_data(free[at]))
+            found += [at for at in named if contents.is_varied(free[at]) == is_rater]
+        return [at for at in dict.fromkeys(found) if contents.fits(role, free[at])]
 
     def _completed(self, choice: Choice, missing: list[str], ratee: str) -> Choice:
         parties, header = ("rater", "ratee"), self._header
@@ -74,10 +80,12 @@ class Guesser:
 
     def _suits(self, role: str, at: int) -> bool:
         name, cells = self._header[at], self._cells[at]
+        if role == "rater" and self._of_things:  # a bare name there is a work's, or its maker's
+            return not re.fullmatch(r"(first |last |full )?name|authors?", vocabulary.words(name))
         if " " in vocabulary.words(name) or not vocabulary.likely_places("rater", [name]):
             return True
         # "Name" is the rater's where most rows have another, and else the name of what is rated.
-        of_rater = len(set(cells)) * 2 > len(cells) and not self._of_things
+        of_rater = contents.is_varied(cells) and not self._of_things
         return of_rater == (role == "rater") or not vocabulary.likely_places("ratee", [name])
 
     def _by_cells(self, role: str, lenient: bool) -> list[int]:
@@ -90,5 +98,5 @@ class Guesser:
         ids = [at for at in fitting if contents.looks_like_ids(free[at]) and at not in values]
         found = [at for at in ids if not contents.counts_rows(free[at])]
         if len(ids) == 1 and role == "rater" and not lenient:  # then as for "Name"
-            return [at for at in found if len(set(free[at])) * 2 > len(free[at])]
+            return [at for at in found if contents.is_varied(free[at])]
         return found or ids[: role == "ratee"]

@@ -31,12 +31,15 @@ _STAND_INS = _BLANKS | {
     *("gast", "kunde", "amazon kunde", "ein google-nutzer", "client", "client d'amazon", "invité"),
     *("un utilisateur de google", "cliente", "cliente amazon", "cliente de amazon", "invitado"),
     *("un usuario de google", "anônimo", "anonimo", "ospite", "anoniem", "klant", "amazon-klant"),
-    "pengguna google",
+    *("pengguna google", "redacted", "[redacted]", "[removed]", "hidden", "withheld"),
 }
 _NO_ORDER = _ZEROS | _BLANKS | {"na"}
 _NOBODYS = re.compile(r"(no-?reply|no-?e?mail|anon(ymous)?|guest|unknown)(@|$)", re.I)
 _SAMPLE_ROWS = 50_000
-_NAMELESS, _MASK = "anonymous", "*"
+_SAMPLED = ("rater", "ratee", "review", "time", "value", "text", "product")
+_NAMELESS, _EVERY_MASK = "anonymous", "*"
+_MASK = re.compile("[*\uff0a•●█]|###|___|\\.\\.\\.|---|\\?\\?\\?|xxxx|XXXX")
+_ALL_MASK = re.compile(r"[\W_xX]+")
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class SharedIds:
     def _rater(self, rater: str, contact: str) -> str:
         if not rater:
             return contact if self.fill_blank_raters else ""
-        is_shared = hash(rater) in self.raters or (self.masked and _MASK in rater)
+        is_shared = hash(rater) in self.raters or (self.masked and _MASK.search(rater))
         return contact or _NAMELESS if is_shared else rater
 
 
@@ -83,7 +86,7 @@ class SharedIdSurvey:
 
     def see(self, cells: Cells) -> None:
         if len(self._sample["time"]) < _SAMPLE_ROWS:
-            for role in ("rater", "ratee", "review", "time", "value", "text"):
+            for role in _SAMPLED:
                 texts = cells.get(role, [""] * len(cells["time"]))
                 self._sample[role] += [text[:100] for text in texts] if role == "text" else texts
         if "rater" in cells:
@@ -99,14 +102,13 @@ class SharedIdSurvey:
             hashes = [(hash(one), hash(other)) for one, other in pairs if one and other]
             self._contacts.append(np.array(hashes, np.int64).reshape(-1, 2))
             self._emails = self._emails or any("@" in other for _, other in pairs)
-        if _MASK in "".join(raters) or not _STAND_INS.isdisjoint(map(str.lower, raters)):
+        if _MASK.search("\n".join(raters)) or not _STAND_INS.isdisjoint(map(str.lower, raters)):
             for at, rater in enumerate(raters):
-                is_all_mask = _MASK in rater and not rater.strip("* .")
-                if _MASK in rater and not is_all_mask and len(self._masked) < _SAMPLE_ROWS:
+                is_all_mask = (mask := _MASK.search(rater)) and _ALL_MASK.fullmatch(rater)
+                if mask and not is_all_mask and len(self._masked) < _SAMPLE_ROWS:
                     self._masked[rater] += 1
                 if (is_all_mask or rater.lower() in _STAND_INS) and len(self._odd[rater]) < 2:
-                    roles = ("time", "value", "ratee", "review", "text")
-                    self._odd[rater].add(tuple(cells[role][at] for role in roles if role in cells))
+                    self._odd[rater].add(tuple(cells[r][at] for r in _SAMPLED if r in cells))
 
     def _see_blanks(self, cells: Cells, role: str) -> None:
         roles = (role, "rater", "ratee", "time", "value", "review")
@@ -140,7 +142,7 @@ class SharedIdSurvey:
             raters.update(map(hash, odd_raters))
             warn(f"a rater called {quoted(odd_raters, ' or ')} is taken to stand for many people")
         masked = [each for each in self._masked if each.lower() not in self._known]
-        if _MASK not in self._known and any(self._masked[each] > 1 for each in masked):
+        if _EVERY_MASK not in self._known and any(self._masked[each] > 1 for each in masked):
             warn(
                 f"{counted(len(masked), 'name')} such as {masked[0][:40]!r} may hide many people "
                 "behind a mask; to count each row as another person's, give --anonymous='*'"
@@ -148,9 +150,8 @@ class SharedIdSurvey:
         self._warn_of_busiest(raters, warn)
         by_id = "order" in places or ("review" in places and self._layout.review_names_raters)
         fill = "contact" in places and not by_id and "" not in self._known
-        return SharedIds(
-            frozenset(raters), blanks, fill and "" in self._sample["rater"], _MASK in self._known
-        )
+        fill = fill and "" in self._sample["rater"]
+        return SharedIds(frozenset(raters), blanks, fill, _EVERY_MASK in self._known)
 
     def _by_contact(self, warn: Warn) -> set[int]:
         if not self._contacts:
@@ -194,13 +195,13 @@ class SharedIdSurvey:
         pairs = Counter(zip(sample["rater"], sample["ratee"], strict=True))
         if not (busy := {pair for pair, count in pairs.items() if count >= 3 and pair[0]}):
             return
-        roles = ("rater", "ratee", "time", "value", "text")
-        rows = set(zip(*(sample[role] for role in roles), strict=True))
+        rows = set(zip(*(sample[role] for role in _SAMPLED), strict=True))
         found = {
             rater: None
             for (rater, _), count in sorted(Counter(r[:2] for r in rows if r[:2] in busy).items())
             if count >= (3 if rater in _ZEROS else max(10, len(sample["rater"]) / 10))
-            if rater.lower() not in self._known and hash(rater) not in shared and _MASK not in rater
+            if rater.lower() not in self._known and hash(rater) not in shared
+            if not _MASK.search(rater)
         }
         _offer(list(found), "rates one seller again and again", warn)
 

@@ -96,8 +96,12 @@ def outdated(entries: list[Entry], note: Note) -> Iterable[tuple[Entry, Outcome]
 
 def _outdated(rows: list[Entry], is_sole: bool, note: Note) -> Iterable[tuple[Entry, Fate]]:
     last = rows[-1]
-    # A filter on any column but a status only picks among rows, such as a review and its reply.
-    ends = {(each.subject, each.part): each for each in rows if each.withdrawn or not each.left_out}
+    ends: dict[Hashable, Entry] = {}
+    for each in rows:  # a filter may also just pick among rows, such as a review and its reply
+        before = ends.get(key := (each.subject, each.part), each)
+        is_edit = each.time_us == before.time_us and each.version > before.version
+        if each.withdrawn or is_edit or not each.left_out:
+            ends[key] = each
     subjects = {each.subject for each in rows if each.version == last.version}
     for each in (each for each in rows if not each.left_out):
         # Each seller or file may number its own reviews, so the id alone proves nothing.
