@@ -148,3 +148,39 @@ def test_any_number_of_cores_gives_the_same_bytes(tmp_path, capsys, monkeypatch,
         assert main(["replay", log, "--format=jsonl", *flags]) == 0
         printed.add(capsys.readouterr().out)
     assert [len(each.splitlines()) for each in printed] == [40]
+
+
+SHOP = (
+    "order,buyer,seller,product,rating,delivery,time\n"
+    "1,ann,oak,mug,5,4,2024-03-01\n1,ann,oak,cup,2,,2024-03-01\n2,bo,tin,mug,4,1,2024-03-02\n"
+)
+OPEN = ["--preset=open", "--set=items=true", "--set=aspects=delivery"]
+
+
+def test_items_are_summed_over_their_sellers(replay):
+    _, items, _ = replay(SHOP, flags=[*OPEN, "--items"])
+    assert [(each["item"], each["count"], each["average"]) for each in items] == [
+        ("cup", 1, 2.0),
+        ("mug", 2, 4.5),
+    ]
+    assert items[1]["aspects"] == {"delivery": {"count": 2, "average": 2.5}}
+    assert replay(SHOP, flags=[*OPEN, "--items", "--top=1"])[1] == items[1:]
+    status, _, err = replay(SHOP, flags=["--items"])
+    assert (status, "items=true" in err) == (2, True)
+
+
+def test_a_table_shows_the_summary_and_its_aspects(tmp_path, capsys):
+    assert main(["replay", str(save(tmp_path, SHOP)), *OPEN, "--sort=count"]) == 0
+    header, oak, _ = (line.split() for line in capsys.readouterr().out.splitlines())
+    shown = dict(zip(header, oak, strict=True))
+    assert [float(shown[name]) for name in ("count", "average", "delivery")] == [2, 3.5, 4]
+
+
+@pytest.mark.parametrize("command", ["replay", "inspect"])
+@pytest.mark.parametrize("content", [None, "", "a,b\n1,2\n", TABLE + "s,s,5,2024-03-01\n"])
+def test_a_files_name_cannot_command_the_terminal(tmp_path, capsys, command, content):
+    path = tmp_path / "a\x1b[2J\x9b\u202e.csv"
+    if content is not None:
+        path.write_text(content)
+    main([command, str(path)])
+    assert all(map(str.isprintable, "".join(capsys.readouterr()).split("\n")))

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from repstream.cli.shared.progress import note
 from repstream.config import suggestion
-from repstream.errors import RepstreamError, UsageError
+from repstream.errors import RepstreamError, UsageError, terminal_safe
 from repstream.events.types import ACTIONS
 
 # A command's module is imported only when it runs, so that `get` does not wait for Numba.
@@ -96,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"repstream: {place}{error.strerror or error}", file=sys.stderr)
+        note(terminal_safe(f"repstream: {place}{error.strerror or error}"))
         return 1
     return status
 

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
@@ -22,10 +22,11 @@ def ranked(
     if sort is None and top is None:
         return records, None
     rest = iter(records)
-    if (first := next(rest, None)) is None:
+    if not (first := list(islice(rest, 1000))):  # a new seller may have no summary yet
         return [], None
-    field = _full_name("hidden.score" if sort is None else sort, first)
-    keyed = ((_key(record, field), record) for record in chain([first], rest))
+    usual = "sort_key" if "item" in first[0] else "hidden.score"
+    field = _full_name(usual if sort is None else sort, first)
+    keyed = ((_key(record, field), record) for record in chain(first, rest))
     if top is not None:
         return [record for _, record in heapq.nlargest(top, keyed, key=itemgetter(0))], field
     return _all_in_order(keyed), field
@@ -39,20 +40,22 @@ def _all_in_order(keyed: Iterator[tuple[Any, _Record]]) -> Iterator[_Record]:
     return (orjson.loads(text) for _, text in held)
 
 
-def _full_name(name: str, record: _Record) -> str:
-    known = [column for column, _ in flat_columns([record])]
-    for full in (name, f"{name}.score", f"hidden.{name}", f"public.{name}"):
+def _full_name(name: str, records: list[_Record]) -> str:
+    known = [column for column, _ in flat_columns(records)]
+    for full in (name, f"{name}.score", f"hidden.{name}", f"public.{name}", f"summary.{name}"):
         if full in known:
             return full
-    if name.endswith(("stars", "earned")):
+    if name.endswith(("sort_key", "count")):
+        raise UsageError(f"cannot sort by {name!r}, which comes with --preset open")
+    if name.endswith(("stars", "earned")) and "item" not in known:
         raise UsageError(f"cannot sort by {name!r}, which comes with --preset earned")
     short = [column.rpartition(".")[2] for column in known]
     raise UsageError(f"cannot sort by {name!r}: no such field{suggestion(name, known + short)}")
 
 
 def _key(record: _Record, field: str) -> tuple[bool, Any]:
-    part, _, name = field.rpartition(".")
-    value = (record[part] if part else record).get(name)
+    part, _, name = field.partition(".")
+    value = record.get(part, {}).get(name) if name else record.get(part)
     if name == "alerts":
         return True, len(value or ())
     if isinstance(value, dict | list | tuple):

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar, cast
 
 import orjson
 
+from repstream.errors import UsageError
 from repstream.events.rejections import Rejection
 from repstream.files import RowCounts
 from repstream.insight.ranking import ranked
@@ -21,6 +22,7 @@ _Table = TypeVar("_Table", covariant=True)
 _BATCH_ROWS = 2000
 _SELLER_KINDS = {"seller": str, "as_of": str, "hidden.alerts": list}
 _NO_SELLERS = {"seller": str, "as_of": str, "public.score": float, "hidden.score": float}
+_ITEM_KINDS = {"item": str, "as_of": str, "count": int, "average": float, "sort_key": float}
 _ALERT_KINDS = {
     **{"seller": str, "alert": str, "ratings": int},
     **{"latest": str, "rater_count": int, "raters": list, "sellers": list},
@@ -65,6 +67,13 @@ class Result(Generic[_Table]):
             f"<Result of {self._count:,} sellers and {len(self._rejections):,} rejected events; "
             "see .sellers, .ratings, .alerts and .rejected>"
         )
+
+    @cached_property
+    def items(self) -> _Table:
+        """A row for each item, with the columns of `replay --items --format csv`."""
+        if not self._replay.settings.items:
+            raise UsageError("there are no items unless score is given items=True")
+        return self._table(_columns(self._replay.items()), _ITEM_KINDS)
 
     @cached_property
     def ratings(self) -> _Table:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Protocol, TypeVar, overload
 
 from repstream.automod.replayed import hold_suspects
-from repstream.errors import RepstreamError
+from repstream.errors import RepstreamError, terminal_safe
 from repstream.events.rejections import Rejection
 from repstream.files import RowTally
 from repstream.files.base.options import Reading
@@ -63,7 +63,7 @@ def score(data: object, **options: Any) -> Result[Any]:
     """
     chosen = parse_options(options)
     rejections: list[Rejection] = []
-    notes: list[str] = []
+    notes = list(chosen.settings.warnings)
     tally, now_us = RowTally(), time.time_ns() // 1000
 
     def reject(rejection: Rejection) -> None:
@@ -90,7 +90,7 @@ def score(data: object, **options: Any) -> Result[Any]:
             )
     finally:
         for note in notes:
-            warnings.warn(note, stacklevel=2)
+            warnings.warn(terminal_safe(note), stacklevel=2)
     return Result(replay, rejections, tally.counts(), chosen, maker, holds)
 
 

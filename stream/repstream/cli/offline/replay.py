@@ -47,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--holds", type=Path, metavar="OUT.jsonl", help="with --automod: list what it held there"
     )
+    parser.add_argument("--items", action="store_true", help="print items instead of sellers")
     add_viewer_options(parser)
     add_order_options(parser)
     add_format(parser)
@@ -56,6 +57,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     viewpoint = viewpoint_from(args, settings)
+    if args.items and not settings.items:
+        raise UsageError("--items needs --set items=true, which reads the item of each rating")
+    if args.items and viewpoint:
+        raise UsageError("--viewer and --method score sellers, so they do not go with --items")
+    for warning in settings.warnings:
+        note(f"warning: {warning}")
     if args.report:
         check_output(args.report, "--report", [*args.files, args.rejected])
     if args.holds:
@@ -66,8 +73,8 @@ def run(args: argparse.Namespace) -> int:
         replay = replay_files(args, settings, log, partial(_hold, args) if args.automod else None)
         if args.report:
             _write_report(args.report, replay, log)
-        print_sellers(replayed_scores(replay, viewpoint), args)
-    hint_at_earned(args, settings.hidden)
+        print_sellers(replay.items() if args.items else replayed_scores(replay, viewpoint), args)
+    hint_at_earned(args, None if args.items else settings.hidden)
     return log.exit_status
 
 

@@ -1,6 +1,5 @@
 """Prints records as a table, JSON Lines or CSV. Users' text stays text in each."""
 
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -12,43 +11,22 @@ import orjson
 
 from repstream.cli.shared import score_table
 from repstream.encoding import csv_cell
+from repstream.errors import terminal_safe as terminal_safe
 from repstream.scores.columns import flat_columns
 
 _Record = Mapping[str, Any]
 _BATCH_ROWS = 2000
 _SPOOL_BYTES = 32 << 20
-_OURS = ("guarded", "earned")
 _WIDEST_COLUMN = 48  # a longer cell is shown whole, and pushes only its own row aside
-# Python takes these for printable, but they show as nothing.
-_BLANK = re.compile(
-    r"[\u034f\u115f\u1160\u17b4\u17b5\u180b-\u180f\u2800\u3164\ufe00-\ufe0f\uffa0"
-    r"\U000e0100-\U000e01ef]"
-)
 
 
 def print_scores(records: Iterable[_Record], format: str, wanted: str | None = None) -> None:
-    """Score records. A table shows their main fields, and the column `wanted`."""
+    """Prints sellers' or items' records. A table has their main fields, and the column `wanted`."""
     if format != "table":
         print_rows(records, format)
         return
-    differing: set[str] = set()  # from the hidden score
-
-    def prepared() -> Iterator[_Record]:
-        for record in records:
-            if hidden := record.get("hidden"):
-                differing.update(f"hidden.{n}" for n in _OURS if hidden.get(n) != hidden["score"])
-                if "alerts" in hidden:
-                    alerts = ", ".join(hidden["alerts"]) or "-"
-                    record = {**record, "hidden": {**hidden, "alerts": alerts}}
-            yield record
-
-    def heading(name: str) -> str:
-        return name if name == wanted == "public.stars" else score_table.score_heading(name)
-
-    def choose(widths: dict[str, int]) -> dict[str, int]:
-        return score_table.fitted(widths, {f"hidden.{n}" for n in _OURS} - differing, wanted)
-
-    _print_table(prepared(), heading, choose, cut=score_table.CUT_TO)
+    table = score_table.ScoreTable(wanted)
+    _print_table(map(table.row, records), table.heading, table.fitted, cut=score_table.CUT_TO)
 
 
 def print_rows(rows: Iterable[_Record], format: str) -> None:
@@ -71,13 +49,6 @@ def print_text(text: str) -> None:
     """Write to standard output, escaping what its encoding cannot hold."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def terminal_safe(text: str) -> str:
-    """One line that cannot move the cursor, change colours or reverse what follows it."""
-    if not text.isprintable():
-        text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-    return text if text.isascii() else _BLANK.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _print_csv(records: Iterable[_Record]) -> None:
@@ -116,7 +87,8 @@ def _print_table(
         for name, width in choose(widths).items():
             cells = [terminal_safe(heading(name)), *columns[name]] if number == 0 else columns[name]
             if name in cut:
-                cells = [_shortened(cell, width, keep_end=name == "seller") for cell in cells]
+                keep_end = name != "hidden.alerts"
+                cells = [_shortened(cell, width, keep_end=keep_end) for cell in cells]
             padded.append(_padded(cells, width, name in worded))
         print_text("".join(["  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True)]))
 

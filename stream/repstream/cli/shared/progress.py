@@ -4,11 +4,13 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from repstream.errors import terminal_safe
+
 Report = Callable[[float, float | None], None]  # how much is done, and of how much
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    print(*map(terminal_safe, text.split("\n")), sep="\n", file=sys.stderr, flush=True)
 
 
 @contextmanager
