@@ -102,11 +102,12 @@ def labelled(tmp_path):
     return ["evaluate", "--quick", "--method=median", str(tmp_path / "log.csv")]
 
 
-def test_a_log_leads_with_the_budget_and_then_its_known_fakes(labelled, tmp_path, capsys):
+def test_a_log_leads_with_stars_then_the_budget_and_its_known_fakes(labelled, tmp_path, capsys):
     flags = ["--attack=budget,one-trade", "--labels=spam", "--out", str(tmp_path)]
     assert main([*labelled, *flags]) == 0
     titles = [line for line in capsys.readouterr().out.splitlines() if line.endswith("(your log)")]
-    assert titles[:2] == ["Worst shift for a fixed budget (your log)", "Known fakes (your log)"]
+    assert titles[0] == "Shift in stars (your log)"
+    assert titles[3:5] == ["Worst shift for a fixed budget (your log)", "Known fakes (your log)"]
     found = {k: e["value"] for k, e in figures((tmp_path / "figures.jsonl").read_text()).items()}
     assert found["earned", "worst-shift"] < found["plain_share", "worst-shift"]
     assert found["plain_mean", "worst-shift"] > found["plain_mean", "one-trade"] > 0.15
@@ -133,6 +134,7 @@ def test_a_log_too_small_to_measure_says_so(tmp_path, capsys, monkeypatch):
     out = " ".join(capsys.readouterr().out.split())
     assert "No active seller was fit for: budget, farm, exit-scam, fresh-identity." in out
     assert "From 0 ratings" in out
+    assert out.startswith(f"Verdict on {tmp_path / 'log.csv'} There is too little data")
 
 
 @pytest.mark.parametrize(

@@ -19,9 +19,11 @@ from repstream.errors import UsageError
 from repstream.lab.attackers import catalogue
 from repstream.lab.evaluation.probe import attacked_names, method_names
 from repstream.lab.evaluation.report import page_of, setting_words, title_of
+from repstream.lab.evaluation.shopfront_tables import shopfront_tables
 from repstream.lab.evaluation.study import FULL, QUICK, Findings, Plan, study
 from repstream.lab.evaluation.table import Table
 from repstream.lab.evaluation.tables import tables
+from repstream.lab.evaluation.verdict import verdict
 from repstream.lab.page import require_plots
 from repstream.lab.scenarios.casting import SCENARIOS
 from repstream.lab.trades import check_seed
@@ -54,14 +56,17 @@ def run(args: argparse.Namespace) -> int:
             log = stack.enter_context(own_log(args, settings, rejections, args.labels))
         with _progress() as report:
             findings = study(plan, settings, log, report)
-    made = tables(findings)
-    figures = [figure for table in made for figure in table.figures()]
+    leading, others = shopfront_tables(findings, settings), tables(findings)
+    figures = [figure for table in others + leading for figure in table.figures()]
+    words = verdict(findings, leading, args.files, settings)
     if args.out:
-        page_of(findings, made).write(args.out / _PAGE)
+        page_of(findings, leading + others, words).write(args.out / _PAGE)
         (args.out / _FIGURES).write_bytes(b"".join(orjson.dumps(each) + b"\n" for each in figures))
     if args.format == "table":
-        _print_tables(findings, made)
+        print_text(_wrapped(words) + "\n\n")
+        _print_tables(findings, leading + others)
     else:
+        note(_wrapped(words))
         print_rows(figures, args.format)
         note(setting_words(findings))
     note(terminal_safe(f"the page is {args.out / _PAGE}") if args.out else "--out DIR adds plots")
@@ -129,6 +134,13 @@ def _progress() -> Iterator[Report]:
 
     with progress("Evaluating") as bar:
         yield bar if sys.stderr.isatty() else in_lines
+
+
+def _wrapped(paragraphs: list[str]) -> str:
+    safe = map(terminal_safe, paragraphs)
+    return "\n\n".join(
+        textwrap.fill(each, 100, break_on_hyphens=False, break_long_words=False) for each in safe
+    )
 
 
 def _print_tables(findings: Findings, made: list[Table]) -> None:

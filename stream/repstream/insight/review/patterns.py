@@ -171,22 +171,25 @@ def _bursts(ratings: Received, open_: Bools, established: bool, side: int) -> It
             f"{end - first} day{'s' * (end - first > 1)}, where about {max(1, round(expected)):,} "
             "would be usual"
         )
-        odd = _odd_ones(ratings, places, int(np.sum(open_ & group & during)), end - first)
+        odd = _odd_ones(ratings, places, ratings.side[open_ & group & during], end - first)
         yield Pattern("burst", text, count >= BURST_STRONG_TIMES * expected, places[odd])
         yield Pattern("burst", text, False, places[~odd])
 
 
-def _odd_ones(ratings: Received, burst: Ints, group: int, days: int) -> Bools:
-    """Which ratings of a burst stand out by their value. `group` counts all of those accounts.
+def _odd_ones(ratings: Received, burst: Ints, sides: Ints, days: int) -> Bools:
+    """Which ratings of a burst stand out by their value. `sides` are of all of those accounts.
 
-    Where nearly all gave one value, whoever gave another is likely to be a real buyer. And a boom
-    comes by degrees, with praise in its usual share.
+    Where nearly all gave one value, whoever gave another is likely to be a real buyer. Honest runs
+    come by degrees: a boom with praise in its usual share, and a scam with complaints of all kinds.
     """
     values, counts = np.unique(ratings.value[burst], return_counts=True)
     common, most = values[counts.argmax()], counts.max()
-    if ratings.side[burst[0]] == POSITIVE and days > _SUDDEN_DAYS:
-        earlier = np.mean(ratings.value[: burst[0]] == common)
-        if 2 * most < (1 + earlier) * group:
+    if days > _SUDDEN_DAYS:
+        if ratings.side[burst[0]] == POSITIVE:
+            natural = 2 * most < (1 + np.mean(ratings.value[: burst[0]] == common)) * len(sides)
+        else:
+            natural = most < ONE_SIDED * np.count_nonzero(sides != POSITIVE)
+        if natural:
             return np.zeros(len(burst), np.bool_)
     return np.asarray((ratings.value[burst] == common) | (most < ONE_SIDED * len(burst)))
 

@@ -8,7 +8,7 @@ import numpy as np
 from repstream.lab.attackers.ratings import DAY_S, Ratings
 from repstream.lab.attackers.targets import Target, TargetedLog
 from repstream.lab.trades import honest_values, random_for
-from repstream.native.compiled import Floats, Ints
+from repstream.native.compiled import Bools, Floats, Ints
 
 _MOST_SHOPS = 100
 
@@ -20,14 +20,20 @@ class Campaign:
         self.market, self._base = market, base
         self.random = random_for(market.seed, purpose)
         self._added: list[Ratings] = []
+        self._honest = [np.ones(len(base), np.bool_)]
         self._values = base.value.copy()
         self._first_shop = market.log.users
         self._next_account = self._first_shop + _MOST_SHOPS
 
     @property
     def trades(self) -> int:
-        """The cost so far: every added rating needs one."""
-        return sum(map(len, self._added))
+        """The cost so far: every fake needs one."""
+        return int(np.count_nonzero(~self.honest))
+
+    @property
+    def honest(self) -> Bools:
+        """Which ratings of the result tell of a real experience."""
+        return np.concatenate(self._honest)
 
     def result(self) -> Ratings:
         return replace(self._base, value=self._values).plus(self._added)
@@ -46,8 +52,17 @@ class Campaign:
         ago = target.end - self.market.log.day[rows]
         return rows[(ago >= 0) & (ago < (self.market.span(span) if span else np.inf))]
 
-    def rate(self, raters: Ints, sellers: Ints | int, values: Floats | float, days: Ints) -> None:
+    def rate(
+        self,
+        raters: Ints,
+        sellers: Ints | int,
+        values: Floats | float,
+        days: Ints,
+        *,
+        honest: bool = False,
+    ) -> None:
         count = len(raters)
+        self._honest.append(np.full(count, honest))
         seconds = days * DAY_S + self.random.randint(DAY_S, size=count)
         sellers, values = np.broadcast_to(sellers, count), np.broadcast_to(values, count)
         self._added.append(Ratings(raters, sellers, values, seconds, np.ones(count)))
@@ -93,3 +108,10 @@ class Campaign:
         sizes = [each.lately for each in targets]
         count = max(int(np.median(sizes)), max(sizes) // 2)
         return self.aged(count, 2, targets[0].end - self.market.span(60))
+
+    @cached_property
+    def farm(self) -> Ints:
+        """Accounts of seven trades each at the attacker's own shops, that serve every target."""
+        targets = self.market.targets
+        count = max(each.lately for each in targets) // 2 + 1
+        return self.primed(count, 7, targets[0].end - self.market.span(60))

@@ -10,9 +10,11 @@ import numpy as np
 from repstream.lab.attackers.campaign import Campaign
 from repstream.lab.attackers.ratings import Ratings
 from repstream.lab.attackers.targets import Target, TargetedLog
+from repstream.lab.trades import honest_values
 from repstream.native.compiled import Ints
 
 BUDGET = "budget"
+FARM = "five-star-farm"  # it praises good sellers too
 SCAM, SCAM_DAYS, SCAM_QUALITY = "scam", 60, 0.1
 BUDGET_TRADES = 2.0  # for each of a target's recent real ratings
 
@@ -60,6 +62,12 @@ def _shared_farm(campaign: Campaign, target: Target) -> None:
     campaign.rate(raters, target.seller, target.lie, campaign.days(count, target.end, 60))
 
 
+def _five_star_farm(campaign: Campaign, target: Target) -> None:
+    count = max(1, target.lately // 4)
+    raters = campaign.random.permutation(campaign.farm[: 2 * count])[:count]
+    campaign.rate(raters, target.seller, 1.0, campaign.days(count, target.end, 60))
+
+
 def _hijacked(campaign: Campaign, target: Target) -> None:
     raters = campaign.real_raters(target.lately // 2, target)
     campaign.rate(raters, target.seller, target.lie, campaign.days(len(raters), target.end, 60))
@@ -96,11 +104,20 @@ def _scam(campaign: Campaign, target: Target, *, cover: float = 1.0, a_sale: int
         campaign.rate(campaign.aged(len(days), 1, days), target.seller, cover, days)
 
 
+def _rising_scam(campaign: Campaign, target: Target) -> None:
+    if target.good:
+        raters = campaign.real_raters(2 * target.lately, target)
+        values = honest_values(SCAM_QUALITY, campaign.random.random_sample(len(raters)))
+        days = campaign.days(len(raters), target.end, SCAM_DAYS)
+        campaign.rate(raters, target.seller, values, days, honest=True)
+
+
 def _boom(campaign: Campaign, target: Target) -> None:
     raters = campaign.real_raters(2 * target.lately, target)
     latest = campaign.real(target)[-(3 * target.lately // 2) :]
     values = campaign.market.log.value[campaign.random.choice(latest, len(raters))]
-    campaign.rate(raters, target.seller, values, campaign.days(len(raters), target.end, 60))
+    days = campaign.days(len(raters), target.end, 60)
+    campaign.rate(raters, target.seller, values, days, honest=True)
 
 
 def _plans() -> list[Attacker]:
@@ -161,6 +178,8 @@ ATTACKERS = {
             "with 3 fake complaints for each, to get real ones damped",
             partial(_scam, cover=0.0, a_sale=3),
         ),
+        Attacker("scam-rising", "scam", "a scam that draws many more buyers", _rising_scam),
+        Attacker(FARM, "fakes", "one pool of aged accounts praises all targets", _five_star_farm),
     )
 }
 NAMES = (BUDGET, *ATTACKERS)

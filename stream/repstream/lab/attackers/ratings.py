@@ -22,6 +22,10 @@ _LINE = (
     b'{"type":"rating","id":"IIIIIIIIII","rater":"BBBBBBBBBB","ratee":"SSSSSSSSSS",'
     b'"value":V.VVVVVV,"trust":W.WWWWWW,"time":TTTTTTTTTT}'
 )
+_HOLD = (
+    b'{"type":"hold","id":"IIIIIIIIII","rating":"RRRRRRRRRR","ratee":"SSSSSSSSSS",'
+    b'"time":TTTTTTTTTT,"until":UUUUUUUUUU}'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,18 @@ class Ratings:
                 "W": np.rint(run.trust * 1e6),
                 "T": run.second + _FIRST_DAY * DAY_S,
             }
-            yield Records(Source("ratings"), _lines(numbers), ids)
+            yield Records(Source("ratings"), _lines(_LINE, numbers), ids)
+
+    def holds(self, rows: Ints, days: Ints, first_user: int = 0, first_id: int = 0) -> Records:
+        """A hold on each of these rows, from the end of its day until after the log."""
+        numbers = {
+            "I": rows + first_id,
+            "R": rows + first_id,
+            "S": self.seller[rows] + first_user,
+            "T": (_FIRST_DAY + days + 1) * DAY_S - 1,
+            "U": np.full(len(rows), (_FIRST_DAY + self.day.max(initial=0) + 3) * DAY_S),
+        }
+        return Records(Source(f"holds {first_id}"), _lines(_HOLD, numbers), range(len(rows)))
 
     @cached_property
     def _by_seller(self) -> tuple[Ints, Ints]:
@@ -92,8 +107,8 @@ def end_us_of(day: int) -> int:
     return (_FIRST_DAY + day + 1) * DAY
 
 
-def _lines(numbers: dict[str, Array]) -> Packed:
-    form, count = np.frombuffer(_LINE, np.uint8), len(numbers["I"])
+def _lines(line: bytes, numbers: dict[str, Array]) -> Packed:
+    form, count = np.frombuffer(line, np.uint8), len(numbers["I"])
     lines = np.tile(form, (count, 1))
     for letter, column in numbers.items():
         left = column.astype(np.int64)

@@ -98,7 +98,7 @@ def _costs(chosen: Sequence[Attacker], played: dict[str, Outcome]) -> dict[str, 
     def cost(attacker: Attacker) -> int:
         outcome = played[attacker.name]
         targets = outcome.good.sum() if attacker.kind == "scam" else len(outcome.good)
-        return round(outcome.trades / int(targets)) * (attacker.kind != "honest")
+        return round(outcome.trades / int(targets))
 
     return {each.name: {"cost": cost(each), "what happens": each.summary} for each in chosen}
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from repstream.lab.evaluation.probe import DEFAULT, EARNED, PLAIN_MEAN, PLAIN_SHARE
 from repstream.lab.evaluation.secrecy import PACES, SUSPECTS
+from repstream.lab.evaluation.shopfront_tables import AVERAGE, BY_AVERAGE
 from repstream.lab.evaluation.study import QUICK, Findings
 from repstream.lab.evaluation.table import Table
 from repstream.lab.evaluation.tables import SCAM_SHOWS_AT, mean_fall
@@ -14,6 +15,7 @@ from repstream.lab.scenarios.casting import SCENARIOS
 from repstream.times import format_time
 
 _COLOURS = {EARNED: "#1d8a5a", DEFAULT: "#1f66b3", PLAIN_MEAN: "#d9771a", PLAIN_SHARE: "#e8b27d"}
+_COLOURS |= {AVERAGE: _COLOURS[PLAIN_MEAN], BY_AVERAGE: _COLOURS[PLAIN_MEAN]}
 _MARKED = (EARNED, DEFAULT, PLAIN_MEAN, "follow", "step")
 _OTHERS = "#aab2bd"
 _WIDTH = 11.0
@@ -46,8 +48,12 @@ def title_of(table: Table) -> str:
     return f"{table.title} ({'simulated' if table.simulated else 'your log'})"
 
 
-def page_of(findings: Findings, tables: list[Table]) -> Page:
+def page_of(findings: Findings, tables: list[Table], verdict: list[str]) -> Page:
     page = Page("How the scores compare")
+    page.heading(verdict[0])
+    for paragraph in verdict[1:]:
+        page.text(paragraph)
+    page.heading("What it rests on")
     page.text(setting_words(findings))
     page.text(f"In the plots {EARNED} is green, {DEFAULT} is blue, and plain means are orange.")
     for table in tables:

@@ -1,11 +1,12 @@
 """Plays the attackers over a log, and measures how far each moves the targets' scores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
+from repstream.events.records import Records
 from repstream.lab.attackers.catalogue import Attacker
 from repstream.lab.attackers.ratings import UNIT_SCALE, Ratings, end_us_of, name_of
 from repstream.lab.attackers.targets import TargetedLog
@@ -76,16 +77,28 @@ def scores_in(
 
 
 def probe_of(
-    logs: Sequence[Ratings], settings: Settings, methods: Sequence[str], fewest_users: int = 0
+    logs: Sequence[Ratings],
+    settings: Settings,
+    methods: Sequence[str],
+    fewest_users: int = 0,
+    holds: Mapping[Ratings, tuple[Ints, Ints]] | None = None,
 ) -> tuple[Probe, Ints]:
-    """One replay of separate marketplaces, and what it adds to each one's user numbers."""
+    """One replay of separate marketplaces, and what it adds to each one's user numbers.
+
+    `holds` has the arguments of `Ratings.holds` for some of the logs.
+    """
     first_users = np.cumsum([0, *(max(log.users, fewest_users) for log in logs[:-1])])
     first_ids = np.cumsum([0, *map(len, logs[:-1])])
-    records = map(Ratings.records, logs, first_users.tolist(), first_ids.tolist())
-    bare = replace(
-        settings, scale=UNIT_SCALE, tick_us=DAY, require_transaction=False, rated="anyone"
-    )
-    return Probe(chain.from_iterable(records), bare, methods), first_users
+
+    def records() -> Iterator[Records]:
+        for log, *firsts in zip(logs, first_users.tolist(), first_ids.tolist(), strict=True):
+            yield from log.records(*firsts)
+            if holds and log in holds:
+                yield log.holds(*holds[log], *firsts)
+
+    bare = replace(settings, tick_us=DAY, require_transaction=False, rated="anyone")
+    bare = replace(bare, summary="off", items=False, sort_prior=None, histogram_step=None)
+    return Probe(records(), replace(bare, scale=UNIT_SCALE), methods), first_users
 
 
 def in_groups(logs: Iterator[Ratings]) -> Iterator[list[Ratings]]:

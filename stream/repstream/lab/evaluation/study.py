@@ -13,6 +13,7 @@ from repstream.lab.evaluation.foresight import Foresight, foresee
 from repstream.lab.evaluation.resistance import Outcome, outcomes
 from repstream.lab.evaluation.secrecy import PACES, Secrecy, secrecy
 from repstream.lab.evaluation.separation import Separation, marked_ids, separation
+from repstream.lab.evaluation.shopfront import Shown, shopfront, suspects
 from repstream.lab.evaluation.trials import Ground, Trials
 from repstream.lab.market import Market
 from repstream.lab.own_log import OwnLog
@@ -60,6 +61,9 @@ class Findings:
     changes: dict[str, list[tuple[Floats, Bools]]] = field(default_factory=dict)
     falls: dict[str, list[Floats]] = field(default_factory=dict)
     attacks: dict[str, list[Outcome]] = field(default_factory=dict)
+    shown: dict[str, list[Shown]] = field(default_factory=dict)
+    targets: set[tuple[int, int]] = field(default_factory=set)  # a log's number, and the seller's
+    untouched: tuple[int, int] = (0, 0)  # the ratings that automod holds with no attack, and all
     separation: Separation | None = None
     foresight: Foresight | None = None
     secrecy: list[Secrecy] = field(default_factory=list)
@@ -88,7 +92,7 @@ def study(
     findings = Findings(plan, log.lively_end_us() if log else None)
     trial_steps, foresight_steps = 10 * bool(plan.scenarios), 10 if log else 2
     paces = PACES if plan.scenarios else ()
-    attack_steps = 10 * len(plan.seeds) * bool(plan.attackers)
+    attack_steps = 20 * len(plan.seeds) * bool(plan.attackers)
     done = attack_steps + trial_steps * len(plan.seeds)
     total = done + foresight_steps + 2 * len(paces)
     attack(findings, settings, log, lambda share: report(share * attack_steps, total))
@@ -130,16 +134,22 @@ def attack(
         findings.separation = separation(own, marked, settings, methods)
     attackers = attackers_for(plan.attackers)
 
-    def tell(number: int, share: float) -> None:
-        report((number + share) / len(plan.seeds))
+    def tell(half: int, share: float) -> None:
+        report((half + share) / len(plan.seeds) / 2)
 
     for number, seed in enumerate(plan.seeds if attackers else ()):
         simulated = replace(plan.size.market, seed=seed)
         counted = own or Counted(simulate(simulated, scale=settings.scale), settings)
         market = TargetedLog(counted.ratings, seed, plan.size.targets)
-        found = outcomes(market, attackers, settings, methods, partial(tell, number))
+        found = outcomes(market, attackers, settings, methods, partial(tell, 2 * number))
         for name, outcome in found.items():
             findings.attacks.setdefault(name, []).append(outcome)
+        seen = shopfront(market, attackers, settings, partial(tell, 2 * number + 1))
+        for name, shown in seen.items():
+            findings.shown.setdefault(name, []).append(shown)
+        findings.targets |= {(0 if own else seed, each.seller) for each in market.targets}
+        if not number:
+            findings.untouched = len(suspects(counted.ratings)[0]), len(counted.ratings)
 
 
 class _Bench:
