@@ -42,6 +42,9 @@ acls=${KAFKA_ACLS:-kafka-acls.sh}
 for topic in $SOURCES "$prefix.control"; do
   "$acls" "$@" --add --allow-principal User:bridge --topic "$topic" --operation Read
 done
+for topic in $SOURCES; do  # so that `status` can tell the bridge's lag
+  "$acls" "$@" --add --allow-principal User:worker --topic "$topic" --operation Describe
+done
 "$acls" "$@" --add --allow-principal User:bridge --topic "$prefix.transactions" \
   --topic "$prefix.ratings" --topic "$prefix.moderation" --topic "$prefix.rejected" \
   --operation Read --operation Write

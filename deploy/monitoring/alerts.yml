@@ -106,3 +106,36 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: automod has stopped looking, so nothing is held and holds may lapse unseen. Its log says why.
+
+  - name: repstream-bridge
+    rules:
+      # It looks back a day, so that it fires for a bridge that has gone, but not where none is run.
+      - alert: RepstreamBridgeBehind
+        expr: time() - max by (journal) (max_over_time(repstream_bridge_up_to_date_seconds[1d])) > 600
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.journal }} is down or behind, so scores do not follow the tables. Its log says why."
+
+      - alert: RepstreamBridgeRegistryDown
+        expr: repstream_bridge_waiting_for_registry == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The schema registry does not answer the bridge, which reads nothing until it does.
+
+      - alert: RepstreamBridgeRejections
+        expr: >-
+          sum by (topic) (rate(repstream_bridge_records_total{outcome="rejected"}[15m]))
+          > 0.05 * sum by (topic) (rate(repstream_bridge_records_total[15m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The bridge rejects over 5% of {{ $labels.topic }}. `repstream rejected` has the causes.
+
+      - alert: RepstreamBridgeRowsInDoubt
+        expr: repstream_bridge_problems > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Rows that a snapshot lacks still count. `repstream status` says what to set.

@@ -81,6 +81,11 @@ def run(system, seed, rounds, signals=False):
     exported, replayed = system.export(), system.replay(system.save(shop.events()))
     found, wanted = (comparable(map(orjson.loads, e.splitlines())) for e in (exported, replayed))
     assert found == wanted, (found, wanted)
+    # A review whose order is gone, or was never paid, may wait for it.
+    paid = {e["number"] for e in shop.tables["orders"].values() if e["status"] != "refunded"}
+    reviews = [dict(sorted(each.items())) for each in shop.tables["reviews"].values()]
+    unpaid = {shop.review_id(each) for each in reviews if each["number"] not in paid}
+    assert market.differences(reviews).keys() <= unpaid
     return shop, market
 
 

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from repstream.automod import metrics as automod
+from repstream.bridge.running import metrics as bridge
 from repstream.local.redis import RedisServer
 from repstream.worker.metrics import REGISTRY
 from tests.support.admin import Admin
@@ -87,7 +88,8 @@ def test_the_dashboards_queries_are_valid(tmp_path):
 def test_every_metric_that_is_named_exists():
     exposed = {
         family.name + ("_total" if family.type == "counter" else "")
-        for family in (*REGISTRY.collect(), *automod.REGISTRY.collect())
+        for registry in (REGISTRY, automod.REGISTRY, bridge.REGISTRY)
+        for family in registry.collect()
     }
     text = " ".join([*QUERIES, *(rule["expr"] for rules in RULES.values() for rule in rules)])
     named = set(re.findall(r"\b(?:repstream|process)_\w+", text))

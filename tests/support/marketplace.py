@@ -1,5 +1,6 @@
 """A marketplace's own topics on a real broker, and the bridge's file for them."""
 
+import csv
 import zlib
 
 import orjson
@@ -56,6 +57,16 @@ class Marketplace:
         for table, records in shop.records.items():
             self.write(table, records)
             records.clear()
+
+    def differences(self, rows):
+        """What `bridge --compare` finds between these rows of the reviews and the system."""
+        with (export := self._system.folder / "reviews.csv").open("w") as file:
+            csv.writer(file).writerows([rows[0].keys(), *map(dict.values, rows)])
+        words = "bridge", self.file, "--compare", export, "--format=jsonl"
+        done = self._system.run(*words, status=None)
+        found = list(map(orjson.loads, done.stdout.splitlines()))
+        assert done.returncode == bool(found), done.stderr
+        return {each["review"]: each["difference"] for each in found}
 
     def lag(self):
         """As a tool that watches the consumer group sees it."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import time
 import urllib.request
@@ -59,7 +60,7 @@ class Scrapes:
         series, apart_s = [], then["scraped_at"] - before["scraped_at"] if before else math.inf
         for name, value in then.items():
             step = max(0, value - (before or then).get(name, 0)) * 60 / apart_s
-            if ("closed_tick_end" in name or "last_look" in name) and value:
+            if re.search("closed_tick_end|last_look|up_to_date", name) and value:
                 value, step = value - time.time(), 0  # promtool's clock starts at 0
             values = f"{value:f}+{step:f}x{ends_after or minutes}" + " stale" * bool(ends_after)
             series.append({"series": name, "values": values})

@@ -181,24 +181,31 @@ def _once_each(name: str, warn: Warn) -> Warn:
 
 
 def _opened(file: Input, reading: Reading) -> OpenFile:
+    found, encoding = contents_of(file, reading)
+    if isinstance(found, list):
+        found = _table(file.name, found, reading)
+    elif replace(reading.options, **_FOR_EVENTS_TOO) != ReadOptions():
+        reading.warn("it holds events, so the flags for tables do not apply to it")
+    file.rest()
+    share_read = found.share_read if found.table else lambda: file.share_read
+    return replace(found, encoding=encoding, share_read=share_read)
+
+
+def contents_of(file: Input, reading: Reading) -> tuple[OpenFile | list[Grid], str | None]:
+    """Gives a file's events, or else its tables; and its encoding, if it is text."""
     head, options = file.head(), reading.options
     for mark, format in _OTHER_FORMATS.items():
         if head.lstrip().lower().startswith(mark.lower()):
             raise UsageError(f"{file.name} is {format}; save it as CSV, JSON or xlsx")
     if head.startswith((opening.ZIP_MARK, _OLD_WORKBOOK_MARK)):
-        opened = _table(file.name, binary.workbook_grids(file, options.sheet is not None), reading)
-    elif head.startswith(b"PAR1\x15"):
-        opened = _table(file.name, [binary.parquet_grid(file)], reading)
-    else:
-        text = Text(file, options.encoding, reading.warn)
-        opened = replace(_text(text, reading), encoding=text.encoding)
-    file.rest()
-    if not opened.table and replace(options, **_FOR_EVENTS_TOO) != ReadOptions():
-        reading.warn("it holds events, so the flags for tables do not apply to it")
-    return opened if opened.table else replace(opened, share_read=lambda: file.share_read)
+        return binary.workbook_grids(file, options.sheet is not None), None
+    if head.startswith(b"PAR1\x15"):
+        return [binary.parquet_grid(file)], None
+    text = Text(file, options.encoding, reading.warn)
+    return _text(text, reading), text.encoding
 
 
-def _text(text: Text, reading: Reading) -> OpenFile:
+def _text(text: Text, reading: Reading) -> OpenFile | list[Grid]:
     name, limit = text.name, reading.settings.max_event_bytes
     if not (lines := _first_lines(text)):
         raise UsageError(f"{name} is empty")
@@ -218,19 +225,17 @@ def _text(text: Text, reading: Reading) -> OpenFile:
         from repstream.files.formats import json_rows  # ijson takes a while to load
 
         if mostly and len(objects) > 1:
-            return _table(name, [json_rows.line_grid(text)], reading)
+            return [json_rows.line_grid(text)]
         lists = json_rows.document_lists(text)
         items = next(iter(lists.values()))
         if _are_events([item for _, item in islice(items(), _SAMPLE_LINES)], reading.options):
             return OpenFile(name, "JSON events", lambda: json_rows.events(items, name, limit))
-        return _table(
-            name, [json_rows.json_grid(lists[each], "JSON", each) for each in lists], reading
-        )
+        return [json_rows.json_grid(lists[each], "JSON", each) for each in lists]
     if lines[0].startswith((b"```", b"//")) and any(map(_DOCUMENT_START.match, lines[1:4])):
         raise UsageError(f"{name} has a comment or a code fence above its JSON; remove it")
     if len(re.findall(rb"[\0-\x08]", lines[0])) > 8 and re.search(rb"[\x01-\x08]", lines[0]):
         raise UsageError(f"{name} is not text, a workbook or Parquet")
-    return _table(name, [delimited_grid(text, reading.options)], reading)
+    return [delimited_grid(text, reading.options)]
 
 
 def _are_events(items: list[Any], options: ReadOptions) -> bool:

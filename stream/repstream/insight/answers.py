@@ -6,6 +6,7 @@ import numpy as np
 import orjson
 
 from repstream.engine.alerts import watch
+from repstream.engine.queries.ledger import all_ratings
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
@@ -28,6 +29,9 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
     view = request["view"]
     if view == "alerts":
         return _alerts(report, shard, request)
+    if view == "ratings":
+        start = request["starts"][shard.number] if request["starts"] else (0, 0)
+        return all_ratings(shard, *start) if start else {"ratings": [], "next": None}
     if view == "review":
         return reads.read(report, shard, request)
     if view == "find":

@@ -17,6 +17,7 @@ from repstream.transport.kafka import checks, fast_clocks
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
 from repstream.transport.kafka.fast_clocks import PartitionClock
 from repstream.transport.kafka.topics import generations, topics
+from repstream.transport.kafka.topics.bridges import Overview, overviews
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis.connections import talking_to_redis
 from repstream.transport.redis.keys import RedisKeys
@@ -39,6 +40,7 @@ class Reading:
     faults: list[str] = field(default_factory=list)  # only `Observer.examine` looks for these
     unmatched: int | None = None  # and for this: actions that name nothing
     oldest_wait: dict[str, Any] | None = None  # and this: the rating that has waited longest
+    bridges: list[Overview] = field(default_factory=list)  # and these
 
     @property
     def reports(self) -> list[ShardStatus]:
@@ -116,7 +118,11 @@ class Observer:
         oldest = None
         if reading.is_whole and any(each.waiting for each in reading.reports):
             oldest = await oldest_waiting(self._client, self._settings)
-        return replace(reading, faults=faults, unmatched=unmatched, oldest_wait=oldest)
+        bridges = await overviews(self._cluster)
+        faults += [problem for each in bridges for problem in each["problems"]]
+        return replace(
+            reading, faults=faults, unmatched=unmatched, oldest_wait=oldest, bridges=bridges
+        )
 
     async def wait(
         self, patience_s: float, report: Callable[[float, float], None] = lambda *_: None
@@ -199,6 +205,7 @@ def summary(reading: Reading) -> dict[str, Any]:
         "problems": problems(reading),
         "oldest_wait": _oldest_wait(reading),
         "workers": _workers(reading),
+        "bridges": reading.bridges,
     }
 
 

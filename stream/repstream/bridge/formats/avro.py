@@ -22,7 +22,7 @@ _CONVERTERS: dict[str, Callable[[Any, dict[str, Any]], Any]] = {
 }
 
 
-def _convert(value: Any, schema: dict[str, Any], _: object) -> Any:
+def _convert(value: Any, schema: Any, _: object) -> Any:
     if schema["type"] == "null":
         raise ValueError("it has a list of items that hold nothing")
     return _CONVERTERS[schema[_CONVERT]](value, schema)

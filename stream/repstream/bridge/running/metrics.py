@@ -21,6 +21,7 @@ WAITING = Gauge(
 UP_TO_DATE = Gauge(
     "repstream_bridge_up_to_date_seconds",
     "When it had last sent all that its sources held, or began to read.",
+    ["journal"],
     registry=REGISTRY,
 )
 PROBLEMS = Gauge(

@@ -75,7 +75,7 @@ class Bridge:
             except UsageError as error:  # a topic that was there may be about to be made anew
                 raise RepstreamError(str(error)) if self._joined else error from None
             await topics.prepare_for_bridge(cluster, self._name)
-            refuse(await checks.of_journal(cluster, self._name))
+            refuse(await checks.of_journals(cluster, [self._name]))
             async with Membership(self._settings, self._name, self._plan.topics) as membership:
                 while await self._stand_by(membership):
                     try:
@@ -114,7 +114,7 @@ class Bridge:
             _log.info("reading %s as %s", ", ".join(self._plan.topics), self._name)
             self._joined = True
             metrics.ACTIVE.set(1)
-            metrics.UP_TO_DATE.set_to_current_time()
+            metrics.UP_TO_DATE.labels(self._name).set_to_current_time()
             stack.callback(metrics.ACTIVE.set, 0)
             pump = Pump(sources, (reader, actions), output, journal, membership)
             try:

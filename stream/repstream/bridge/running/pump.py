@@ -210,7 +210,7 @@ class Pump:
             self._reported = positions
         await self._membership.check()
         self._settled_at = time.monotonic()
-        metrics.UP_TO_DATE.set_to_current_time()
+        metrics.UP_TO_DATE.labels(self._journal.topic).set_to_current_time()
 
     def _tell(self) -> None:
         counts, first = self._counts, self._first_rejection

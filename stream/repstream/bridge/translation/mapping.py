@@ -75,6 +75,9 @@ class Mapping:
         mapped = self._source.fields.keys() & set(self._type.required) - _READERS.keys()
         return all(self._column([row], name)[0] is not None for name in mapped)
 
+    def is_unrated(self, row: Document) -> bool:
+        return "value" in self._source.fields and self._column([row], "value")[0] is None
+
     def id_of(self, row: Document) -> str | None:
         try:
             return _row_id(self._column([row], "id")[0]) or None

@@ -42,6 +42,10 @@ class Moderation:
         own = (each for each in found if row_id in (each[subject], row_id_of(each[subject])))
         return sorted(own, key=lambda each: each["time"])
 
+    def has_retracted(self, row_id: str) -> bool:
+        types = [each["type"] for each in self.on("rating", row_id)]
+        return [each for each in types if each in ("retraction", "restore")][-1:] == ["retraction"]
+
     def has_erased(self, users: Iterable[str], time_us: int) -> bool:
         return any(self.erased.get(user, -1) >= time_us for user in users)
 
@@ -74,7 +78,7 @@ def _is_own(action: Action, row_id: str) -> bool:
 
 def _event(action: Action, value: bytes) -> Event:
     kind, written = ACTIONS[action.type], orjson.loads(value[value.index(b"{") :])
-    fields = {kind.subject: action.subject, kind.other: action.other or None}
-    fields = {"buyer": action.buyer, "passed": action.passed, "until": action.until_us} | fields
+    named = {kind.subject: action.subject, kind.other: action.other or None}
+    fields = {"buyer": action.buyer, "passed": action.passed, "until": action.until_us, **named}
     notes = {name: written[name][:1000] for name in NOTES if type(written.get(name)) is str}
     return {"type": action.type, "id": None} | {name: fields[name] for name in kind.details} | notes

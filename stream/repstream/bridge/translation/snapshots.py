@@ -60,7 +60,7 @@ def is_under_way(arrivals: Iterable[Arrival]) -> bool:
     times = [(each.snapshot_ms, each.other_ms, each.likely_until_ms) for each in arrivals]
     snapshot_ms, other_ms, until_ms = map(max, zip(*times, strict=True))
     marked = other_ms < snapshot_ms and abs(_now_ms() - snapshot_ms) < _PAUSE_MS
-    return marked or _now_ms() < until_ms
+    return bool(marked or _now_ms() < until_ms)
 
 
 @dataclass

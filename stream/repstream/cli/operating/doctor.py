@@ -13,7 +13,7 @@ from repstream.errors import RepstreamError
 from repstream.settings import Settings
 from repstream.transport.kafka import checks as kafka_checks
 from repstream.transport.kafka.cluster.connections import Cluster
-from repstream.transport.kafka.topics import generations
+from repstream.transport.kafka.topics import bridges, generations
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.redis import checks as redis_checks
 from repstream.transport.redis import connections
@@ -85,6 +85,7 @@ async def _examine(args: argparse.Namespace) -> _Report:
                     report.add(KAFKA, level, *each)
             if not findings.errors:
                 stored = await generations.current(cluster)
+                await _examine_bridges(cluster, report)
             if not (findings.errors or report.has_error(REDIS)):
                 with report.catching(REDIS):
                     await _compare(cluster, stored, report)
@@ -95,6 +96,14 @@ async def _examine(args: argparse.Namespace) -> _Report:
         with report.catching(SETTINGS):
             stored.check(options.settings_from(args, stored.scoring))
     return report
+
+
+async def _examine_bridges(cluster: Cluster, report: _Report) -> None:
+    for fault in await kafka_checks.of_journals(cluster):
+        report.add(KAFKA, ERROR, *fault)
+    for bridge in await bridges.overviews(cluster):
+        for problem in bridge["problems"]:
+            report.add(KAFKA, WARNING, *problem.split("; ", 1))
 
 
 async def _compare(cluster: Cluster, stored: Generation | None, report: _Report) -> None:

@@ -70,6 +70,10 @@ def _lines(summary: dict[str, Any], reading: Reading) -> Iterator[tuple[str, str
         state = f"SILENT since {each['reported']}; it had" if each["silent"] else "has"
         held = ", ".join(map(str, each["shards"]))
         yield "worker", f"{each['worker'] or 'of an earlier release'} {state} shard {held}"
+    for each in summary["bridges"]:
+        lag = "an unknown lag" if each["lag"] is None else f"a lag of {each['lag']:,} records"
+        rejected = f"{each['rejected']:,} rejected"
+        yield "bridge", f"{each['name']} has {lag}, and {rejected}; last heard {each['written']}"
     yield "lag", f"{summary['lag']:,} records"
     yield "closed", f"up to {summary['closed']}" if summary["closed"] else "no tick yet"
     if summary["next_close"]:

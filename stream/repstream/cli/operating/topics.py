@@ -3,15 +3,17 @@
 import argparse
 import asyncio
 import shlex
+from pathlib import Path
 from typing import Any
 
+from repstream.bridge.base.plan import load_plan
 from repstream.cli.shared import options
 from repstream.cli.shared.output import print_rows, print_text
 from repstream.cli.shared.running import inherited_settings
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.administration import Wanted
 from repstream.transport.kafka.cluster.connections import Cluster
-from repstream.transport.kafka.topics import generations, plans, topics
+from repstream.transport.kafka.topics import bridges, generations, plans, topics
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--rebuild",
         action="store_true",
         help="ask Kafka, and list the topics that the next rebuild needs",
+    )
+    parser.add_argument(
+        "--bridge",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE.toml",
+        help="add the topic that holds this bridge's state; may be repeated",
     )
     parser.add_argument(
         "--format",
@@ -37,6 +47,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         settings = options.settings_from(args)
         wanted = topics.wanted(settings) | generations.next_generation(settings, None).state_topics
+    for path in args.bridge:
+        wanted[bridges.journal(settings, load_plan(path).name)] = topics.JOURNAL
     rows = [
         {
             "topic": name,

@@ -15,6 +15,10 @@ from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
 from repstream.native.compiled import Array, Bools, Bytes, Ints
 
+_SELLERS_ON_A_PAGE = 1000
+_PAGE_BYTES, _ENTRY_BYTES = 800_000, 32  # escaped sixfold, a page still fits in one answer
+_MOST_ENTRIES = _PAGE_BYTES // _ENTRY_BYTES + 2  # more than a page takes
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -96,6 +100,31 @@ def other_items(shard: Shard, rows: Ints, found: Bytes) -> Bools:
         kinds = found, verdicts.COUNTS, verdicts.REPLACED
         mask[verdicts.replaced(shard.facts.arrays, shard.rules, rows, *kinds, np.True_)] = False
     return mask
+
+
+def all_ratings(shard: Shard, seller: int, place: int) -> dict[str, Any]:
+    """Gives a page of the shard's ratings from a seller's `place` on, and where the `next` starts.
+
+    Each is its id, rater, ratee, value, and why it is in neither the scores nor the summary.
+    """
+    facts, size = shard.facts, 0
+    page: list[tuple[Any, ...]] = []
+    end = min(facts.sellers.size, seller + _SELLERS_ON_A_PAGE)
+    for at, ratee in enumerate(facts.seller_names(np.arange(seller, end)), seller):
+        rows = verdicts.all_rows(facts.arrays, at)
+        found = verdicts.judge(facts.arrays, shard.rules, rows, layout.LAST_TICK)
+        found[other_items(shard, rows, found)] = verdicts.COUNTS
+        places = np.flatnonzero(found[place:] != verdicts.ABSENT)[:_MOST_ENTRIES] + place
+        ratings = facts.ratings.data.take(rows[places])
+        ids, raters = facts.rating_ids(rows[places]), facts.user_names(ratings["rater"])
+        values = ratings["value"].tolist()
+        for each, name, rater, value in zip(places.tolist(), ids, raters, values, strict=True):
+            if size > _PAGE_BYTES:
+                return {"ratings": page, "next": (at, each)}
+            page.append((name, rater, ratee, value, verdicts.LEFT_OUT[found[each]]))
+            size += _ENTRY_BYTES + len(f"{name}{rater}{ratee}".encode())
+        place = 0
+    return {"ratings": page, "next": (end, 0) if end < facts.sellers.size else None}
 
 
 def _trail(

@@ -1,6 +1,6 @@
 """Checks the brokers, the topics and this user's permissions. Nothing here changes anything."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 
@@ -14,7 +14,7 @@ from repstream.transport.kafka.cluster.connections import (
     TopicMetadata,
 )
 from repstream.transport.kafka.cluster.faults import Fault, FaultError, Findings
-from repstream.transport.kafka.topics import control, generations, topics
+from repstream.transport.kafka.topics import bridges, control, generations, topics
 from repstream.transport.kafka.topics.generations import Generation
 
 _Config = Mapping[str, str]
@@ -84,7 +84,7 @@ async def of_running_system(cluster: Cluster, generation: Generation | None) -> 
     for name, config in (await administration.configs(cluster, names)).items():
         faults += _config_errors(settings, generation, name, config)
         faults += _erasure_warnings(settings, name, config)
-    return faults + await leftovers(cluster, generation)
+    return faults + await leftovers(cluster, generation) + await of_journals(cluster)
 
 
 async def lost_topics(cluster: Cluster, generation: Generation) -> list[Fault]:
@@ -122,13 +122,16 @@ async def lost_record(cluster: Cluster) -> list[Fault]:
     ]
 
 
-async def of_journal(cluster: Cluster, name: str) -> list[Fault]:
-    """A bridge's topic must keep every record."""
-    config = (await administration.configs(cluster, [name])).get(name)
-    if config and (_expires(config) or _compacts(config)):
-        cure = f"{_KEEP_FOR_EVER}, and cleanup.policy=delete"
-        return [Fault(f"{name} holds state, yet drops records", cure)]
-    return []
+async def of_journals(cluster: Cluster, names: Collection[str] | None = None) -> list[Fault]:
+    """A bridge's topic must keep every record. By default it looks at every bridge's."""
+    names = (await bridges.journals(cluster)).values() if names is None else names
+    configs = await administration.configs(cluster, names) if names else {}
+    cure = f"{_KEEP_FOR_EVER}, and cleanup.policy=delete"
+    return [
+        Fault(f"{name} holds state, yet drops records", cure)
+        for name, config in configs.items()
+        if _expires(config) or _compacts(config)
+    ]
 
 
 async def leftovers(cluster: Cluster, generation: Generation) -> list[Fault]:

@@ -11,10 +11,11 @@ import cramjam
 import orjson
 from aiokafka import TopicPartition
 
-from repstream.errors import UsageError
+from repstream.errors import UsageError, counted
 from repstream.settings import Settings
 from repstream.times import format_time
 from repstream.transport.kafka.cluster.connections import Cluster, partitions_of
+from repstream.transport.kafka.cluster.faults import FaultError
 from repstream.transport.kafka.topics import topics
 
 VERSION = 2
@@ -96,12 +97,14 @@ async def overviews(cluster: Cluster) -> list[Overview]:
     for name, topic in (await journals(cluster)).items():
         try:
             commit, written_us = await last_commit(cluster, topic)
+        except FaultError:  # this user may see it, but not read it
+            continue
         except UsageError as error:
             commit, written_us = {"problems": [str(error)]}, 0
         lag, problems = await _lag(cluster, commit), list(commit.get("problems", ()))
         if lag and time.time_ns() // 1000 - written_us > cluster.settings.stall_timeout_us:
             problems.append(
-                f"it is {lag:,} records behind, and has stood still since {format_time(written_us)}"
+                f"it is {counted(lag, 'record')} behind, and silent since {format_time(written_us)}"
                 f"; start it or see its log, or delete {topic} if it is retired"
             )
         found.append(

@@ -28,6 +28,7 @@ _STATE = {
     "segment.ms": str(_HOUR_MS),
     "max.message.bytes": _KAFKA_DEFAULT_MESSAGE_BYTES,
 }
+JOURNAL = Wanted(1, {**_STATE, "cleanup.policy": "delete"})  # a bridge's
 
 
 def topic(settings: Settings, name: str) -> str:
@@ -70,7 +71,7 @@ async def prepare_for_bridge(cluster: Cluster, journal: str) -> None:
     names = [*inputs(cluster.settings), topic(cluster.settings, REJECTED)]
     if missing := {*names}.difference(await for_publishers(cluster, names)):
         raise gone(min(missing))
-    await create(cluster, {journal: Wanted(1, {**_STATE, "cleanup.policy": "delete"})})
+    await create(cluster, {journal: JOURNAL})
 
 
 async def for_publishers(cluster: Cluster, names: list[str]) -> dict[str, int]:
