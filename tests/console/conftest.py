@@ -62,7 +62,7 @@ def browser():
 def shot(page, tmp_path):
     """Saves a screenshot in the test's folder, and checks that nothing sticks out sideways."""
 
-    def save(name):
+    def save(name, page=page):
         expect(page.locator(".loading")).to_have_count(0)
         width = page.viewport_size["width"]
         page.screenshot(path=tmp_path / f"{name}-{width}.png", full_page=True)

@@ -49,7 +49,9 @@ def test_each_route_asks_for_the_token_it_needs(api):
     open_routes = set()
     for path, operations in api.get("/openapi.json").json()["paths"].items():
         for method, operation in operations.items():
-            url = path.format(seller="shop", name="event", rater="ann", case="c", entry="e")
+            url = path.format(
+                seller="shop", name="event", rater="ann", case="c", entry="e", item="i", rating="r"
+            )
             nobody, wrong, reader = (
                 api.request(method, url, json={}, headers=headers).status_code
                 for headers in ({}, *({"authorization": f"Bearer {t}"} for t in ("no", READ)))
@@ -62,7 +64,8 @@ def test_each_route_asks_for_the_token_it_needs(api):
                 operation["operationId"] in ("moderate", "publish", "decide")
             )
     assert open_routes == {
-        *("health", "json_schema", "public_score", "public_scores", "ranking", "score_badge")
+        *("health", "json_schema", "public_score", "public_scores", "ranking", "score_badge"),
+        *("summary", "summaries", "item", "items", "best"),
     }
 
 

@@ -37,4 +37,4 @@ def test_the_api_keeps_to_its_own_description(market, api, tmp_path):
         decision = {"decision": "reopened", "by": "kim", "note": "tidying"}
         api.post(f"/v1/cases/{case['id']}/decision", json=decision)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 30" in done.stdout, done.stdout
+    assert "Tested: 40" in done.stdout, done.stdout

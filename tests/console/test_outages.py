@@ -9,7 +9,9 @@ import redis
 from repstream.cli.main import main
 from repstream.config import make_settings
 from repstream.console.app import create_app
+from repstream.console.badge import badge
 from repstream.errors import UsageError
+from repstream.settings.kinds import Scale
 
 BAN = {"by": "kim", "reason": "why", "orders": [{"type": "ban", "user": "x"}]}
 
@@ -40,6 +42,32 @@ async def test_public_scores_outlast_kafka_and_a_crowd(console, redis_server, pr
         cache.set(f"{prefix}:public:seller:s", score.replace("}", ',"stars":4.26}'))
     assert (await api.get("/v1/sellers/s")).json()["stars"] == 4.26
     assert "★ 4.3 · 1+ ratings" in (await api.get("/v1/sellers/s/badge.svg")).text
+
+
+@pytest.mark.servers
+async def test_an_empty_redis_is_not_taken_for_an_answer(console, redis_server, prefix):
+    api = console("r", redis=redis_server.url, prefix=prefix, read_token="r")
+    of_a_seller = (f"sellers/s{part}" for part in ("", "/summary", "/badge.svg", "/hidden"))
+    for path in (*of_a_seller, "items/i", "best", "ranking"):
+        answer = await api.get(f"/v1/{path}")
+        assert (answer.status_code, answer.headers["cache-control"]) == (503, "no-store"), path
+    assert (await api.get("/v1/next_close")).json()["stale"] is True
+
+
+@pytest.mark.parametrize(
+    ("public", "is_sum", "figure", "colour"),
+    [
+        ({"score": 0.95, "stars": 3.9}, False, "★ 3.9", "#8a6100"),
+        ({"score": 0.75, "stars": 4.3}, False, "★ 4.3", "#1a7f4b"),
+        ({"score": 0.75, "stars": 3.96}, False, "★ 4.0", "#1a7f4b"),
+        ({"score": 0.5}, False, "50%", "#b3372c"),
+        ({"score": 44.93}, True, "44.9 points", "#66707c"),
+    ],
+)
+def test_a_badges_colour_follows_its_figure(public, is_sum, figure, colour):
+    picture = badge(None, public | {"ratings_at_least": 5}, Scale(1, 5), is_sum)
+    assert f">{figure} · 5+ ratings<" in picture
+    assert colour in picture
 
 
 async def test_without_redis_only_a_token_holder_learns_the_cause(console, dead):

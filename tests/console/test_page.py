@@ -6,16 +6,22 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.console import CLIENTS, FAKES, FARM, LEE, MARKUP, ODD_IDS, READ, TRICKY, WRITE
+from tests.support.console import (
+    CLIENTS,
+    DAYS,
+    FAKES,
+    FARM,
+    LEE,
+    MARKUP,
+    ODD_IDS,
+    READ,
+    TRICKY,
+    enter,
+    trade,
+)
+from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.servers
-
-
-def enter(page, market, place=None, token=WRITE):
-    page.goto(f"{market.url}#token={token}")
-    expect(page.get_by_role("heading", name="Overview")).to_be_visible()
-    if place:
-        page.goto(f"{market.url}#/{place}")
 
 
 def figure(page, name):
@@ -65,6 +71,7 @@ def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(page,
     page.keyboard.type("retracted them\n")
     expect(page.get_by_text("Resolved by Lee (signed in)")).to_be_visible()
     page.get_by_role("link", name="Audit").press("Enter")
+    expect(page.locator("h1")).to_have_text("Audit")
     newest = page.locator(".entries > li")
     expect(newest.nth(0)).to_contain_text("Resolved a case · shop")
     tab_to(page, newest.nth(1).get_by_role("button", name="Show all"))
@@ -109,6 +116,8 @@ def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
     page.get_by_label("Reason").fill("bought")
     page.get_by_role("button", name="Ban", exact=True).click()
     market.wait_for_hidden(CLIENTS[0], ratings=before - 11)
+    expect(page.get_by_role("region", name="History")).to_contain_text("Banned 11 users")
+    expect(page.get_by_text("real buyers")).to_have_count(0)
     page.get_by_role("button", name="Undo").click()
     market.wait_for_hidden(CLIENTS[0], ratings=before)
 
@@ -130,6 +139,7 @@ def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
         "search": "sellers?search=w",
         "audit": "orders",
         "rejected": "rejected",
+        "reviews": "reviews?search=buyer-7",
         "rater": f"rater?{urlencode({'id': FAKES[0]})}",
         "seller": "seller?id=shop&review=1",
         "long": f"seller?id={'w' * 256}&viewer=buyer-0",
@@ -162,16 +172,22 @@ def test_a_search_leads_to_a_rater_and_nothing_is_a_mystery(page, market, shot):
     expect(chart.locator(".legend")).to_have_text("Negative 0Neutral 0Positive 31 Jan 2024")
     page.get_by_label("Range").select_option("30")
     expect(chart.locator("svg text").nth(-2)).to_have_text(re.compile("31 Jan|1 Feb"))
-    page.get_by_label("Transaction", exact=True).fill("upset")
+    page.get_by_label("Transaction", exact=True).fill("upsett")
     page.get_by_label("Buyer", exact=True).fill("buyer-7")
     page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("no such transaction")
+    page.get_by_label("Transaction", exact=True).fill("upset")
+    page.get_by_role("button", name="Reinstate it").click()
+    expect(page.get_by_role("alert")).to_have_text("It is not cancelled.")
+    page.get_by_role("button", name="Cancel it").click()
+    expect(page.get_by_role("dialog")).to_be_visible()
     page.keyboard.type("refunded\n")
     expect(page.get_by_text("Left out: 1 cancelled")).to_be_visible()
-    page.get_by_role("link", name="Audit").click()
+    page.goto(f"{market.url}#/audit?search=Cancelled")
     page.locator(".entries > li", has_text="refunded").get_by_role("button", name="Undo").click()
     page.get_by_label("Reason").fill("paid after all")
     page.keyboard.press("Enter")
-    expect(page.locator(".entries > li").first).to_contain_text("Reinstated 1 transaction")
+    expect(page.locator("#toast")).to_contain_text("Reinstated 1 transaction")
 
     page.goto(f"{market.url}#/rater?{urlencode({'id': TRICKY})}")
     expect(page.locator("h1")).to_have_text(r"pay\u202elap\u200b\u0020")
@@ -183,6 +199,70 @@ def test_a_search_leads_to_a_rater_and_nothing_is_a_mystery(page, market, shot):
     page.get_by_role("link", name="Out of scale").click()
     expect(page.locator(".entries > li").last).to_contain_text('"id":"too-high"')
     shot("rejected")
+
+
+def test_a_review_is_found_by_its_id_order_or_user_and_restored_alone(page, market, api, shot):
+    lost = trade("lost", "ann", "stall-9", 4, DAYS + 0.1)[1] | {"transaction": "order-77"}
+    market.produce([lost], partition=0)
+    wait_for(lambda: api.get("/v1/ratings/lost").json().get("status") == "waiting")
+    assert api.get("/v1/ratings/too-high").json()["reason"] == "out_of_scale"
+    assert api.get("/v1/ratings/nothing").status_code == 404
+    enter(page, market, "reviews")
+    for search in ("lost", "order-77", "ann"):
+        page.get_by_label("Search").fill(search)
+        expect(page).to_have_url(re.compile(f"={search}$"))
+        expect(page.locator("li", has_text="lost").locator(".pill")).to_have_text("Waiting")
+    page.get_by_label("Search").fill("too-high")
+    expect(page.get_by_role("region", name="Rejected")).to_contain_text("send it again")
+
+    orders = [{"type": "retraction", "rating": each, "ratee": "shop"} for each in ("s1", "s2")]
+    api.post("/v1/orders", json={"by": "kim", "reason": "abuse", "orders": orders})
+    page.get_by_label("Search").fill("s1")
+    page.get_by_role("button", name="Restore").click()
+    page.get_by_label("Your name").fill("Kim")
+    page.get_by_label("Reason").fill("it was fair")
+    asked = []
+    page.route("**/v1/orders*", lambda route: asked.append(route))
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Cancel")).to_be_disabled()
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("dialog")).to_be_visible()
+    asked[0].continue_()
+    expect(page.locator("li .pill")).to_have_text("Counted")
+    shot("reviews")
+    assert api.get("/v1/ratings/s2").json()["status"] == "retracted"
+    api.post(
+        "/v1/orders", json={"by": "kim", "reason": "x", "orders": [orders[1] | {"type": "restore"}]}
+    )
+
+
+def test_back_finds_the_tables_page_and_the_scroll_position(page, market):
+    enter(page, market, "seller?id=shop")
+    table = page.get_by_role("region", name="Each rating")
+    table.get_by_role("button", name="Next").click()
+    expect(table).to_contain_text("21–40 of")
+    link = table.locator(".picker a").last
+    link.hover()
+    scrolled = page.evaluate("scrollY")
+    link.click()
+    expect(page.get_by_role("region", name="Ratings given")).to_be_visible()
+    page.go_back()
+    expect(table).to_contain_text("21–40 of")
+    wait_for(lambda: page.evaluate("scrollY") == scrolled > 500, 20)
+
+
+def test_a_dead_worker_shows_even_while_text_is_selected(page, market):
+    enter(page, market)
+    expect(page.locator(".tiles")).to_contain_text("records a second")
+    page.get_by_text("Lag", exact=True).select_text()
+    status = page.request.get(
+        f"{market.url}v1/status", headers={"authorization": f"Bearer {READ}"}
+    ).json()
+    silent = [each | {"silent": True} for each in status["workers"]]
+    dead = status | {"workers": silent, "problems": ["no worker has reported lately"]}
+    page.route("**/v1/status*", lambda route: route.fulfill(json=dead))
+    expect(page.get_by_role("alert")).to_contain_text("no worker has reported")
+    expect(page.get_by_text("caught up")).to_have_count(0)
 
 
 def test_sellers_are_searched_sorted_and_paged(page, market):
@@ -237,7 +317,7 @@ def test_the_way_in_the_read_token_and_a_lost_connection(page, market):
     expect(page.get_by_role("alert")).to_contain_text("the token is wrong")
     page.keyboard.type(f"{READ}\n")
     page.get_by_label(f"Select {FAKES[0]}").first.check()
-    expect(page.get_by_text("Moderation needs the write token.")).to_be_visible()
+    expect(page.get_by_text("You may not moderate.")).to_be_visible()
 
     page.context.set_offline(True)
     page.get_by_role("link", name="Sellers").click()

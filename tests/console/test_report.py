@@ -16,6 +16,7 @@ def log(tmp_path):
 
 def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     out, asked = log.with_name("out.html"), []
+    out.touch(0o644)
     assert main(["replay", str(log), "--report", str(out), "--format=jsonl"]) == 0
     records = {r["seller"]: r for r in map(orjson.loads, capfd.readouterr().out.splitlines())}
     assert out.stat().st_mode & 0o077 == 0
@@ -27,7 +28,8 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     page.get_by_role("region", name="Cases").get_by_role("link", name="shop").click()
     expect(page.locator(".tiles")).to_contain_text(f"{records['shop']['hidden']['score']:.3f}")
     expect(page.locator(".plot polyline")).to_have_count(3)
-    expect(page.locator("tbody tr")).to_have_count(20)
+    expect(page.get_by_role("region", name="Each rating").locator("tbody tr")).to_have_count(20)
+    expect(page.get_by_text("This report has the newest 100 of 147 ratings.")).to_be_visible()
     expect(page.get_by_text("There is strong evidence against 24 of 25")).to_be_visible()
     page.go_back()
     page.locator(".case", has_text="A ring").get_by_role("link", name="Review").click()
@@ -40,18 +42,25 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     assert [url for url in asked if not url.startswith("data:")] == [out.as_uri()]
 
 
-def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch):
+def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch, capfd):
     monkeypatch.setattr(report, "MOST_LISTED", 10)
-    monkeypatch.setattr(report, "DETAIL_BYTES", 90_000)
+    monkeypatch.setattr(report, "DETAIL_BYTES", 100_000)
     out = log.with_name("out.html")
-    assert main(["replay", str(log), "--report", str(out)]) == 0
+    assert main(["replay", str(log), "--report", str(out), "--format=jsonl"]) == 0
+    records = map(orjson.loads, capfd.readouterr().out.splitlines())
+    worst = min(records, key=lambda each: each["hidden"]["score"] or 1)["seller"]
     page.goto(f"{out.as_uri()}#/seller?id=shop")
     expect(page.get_by_text("It lists 10 of 52 sellers")).to_be_visible()
     expect(page.get_by_text("Crowded origin.")).to_be_visible()
     page.get_by_role("link", name="Sellers").click()
     expect(page.locator("tbody a")).to_have_count(10)
     page.locator("tbody a").last.click()
-    expect(page.get_by_text("For any other, run repstream explain.")).to_be_visible()
+    expect(page.locator(".tiles")).to_contain_text("Hidden score")
+    expect(page.get_by_text("This report has no more on this seller.")).to_be_visible()
+    page.goto(f"{out.as_uri()}#/sellers?sort=score&order=ascending")
+    expect(page.locator("tbody a").first).to_have_text(worst)
+    page.locator("tbody a").first.click()
+    expect(page.get_by_role("region", name="Each rating")).to_be_visible()
 
 
 def test_under_the_preset_a_report_shows_stars_and_the_earned_weights(page, log, shot, capfd):
@@ -62,9 +71,11 @@ def test_under_the_preset_a_report_shows_stars_and_the_earned_weights(page, log,
     page.goto(f"{out.as_uri()}#/seller?id=shop")
     hidden, newest = explained["hidden"], explained["ratings"][0]
     expect(page.locator(".tiles")).to_contain_text(f"{hidden['earned']:.3f}★ {hidden['stars']:.1f}")
-    expect(page.locator(".tiles")).to_contain_text(f"Plain mean{hidden['mean']:.2f}")
+    expect(page.locator(".tiles")).to_contain_text(f"mean {hidden['mean']:.2f}")
     assert abs(newest["earned"]["weight"] - newest["weight"]) > 0.01
-    expect(page.locator("tbody tr").first).to_contain_text(f"{newest['earned']['weight']:.3f}stake")
+    expect(
+        page.get_by_role("region", name="Each rating").locator("tbody tr").first
+    ).to_contain_text(f"{newest['earned']['weight']:.3f}stake")
     shot("report")
 
 

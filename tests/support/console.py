@@ -8,7 +8,7 @@ import sys
 
 from repstream.times import parse_time
 
-READ, WRITE, LEE, ANA = "token-to-read", "token-to-write", "token-of-lee", "token-of-ana"
+READ, WRITE, LEE, ANA = "token-to-read", "token-to-write", "token-of-lee", "token+of/ana="
 PROXY_SECRET = "secret-of-the-proxy"
 ACCESS = {
     "read_token": READ,
@@ -84,6 +84,13 @@ def marketplace():
     events += trade("unrated", "ann", "newcomer", 5, 40)[:1]
     events += trade("too-high", "bob", "stall-2", 9, 40)
     return sorted(events, key=lambda event: event["time"])
+
+
+def enter(page, market, place=None, token=WRITE):
+    page.goto(f"{market.url}#token={token}")
+    page.get_by_role("heading", name="Overview").wait_for()
+    if place:
+        page.goto(f"{market.url}#/{place}")
 
 
 @contextlib.contextmanager

@@ -10,7 +10,14 @@ from fastapi import FastAPI, HTTPException, Response
 from starlette.routing import Route
 
 from repstream.client import AsyncClient
-from repstream.console import hidden_routes, problems, public_routes, review_routes, write_routes
+from repstream.console import (
+    hidden_routes,
+    problems,
+    public_routes,
+    review_routes,
+    shop_routes,
+    write_routes,
+)
 from repstream.console.access import Access
 from repstream.console.backend import Backend
 from repstream.console.gate import Gate
@@ -55,11 +62,11 @@ def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate
     app.state.access, app.state.backend = access, backend
     app.state.simulated = simulation is not None
     problems.install(app)
-    for routes in (public_routes, hidden_routes, review_routes, write_routes):
-        app.include_router(routes.router)
+    for each in (public_routes, shop_routes, hidden_routes, review_routes, write_routes):
+        app.include_router(each.router)
     _add_page(app)
-    open_routes = [each for each in public_routes.router.routes if isinstance(each, Route)]
-    return Gate(app, settings, access, [each.path_regex for each in open_routes])
+    routes = [*public_routes.router.routes, *shop_routes.router.routes]
+    return Gate(app, settings, access, [r.path_regex for r in routes if isinstance(r, Route)])
 
 
 def _add_page(app: FastAPI) -> None:

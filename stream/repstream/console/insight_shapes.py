@@ -4,12 +4,14 @@ from pydantic import BaseModel, Field, StrictInt
 
 from repstream.console.shapes import Id, Open
 from repstream.insight.requests import MOST_SELECTED
+from repstream.shapes import Summary, Tally
 
 
 class Scores(Open):
     score: float | None
     ratings: int
     mean: float | None
+    average: float | None = None
 
 
 class Given(BaseModel):
@@ -32,6 +34,23 @@ class Explanation(Open):
     total: int
     left_out: dict[str, int]
     ratings: list[Weighed]
+
+
+class Product(Tally):
+    item: str
+
+
+class Shopfront(BaseModel):
+    summary: Summary | None
+    listed: bool = Field(description="False while the seller is delisted.")
+    place: int | None = Field(description="By `sort_key`, or without a summary by public score.")
+    ranked: int = Field(description="How many sellers have a place.")
+    product_count: int
+    products: list[Product] = Field(description="The 20 most rated, by this seller's ratings.")
+
+
+class Transaction(BaseModel):
+    cancelled: bool
 
 
 class Tick(BaseModel):
@@ -79,16 +98,35 @@ class Suspects(BaseModel):
     raters: list[Id | StrictInt] = Field(min_length=1, max_length=MOST_SELECTED)
 
 
-class Preview(BaseModel):
+class Banning(Suspects):
+    besides: list[Id] = Field([], max_length=MOST_SELECTED, description="Sellers to leave out.")
+
+
+class Change(BaseModel):
     now: Scores
     without: Scores
     removed: int = Field(description="How many ratings would stop counting.")
+
+
+class Moved(Change):
+    seller: str
+
+
+class BanPreview(BaseModel):
+    total: int = Field(description="How many sellers would lose a rating.")
+    sellers: list[Moved] = Field(description="The ten who would lose the largest share.")
+    selling: list[str] = Field(description="Those of the raters who sell, and are not delisted.")
+
+
+class Preview(Change):
     total: int = Field(description="How many ratings these raters gave, counted or not.")
     ratings: list[Given] = Field(description="The newest 1,000 of those.")
     retractable: list[str] | None = Field(
         description="The ids of all that are not yet retracted. Null if there are over 10,000."
     )
     banned: list[str] = Field(description="Those of the raters who are banned already.")
+    holdable: list[str] | None = Field(description="Likewise, those that a hold would take out.")
+    held: list[str] | None = Field(description="Likewise, those that are held.")
 
 
 class Alert(Open):

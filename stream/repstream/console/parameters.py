@@ -1,6 +1,6 @@
 """Parameters that several routes share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import unquote_to_bytes
 
 from fastapi import Depends, Path, Query, Request
@@ -28,6 +28,25 @@ async def _rater(rater: _InPath, instead: _Instead = None) -> str:
     return instead or _decoded(rater, "rater")
 
 
+async def _item(item: _InPath, instead: _Instead = None) -> str:
+    return instead or _decoded(item, "item")
+
+
+async def _rating(rating: _InPath, instead: _Instead = None) -> str:
+    return instead or _decoded(rating, "rating")
+
+
+def only(*names: str) -> Any:
+    """Refuses any other query parameter, since a misspelt one would quietly change the answer."""
+
+    async def check(request: Request) -> None:
+        for name in request.query_params.keys() - names:
+            takes = ", ".join(names) or "none"
+            raise UsageError(f"query.{name[:50]}: no such parameter; this route takes {takes}")
+
+    return Depends(check)
+
+
 def _decoded(segment: str, whose: str) -> str:
     try:
         return unquote_to_bytes(segment.encode("latin-1")).decode()
@@ -42,4 +61,6 @@ async def _backend(request: Request) -> Backend:
 
 Seller = Annotated[str, Depends(_seller)]
 Rater = Annotated[str, Depends(_rater)]
+ItemId = Annotated[str, Depends(_item)]
+RatingId = Annotated[str, Depends(_rating)]
 System = Annotated[Backend, Depends(_backend)]

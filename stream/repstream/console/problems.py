@@ -20,7 +20,7 @@ _MEANINGS = {
     413: "The body is too large.",
     415: "The body is not sent as application/json.",
     422: "A parameter or the body is wrong.",
-    503: "Redis, Kafka or a worker does not answer. Try again.",
+    503: "Redis, Kafka or a worker does not answer, or Redis is not filled yet. Try again.",
 }
 
 
@@ -30,6 +30,12 @@ class Problem(BaseModel):
 
 def responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"model": Problem, "description": _MEANINGS[status]} for status in statuses}
+
+
+def known(answer: Any, otherwise: str = "nobody of this id has sold or been rated") -> Any:
+    if answer is None:
+        raise HTTPException(HTTPStatus.NOT_FOUND, otherwise)
+    return answer
 
 
 def install(app: FastAPI) -> None:

@@ -1,17 +1,15 @@
-"""What anyone may read. Only Redis's public keys stand behind it."""
+"""What anyone may read. Only Redis stands behind it."""
 
 from importlib.resources import files
 from typing import Any, Literal
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 
 from repstream.console import shapes
-from repstream.console.badge import badge
 from repstream.console.parameters import Count, Seller, Start, System
-from repstream.console.problems import responses
+from repstream.console.problems import known, responses
 
 router = APIRouter(tags=["public"])
-_SVG = "image/svg+xml"
 
 
 @router.get("/healthz", response_model=shapes.Health)
@@ -29,7 +27,9 @@ async def health() -> Any:
 async def public_score(name: Seller, system: System) -> Any:
     """One seller's public score, as of the last closed tick."""
     # Whether the seller is known is hidden, since it would date their first rating.
-    return known((await _scores(system, [name]))[0], "this seller has no score yet")
+    return known(
+        (await system.read(system.client.scores, [name]))[0], "this seller has no score yet"
+    )
 
 
 @router.post(
@@ -40,27 +40,14 @@ async def public_score(name: Seller, system: System) -> Any:
 )
 async def public_scores(wanted: shapes.Wanted, system: System) -> Any:
     """Many public scores in one read."""
-    return {"scores": await _scores(system, list(map(str, wanted.sellers)))}
+    return {"scores": await system.read(system.client.scores, wanted.sellers)}
 
 
 @router.get("/v1/ranking", response_model=shapes.Ranking, responses=responses(422, 503))
 async def ranking(system: System, count: Count = 10, start: Start = 0) -> Any:
     """Sellers with at least `ranking_minimum` ratings, best public score first."""
-    async with system.reading:
-        ranked = await system.client.ranking(count, start)
+    ranked = await system.ranked(system.client.ranking(count, start))
     return {"sellers": [{"seller": name, "score": score} for name, score in ranked]}
-
-
-@router.get(
-    "/v1/sellers/{seller}/badge.svg",
-    response_class=Response,
-    responses={200: {"content": {_SVG: {}}}, **responses(404, 422, 503)},
-)
-async def score_badge(name: Seller, system: System) -> Response:
-    """The public score as a picture. A seller without one gets a badge that says so."""
-    score = (await _scores(system, [name]))[0] or {"score": None, "ratings_at_least": 0}
-    picture = badge(score["score"], score["ratings_at_least"], score.get("stars"))
-    return Response(picture, media_type=_SVG, headers={"cache-control": "public, max-age=60"})
 
 
 @router.get("/v1/schemas/{name}", responses=responses(404, 422))
@@ -68,15 +55,3 @@ async def json_schema(name: Literal["event", "score"]) -> Response:
     """The JSON Schema of an event, or of a score record."""
     schema = files("repstream") / "schemas" / f"{name}.schema.json"
     return Response(schema.read_bytes(), media_type="application/json")
-
-
-def known(answer: Any, otherwise: str = "nobody of this id has sold or been rated") -> Any:
-    if answer is None:
-        raise HTTPException(404, otherwise)
-    return answer
-
-
-async def _scores(system: System, names: list[str]) -> list[Any]:
-    async with system.reading:
-        scores = await system.client.scores(names)
-    return [scores[name] for name in names]

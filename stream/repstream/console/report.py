@@ -4,13 +4,15 @@ import base64
 import hashlib
 import re
 from collections.abc import Mapping
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
 import orjson
 
+from repstream.console.listing import Listing
 from repstream.console.page import page_files
-from repstream.engine.queries.directory import rows_of
+from repstream.engine.queries.directory import answer_sellers, rows_of
 from repstream.insight import requests
 from repstream.insight.answers import respond
 from repstream.insight.review import cases, evidence
@@ -62,7 +64,12 @@ def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
     queue = cases.by_stake([*cases.warned(shards), *map(cases.of_ring, found)])
     warned = [report.find(each["seller"]) for case in queue[:MOST_CASES] for each in case.sellers]
     busiest = everyone[np.argsort(-report.public_ratings(everyone), kind="stable")[:MOST_LISTED]]
-    listed = np.array([*dict.fromkeys([*warned, *busiest.tolist()])][:MOST_LISTED], np.int64)
+    lowest = Listing.model_validate({"sort": "score", "order": "ascending", "count": MOST_DETAILED})
+    worst = lowest.page([answer_sellers(report, shard, lowest.question())])["sellers"]
+    # In turns, so that the top of each list that a reader will open has details.
+    lists = warned, busiest.tolist(), [report.find(each["seller"]) for each in worst]
+    chosen = dict.fromkeys(each for each in chain(*zip_longest(*lists)) if each is not None)
+    listed = np.array([*chosen][:MOST_LISTED], np.int64)
     rows, hidden = rows_of(report, shard, listed), report.hidden(listed)
     for row, scores in zip(rows, hidden, strict=True):
         del row["tie"]
@@ -85,7 +92,11 @@ def _data(replay: Replay, rejected: Mapping[str, int]) -> dict[str, Any]:
         },
         "rings": [_of_ring(shards, case) for case in [c for c in queue if c.ring][:MOST_RINGS]],
         "sellers": rows,
-        "details": _details(replay, found, report.public(listed[:MOST_DETAILED]), hidden),
+        "records": [
+            {"public": shown, "hidden": scores}
+            for shown, scores in zip(report.public(listed), hidden, strict=True)
+        ],
+        "details": _details(replay, found, report.names(listed[:MOST_DETAILED])),
     }
 
 
@@ -101,22 +112,18 @@ def _shortened(case: Case | None, review: dict[str, Any]) -> dict[str, Any]:
     return shown | review | {"suspects": review["suspects"][:MOST_SUSPECTS]}
 
 
-def _details(
-    replay: Replay, found: list[Ring], public: list[dict[str, Any]], hidden: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+def _details(replay: Replay, found: list[Ring], sellers: list[str]) -> list[tuple[str, Any]]:
     details, room, report, shards = [], DETAIL_BYTES, replay.report(), in_process(replay.shard)
-    for shown, scores in zip(public, hidden, strict=False):
-        asked = {
-            "timeline": requests.about("timeline", shown["seller"]),
-            "explanation": requests.explanation(shown["seller"], (), 0, MOST_RATINGS),
-        }
+    for seller in sellers:
+        asked = {view: requests.about(view, seller) for view in ("timeline", "shopfront")}
+        asked["explanation"] = requests.explanation(seller, (), 0, MOST_RATINGS)
         detail = {name: respond(report, replay.shard, each) for name, each in asked.items()}
-        if review := evidence.review_seller(shards, shown["seller"], found):
+        if review := evidence.review_seller(shards, seller, found):
             detail["review"] = _shortened(*review)
         room -= len(orjson.dumps(detail, option=orjson.OPT_SERIALIZE_NUMPY))
         if room < 0:
             break
-        details.append({"public": shown, "hidden": scores, **detail})
+        details.append((seller, detail))
     return details
 
 

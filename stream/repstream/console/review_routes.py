@@ -15,8 +15,7 @@ from repstream.console import access, review_shapes, shapes
 from repstream.console.backend import Backend
 from repstream.console.moderating import NO_CASE, Seen
 from repstream.console.parameters import Count, Rater, Search, Seller, Start, System
-from repstream.console.problems import responses
-from repstream.console.public_routes import known
+from repstream.console.problems import known, responses
 from repstream.encoding import csv_cell
 from repstream.insight.review.cases import Case
 

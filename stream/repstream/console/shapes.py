@@ -18,7 +18,7 @@ from pydantic import (
 from repstream.client.actions import MAX_NOTE
 from repstream.events.types import ACTIONS, EventType
 from repstream.insight.requests import MOST_SELECTED
-from repstream.shapes import MAX_ID_BYTES, Refusal
+from repstream.shapes import MAX_ID_BYTES, Item, Refusal, Summary
 from repstream.shapes import HiddenScore as HiddenScore
 from repstream.shapes import PublicScore as PublicScore
 
@@ -45,6 +45,36 @@ class Wanted(BaseModel):
 
 class PublicScores(BaseModel):
     scores: list[PublicScore | None] = Field(description="In the order asked. Null for no score.")
+
+
+class Summaries(BaseModel):
+    summaries: list[Summary | None] = Field(description="In the order asked. Null for none.")
+
+
+class WantedItems(BaseModel):
+    items: list[Id | StrictInt] = Field(max_length=MAX_PAGE)
+
+
+class Items(BaseModel):
+    items: list[Item | None] = Field(description="In the order asked. Null for none.")
+
+
+class BestSeller(BaseModel):
+    seller: str
+    sort_key: float
+
+
+class BestSellers(BaseModel):
+    sellers: list[BestSeller]
+
+
+class BestItem(BaseModel):
+    item: str
+    sort_key: float
+
+
+class BestItems(BaseModel):
+    items: list[BestItem]
 
 
 class Ranked(BaseModel):
@@ -88,6 +118,10 @@ class Holdup(BaseModel):
 class NextClose(BaseModel):
     next_close: str | None = Field(description="When public scores next move.")
     next_close_reason: str | None = Field(description="Why that has no set time.")
+
+
+class Freshness(NextClose):
+    stale: bool = Field(description="A shard has no running worker, so scores may be old.")
 
 
 class Status(NextClose, Open):

@@ -15,6 +15,7 @@ from repstream.insight.explanation import explain
 from repstream.insight.for_seller import explain_to_seller, letter
 from repstream.insight.listing import list_alerts
 from repstream.insight.review import reads
+from repstream.insight.shopfront import shopfront
 from repstream.insight.timeline import timeline
 
 
@@ -43,6 +44,8 @@ def respond(report: Report, shard: Shard, request: dict[str, Any]) -> dict[str, 
         return _unlisted(report, shard, request) if view == "explanation" else None
     if view == "rules":
         return explain_to_seller(_public(report, seller), shard.settings)
+    if view == "shopfront":
+        return shopfront(shard, seller)
     if view == "timeline":
         return timeline(report.ledger(seller), request.get("days"))
     return _explained(report, seller, request)

@@ -1,4 +1,4 @@
-"""A seller's scores without some raters, and the ratings that a retraction would have to name."""
+"""Sellers' scores without some raters, and the ratings that an action would have to name."""
 
 from typing import Any
 
@@ -10,22 +10,56 @@ from repstream.engine.counting import verdicts
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE, MOST_SELECTED
+from repstream.native.compiled import Bools
 from repstream.times import format_time
+
+MOST_MOVED = 10
 
 
 def answer(report: Report, shard: Shard, request: dict[str, Any]) -> bytes:
-    """JSON. It is null where the seller is not on this shard."""
-    if (seller := report.find(request["seller"])) is None:
-        return b"null"
+    """JSON. It is null where the seller is not on this shard. Without one, it is about a ban."""
+    raters, preview = request["raters"], None
+    if request["seller"] is None:
+        preview = _of_ban(report, shard, raters, request["besides"])
+    elif (seller := report.find(request["seller"])) is not None:
+        preview = _change(report, seller, raters) | _given(shard, seller, raters)
+    return orjson.dumps(preview, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _change(report: Report, seller: int, raters: list[str]) -> dict[str, Any]:
     ledger = report.ledger(seller)
-    without = ledger.hidden_without(request["raters"])
-    preview = {
+    without = ledger.hidden_without(raters)
+    return {
         "now": {k: v for k, v in ledger.hidden.items() if k not in ("seller", "as_of")},
         "without": without,
         "removed": ledger.hidden["ratings"] - without["ratings"],
-        **_given(shard, seller, request["raters"]),
     }
-    return orjson.dumps(preview, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _of_ban(report: Report, shard: Shard, raters: list[str], besides: list[str]) -> dict[str, Any]:
+    """Only those who would lose the largest share of their ratings are scored again."""
+    facts = shard.facts
+    users, known = (facts.find_users(shard.secret.keys_of(each)) for each in (raters, besides))
+    users = np.unique(users[users != layout.NONE])
+    rows = facts.by_rater.rows(users)
+    rows = rows[
+        verdicts.judge(facts.arrays, shard.rules, rows, layout.LAST_TICK) <= verdicts.REPLACED
+    ]
+    ratees = facts.ratings.data["ratee"][rows]
+    ratees, lost = np.unique(ratees[~np.isin(ratees, known)], return_counts=True)
+    sellers = facts.sellers_of(ratees)
+    had = facts.folds.data["ratings"][sellers, layout.LIVE]
+    most = sellers[np.argsort(-lost / np.maximum(had, 1), kind="stable")[:MOST_MOVED]]
+    changes = zip(report.names(most), most.tolist(), strict=True)
+    moved = [{"seller": name, **_change(report, seller, raters)} for name, seller in changes]
+    own = facts.sellers_of(users)
+    own = own[report.listed(own)]
+    own = own[~facts.delisted(own, layout.LIVE)]
+    return {
+        "total": len(sellers),
+        "sellers": [each for each in moved if each["removed"]],
+        "selling": [each["seller"] for each in report.hidden(own) if each["trades"]],
+    }
 
 
 def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
@@ -45,12 +79,17 @@ def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
         "left_out": [verdicts.LEFT_OUT[each] for each in found[shown].tolist()],
     }
     listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    standing = rows[theirs & (found != verdicts.RETRACTED)]
-    ids = [*dict.fromkeys(facts.rating_ids(standing))] if len(standing) <= MOST_SELECTED else None
+
+    def ids(wanted: Bools) -> list[str] | None:
+        some = rows[theirs & wanted]
+        return [*dict.fromkeys(facts.rating_ids(some))] if len(some) <= MOST_SELECTED else None
+
     banned = facts.users.data["flags"][accounts] & layout.BANNED << layout.LIVE != 0
     return {
         "total": int(theirs.sum()),
         "ratings": listed,
-        "retractable": ids,
+        "retractable": ids(found != verdicts.RETRACTED),
         "banned": [raters[at] for at in np.flatnonzero(banned & (accounts != layout.NONE))],
+        "holdable": ids(found <= verdicts.REPLACED),
+        "held": ids(found == verdicts.HELD),
     }

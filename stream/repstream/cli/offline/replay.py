@@ -94,5 +94,7 @@ def _write_report(path: Path, replay: "Replay", log: RejectionLog) -> None:
 
     page = report_page(replay, {reason.value: count for reason, count in log.counts.items()})
     with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        if path.is_file():  # an older file keeps its own permissions
+            os.fchmod(file.fileno(), 0o600)
         file.write(page.encode())
     note(terminal_safe(f"wrote {path}; it holds hidden scores and raters' ids"))

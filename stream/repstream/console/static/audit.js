@@ -2,17 +2,17 @@
 
 import { remember } from "./address.js";
 import { h } from "./dom.js";
-import { MOST_ACTIONS, confirm, described, opposites, toast, undoable } from "./moderation.js";
+import { MOST_ACTIONS, confirm, opposites, toast, undoable } from "./moderation.js";
 import { paged } from "./panel.js";
-import { author, card, empty, field, id, pill, raterLink, searchBox, sellerLink, table } from "./parts.js";
+import { author, card, empty, field, id, pill, raterLink, ratingLink, searchBox, sellerLink, table } from "./parts.js";
 import { source } from "./source.js";
-import { counted, label, moment, whole } from "./words.js";
+import { counted, day, moment, whole } from "./words.js";
 
 const PAGE = 25, IN_FULL = 50;
 
 export function audit({ search = "" }, signal) {
   const opened = new Map();
-  const box = searchBox(search, "A name, a reason or an id", signal, () => {
+  const box = searchBox(search, "An action, a name, a reason or an id", signal, () => {
     remember({ search: box.value });
     list.restart();
   });
@@ -22,7 +22,7 @@ export function audit({ search = "" }, signal) {
   };
   const sent = () => [list, ...opened.values()].forEach((each) => each.reload());
   const list = paged({
-    signal, count: PAGE, everyMs: 4000,
+    signal, count: PAGE, name: "start", everyMs: 4000,
     load: (start) => source.audit(box.value, start, PAGE),
     draw: ({ entries }) => entries.length
       ? h("ul", { class: "entries" }, entries.map((each) => entry(each, opened.get(each.id), toggle, sent)))
@@ -37,36 +37,50 @@ export function audit({ search = "" }, signal) {
   ];
 }
 
+/** What an entry says: what was done to whom, why, and by whom. */
+export function told(found) {
+  const { id: key, type, title, count, subjects, ratee, reason } = found, kind = source.session.actions[type];
+  const named = (subject) => {
+    if (subject === null) return "(erased)";
+    if (!kind || /list$/.test(type)) return sellerLink(subject, key);
+    return kind.subject === "user" ? raterLink(subject, key) : kind.subject === "rating" ? ratingLink(subject) : id(subject);
+  };
+  return h("div", {},
+    h("p", {}, h("strong", {}, title),
+      ratee && [" of ", sellerLink(ratee, key)],
+      h("span", { class: "soft" }, " · ", subjects.map((subject, at) => [at > 0 && ", ", named(subject)]),
+        count > subjects.length && ` and ${whole(count - subjects.length)} more`)),
+    h("p", {}, reason ? id(reason) : h("span", { class: "soft" }, "No reason given")),
+    h("p", { class: "soft" }, author(found), " · ", moment(found.sent)));
+}
+
+export const overruled = ({ standing, count }) =>
+  standing !== null && standing < count && pill(standing ? `${whole(count - standing)} overruled` : "Overruled");
+
 function entry(found, full, toggle, sent) {
-  const { id: key, type, count, standing, subjects, ratee, reason } = found;
-  const isDecision = standing === null;
-  const named = (subject) =>
-    subject === null ? "(erased)" : isDecision ? sellerLink(subject) : /ban|link/.test(type) ? raterLink(subject) : id(subject);
+  const { id: key, type, standing } = found;
   const undo = async () => {
     try {
-      const actions = opposites((await source.auditEntry(key, 0, MOST_ACTIONS)).actions);
+      const { actions: done, seen } = await source.auditEntry(key, 0, MOST_ACTIONS), actions = opposites(done);
       if (!actions.length) return toast("None of these can be undone any more.");
       const effect = "This sends the opposite actions. Both stay on record.";
-      confirm({ title: `Undo ${counted(actions.length, "action")}`, effect, verb: "Undo", actions, sent });
+      confirm({ title: `Undo ${counted(actions.length, "action")}`, effect, verb: "Undo", actions, basis: { seen }, sent });
     } catch (error) {
       toast(`Not undone: ${error.message}`);
     }
   };
   return h("li", {},
-    h("div", {},
-      h("p", {}, h("strong", {}, isDecision ? `${label(type)} a case` : described(type, count)),
-        ratee && [" of ", sellerLink(ratee)],
-        h("span", { class: "soft" }, " · ", subjects.map((subject, at) => [at > 0 && ", ", named(subject)]),
-          count > subjects.length && ` and ${whole(count - subjects.length)} more`)),
-      h("p", {}, reason ? id(reason) : h("span", { class: "soft" }, "No reason given")),
-      h("p", { class: "soft" }, author(found), " · ", moment(found.sent))),
-    !isDecision && h("div", { class: "row end" },
-      standing < count && pill(standing ? `${whole(count - standing)} overruled` : "Overruled"),
+    told(found),
+    standing !== null && h("div", { class: "row end" },
+      overruled(found),
       h("button", { class: "quiet", "data-key": `open ${key}`, "aria-expanded": String(Boolean(full)), onclick: () => toggle(key) },
         full ? "Hide" : "Show all"),
-      standing > 0 && undoable(type) && source.session.may_write && h("button", { "data-key": key, onclick: undo }, "Undo")),
+      found.undoable > 0 && undoable(type) && source.session.may_write && h("button", { "data-key": key, onclick: undo }, "Undo")),
     full && h("div", { class: "whole" }, full));
 }
+
+const now = ({ stands, redundant, until }) =>
+  !stands ? pill("Overruled") : redundant ? "changed nothing" : until ? `until ${day(until)}` : "stands";
 
 const inFull = (key, signal) =>
   paged({
@@ -79,7 +93,7 @@ const inFull = (key, signal) =>
       { title: "Of", cell: (action) => (action.user ? raterLink(action.user) : id(action.rating ?? action.transaction ?? "(erased)")) },
       { title: "With", cell: (action) => id(action.ratee ?? action.principal ?? action.seller ?? "") },
       { title: "Dated", kind: "nowrap wide-only", cell: ({ time }) => moment(time) },
-      { title: "Now", cell: ({ stands }) => (stands ? "stands" : pill("Overruled")) },
+      { title: "Now", cell: now },
     ], actions),
   });
 

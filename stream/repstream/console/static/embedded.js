@@ -2,38 +2,41 @@
 
 import { whole } from "./words.js";
 
-export function embedded({ status, cases: { cases, total }, rings, sellers, details }) {
-  const detailed = new Map(details.map((each) => [each.hidden.seller, each]));
-  const detail = async (id) => {
-    if (detailed.has(id)) return detailed.get(id);
-    const limit = `This report has details of ${whole(details.length)} sellers: those with warnings, then the most rated. For any other, run repstream explain.`;
-    throw Object.assign(new Error(limit), { status: 404 });
-  };
-  const cut = sellers.length < status.sellers
-    ? ` It lists ${whole(sellers.length)} of ${whole(status.sellers)} sellers: those with warnings, then the most rated.`
-    : "";
-  const fewer = cases.length < total ? ` It has ${whole(cases.length)} of ${whole(total)} cases.` : "";
+export function embedded({ status, cases: { cases, total }, rings, sellers, records, details }) {
+  const listed = new Map(records.map((each) => [each.hidden.seller, each])), detailed = new Map(details);
+  const record = async (id) => listed.get(id) ??
+    Promise.reject(Object.assign(new Error("This report does not list this seller. Run repstream explain."), { status: 404 }));
+  const ring = (key) => rings.find((each) => each.case.id === key);
+  const chosen = "those with warnings, the lowest scores and the most ratings";
+  const cuts = [
+    sellers.length < status.sellers && `It lists ${whole(sellers.length)} of ${whole(status.sellers)} sellers.`,
+    details.length < status.sellers && `It has details of ${whole(details.length)}: ${chosen}.`,
+    cases.length < total && `It has ${whole(cases.length)} of ${whole(total)} cases.`,
+  ];
   return {
     live: false,
-    notice: `This file holds hidden scores and raters' ids. Keep it from sellers.${cut}${fewer}`,
+    notice: ["This file holds hidden scores and raters' ids. Keep it from sellers.", ...cuts.filter(Boolean)].join(" "),
     openSession: async () => ({ may_write: false }),
     status: async () => status,
     nextClose: async () => ({}),
+    hasCase: ({ id, kind, sellers: [first] }) => (kind === "ring" ? Boolean(ring(id)) : detailed.has(first.seller)),
+    hasDetails: (id) => detailed.has(id),
     cases: async (_, start, count) => ({ total: cases.length, cases: cases.slice(start, start + count) }),
-    caseReview: async (key) => rings.find((each) => each.case.id === key) ?? Promise.reject(new Error("this report has no details of that ring; run repstream alerts")),
-    review: async (id) => (await detail(id)).review,
-    sellers: async (query) => listed(sellers, query),
-    publicScore: async (id) => (await detail(id)).public,
-    hiddenScore: async (id) => (await detail(id)).hidden,
-    timeline: async (id) => (await detail(id)).timeline,
+    caseReview: async (key) => ring(key) ?? Promise.reject(new Error("this report has no details of that ring; run repstream alerts")),
+    sellers: async (query) => page(sellers, query),
+    publicScore: async (id) => (await record(id)).public,
+    hiddenScore: async (id) => (await record(id)).hidden,
+    review: async (id) => detailed.get(id).review,
+    timeline: async (id) => detailed.get(id).timeline,
+    shopfront: async (id) => detailed.get(id).shopfront,
     explanation: async (id, start, count) => {
-      const { explanation } = await detail(id), { ratings } = explanation;
-      return { ...explanation, start, total: ratings.length, ratings: ratings.slice(start, start + count) };
+      const { explanation } = detailed.get(id), { ratings, total: all } = explanation;
+      return { ...explanation, start, all, total: ratings.length, ratings: ratings.slice(start, start + count) };
     },
   };
 }
 
-function listed(sellers, { search, sort, order, min_ratings, max_score, start, count }) {
+function page(sellers, { search, sort, order, min_ratings, max_score, start, count }) {
   const sign = order === "descending" ? -1 : 1;
   const found = sellers
     .filter((row) => row.seller.toLowerCase().includes(search.toLowerCase()))

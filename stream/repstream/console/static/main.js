@@ -1,8 +1,9 @@
 // The frame: the way in, the theme, and which view shows.
 
-import { link, place } from "./address.js";
+import { keepScroll, link, place } from "./address.js";
 import { audit } from "./audit.js";
 import { fill, h, stored } from "./dom.js";
+import { reviews } from "./find.js";
 import { overview } from "./overview.js";
 import { failure, field } from "./parts.js";
 import { rater } from "./rater.js";
@@ -13,7 +14,7 @@ import { seller } from "./seller.js";
 import { sellers } from "./sellers.js";
 import { source, token } from "./source.js";
 
-const VIEWS = new Map(Object.entries({ overview, sellers, seller, ring, ...(source.live && { rater, rejected, audit, orders: audit }) }));
+const VIEWS = new Map(Object.entries({ overview, sellers, seller, ring, ...(source.live && { rater, reviews, rejected, audit, orders: audit }) }));
 const TABS = { seller: "sellers", rater: "sellers", ring: "overview", orders: "audit" };
 const part = (name) => document.getElementById(name);
 const main = part("view");
@@ -33,14 +34,15 @@ async function show() {
   dressFrame(TABS[view] ?? view);
   fill(main, (VIEWS.get(view) ?? overview)(parameters, signal));
   document.title = `${main.querySelector("h1").textContent} · repstream`;
-  scrollTo(0, 0);
+  keepScroll(main, signal);
   (("find" in parameters && part("search")) || main).focus({ preventScroll: true });
 }
 
 /** The token leaves the address at once, so that a copied link does not carry it. */
 function takeToken() {
   if (!location.hash.startsWith("#token=")) return;
-  token.set(new URLSearchParams(location.hash.slice(1)).get("token"));
+  // As a query, but for the plus sign, which tokens in base64 have.
+  token.set(new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B")).get("token"));
   source.session = null;
   history.replaceState(null, "", link(""));
 }
@@ -55,7 +57,7 @@ function wayIn(error) {
   };
   fill(main, h("form", { class: "card narrow", onsubmit },
     h("h1", {}, "Sign in"),
-    h("p", { class: "soft" }, "The read token lets you look. Your own token, or the write token, also lets you moderate."),
+    h("p", { class: "soft" }, "The read token lets you look. Your own token, or the write token, may also let you moderate."),
     (error.status !== 401 || Boolean(token.get())) && failure(error.message),
     field("Token", input),
     h("button", { class: "primary" }, "Open the console")));
@@ -112,5 +114,6 @@ part("skip").addEventListener("click", () => main.focus());
 part("leave").addEventListener("click", signOut);
 addEventListener("keydown", findOnSlash);
 addEventListener("hashchange", show);
+addEventListener("erased", forgetSelections);
 addEventListener("token-refused", () => source.session && signOut());
 show();

@@ -1,99 +1,126 @@
 // Asks who and why, sends actions, and offers the way back.
 
 import { fill, h, stored } from "./dom.js";
-import { failure, field, id } from "./parts.js";
+import { choice, failure, field, id } from "./parts.js";
 import { source } from "./source.js";
-import { counted, label } from "./words.js";
+import { counted, escaped, whole } from "./words.js";
 
 export const MOST_ACTIONS = 10_000;
-export const SETTLING_MS = 1000; // about how long an action takes to reach the scores
 export const BAN_EFFECT = "Everything that they have rated or will rate stops counting, for every seller. You can undo this.";
-const KINDS = {
-  retraction: { done: "Retracted", noun: "rating", opposite: "restore", harsh: true },
-  restore: { done: "Restored", noun: "rating", opposite: "retraction" },
-  ban: { done: "Banned", noun: "user", opposite: "unban", harsh: true },
-  unban: { done: "Unbanned", noun: "user", opposite: "ban" },
-  cancel: { done: "Cancelled", noun: "transaction", opposite: "reinstate", harsh: true },
-  reinstate: { done: "Reinstated", noun: "transaction", opposite: "cancel" },
-  link: { done: "Linked", noun: "user" },
-  erase: { done: "Erased", noun: "user" },
-  check: { done: "Checked", noun: "rating" },
-};
+const SETTLING_MS = 1000; // about how long an action takes to reach the scores
+const NAMED = 8;
+const HOLD_FOR = [["14d", "14 days"], ["3d", "3 days"], ["30d", "30 days"], ["90d", "90 days"]];
 const moderator = stored("localStorage", "moderator");
 
-export const described = (type, count) => `${KINDS[type]?.done ?? label(type)} ${counted(count, KINDS[type]?.noun ?? "event")}`;
-export const undoable = (type) => Boolean(KINDS[type]?.opposite);
+const kindOf = (type) => source.session.actions[type];
+const described = (actions) => `${kindOf(actions[0].type).done} ${counted(actions.length, kindOf(actions[0].type).subject)}`;
 
-/** An erased user's id is null, and what names them cannot be sent again. */
+/** A release has no undo, since a hold needs an end. */
+export function undoable(type) {
+  const { opposite, details } = kindOf(type);
+  return Boolean(opposite) && kindOf(opposite).details.every((name) => details.includes(name));
+}
+
+/** Not of an action that changed nothing, which would lift someone else's, nor of an erased user's. */
 export const opposites = (actions) =>
   actions
-    .filter((each) => undoable(each.type) && (each.user ?? each.rating ?? (each.buyer && each.seller)) && each.stands !== false)
-    .map(({ type, user, rating, ratee, transaction, buyer, seller }) =>
-      ({ type: KINDS[type].opposite, user, rating, ratee, transaction, buyer, seller }));
+    .filter((each) => undoable(each.type) && each.stands !== false && !each.redundant)
+    .filter((each) => kindOf(each.type).details.every((name) => each[name] || name === "ratee"))
+    .map((each) => {
+      const type = kindOf(each.type).opposite;
+      return { type, ...Object.fromEntries(kindOf(type).details.map((name) => [name, each[name]])) };
+    });
 
-/** A dialog for a name and a text. `send(by, text)` stores them, and `done` gets its result. */
-export function ask({ title, effect, verb, what, harsh, send, done }) {
+/** Calls `reload` now, for the audit, and again when the scores have followed. */
+export const twice = (reload, signal) => () => {
+  reload();
+  setTimeout(() => signal.aborted || reload(), SETTLING_MS);
+};
+
+/**
+ * A dialog for a name and a text. `send(by, text)` stores them, and `done` gets its result.
+ * If the server says that things have changed, `outdated` is called once the news is read.
+ */
+export function ask({ title, effect, verb, what, harsh, more, send, done, outdated }) {
   const { name } = source.session;
   const by = h("input", { required: true, maxlength: 500, pattern: ".*\\S.*", value: name ?? moderator.get() });
   const text = h("input", { required: true, maxlength: 500, pattern: ".*\\S.*" });
   const problem = h("div", { class: "stack" });
+  const cancel = h("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
   const go = h("button", { class: harsh ? "danger" : "primary" }, verb);
+  const refused = (error) => {
+    fill(problem, h("div", { class: "callout", role: "alert" },
+      h("p", {}, h("strong", {}, "Nothing was done. "), "This has changed: ", escaped(error.message), ".")));
+    dialog.addEventListener("close", outdated);
+    Object.assign(go, { hidden: true, disabled: true });
+    cancel.textContent = "Look again";
+    cancel.focus();
+  };
   const onsubmit = async (event) => {
     event.preventDefault();
-    go.disabled = true;
-    try {
-      const result = await send(by.value, text.value);
-      if (!name) moderator.set(by.value);
-      dialog.close();
-      done(result);
-    } catch (error) {
-      fill(problem, failure(error.message));
-      go.disabled = false;
-    }
+    go.disabled = cancel.disabled = true; // it can no longer be called off
+    const outcome = await send(by.value, text.value).then((value) => ({ value }), (error) => ({ error }));
+    go.disabled = cancel.disabled = false;
+    if ([404, 409].includes(outcome.error?.status)) return refused(outcome.error);
+    if (outcome.error) return fill(problem, failure(outcome.error.message));
+    if (!name) moderator.set(by.value);
+    dialog.close();
+    done(outcome.value);
   };
-  const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() },
+  const oncancel = (event) => cancel.disabled && event.preventDefault();
+  const dialog = h("dialog", { "aria-label": title, oncancel, onclose: () => dialog.remove() },
     h("form", { class: "stack", onsubmit },
       h("h2", {}, title),
       h("p", { class: "soft" }, effect),
       name ? h("p", {}, "It is recorded under your name, ", h("strong", {}, id(name)), ".") : field("Your name", by),
       field(what, text),
+      more,
       problem,
-      h("div", { class: "row end" },
-        h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"), go)));
+      h("div", { class: "row end" }, cancel, go)));
   document.body.append(dialog);
   dialog.showModal();
   (by.value ? text : by).focus();
 }
 
-/** `sent` is called after the actions go out, and again after their undo. */
-export const confirm = ({ actions, sent, ...words }) =>
+/**
+ * `basis` has the `case` and the `seen` that the actions rest on. `sent` is called after they go
+ * out or are refused, and again after their undo. `next` is a further step to offer.
+ */
+export function confirm({ actions, basis, sent, next, effect, ...words }) {
+  const { subject } = kindOf(actions[0].type);
+  const length = actions[0].type === "hold" && choice(HOLD_FOR, HOLD_FOR[0][0], () => {});
+  const named = actions.slice(0, NAMED).map((each, at) => [at > 0 && ", ", id(each[subject])]);
   ask({
-    ...words, what: "Reason", harsh: KINDS[actions[0].type].harsh,
+    ...words, what: "Reason", outdated: sent,
+    effect: [h("strong", {}, named, actions.length > NAMED && ` and ${whole(actions.length - NAMED)} more`), h("br"), effect],
+    more: length && field("For", length),
     send: async (by, reason) => {
-      await source.send({ by, reason, orders: actions });
-      return { by, reason };
+      const orders = length ? actions.map((each) => ({ ...each, until: length.value })) : actions;
+      const { seen } = await source.send({ by, reason, orders, case: basis?.case, seen: basis?.seen ?? "now" });
+      return { by, reason, orders, seen };
     },
-    done: (signature) => {
+    done: (signed) => {
       sent();
-      offerUndo(actions, signature, sent);
+      toast(`${described(actions)}.`, [undoable(actions[0].type) && undoButton(signed, sent), next]);
     },
   });
+}
 
-function offerUndo(actions, { by, reason }, sent) {
+function undoButton({ by, reason, orders, seen }, sent) {
   const onclick = async () => {
     undo.disabled = true;
-    const back = opposites(actions);
+    const back = opposites(orders);
     try {
-      await source.send({ by, reason: [..."Undo: ", ...reason].slice(0, 500).join(""), orders: back });
-      sent();
-      toast(`${described(back[0].type, back.length)}.`);
+      await source.send({ by, reason: [..."Undo: ", ...reason].slice(0, 500).join(""), orders: back, seen });
+      toast(`${described(back)}.`);
     } catch (error) {
       undo.disabled = false;
-      toast(`Not undone: ${error.message}`, undo);
+      toast(`Not undone: ${escaped(error.message)}`, error.status !== 409 && undo);
     }
+    sent();
   };
   const undo = h("button", { onclick }, "Undo");
-  toast(`${described(actions[0].type, actions.length)}.`, undo);
+  return undo;
 }
 
 export function toast(text, action) {

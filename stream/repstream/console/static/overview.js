@@ -4,7 +4,7 @@ import { link } from "./address.js";
 import { queue } from "./cases.js";
 import { fill, h } from "./dom.js";
 import { panel } from "./panel.js";
-import { bars, card, empty, failure, id, tile } from "./parts.js";
+import { bars, card, empty, failure, id, ratingLink, tile } from "./parts.js";
 import { sparkline } from "./plot.js";
 import { source } from "./source.js";
 import { NOTHING, clock, counted, day, label, lasting, moment, whole } from "./words.js";
@@ -18,6 +18,7 @@ export function overview({ cases }, signal) {
   const health = panel({
     signal,
     everyMs: 2000,
+    vital: ({ problems }) => problems.join(),
     load: async () => {
       const status = await source.status();
       if (status.processed < samples.at(-1)?.processed) samples.length = 0; // a worker started over
@@ -49,10 +50,13 @@ const ratesOf = (samples) =>
   });
 
 function tiles(status, rates) {
+  const dead = !status.known || status.workers?.some((each) => each.silent);
+  const unknown = (name) => tile(name, "Unknown", "a worker is not reporting");
   const flow = source.live
     ? [
-      tile("Throughput", [whole(rates.at(-1)), sparkline(rates)], rates.length ? "records a second" : "measuring…"),
-      tile("Lag", whole(status.lag), status.lag ? "records not yet scored" : "the workers have caught up"),
+      dead ? unknown("Throughput") : tile("Throughput", [whole(rates.at(-1)), sparkline(rates)], rates.length ? "records a second" : "measuring…"),
+      !status.known ? unknown("Lag")
+        : tile("Lag", whole(status.lag), dead ? "a worker is not reporting" : status.lag ? "records not yet scored" : "the workers have caught up"),
     ]
     : [
       tile("Events", whole(status.processed), "read and accepted"),
@@ -60,18 +64,19 @@ function tiles(status, rates) {
     ];
   return h("dl", { class: "tiles" },
     flow,
-    tile("Last tick", status.closed ? day(status.closed) : NOTHING,
+    !status.known ? unknown("Last tick") : tile("Last tick", status.closed ? day(status.closed) : NOTHING,
       status.closed ? `closed up to ${clock(status.closed)} UTC` : "none has closed yet"),
-    tile("Sellers", whole(status.sellers), "who have sold or been rated"));
+    !status.known ? unknown("Sellers") : tile("Sellers", whole(status.sellers), "who have sold or been rated"));
 }
 
-function rejections({ rejected, waiting }) {
+function rejections({ rejected, waiting, known, oldest_wait: oldest }) {
   const rows = Object.entries(rejected).sort(([, a], [, b]) => b - a);
   const named = (reason) =>
     source.live ? h("a", { href: link("rejected", { reason }), "data-key": reason }, label(reason)) : label(reason);
   return card("Rejections", "Events that were refused, by reason.",
-    rows.length ? bars(rows.map(([reason, count]) => [named(reason), count, "bad"])) : empty("Nothing has been rejected."),
-    source.live && waiting > 0 && h("p", { class: "soft" }, `Waiting for a transaction: ${counted(waiting, "rating")}.`));
+    rows.length ? bars(rows.map(([reason, count]) => [named(reason), count, "bad"])) : empty(known ? "Nothing has been rejected." : "Unknown, until the workers report."),
+    source.live && waiting > 0 && h("p", { class: "soft" }, `Waiting for a transaction: ${counted(waiting, "rating")}.`,
+      oldest && [" The oldest is ", ratingLink(oldest.id), `, of ${day(oldest.time)}.`]));
 }
 
 function nextClose({ now, next_close: next, next_close_reason: reason, held_back_by: holding }) {

@@ -1,5 +1,6 @@
 // A part of a view that loads its own data, keeps it fresh, and shows its own failures.
 
+import { place, remember } from "./address.js";
 import { fill, h } from "./dom.js";
 import { failure, pager } from "./parts.js";
 import { source } from "./source.js";
@@ -11,14 +12,19 @@ addEventListener("pointerdown", () => (pressing = true));
 for (const name of ["pointerup", "pointercancel", "blur"]) {
   addEventListener(name, () => (pressing = false));
 }
+const isSelectedIn = (element) => !getSelection().isCollapsed && getSelection().containsNode(element, true);
 // Drawing again would swallow a click, drop text that is about to be copied, or slip another
 // rater under the pointer.
 const wouldDisturb = (element) =>
-  pressing || !getSelection().isCollapsed ||
+  pressing || isSelectedIn(element) ||
   (matchMedia("(hover: hover)").matches && element.querySelector("a:hover, label:hover"));
 
-/** `signal` ends it. Gives the element, with `reload()` and `redraw()`. */
-export function panel({ load, draw, signal, everyMs, missing, wayOut }) {
+/**
+ * `signal` ends it. Gives the element, with `reload()` and `redraw()`.
+ * A change in `vital(data)` is shown at once, whatever that disturbs. `also` is another
+ * element that `draw` fills.
+ */
+export function panel({ load, draw, signal, everyMs, missing, wayOut, also, vital = () => null }) {
   const problem = h("div", { class: "stack" });
   const loading = h("div", { class: "loading", role: "status", "aria-label": "Loading" });
   const body = h("div", { class: "stack" }, loading);
@@ -32,13 +38,16 @@ export function panel({ load, draw, signal, everyMs, missing, wayOut }) {
       const outcome = await load().then((value) => ({ value }), (error) => ({ error }));
       if (mine !== turn || signal.aborted) return;
       if (outcome.error) fail(outcome.error);
-      else if (!(unasked && data !== undefined && wouldDisturb(element))) show(outcome.value);
+      else if (unasked && canWait(outcome.value)) body.classList.toggle("stale", isSelectedIn(element));
+      else show(outcome.value);
     }
     if (everyMs && source.live) {
       const rest = Math.min(30_000, PATIENCE * (performance.now() - began));
       timer = setTimeout(() => reload(true), Math.max(everyMs, rest));
     }
   }
+
+  const canWait = (value) => data !== undefined && !problem.firstChild && [element, also ?? element].some(wouldDisturb) && vital(value) === vital(data);
 
   function show(value) {
     fill(problem);
@@ -68,20 +77,34 @@ export function panel({ load, draw, signal, everyMs, missing, wayOut }) {
   return element;
 }
 
+/** Where a list starts. With a `name` that is kept in the address, so that Back finds it. */
+export function position(name) {
+  let start = Math.max(0, parseInt(place().parameters[name]) || 0);
+  return {
+    get start() {
+      return start;
+    },
+    set start(to) {
+      start = to;
+      if (name) remember({ [name]: to || null });
+    },
+  };
+}
+
 /** A panel whose `load(start)` gives a `total`. With `count` it adds a pager; `draw` also gets `go(start)`. */
-export function paged({ load, draw, count, ...options }) {
-  let start = 0;
+export function paged({ load, draw, count, name, ...options }) {
+  const at = position(name);
   const go = (to) => {
-    start = to;
+    at.start = to;
     element.reload();
   };
   const element = panel({
     ...options,
     load: async () => {
-      const page = await load(start);
-      return start && start >= page.total ? load((start = 0)) : page; // the list has shrunk
+      const page = await load(at.start), shrunk = at.start > 0 && at.start >= page.total;
+      return shrunk && !options.signal.aborted ? load((at.start = 0)) : page;
     },
-    draw: (page) => [draw(page, go), page.total > count && pager({ start, count, total: page.total }, go)],
+    draw: (page) => [draw(page, go), page.total > count && pager({ start: at.start, count, total: page.total }, go)],
   });
   element.restart = () => go(0);
   return element;

@@ -2,6 +2,7 @@
 
 import { link } from "./address.js";
 import { h } from "./dom.js";
+import { source } from "./source.js";
 import { NOTHING, UNSEEN, escape, escaped, score, whole } from "./words.js";
 
 const TYPING_PAUSE_MS = 200;
@@ -14,6 +15,9 @@ export const id = (text) =>
 const linkTo = (view) => (name, key = "") =>
   h("a", { href: link(view, { id: name }), "data-key": `${view} ${key} ${name}` }, id(name));
 export const sellerLink = linkTo("seller"), raterLink = linkTo("rater");
+
+export const ratingLink = (name) =>
+  source.live ? h("a", { href: link("reviews", { search: name }), "data-key": `rating ${name}` }, id(name)) : id(name);
 
 export const author = ({ by, signed_in: signedIn }) =>
   by ? [id(by), signedIn ? " (signed in)" : " (name as typed)"] : "no name given";
@@ -71,13 +75,13 @@ export function bars(rows) {
   ]));
 }
 
-/** A column has a `title` and a `cell(row)`, and may have a `kind` and be `sorted`. */
+/** A column has a `title` and a `cell(row, at)`, and may have a `kind` and be `sorted`. */
 export function table(columns, rows, classOf = () => null) {
   const head = (column) =>
     h("th", { scope: "col", class: column.kind, "aria-sort": column.sorted }, column.title);
-  const line = (row) =>
+  const line = (row, at) =>
     h("tr", { class: classOf(row) },
-      columns.map((column) => h("td", { class: column.kind }, column.cell(row))));
+      columns.map((column) => h("td", { class: column.kind }, column.cell(row, at))));
   return h("div", { class: "scroll" },
     h("table", {}, h("thead", {}, h("tr", {}, columns.map(head))), h("tbody", {}, rows.map(line))));
 }

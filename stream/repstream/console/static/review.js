@@ -1,14 +1,16 @@
 // A case's suspects: what speaks against each, what speaks for them, and who is ticked.
 
 import { link } from "./address.js";
-import { decisions, extent, verdict } from "./cases.js";
+import { overruled, told } from "./audit.js";
+import { decisions, extent, holding, verdict } from "./cases.js";
 import { h } from "./dom.js";
-import { panel } from "./panel.js";
+import { twice } from "./moderation.js";
+import { panel, position } from "./panel.js";
 import { card, pager, pill } from "./parts.js";
 import { source } from "./source.js";
 import { counted, day, label, short, whole } from "./words.js";
 
-const PAGE = 10;
+const PAGE = 10, TOLD_AT_FIRST = 3;
 const MEANINGS = {
   crowded_origin: "Many raters come from one network.",
   damped_surge: "Far more ratings than usual lean one way.",
@@ -18,41 +20,35 @@ const MEANINGS = {
 };
 
 /** With `preselect`, those with strong evidence are ticked once. `between(review)` adds to the view. */
-export function review({ load, chosen, signal, preselect, between, missing }) {
-  let start = 0, only = null, last = null, first = true;
+export function review({ load, chosen, signal, preselect, between, missing, changed }) {
+  const at = position("suspects");
+  let only = null, first = true, inFull = false;
   const redraw = (change) => {
     change();
     element.redraw();
   };
-  // A ban ends a case, which must stay in view until it is resolved.
-  const keeping = (found) => {
-    last = found.case ?? (last && { ...last, ended: true });
-    return { ...found, case: last };
-  };
   const element = panel({
-    signal, missing, everyMs: 4000,
-    load: () => load().then(keeping, (error) =>
-      error.status === 404 && last ? keeping({ rings: [], suspects: [], total: 0 }) : Promise.reject(error)),
+    signal, missing, load, everyMs: 4000,
+    vital: ({ history }) => history[0]?.id,
     draw: (found) => {
+      chosen.look(found);
       if (first && preselect && source.live) queueMicrotask(() => chosen.offer(names(found.suspects.filter((each) => each.selected))));
       first = false;
       const listed = found.suspects.filter(GROUPS[only] ?? (() => true));
-      if (start >= listed.length) start = 0;
+      if (at.start > 0 && at.start >= listed.length) at.start = 0;
       return [
-        found.case && summary(found.case, (decision) => {
-          Object.assign(last, { decision, state: decision.decision === "reopened" ? "open" : decision.decision });
-          element.reload();
-        }),
+        found.case && summary(found, twice(changed, signal)),
+        found.history.length > 0 && history(found.history, inFull, () => redraw(() => (inFull = true))),
         found.rings.map((key) => h("div", { class: "callout" },
           h("p", {}, h("strong", {}, "A ring. "), "Some accounts that rated this seller have rated others together too."),
           h("a", { class: "button", href: link("ring", { id: key }), "data-key": key }, "See the ring"))),
         between?.(found),
         found.suspects.length > 0 && card("Suspects", lead(found),
           h("div", { class: "row apart" },
-            groups(found.suspects, only, (group) => redraw(() => ([only, start] = [group, 0]))),
+            groups(found.suspects, only, (group) => redraw(() => ([only, at.start] = [group, 0]))),
             source.live && ticking(listed, found.suspects, chosen)),
-          h("ul", { class: "entries" }, listed.slice(start, start + PAGE).map((each) => suspect(each, chosen))),
-          listed.length > PAGE && pager({ start, count: PAGE, total: listed.length }, (to) => redraw(() => (start = to)))),
+          h("ul", { class: "entries" }, listed.slice(at.start, at.start + PAGE).map((each) => suspect(each, chosen))),
+          listed.length > PAGE && pager({ start: at.start, count: PAGE, total: listed.length }, (to) => redraw(() => (at.start = to)))),
       ];
     },
   });
@@ -62,25 +58,37 @@ export function review({ load, chosen, signal, preselect, between, missing }) {
 const names = (suspects) => suspects.map((each) => each.rater);
 const GROUPS = {
   "Strong evidence": (each) => each.selected,
-  "Some evidence": (each) => !each.selected && each.against.length > 0,
-  "No evidence": (each) => !each.against.length,
+  Banned: (each) => each.banned,
+  "Some evidence": (each) => !each.selected && !each.banned && each.against.length > 0,
+  "No evidence": (each) => !each.banned && !each.against.length,
 };
 
-function summary(found, decided) {
+function summary({ case: found, seen }, changed) {
   const line = (alert) => h("p", {}, h("strong", {}, `${label(alert)}. `), MEANINGS[alert]);
-  return h("section", { class: `callout ${found.ended || found.state !== "open" ? "calm" : ""}`, "aria-label": "The case" },
+  return h("section", { class: `callout ${found.up && found.state === "open" ? "" : "calm"}`, "aria-label": "The case" },
     h("div", {},
-      found.ended ? h("p", {}, "This case is no longer up.") : [found.alerts.map(line), h("p", { class: "soft" }, `${extent(found)}.`)],
+      found.up ? [found.alerts.map(line), h("p", { class: "soft" }, `${extent(found)}.`)] : h("p", {}, "This case is no longer up."),
+      holding(found),
       verdict(found)),
-    source.live && h("div", { class: "row" }, decisions(found, decided)));
+    source.live && h("div", { class: "row" }, decisions(found, seen, changed)));
 }
 
-function lead({ suspects, total }) {
-  const strong = suspects.filter((each) => each.selected).length;
-  const cut = total > suspects.length ? ` These are the first ${whole(suspects.length)} of ${whole(total)}.` : "";
-  return (strong
-    ? `There is strong evidence against ${whole(strong)} of ${counted(suspects.length, "account")}.`
-    : "There is no strong evidence against any of them. They may be real buyers.") + cut;
+const history = (entries, inFull, showAll) =>
+  card("History", null,
+    h("ul", { class: "entries" }, (inFull ? entries : entries.slice(0, TOLD_AT_FIRST)).map((each) => h("li", {}, told(each), overruled(each)))),
+    !inFull && entries.length > TOLD_AT_FIRST &&
+      h("div", {}, h("button", { class: "quiet", "data-key": "earlier", onclick: showAll }, `Show ${whole(entries.length - TOLD_AT_FIRST)} earlier`)));
+
+function lead({ suspects, total, case: found }) {
+  const strong = suspects.filter((each) => each.selected).length, banned = suspects.filter((each) => each.banned).length;
+  const among = (count) => `${whole(count)} of ${counted(suspects.length, "account")}`;
+  return [
+    banned > 0 && `Banned: ${among(banned)}.`,
+    strong > 0 && `There is strong evidence against ${among(strong)}.`,
+    !strong && banned < suspects.length &&
+      (banned || found?.acted ? "There is no strong evidence against the rest." : "There is no strong evidence against any of them. They may be real buyers."),
+    total > suspects.length && `These are the first ${whole(suspects.length)} of ${whole(total)}.`,
+  ].filter(Boolean).join(" ");
 }
 
 function groups(suspects, only, show) {
@@ -106,7 +114,7 @@ function suspect(each, chosen) {
   const gave = each.value === null ? counted(each.ratings, "rating")
     : each.ratings > 1 ? `${whole(each.ratings)} ratings, lately ${short(each.value)}` : `Gave ${short(each.value)}`;
   return h("li", { class: "suspect" },
-    h("div", {}, chosen.picker(each.rater, "suspect"), each.banned && pill("Banned", "bad")),
+    h("div", {}, chosen.picker(each.rater, "suspect"), each.banned && pill("Banned", "bad"), each.held?.length > 0 && pill("Held", "warn")),
     h("div", { class: "soft" }, h("p", {}, `${gave}, on ${day(each.latest)}`),
       h("p", {}, `First seen ${day(each.first_seen)} · ${counted(each.sellers, "seller")}`)),
     h("ul", {}, reasons("bad", "Against", each.against),

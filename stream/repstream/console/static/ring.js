@@ -14,10 +14,10 @@ export function ring({ id: key = "" }, signal) {
   let sellers = [];
   const chosen = selection(`ring ${key}`, () => sellers, signal, { changed: () => body.reload(), redraw: () => body.redraw() });
   const body = review({
-    signal, chosen, preselect: true,
+    signal, chosen, preselect: true, changed: () => body.reload(),
     load: async () => {
       const found = await source.caseReview(key);
-      sellers = found.case?.sellers.map((each) => each.seller) ?? sellers;
+      sellers = found.case.sellers.map((each) => each.seller);
       return found;
     },
     between: ({ picture, case: found }) => picture && drawn(picture, found),
@@ -41,7 +41,7 @@ function drawn(picture, found) {
       { title: "To", kind: "nowrap wide-only", cell: ({ latest }) => day(latest) },
       { title: "Ratings", kind: "number wide-only", cell: ({ ratings }) => whole(ratings) },
       { title: "Score", kind: "number", cell: (each) => score(each.score) },
-      { title: "Mean", kind: "number", cell: ({ mean }) => short(mean) },
+      { title: "Average", kind: "number", cell: ({ average }) => short(average) },
     ], sellers)));
 }
 

@@ -1,23 +1,27 @@
 // The raters under suspicion: the scores without them, and the actions that would bring that about.
 
+import { ON_RATINGS, listingButton } from "./controls.js";
 import { fill, h } from "./dom.js";
-import { BAN_EFFECT, MOST_ACTIONS, SETTLING_MS, confirm } from "./moderation.js";
+import { BAN_EFFECT, MOST_ACTIONS, confirm, twice } from "./moderation.js";
 import { panel } from "./panel.js";
 import { id, pill, raterLink, table } from "./parts.js";
 import { source } from "./source.js";
 import { counted, day, escaped, label, score, short, whole } from "./words.js";
 
 const MOST_SELLERS = 40;
-const kept = new Map(); // by view, so that a look at a rater's page does not lose the selection
+// By view, so that a look at a rater's page does not lose the selection. Each keeps the basis on
+// which it was made, so that old ticks cannot overrule what someone else has done since.
+const kept = new Map();
+let lastCase = null;
 
 /** `sellers()` gives those whose scores are previewed. */
 export function selection(view, sellers, signal, { changed, redraw }) {
-  let raters = new Set(), preview, showing, listing = false, turn = 0;
+  let raters = new Set(), basis, shown, preview, showing, listing = false, turn = 0;
   const tray = h("section", { class: "tray", "aria-label": "Selected raters", tabindex: -1, hidden: true });
   const clear = () => replace([]);
   const sent = () => {
     clear();
-    setTimeout(() => signal.aborted || changed(), SETTLING_MS);
+    twice(changed, signal)();
   };
   const toggleList = () => {
     listing = !listing;
@@ -25,26 +29,31 @@ export function selection(view, sellers, signal, { changed, redraw }) {
   };
 
   async function load() {
-    const asked = [...raters], of = turn;
+    const asked = [...raters], of = turn, ours = sellers().slice(-MOST_SELLERS);
     const one = async (seller) => ({ seller, ...(await source.preview(seller, asked)) });
-    return { asked, of, previews: await Promise.all(sellers().slice(-MOST_SELLERS).map(one)) };
+    const [others, ...previews] = await Promise.all([source.banPreview(asked, ours), ...ours.map(one)]);
+    return { asked, of, previews, others };
   }
 
-  const draw = ({ asked, of, previews }) => [
-    listing && (previews.length > 1 ? bySeller(previews) : theirRatings(previews[0], chosen)),
+  const draw = ({ asked, of, previews, others }) => [
+    listing && [previews.length > 1 ? bySeller(previews, "Seller") : theirRatings(previews[0], chosen),
+      others.total > 0 && bySeller(others.sellers, "A ban also moves")],
     h("div", { class: "row apart" },
-      outcome(asked, previews),
+      outcome(asked, previews, others),
       h("div", { class: "row actions" },
         h("button", { class: "quiet", "data-key": "list", "aria-expanded": String(listing), onclick: toggleList },
           `${listing ? "Hide" : "Show"} ${previews.length > 1 ? "each seller" : "their ratings"}`),
         h("button", { class: "quiet", "data-key": "clear", onclick: clear }, "Clear"),
         // No action goes out on the strength of an earlier selection's preview.
-        buttons(asked, previews, { sent, current: of === turn, complete: sellers().length <= MOST_SELLERS }))),
+        buttons(asked, previews, others, {
+          sent, basis: () => ({ seen: basis?.seen, case: basis?.case ?? shown?.case }),
+          current: of === turn, complete: sellers().length <= MOST_SELLERS,
+        }))),
   ];
 
-  function replace(names) {
-    raters = new Set([...new Set(names)].slice(0, MOST_ACTIONS));
-    kept.set(view, raters);
+  function replace(names, since = raters.size ? basis : shown) {
+    [raters, basis] = [new Set([...new Set(names)].slice(0, MOST_ACTIONS)), since];
+    kept.set(view, { raters, basis });
     turn += 1;
     if (!raters.size) {
       if (tray.contains(document.activeElement)) tray.closest("main").focus({ preventScroll: true });
@@ -65,11 +74,16 @@ export function selection(view, sellers, signal, { changed, redraw }) {
 
   const chosen = {
     tray,
+    /** Takes note of the review that is on the screen. */
+    look({ case: found, seen, suspects }) {
+      shown = { seen, case: found?.state === "open" ? found.id : undefined };
+      lastCase = shown.case ? { ...shown, suspects } : null;
+    },
     /** What was ticked here before comes first. */
-    offer: (names) => replace(kept.get(view)?.size ? kept.get(view) : names),
+    offer: (names) => (hasSelection(view) ? replace(kept.get(view).raters, kept.get(view).basis) : replace(names)),
     add: (names) => replace([...raters, ...names]),
     review(names) {
-      replace(names);
+      replace(names, shown);
       tray.focus({ preventScroll: true });
     },
     /** `key` tells apart the places where one rater shows. */
@@ -85,18 +99,35 @@ export function selection(view, sellers, signal, { changed, redraw }) {
   return chosen;
 }
 
-export const forgetSelections = () => kept.clear();
-export const hasSelection = (view) => kept.get(view)?.size > 0;
+export const hasSelection = (view) => kept.get(view)?.raters.size > 0;
 
-function outcome(raters, previews) {
-  const moved = ({ now, without }) => Math.abs(now.score - without.score);
-  const { seller, now, without } = previews.reduce((most, each) => (moved(each) > moved(most) ? each : most));
-  const removed = previews.reduce((sum, each) => sum + each.removed, 0);
-  const change = (name) => (typeof now[name] === "number" ? `; ${name} ${short(now[name])} → ${short(without[name])}` : "");
+export function forgetSelections() {
+  kept.clear();
+  lastCase = null;
+}
+
+/** A ban from a suspect's own page belongs to the case that led there. It serves once. */
+export function takeBasis(rater) {
+  const basis = lastCase?.suspects.some((each) => each.rater === rater) ? lastCase : undefined;
+  lastCase = null;
+  return basis;
+}
+
+const moved = ({ now, without }) => Math.abs(now.score - without.score);
+const fromTo = (show, name) => ({ now, without }) => `${show(now[name])} → ${show(without[name])}`;
+
+function outcome(raters, previews, others) {
+  const most = previews.reduce((top, each) => (moved(each) > moved(top) ? each : top));
+  const sum = (count) => previews.reduce((total, each) => total + count(each), 0);
+  const change = (name) => (typeof most.now[name] === "number" ? `; ${name} ${fromTo(short, name)(most)}` : "");
+  const held = sum((each) => each.held?.length ?? 0), [other] = others.sellers;
   return h("div", { class: "preview" },
-    h("p", {}, `Without ${counted(raters.length, "rater")}`, previews.length > 1 && [", ", id(seller), " moves most"], ": ",
-      h("strong", {}, score(now.score)), " → ", h("strong", { class: "first" }, score(without.score))),
-    h("p", { class: "soft" }, `${counted(removed, "rating")} fewer${change("stars")}${change("mean")}`));
+    h("p", {}, `Without ${counted(raters.length, "rater")}`, previews.length > 1 && [", ", id(most.seller), " moves most"], ": ",
+      h("strong", {}, score(most.now.score)), " → ", h("strong", { class: "first" }, score(most.without.score))),
+    h("p", { class: "soft" }, `${counted(sum((each) => each.removed), "rating")} fewer${change("stars")}${change("average")}`,
+      held > 0 && `; ${whole(held)} held already`),
+    other && h("p", { class: "soft" }, `A ban also moves ${counted(others.total, "other seller")}, such as `,
+      id(other.seller), `: average ${fromTo(short, "average")(other)}`));
 }
 
 const theirRatings = ({ ratings, total }, chosen) => [
@@ -109,29 +140,35 @@ const theirRatings = ({ ratings, total }, chosen) => [
   total > ratings.length && h("p", { class: "soft" }, `The newest ${whole(ratings.length)} of ${whole(total)}.`),
 ];
 
-const bySeller = (previews) =>
+const bySeller = (previews, title) =>
   table([
-    { title: "Seller", cell: ({ seller }) => id(seller) },
+    { title, cell: ({ seller }) => id(seller) },
     { title: "Fewer", kind: "number wide-only", cell: ({ removed }) => whole(removed) },
-    { title: "Score", kind: "number", cell: ({ now, without }) => `${score(now.score)} → ${score(without.score)}` },
-    { title: "Mean", kind: "number", cell: ({ now, without }) => `${short(now.mean)} → ${short(without.mean)}` },
+    { title: "Score", kind: "number", cell: fromTo(score, "score") },
+    { title: "Average", kind: "number", cell: fromTo(short, "average") },
   ], previews);
 
-function buttons(raters, previews, { sent, current, complete }) {
-  if (!source.session.may_write) return h("span", { class: "soft" }, "Moderation needs the write token.");
-  // Actions that already stand are not repeated, or their undo would lift the earlier ones too.
-  const retractions = previews.flatMap(({ seller: ratee, retractable }) =>
-    (retractable ?? []).map((rating) => ({ type: "retraction", rating, ratee })));
-  const banned = new Set(previews[0].banned);
-  const button = (verb, noun, effect, actions, possible = true) => {
-    const title = `${verb} ${counted(actions.length, noun)}`;
-    const onclick = () => confirm({ title, effect, verb, actions, sent });
-    return h("button", { "data-key": verb, disabled: !(current && possible && actions.length), onclick },
-      possible ? title : "Too many to retract");
+function buttons(raters, previews, { total, selling }, { sent, basis, current, complete }) {
+  if (!source.session.may_write) return h("span", { class: "soft" }, "You may not moderate.");
+  const button = (noun, words, actions, possible = true) => {
+    const title = `${words.verb} ${counted(actions.length, noun)}`;
+    const onclick = () => confirm({ ...words, title, actions, basis: basis(), sent });
+    return h("button", { "data-key": words.verb, disabled: !(current && possible && actions.length), onclick },
+      possible ? title : `Too many to ${words.verb.toLowerCase()}`);
   };
+  // Actions that already stand are not repeated.
+  const onRatings = (type, which, always) => {
+    const actions = previews.flatMap(({ seller: ratee, [which]: ids }) => (ids ?? []).map((rating) => ({ type, rating, ratee })));
+    const possible = complete && previews.every((each) => each[which]) && actions.length <= MOST_ACTIONS;
+    return (always || actions.length > 0) && button("rating", ON_RATINGS[type], actions, possible);
+  };
+  const banned = new Set(previews[0].banned);
+  const effect = total ? `${BAN_EFFECT} It also moves ${counted(total, "other seller")}.` : BAN_EFFECT;
+  const next = selling.length > 0 && listingButton(selling, true, sent, `Delist the ${whole(selling.length)} who also sell`);
   return [
-    button("Retract", "rating", "These ratings stop counting. The raters can still rate. You can undo this.", retractions,
-      complete && previews.every((each) => each.retractable) && retractions.length <= MOST_ACTIONS),
-    button("Ban", "rater", BAN_EFFECT, raters.filter((rater) => !banned.has(rater)).map((user) => ({ type: "ban", user }))),
+    onRatings("retraction", "retractable", true),
+    button("rater", { verb: "Ban", harsh: true, effect, next }, raters.filter((rater) => !banned.has(rater)).map((user) => ({ type: "ban", user }))),
+    onRatings("hold", "holdable"),
+    onRatings("release", "held"),
   ];
 }

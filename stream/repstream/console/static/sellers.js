@@ -18,7 +18,7 @@ const gap = (row) => h("span", { class: row.gap < -0.05 ? "bad" : "soft" }, sign
 const COLUMNS = [
   { sort: "seller", title: "Seller", cell: named },
   { sort: "score", title: "Hidden", cell: (row) => metered(row.score) },
-  { title: "Mean", kind: "number", cell: (row) => short(row.mean) },
+  { title: "Average", kind: "number", cell: (row) => short(row.average) },
   { sort: "public", title: "Public", kind: "number wide-only", cell: (row) => score(row.public) },
   { sort: "gap", title: "Gap", kind: "number wide-only", cell: gap },
   { sort: "sporas", title: "Sporas", kind: "number wide-only", cell: (row) => whole(row.sporas) },
@@ -75,7 +75,7 @@ const raters = ({ raters: found, more }) =>
 function results(page, query, change) {
   if (!page.sellers.length) {
     const narrowed = query.search || query.min_ratings || query.max_score || Number(query.start);
-    return empty(narrowed ? "No seller matches." : "No sellers yet. They appear with their first sale or rating.");
+    return empty(narrowed ? ["No seller matches. ", source.live && query.search && h("a", { href: link("reviews", { search: query.search }) }, "Look for a review or an order")] : "No sellers yet. They appear with their first sale or rating.");
   }
   const sortable = ({ sort, title, ...column }) => {
     if (!sort) return { title, ...column };

@@ -1,13 +1,13 @@
 // Numbers, times and names as people read them. Times are UTC, as ticks are.
 
 export const NOTHING = "–";
-const given = (show) => (value) => (value === null || value === undefined ? NOTHING : show(value));
+const given = (show) => (value, ...more) => (value === null || value === undefined ? NOTHING : show(value, ...more));
 
 export const whole = given((value) => Math.round(value).toLocaleString("en"));
 export const score = given((value) => value.toFixed(3));
 export const short = given((value) => String(Number(value.toFixed(2))));
-export const signed = given((value) => {
-  const size = Math.abs(value).toFixed(3);
+export const signed = given((value, digits = 3) => {
+  const size = Math.abs(value).toFixed(digits);
   return Number(size) === 0 ? size : `${value < 0 ? "−" : "+"}${size}`;
 });
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -6,6 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from repstream.engine.counting.verdicts import all_rows
 from repstream.engine.layout import CLOSED, LIVE, NONE
 from repstream.engine.routing.messages import ItemSums
 from repstream.engine.rules import Rules
@@ -65,6 +66,11 @@ class Summaries:
     def domains(self, sellers: Ints, closed: int) -> Counts:
         self._update(self.view, np.unique(sellers), closed)
         return self._derived.domains.of(sellers)
+
+    def counted(self, seller: int, closed: int) -> Ints:
+        """The stored ratings that are in a seller's summary."""
+        self._update(self.view, np.array([seller]), closed)
+        return self._derived.tallies[self.view].counting(all_rows(self._facts.arrays, seller))
 
     def ticks_of(self, sellers: Ints, closed: int) -> Ints:
         """The tick at whose end each seller's summary stands."""

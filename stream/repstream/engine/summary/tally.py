@@ -94,8 +94,12 @@ class Tally:
             found, ends_us = np.empty(len(rows), np.int64), (int(old_us[at]), int(new_us[at]))
             count = changes.crossing_in(facts.ratings.data, rows, windows_us, ends_us, found)
             parts.append(found[:count])
-        rows = np.concatenate(parts)
-        return self._counted(rows[self._known()[0][rows] == COUNTS])
+        return self._counted(self.counting(np.concatenate(parts)))
+
+    def counting(self, rows: Ints) -> Ints:
+        """Those of these ratings that are in the sums."""
+        found: Ints = rows[self._known()[0][rows] == COUNTS]
+        return found
 
     def _slide(self, sellers: Ints, as_of_us: Ints, closed: int) -> None:
         ends_us = self._sellers.data["as_of_us"]

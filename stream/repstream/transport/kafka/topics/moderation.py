@@ -37,8 +37,11 @@ class Moderation:
     def __init__(self) -> None:
         self.offsets: dict[int, int] = {}  # the next of each partition
 
-    async def read(self, cluster: Cluster) -> AsyncIterator[list[Sent]]:
-        """Up to the topic's present end. It may be cancelled. Raises RepstreamError."""
+    async def read(self, cluster: Cluster, word: bytes = b"") -> AsyncIterator[list[Sent]]:
+        """Up to the topic's present end. It may be cancelled. Raises RepstreamError.
+
+        With a `word`, it may pass over records that do not have it.
+        """
         name = topics.topic(cluster.settings, MODERATION)
         if name not in await cluster.topics():
             return
@@ -47,6 +50,8 @@ class Moderation:
         for partition, end in (await cluster.ends(partitions)).items():
             start = max(beginnings[partition], self.offsets.get(partition.partition, 0))
             async for fetched in cluster.read(partition, start, end):
+                if word:
+                    fetched = [r for r in fetched if (v := r.value) and (word in v or b"\\u" in v)]
                 for at in range(0, len(fetched), _RECORDS_AT_ONCE):
                     some = fetched[at : at + _RECORDS_AT_ONCE]
                     values, offsets = [r.value or b"" for r in some], [r.offset for r in some]

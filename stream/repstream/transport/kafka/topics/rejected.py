@@ -75,7 +75,7 @@ def withheld(rejection: dict[str, Any], erased: Erased) -> dict[str, Any]:
 
 async def _erased(cluster: Cluster) -> Erased:
     erased = Erased()
-    async for actions in Moderation().read(cluster):
+    async for actions in Moderation().read(cluster, b"erase"):
         for each in actions:
             if each.action.type == "erase":
                 erased.add(each.action.subject, each.time_us)
