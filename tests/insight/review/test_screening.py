@@ -104,12 +104,11 @@ def one_network(market):
 )
 def test_fakes_are_found_and_the_honest_ratings_beside_them_are_not(attack, reason):
     market = Market()
-    by_chance = market.found()["honest"][0]
     attack(market)
     found = market.found()
     assert found["fake"][0] >= 0.9
     assert reason in found["fake"][1]
-    assert found["honest"][0] <= by_chance + 3 / (SELLERS * DAYS) < 0.002
+    assert found.get("honest", [0])[0] * SELLERS * DAYS <= 3
 
 
 SCAM = (0.58, 0.18, 0.14, 0.02, 0.08)
@@ -152,6 +151,15 @@ def test_honest_changes_are_left_alone(change, once):
     change(market)
     assert market.found().keys() <= {"honest"}
     assert market.found().get("honest", [0])[0] < 0.001
+
+
+def test_two_sellers_may_share_their_buyers_where_nearly_everyone_gives_the_top():
+    market, shares = Market(4, 1.0), (0.02, 0.01, 0.02, 0.05, 0.9)
+    market.rows = [(*row[:4], market.opinions(1, shares)[0], 0) for row in market.rows]
+    accounts = market.fresh(300)
+    for seller in (-1, -2):
+        market.add("bundle", accounts, seller, market.opinions(300, shares), 30)
+    assert "bundle" not in market.found()
 
 
 def test_a_complaint_long_after_a_flood_is_left_and_a_second_flood_is_found():

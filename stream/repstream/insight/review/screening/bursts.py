@@ -228,7 +228,7 @@ def _run(seller: _Seller, kind: int, since: int, today: int) -> odds.Run:
 
 
 @leaf
-def _usual(log: Log, seller: _Seller, kind: int, slot: int, today: int) -> odds.Usual:
+def _usual(log: Log, seller: _Seller, kind: int, slot: int, today: int, size: int) -> odds.Usual:
     market = log.market_counts[market_row(log, seller.days[slot])]
     total, deep, graded, both, _ = _margins(market, kind)
     lift = min(_MOST_LIFT, max(1.0, both * total / (deep * graded)))
@@ -241,7 +241,7 @@ def _usual(log: Log, seller: _Seller, kind: int, slot: int, today: int) -> odds.
         lately = _sum(log.market_depths[market_row(log, today)], _KINDS[kind, 0], _KINDS[kind, 1])
         depth = max(depth, min(lately, _MOST_AGEING * depth))
     mild = _sum(grades, _KINDS[kind, 3] + 1, NEUTRAL)
-    return odds.Usual(seller.rates[slot], depth, grade, mild, mean, lift)
+    return odds.Usual(seller.rates[slot], depth, grade, mild, mean, lift, size)
 
 
 @leaf
@@ -249,7 +249,8 @@ def _judge(
     log: Log, seller: _Seller, kind: int, run: tuple[int, int], places: tuple[int, int]
 ) -> None:
     slot, day = run[0] % _SLOTS, seller.days[run[1] % _SLOTS]
-    verdict = odds.verdict(_run(seller, kind, *run), _usual(log, seller, kind, slot, day))
+    usual = _usual(log, seller, kind, slot, day, places[1] - places[0])
+    verdict = odds.verdict(_run(seller, kind, *run), usual)
     if verdict == odds.HONEST:
         return
     for place in range(first_from(log.day, *places, seller.days[slot]), places[1]):

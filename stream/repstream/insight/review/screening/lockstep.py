@@ -24,7 +24,7 @@ from repstream.native.compiled import Array, Ints, inlined, kernel, leaf
 
 FEWEST_ACCOUNTS, FEWEST_SHARING = 6, 4
 MOST_SELLERS = 24  # of an account that is looked at
-UNANIMOUS = 2 / 3  # of those who rated both sellers
+UNANIMOUS = 0.6  # of the way from what chance gives to all of those who rated both sellers
 LEAST_PRESENCE = 0.1  # among the other seller's ratings of those days
 EVIDENCE = 20.0  # a log-likelihood ratio
 LEAST_CHANCE = 0.3  # some people give nothing but the top, however rare it is in the marketplace
@@ -123,17 +123,18 @@ def _look(
                 others[other, _AT_BOTTOM + (given == TOP)] += 1
                 others[other, _FIRST] = min(others[other, _FIRST], when)
                 others[other, _LAST] = max(others[other, _LAST], when)
-    shared = False
+    shared, market = False, log.market_grades[market_row(log, wide(log.day[window[0]]))]
     for at in range(touched):
         other = spare[at, 0]
         count = max(others[other, _AT_BOTTOM], others[other, _AT_TOP])
-        if other != seller and count >= max(FEWEST_SHARING, UNANIMOUS * others[other, _ALL]):
+        theirs = TOP if count == others[other, _AT_TOP] else BOTTOM
+        needed = UNANIMOUS + (1 - UNANIMOUS) * market[grade] * market[theirs]
+        if other != seller and count >= max(FEWEST_SHARING, needed * others[other, _ALL]):
             start, end = log.bounds[other], log.bounds[other + 1]
             start = first_from(log.day, start, end, wide(others[other, _FIRST]))
             end = first_from(log.day, start, end, others[other, _LAST] + 1)
             if count >= LEAST_PRESENCE * (end - start):
-                others[other, _SHARED] = 1 + (TOP if count == others[other, _AT_TOP] else BOTTOM)
-                shared = True
+                others[other, _SHARED], shared = 1 + theirs, True
     found = shared and _judge(log, past, others, spare[:, 1], caught, window, grade)
     for at in range(touched):
         for column in range(others.shape[1]):
