@@ -107,7 +107,7 @@ def test_a_load_is_measured_checked_and_saved(system, command, tmp_path):
 def test_a_run_in_which_nothing_counts_fails_and_others_loop_stop_and_are_purged(
     system, command, tmp_path, monkeypatch
 ):
-    (worker,) = system.start_workers()
+    (worker,) = system.start_workers(preset="open", items=True)
     strays = [
         rating(f"b{at}", "shop\u202e", 5, START + at, transaction=f"x{at}") for at in range(9)
     ]
@@ -126,16 +126,18 @@ def test_a_run_in_which_nothing_counts_fails_and_others_loop_stop_and_are_purged
     assert (oldest["id"], oldest["time"]) == (strays[0]["id"], "2024-01-01T00:00:00Z")
 
     pairs = [rated(f"b{at}", f"s{at % 3}", 4, START + 90_000 + at * 900) for at in range(50)]
-    log, page = system.save([event for pair in pairs for event in pair]), tmp_path / "run.html"
+    events = [event | {"item": f"i{at % 7}"} for at, pair in enumerate(pairs) for event in pair]
+    log, page = system.save(events), tmp_path / "run.html"
     flags = "--rate=1000", "--duration=1s", "--warm-up=250ms", "--check", "--strict"
     figures = orjson.loads(command("load", log, *flags, f"--report={page}", "--format=jsonl").out)
-    assert [figures[name] for name in ("sent", "events", "counted", "waiting")] == [
-        1000,
-        750,
-        500,
-        0,
-    ]
+    expected = {"sent": 1000, "events": 750, "counted": 500, "waiting": 0, "items_checked": 7}
+    assert expected.items() <= figures.items()
     assert page.read_text().count("<img") == 3
+    for key in (f"{system.prefix}:public:{end}" for end in ("summary:s1", "item:i2")):
+        system.redis.set(key, orjson.dumps(orjson.loads(system.redis.get(key)) | {"held": 1}))
+    said = command("load", system.save(pairs[0][:1]), "--check", status=1).err
+    assert "in 1 seller, first s1" in said
+    assert "in 1 item, first i2" in said
 
     log = system.save(rated("ann", "last", 4, START + 30 * 86_400))
     words = sys.executable, "-m", "repstream", "load", log, "--rate=100", "--duration=1m"

@@ -81,13 +81,13 @@ def run(args: argparse.Namespace) -> int:
         _foresee(args, plan)
         with progress("Sending") as report:
             done = asyncio.run(measure(plan, settings, generation, args.timeout, report))
-    after, comparison = done.after, None
+    after, comparisons = done.after, list[Comparison]()
     try:
         if not done.interrupted:
-            after, comparison = asyncio.run(_settle(args, settings, plan, done))
+            after, comparisons = asyncio.run(_settle(args, settings, plan, done))
     finally:  # the figures stand even if no check is possible
         figures, counts = done.timings.figures(args.warm_up), after.since(done.before)
-        result = Result(done, figures, counts, plan.late, comparison, baseline)
+        result = Result(done, figures, counts, plan.late, comparisons, baseline)
         result.show(args)
     if done.interrupted:
         raise KeyboardInterrupt
@@ -165,26 +165,24 @@ def _foresee(args: argparse.Namespace, plan: Plan) -> None:
 
 async def _settle(
     args: argparse.Namespace, settings: Settings, plan: Plan, done: Run
-) -> tuple[Counts, Comparison | None]:
+) -> tuple[Counts, list[Comparison]]:
     watermarks = plan.closing(done.latest_us) if args.watermarks or args.check else {}
     async with Cluster(settings) as cluster, connect_async(settings) as client:
         with progress("Checking" if args.check else "Waiting"):
             counts = await settle(cluster, client, watermarks, args.timeout)
-            return counts, await compare(cluster, client) if args.check else None
+            return counts, await compare(cluster, client) if args.check else []
 
 
 def _failures(args: argparse.Namespace, result: Result, plan: Plan) -> Iterator[str]:
-    figures, counts, comparison = result.figures, result.counts, result.comparison
+    figures, counts = result.figures, result.counts
     rejected, is_rating = counts.rejected.total(), plan.ratings and counts.counted is not None
     if (counts.counted or 0) <= 0 if is_rating else rejected >= result.run.timings.events:
         yield "nothing that was sent counts, so the figures say nothing of scoring"
     if args.strict and rejected:
         yield f"the workers rejected {reading.counted(rejected, 'event')}, and --strict is given"
-    if comparison and comparison.different:
-        yield (
-            f"Redis differs from replay in {reading.counted(len(comparison.different), 'record')}"
-            f", first {terminal_safe(comparison.different[0])}"
-        )
+    for each in (each for each in result.comparisons if each.different):
+        count, first = reading.counted(len(each.different), each.kind), each.different[0]
+        yield f"Redis differs from replay in {count}, first {terminal_safe(first)}"
     if figures is None:
         yield "the run ended within --warm-up; add --duration"
         return

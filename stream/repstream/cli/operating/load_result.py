@@ -36,7 +36,7 @@ class Result:
     figures: Figures | None
     counts: Counts  # what the run has added
     late: int
-    comparison: Comparison | None
+    comparisons: list[Comparison]
     baseline: dict[str, float]
 
     def show(self, args: argparse.Namespace) -> None:
@@ -60,19 +60,26 @@ class Result:
             note(terminal_safe(f"wrote {args.report}"))
 
     def _record(self, figures: Figures) -> dict[str, object]:
-        released, comparison = asdict(figures), self.comparison
+        released = asdict(figures)
         p95_s = released.pop("delay_p95_s")
         return {
             **released,
             "late": self.late,
-            "sellers_checked": comparison and comparison.sellers,
-            "sellers_different": comparison and len(comparison.different),
+            **self._checked("seller"),
             "delay_p95_s": p95_s,
             "counted": self.counts.counted,
             "waiting": self.counts.waiting,
             "rejected": self.counts.rejected.total(),
             "sent": self.run.timings.events,
             "interrupted": self.run.interrupted,
+            **self._checked("item"),
+        }
+
+    def _checked(self, kind: str) -> dict[str, int | None]:
+        found = next((each for each in self.comparisons if each.kind == kind), None)
+        return {
+            f"{kind}s_checked": found.checked if found else None,
+            f"{kind}s_different": len(found.different) if found else None,
         }
 
     def _lines(self, figures: Figures, warm_up_s: float) -> Iterator[tuple[str, str]]:
@@ -97,8 +104,8 @@ class Result:
             if then
         ]:
             yield "baseline", ", ".join(changes)
-        if self.comparison:
-            yield "check", str(self.comparison)
+        for each in self.comparisons:
+            yield "check", str(each)
 
     def _page(self, figures: Figures, warm_up_s: float) -> Page:
         page, curves = Page("Load test"), self.run.timings.over_time()
