@@ -7,6 +7,7 @@ import pytest
 from repstream.client import AsyncClient, Client, RepstreamError, UsageError
 from repstream.local.ports import free_port
 from tests.support.events import DAY, MARCH_1, rated, rating
+from tests.support.servers import wait_for
 
 pytestmark = pytest.mark.servers
 
@@ -94,3 +95,65 @@ def test_reading_needs_no_kafka_and_survives_a_fork(system):
         assert os.waitpid(child, 0)[1] == 0
         with pytest.raises(RepstreamError, match="cannot reach Kafka"):
             client.ban("x")
+
+
+def test_summaries_items_and_orders_follow_holds_and_delistings(system):
+    system.settings |= {"preset": "open", "items": True, "ranking_minimum": 2}
+    system.start_workers()
+    events = []
+    for seller, item, value in (("good", "cup", 5), ("poor/é", "pot", 2)):
+        for n in range(3):
+            trade, review = rated(f"b{n}", seller, value, id=f"{item}{n}")
+            events += [trade | {"domain": f"{item}s"}, review | {"item": item}]
+    system.produce(events)
+    system.watermark(MARCH_1 + 2 * DAY)
+    system.wait()
+    path = system.save([*events, {"type": "watermark", "time": MARCH_1 + 2 * DAY}])
+    for flags, name in (([], "good"), (["--items"], "cup")):
+        exported = system.run("export", "--format=jsonl", *flags).stdout
+        assert exported == system.replay(path, *flags)
+        got = system.run("get", name, "--format=jsonl", *(flags or ["--hidden"])).stdout
+        assert got in exported
+        assert '"count":3,"average":5.0' in got
+    assert "no record for pan" in system.run("get", "--items", "cup", "pan").stderr
+
+    with Client(**addresses(system)) as client:
+
+        def order(**which):
+            return [name for name, _ in client.best(**which)]
+
+        def shown():
+            summary, item = client.summaries(["good"])["good"], client.items(["cup"])["cup"]
+            return summary["count"], summary["held"], item["held"], summary["listed"]
+
+        assert (order(), order(of="items"), order(start=1)) == (
+            ["good", "poor/é"],
+            ["cup", "pot"],
+            ["poor/é"],
+        )
+        assert (order(domain="pots"), order(of="items", domain="cups")) == (["poor/é"], ["cup"])
+        client.hold("cup0", "14d", by="kim")
+        system.run("delist", "good", "--reason", "fraud")
+        wait_for(lambda: shown() == (2, 1, 1, False) and order() == ["poor/é"], 60)
+        assert client.rating("cup0")["status"] == "held"
+        system.run("release", "cup0")
+        client.relist("good")
+        wait_for(lambda: shown() == (3, 0, 0, True) and order() == ["good", "poor/é"], 60)
+    audit = map(orjson.loads, system.run("audit", "--format=jsonl").stdout.splitlines())
+    assert [(each["type"], each["stands"], bool(each["until"])) for each in audit] == [
+        ("relist", True, False),
+        ("release", True, False),
+        ("delist", False, False),
+        ("hold", False, True),
+    ]
+
+
+def test_a_page_of_summaries_is_one_command_to_redis(system):
+    with Client(**addresses(system)) as client, system.redis.monitor() as monitor:
+        client.summaries(["so that it connects"])
+        system.redis.echo(f"{system.prefix} starts")
+        assert client.summaries(range(50)) == dict.fromkeys(map(str, range(50)))
+        system.redis.echo(f"{system.prefix} ends")
+        sent = (each["command"] for each in monitor.listen() if system.prefix in each["command"])
+        next(each for each in sent if each.endswith("starts"))
+        assert [next(sent).split()[0], next(sent).split()[0]] == ["MGET", "ECHO"]

@@ -73,7 +73,7 @@ class ScoreTable:
         for name, aspect in summary.get("aspects", {}).items():
             figures[f"{name} " if name in figures else name] = aspect["average"]
         if not start:
-            figures["histogram"] = " ".join(map(str, summary["histogram"].values()))
+            figures["histogram"] = " ".join(map(str, summary.get("histogram", {}).values()))
         return figures
 
 
