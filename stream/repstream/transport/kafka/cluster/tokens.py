@@ -19,7 +19,7 @@ from urllib.parse import quote_plus
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError
 
-from repstream.errors import RepstreamError, UsageError
+from repstream.errors import RepstreamError, UsageError, require
 from repstream.settings import Settings
 
 OAUTH, MSK = "OAUTHBEARER", "AWS_MSK_IAM"
@@ -150,14 +150,12 @@ def _region(settings: Settings) -> str:
 
 @functools.cache
 def _msk_tokens(region: str) -> Tokens:
-    try:
-        from aws_msk_iam_sasl_signer import MSKAuthTokenProvider
-    except ImportError:
-        raise UsageError(f"{MSK} needs AWS's signer: pip install 'repstream[msk]'") from None
+    missing = f"{MSK} needs AWS's signer: pip install 'repstream[msk]'"
+    signer = require("aws_msk_iam_sasl_signer", missing).MSKAuthTokenProvider
 
     def sign() -> _Issued:
         try:
-            return _Issued(MSKAuthTokenProvider.generate_auth_token(region)[0], _MSK_LIFETIME_S)
+            return _Issued(signer.generate_auth_token(region)[0], _MSK_LIFETIME_S)
         except Exception as error:  # with no credentials at all, it raises AttributeError
             cause = "none were found" if isinstance(error, AttributeError) else type(error).__name__
             raise RepstreamError(
