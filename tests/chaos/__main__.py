@@ -11,23 +11,27 @@ from collections import Counter
 from pathlib import Path
 
 from tests.chaos import faults
-from tests.chaos.run import EVERYTHING, Run
+from tests.chaos.run import EVERYTHING, REDIS_SETUPS, Run
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=100, help="at least this many")
+    parser.add_argument("--faults", type=int, default=100, help="how many")
     parser.add_argument("--seed", type=int, default=1, help="of the first run")
-    parser.add_argument("--workers", type=int, default=2, help="with two shards for each")
+    parser.add_argument("--workers", type=int, default=2, help="as a rule; some join and leave")
+    parser.add_argument("--shards", type=int, help="by default two for each worker")
+    parser.add_argument("--redis", choices=REDIS_SETUPS, default="plain")
     parser.add_argument("--preset", help="such as earned. With open come items, aspects and topics")
     args = parser.parse_args()
-    options = {"workers": args.workers} | ({"preset": args.preset} if args.preset else {})
+    options = {name: vars(args)[name] for name in ("workers", "shards", "redis", "preset")}
+    options = {name: value for name, value in options.items() if value}
     options |= EVERYTHING if args.preset == "open" else {}
     seed, done, checked = args.seed, Counter(), Counter()
     while done.total() < args.faults:
         brokers = 3 if seed % 3 == 0 else 1
         chosen = list(faults.ON_THREE_BROKERS if brokers == 3 else faults.ON_ONE_BROKER * 2)
         random.Random(seed).shuffle(chosen)
+        chosen = chosen[: args.faults - done.total()]
         checked += _run(seed, brokers, chosen, options)
         done.update(fault.__name__ for fault in chosen)
         seed += 1

@@ -1,5 +1,6 @@
 """The faults. Each leaves the servers running again, and touches only what the run started."""
 
+import contextlib
 import signal
 import time
 
@@ -10,12 +11,14 @@ from confluent_kafka.admin import (
     ConfigResource,
     ResourceType,
 )
+from redis import ReadOnlyError
 
 from repstream.events.types import INPUT_TOPICS
-from repstream.settings import Settings
+from repstream.transport.redis.connections import ERRORS
 from repstream.transport.redis.keys import RedisKeys
 from repstream.transport.redis.shard_status import ShardStatus
 from tests.support.admin import Admin
+from tests.support.redis_setups import tell
 from tests.support.servers import wait_for
 
 SESSION_TIMEOUT_S = 4
@@ -76,7 +79,7 @@ def lose_leader(run):
 
 
 def stop_redis(run):
-    primary = run.redis.primary
+    primary = run.random.choice(run.redis.leaders())
     (primary.kill if run.random.random() < 0.5 else primary.stop)()
     run.pause(1, 3)
     primary.start()
@@ -85,20 +88,21 @@ def stop_redis(run):
 def fail_redis_over(run):
     """The old primary stays up, as a replica or believing that it still leads."""
     run.redis.fail_over(demote=run.random.random() < 0.5)
-    run.system.redis.connection_pool.disconnect()
 
 
 def flush_redis(run):
-    run.system.redis.flushall()
+    with contextlib.suppress(ReadOnlyError):  # a failover has just ended
+        tell(run.random.choice(run.redis.leaders()), "FLUSHALL")
 
 
 def fill_redis(run):
     """It refuses writes, or evicts keys to take them."""
-    redis = run.system.redis
-    redis.config_set("maxmemory-policy", run.random.choice(["noeviction", "allkeys-random"]))
-    redis.config_set("maxmemory", redis.info("memory")["used_memory"] - 50_000)
+    primary = run.random.choice(run.redis.leaders())
+    policy = run.random.choice(["noeviction", "allkeys-random"])
+    limit = tell(primary, "INFO", "memory")["used_memory"] - 50_000
+    tell(primary, "CONFIG", "SET", "maxmemory-policy", policy, "maxmemory", limit)
     run.pause(1, 3)
-    redis.config_set("maxmemory", 0)
+    tell(primary, "CONFIG", "SET", "maxmemory", 0)
 
 
 def compact_changelog(run):
@@ -127,11 +131,12 @@ def add_partitions(run):
 
     def is_known():
         run.pause(0.2, 0.2)
-        keys = map(RedisKeys(run.system.prefix).shard, range(Settings.shards))
-        return all(
-            each and [admin.full(topic), width - 1] in [source[:2] for source in each.sources]
-            for each in map(ShardStatus.parse, run.system.redis.mget(keys))
-        )
+        keys = map(RedisKeys(run.system.prefix).shard, range(run.system.settings["shards"]))
+        with contextlib.suppress(*ERRORS), run.connect() as client:  # it may be failing over
+            return all(
+                each and [admin.full(topic), width - 1] in [source[:2] for source in each.sources]
+                for each in map(ShardStatus.parse, client.mget(list(keys)))
+            )
 
     # Until then ticks close without it, and events for those are a known gap in the guarantee.
     wait_for(is_known, 240)

@@ -4,15 +4,18 @@ import random
 import time
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 
 import orjson
 
+from repstream.config import make_settings
 from repstream.local.kafka import KafkaServer
+from repstream.transport.redis.connections import connect
 from tests.chaos.faults import SESSION_TIMEOUT_S
 from tests.chaos.traffic import ASPECTS, Traffic
 from tests.support.kafka_cluster import KafkaCluster
 from tests.support.outputs import Outputs
-from tests.support.redis_setups import BehindOneAddress
+from tests.support.redis_setups import BehindOneAddress, RedisCluster, Sentinels
 from tests.support.system import System
 
 _BROKER = {"log.cleaner.backoff.ms": 200, "replica.lag.time.max.ms": 5000}
@@ -24,16 +27,17 @@ _SETTINGS = {
     "rating_deadline": "10d",
 }
 EVERYTHING = {"preset": "open", "items": True, "aspects": ",".join(ASPECTS), "hidden_topic": True}
+REDIS_SETUPS = {
+    "plain": BehindOneAddress,
+    "sentinel": Sentinels,
+    "cluster": partial(RedisCluster, replicas=True),
+}
 
 
 class Run:
-    def __init__(self, folder, seed, brokers=1, workers=2, **settings):
-        self.random, self._folder, self._seed, self._size = (
-            random.Random(seed),
-            folder,
-            seed,
-            brokers,
-        )
+    def __init__(self, folder, seed, brokers=1, workers=2, redis="plain", **settings):
+        self.random, self._folder, self._seed = random.Random(seed), folder, seed
+        self._size, self._redis_setup = brokers, REDIS_SETUPS[redis]
         self.workers, self.usual_workers = [], workers
         self._settings = _SETTINGS | {"shards": 2 * workers} | settings
         self.exits = []  # the last words of each worker that gave up by itself
@@ -65,6 +69,10 @@ class Run:
                 self.workers.remove(worker)
                 self.add_worker()
 
+    def connect(self):
+        """A new client, which finds the primaries of the moment."""
+        return connect(make_settings(redis=self.redis.url))
+
     def add_worker(self):
         self.workers.append(self.system.start_worker())
         self.workers[-1].started = time.monotonic()
@@ -89,8 +97,9 @@ class Run:
         else:
             kafka = stack.enter_context(KafkaCluster(self._folder, self._size, properties=_BROKER))
             self.brokers = kafka.brokers
-        self.redis = stack.enter_context(BehindOneAddress(self._folder / "redis"))
-        system = System(kafka.address, self.redis.url, self._folder, "chaos", **self._settings)
+        self.redis = stack.enter_context(self._redis_setup(self._folder / "redis"))
+        first, settings = self.redis.leaders()[0].url, self._settings | {"redis": self.redis.url}
+        system = System(kafka.address, first, self._folder, "chaos", **settings)
         self.system = stack.enter_context(system)
         self.workers = self.system.start_workers(self.usual_workers)
         for worker in self.workers:
@@ -101,6 +110,7 @@ class Run:
         while (done := system.run("status", "--wait", "--timeout=10", status=None)).returncode:
             assert time.monotonic() < deadline, done.stderr
             self.pause(0.1, 0.1)
+        self.redis.leaders()
         log, rejected = self._folder / "log.jsonl", self._folder / "rejected.jsonl"
         log.write_text(system.run("dump").stdout)
         assert len(log.read_bytes().splitlines()) == 1 + traffic.sent
@@ -108,7 +118,8 @@ class Run:
         outputs = Outputs(system, log)
         while True:
             try:
-                checked = outputs.check()
+                with self.connect() as client:
+                    checked = outputs.check(client)
                 break
             except AssertionError:  # keys that Redis evicted come back over a few seconds
                 if time.monotonic() > deadline:

@@ -23,6 +23,10 @@ def is_in_sync(replica):
     return tell(replica, "INFO", "replication").get("master_link_status") == "up"
 
 
+def is_primary(server):
+    return tell(server, "INFO", "replication")["role"] == "master"
+
+
 class BehindOneAddress(contextlib.ExitStack):
     """Two servers behind a relay. As with a DNS name, only new connections follow a failover."""
 
@@ -40,6 +44,9 @@ class BehindOneAddress(contextlib.ExitStack):
         self.url = f"redis://127.0.0.1:{self._door.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
         return self
+
+    def leaders(self):
+        return [self.primary]
 
     def fail_over(self, *, demote):
         old, new = self.primary, self.standby
@@ -84,7 +91,9 @@ class Sentinels(contextlib.ExitStack):
     def __enter__(self):
         self.primary = self._start(RedisServer(self._folder / "one", arguments=_QUICK_SYNC))
         follow = ["--replicaof", "127.0.0.1", str(self.primary.port)]
-        self.replica = self._start(RedisServer(self._folder / "two", arguments=follow))
+        self.replica = self._start(
+            RedisServer(self._folder / "two", arguments=[*follow, *_QUICK_SYNC])
+        )
         wait_for(lambda: is_in_sync(self.replica))
         self.sentinels = [
             self._start(Sentinel(self._folder / f"sentinel{number}", self.primary.port))
@@ -95,6 +104,20 @@ class Sentinels(contextlib.ExitStack):
         places = ",".join(each.address for each in self.sentinels)
         self.url = f"redis+sentinel://{places}/scores?{SENTINEL_LOGIN}"
         return self
+
+    def leaders(self):
+        """Once the sentinels have made one server follow the other."""
+        servers = self.primary, self.replica
+        wait_for(lambda: any(map(is_in_sync, servers)), 120)
+        return list(filter(is_primary, servers))
+
+    def fail_over(self, **_):
+        def has_begun():
+            with contextlib.suppress(redis.ResponseError):  # the last one has not ended
+                return tell(self.sentinels[0], "SENTINEL", "FAILOVER", "scores")
+
+        self.leaders()
+        wait_for(has_begun, 120)
 
     def _start(self, server):
         self.callback(server.start().kill)
@@ -154,6 +177,15 @@ class RedisCluster(contextlib.ExitStack):
         for node in self.nodes:
             wait_for(lambda node=node: self._replicas_known_to(node) == len(self.replicas))
         return self
+
+    def leaders(self):
+        """Once each has a replica again."""
+        wait_for(lambda: sum(map(is_in_sync, self.nodes)) == len(self.replicas), 120)
+        return list(filter(is_primary, self.nodes))
+
+    def fail_over(self, **_):
+        leaders = self.leaders()
+        tell(next(each for each in self.nodes if each not in leaders), "CLUSTER", "FAILOVER")
 
     @staticmethod
     def _replicas_known_to(node):

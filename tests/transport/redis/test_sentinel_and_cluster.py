@@ -26,6 +26,7 @@ from tests.support.redis_setups import (
     Sentinel,
     Sentinels,
     is_in_sync,
+    is_primary,
     tell,
 )
 from tests.support.servers import require_program, wait_for
@@ -81,10 +82,6 @@ def running(system, url, reader_url=None):
         yield Day(system, client, console)
     assert worker.poll() is None
     assert "Traceback" not in worker.log.read_text()
-
-
-def is_primary(server):
-    return tell(server, "INFO", "replication")["role"] == "master"
 
 
 def test_sentinel_through_a_planned_failover_and_a_crash(system, tmp_path):
