@@ -8,7 +8,7 @@ from typing import Any
 
 from repstream.cli.shared.output import print_rows, terminal_safe
 from repstream.cli.shared.progress import note, progress
-from repstream.cli.shared.reading import counted
+from repstream.cli.shared.reading import counted, warn
 from repstream.errors import UsageError
 from repstream.settings import Settings
 from repstream.transport.kafka.cluster.connections import Cluster
@@ -25,6 +25,7 @@ _FIGURES = {  # each column's place in a seller's record
     "ratings": ("hidden", "ratings"),
     "stars": ("hidden", "stars"),
     "average": ("summary", "average"),
+    "sort_key": ("summary", "sort_key"),
 }
 _SAME_WITHIN = 1e-9
 _Sellers = dict[str, tuple[Any, ...]]
@@ -35,6 +36,8 @@ def show(args: argparse.Namespace, settings: Settings, old: Generation | None) -
         raise UsageError("set REPSTREAM_SECRET, since public scores depend on it")
     for name, (then, now) in old.differences(settings).items() if old else ():
         note(terminal_safe(f"{name} would change from {then or 'none'} to {now or 'none'}"))
+    for warning in settings.warnings:
+        warn(warning)
     before, after = asyncio.run(_score_twice(args, settings, old))
     moves = sorted(_moves(before, after), key=_furthest_first)
     print_rows(moves, args.format)

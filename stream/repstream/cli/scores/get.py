@@ -73,7 +73,7 @@ def _why_no_score(client: Client, absent: list[str], everything: bool) -> list[s
     notes = []
     for name, hidden in known.items():
         if hidden is None:
-            why = "unknown; nobody of this id has sold or been rated"
+            why = "unknown; nobody of this id has sold, or has a rating with its transaction"
         elif hidden["score"] is None:
             why = "not scored yet; no rating of theirs counts"
         else:
