@@ -23,9 +23,10 @@ from repstream.transport.kafka.cluster.connections import connection
 from tests.support.bridging import ORDERS, order
 from tests.support.servers import repstream, require_program, wait_for
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 ACLS = Path(__file__).parents[2] / "deploy" / "acls"
-ROLES = ("worker", "console", "marketplace", "moderator", "reader", "bridge")
+ROLES = ("worker", "console", "marketplace", "moderator", "reader", "insider", "automod", "bridge")
+CHANGES = {"preset": "open", "items": True, "hidden_topic": True}
 KAFKA_TOOLS = jars.Jar(
     "4eb9a7fbfd63badfd8d1a677aa2d54b47b2b2d442ff7d68fd223972afea1954c",
     *("org.apache.kafka", "kafka-tools", "4.4.0"),
@@ -77,7 +78,7 @@ def as_role(tmp_path_factory):
     with kafka, cache:
         grant(kafka, folder)
         address = f"127.0.0.1:{free_port()}"
-        own = settings("worker", metrics_address=address)
+        own = settings("worker", metrics_address=address, **CHANGES)
         with Command("worker", ["worker"], own, folder, health=(address, "/readyz")):
             (folder / "one.csv").write_text("rater,ratee,value,time\nann,shop,4,2024-03-01\n")
             operator = environment_for(settings("worker"))
@@ -89,6 +90,7 @@ def as_role(tmp_path_factory):
 def test_a_reader_of_redis_sees_public_scores_and_nothing_else(as_role):
     with redis.Redis.from_url(as_role("reader").redis, protocol=2) as client:
         assert b'"score"' in wait_for(lambda: client.mget("repstream:public:seller:shop")[0])
+        assert b'"count":1' in client.get("repstream:public:summary:shop")
         for words in (
             ["GET", "repstream:hidden:seller:shop"],
             ["SCAN", "0"],
@@ -125,16 +127,22 @@ async def test_a_producer_writes_to_its_own_topics_alone(as_role, role, allowed,
             await producer.send_and_wait(f"repstream.{denied}", event)
 
 
-async def test_a_reader_of_kafka_follows_scores_and_sees_no_other_topic(as_role):
-    arguments = {"group_id": "reader-1", "auto_offset_reset": "earliest"}
-    arguments |= connection(as_role("reader"))
-    async with AIOKafkaConsumer("repstream.scores", **arguments) as consumer:
+@pytest.mark.parametrize(("role", "topic"), [("reader", "summaries"), ("insider", "hidden")])
+async def test_a_reader_of_kafka_follows_its_topics_and_sees_no_other(as_role, role, topic):
+    arguments = {"group_id": f"reader-{role}", "auto_offset_reset": "earliest"}
+    arguments |= connection(as_role(role))
+    async with AIOKafkaConsumer(f"repstream.{topic}", **arguments) as consumer:
         batches = await consumer.getmany(timeout_ms=30_000)
         assert {record.key for batch in batches.values() for record in batch} == {b"shop"}
-        assert await consumer.topics() == {"repstream.scores"}
+        assert await consumer.topics() == {
+            f"repstream.{name}" for name in ("scores", "summaries", "items", topic)
+        }
 
 
-@pytest.mark.slow
+def test_the_automod_role_can_look(as_role, tmp_path):
+    repstream("automod", "--once", cwd=tmp_path, env=environment_for(as_role("automod")))
+
+
 async def test_the_bridge_role_works_and_cannot_write_to_the_marketplaces_topics(as_role, tmp_path):
     owner = {"bootstrap.servers": as_role.kafka.address}
     admin, producer = AdminClient(owner), Producer(owner)

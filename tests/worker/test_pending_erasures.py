@@ -60,17 +60,24 @@ def test_an_erasure_reaches_a_widened_scores_topic_and_events_that_come_again(sy
 
 def test_a_full_redis_loses_an_erased_users_keys_even_across_a_restart(system, tmp_path):
     with RedisServer(tmp_path / "redis") as cache, redis.Redis.from_url(cache.url) as client:
-        system.settings.update(redis=cache.url, ranking_minimum=1)
+        system.settings.update(redis=cache.url, ranking_minimum=1, preset="open", items=True)
         (worker,) = system.start_workers()
-        system.produce(EVENTS)
+        system.produce(
+            each | dict.fromkeys(("item", "domain"), each.get("seller") or each["ratee"])
+            for each in EVENTS
+        )
         system.watermark(MARCH_1 + DAY)
         system.wait()
         client.set(f"{system.prefix}:hidden:seller:missed", "{}")
         client.sadd(f"{system.prefix}:hidden:sellers", "missed")
+        assert len(client.keys("*forget-me*")) == 6 * len(SELLERS)
         client.config_set("maxmemory", 1)
+        sets = [f"{system.prefix}:hidden:{name}" for name in ("sellers", "items", "sorted")]
         erase(system)
         wait_for(lambda: not client.keys("*forget-me*"), 30)
-        assert client.zrange(f"{system.prefix}:public:ranking", 0, -1) == [b"stays"]
+        for key in ("ranking", "best:sellers", "best:items"):
+            assert client.zrange(f"{system.prefix}:public:{key}", 0, -1) == [b"stays"]
+        wait_for(lambda: b"forget-me" not in b"".join(client.sunion(*sets)), 30)
         system.stop_worker(worker)
         system.start_workers()
         wait_for(lambda: client.smembers(f"{system.prefix}:hidden:sellers") == {b"stays"}, 30)

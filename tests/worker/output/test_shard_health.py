@@ -1,5 +1,8 @@
 """One shard's scores stop arriving, while the others' and every status still do."""
 
+import contextlib
+import subprocess
+import sys
 import urllib.error
 import urllib.request
 
@@ -37,6 +40,22 @@ def test_a_wait_goes_on_when_its_cause_changes(monkeypatch):
     for now[0] in range(7):
         watch.review({f"no scores: cause {now[0]}": 0})
     assert watch.answer("/healthz") == (503, "no progress for 6 s: no scores: cause 6")
+
+
+@pytest.mark.servers
+def test_a_worker_that_still_compiles_is_not_healthy(system, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    env = system.environment(metrics_address=address) | {"NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def answer():
+        with contextlib.suppress(urllib.error.URLError):
+            return health(address)
+
+    with subprocess.Popen([sys.executable, "-m", "repstream", "worker"], env=env) as worker:
+        try:
+            assert wait_for(answer) == "compiling or loading the kernels\n"
+        finally:
+            worker.kill()
 
 
 def test_time_in_the_workers_own_work_is_not_laid_on_a_server(monkeypatch):
