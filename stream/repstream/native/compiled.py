@@ -7,8 +7,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from repstream.native.kernel_cache import DiskCache
-
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Keys = NDArray[np.int64]  # keyed hashes; signed, because mixing signs turns integers into floats
@@ -39,13 +37,11 @@ def inlined(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
-    import numba
+    from repstream.native.dispatch import Kernel  # Numba is slow to import
 
     _watch_compiler()
-    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    compiled = jit(function)
-    compiled._cache = DiskCache(compiled)
-    return cast(_Function, compiled)
+    shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_Function, Kernel(function, shared | options))
 
 
 @cache

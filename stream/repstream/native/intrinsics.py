@@ -44,24 +44,6 @@ def copy_bytes(_: Any, source: Any, start: Any, size: Any, target: Any, at: Any)
     return types.void(source, start, size, target, at), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def borrowed(_: Any, arrays: Any) -> Any:
-    """The same tuple of arrays, without reference counts. No view of one may be returned.
-
-    Each call of a kernel otherwise counts every array up and down, and threads contend for that.
-    """
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        result = arguments[0]
-        for at, kind in enumerate(arrays):
-            array = context.make_array(kind)(context, builder, builder.extract_value(result, at))
-            array.meminfo = ir.Constant(array.meminfo.type, None)
-            result = builder.insert_value(result, array._getvalue(), at)
-        return result
-
-    return arrays(arrays), emit
-
-
 def _address(context: Any, builder: Any, kinds: tuple[Any, Any], values: Any) -> Any:
     array = context.make_array(kinds[0])(context, builder, values[0])
     row = context.cast(builder, values[1], kinds[1], types.intp)

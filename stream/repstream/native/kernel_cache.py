@@ -12,7 +12,9 @@ import platform
 import shutil
 import sys
 import uuid
+from abc import ABC, abstractmethod
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -28,19 +30,27 @@ _unwritable: set[Path] = set()
 def save_used(folder: Path) -> None:
     """Copy the kernels that this process has loaded or compiled, for a wheel to carry."""
     (folder / _TARGET).mkdir(parents=True)
-    for each in _used:
+    for each in filter(attrgetter("in_wheels"), _used):
         (folder / _TARGET / _FEATURES).write_text(",".join(sorted(_present(each.processor[2]))))
         for signature in each.kernel.signatures:
             shutil.copy(each.find(signature) or each.name(signature), folder / _TARGET)
 
 
-class DiskCache:
+class DiskCache(ABC):
     """What a Numba dispatcher asks of its cache."""
 
     cache_path = None
+    in_wheels = True
 
     def __init__(self, kernel: Any) -> None:
         self.kernel = kernel
+
+    @abstractmethod
+    def reduce(self, compiled: Any) -> object:
+        """What to pickle, or None if it cannot be kept."""
+
+    @abstractmethod
+    def rebuild(self, context: Any, saved: Any) -> object: ...
 
     @property
     def processor(self) -> tuple[str, str, str]:
@@ -58,25 +68,24 @@ class DiskCache:
 
     def load_overload(self, signature: tuple[Any, ...], context: Any) -> object:
         """Unlike Numba's own, it does not set up the compiler, which takes longer than reading."""
-        from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
         rtsys.initialize(context)
         _used.add(self)
         file = self.find(signature)
-        return file and CompileResult._rebuild(context, *pickle.loads(file.read_bytes()))
+        return file and self.rebuild(context, pickle.loads(file.read_bytes()))
 
     def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
         """Where nothing can be written, the kernel lives in memory."""
         from numba.core.serialize import dumps
 
-        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+        if (reduced := self.reduce(compiled)) is None:
             return
         folder = _folders(self.processor)[-1]
         try:
             folder.mkdir(parents=True, exist_ok=True)
             unfinished = folder / uuid.uuid4().hex
-            unfinished.write_bytes(dumps(compiled._reduce()))
+            unfinished.write_bytes(dumps(reduced))
             unfinished.replace(folder / self.name(signature))
         except OSError as error:
             if folder not in _unwritable:

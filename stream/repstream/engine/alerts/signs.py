@@ -17,7 +17,6 @@ from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, wide
 from repstream.native.compiled import Array, Bools, Ints, Row, kernel, leaf
-from repstream.native.intrinsics import borrowed
 from repstream.scores import guarded
 from repstream.scores.guarded import NEGATIVE, NEUTRAL, POSITIVE
 from repstream.times import DAY
@@ -279,7 +278,6 @@ def _suspected(facts: Arrays, fold: Row, seller: int, buckets: Array) -> int:
 
 @kernel
 def current_signs(facts: Arrays, rules: Rules, folds: Array, sellers: Ints, today: Ints) -> Ints:
-    facts = borrowed(facts)
     signs, buckets = np.zeros(len(sellers), np.int64), np.empty(2 * _BUCKETS // 8, np.int64)
     for at in range(len(sellers)):
         seller, fold = sellers[at], folds[sellers[at], LIVE]
@@ -355,7 +353,7 @@ def counted_rows(facts: Arrays, rules: Rules, seller: int) -> Ints:
 @kernel
 def past_signs(facts: Arrays, rules: Rules, bases: Array, sellers: Ints, from_days: Ints) -> Ints:
     """Every surge and fall that was up at the end of a day, from each seller's day on."""
-    facts, signs = borrowed(facts), np.zeros(len(sellers), np.int64)
+    signs = np.zeros(len(sellers), np.int64)
     for at in range(len(sellers)):
         rows = counted_rows(facts, rules, sellers[at])
         for each in daily_signs(facts, rules, bases, rows, from_days[at], wide(0)):

@@ -23,14 +23,14 @@ from repstream.engine.scoring import adding, big_sellers, track
 from repstream.engine.scoring.big_sellers import BigSellers
 from repstream.engine.scoring.track import HEAD
 from repstream.engine.storage.admission import precedes
-from repstream.engine.storage.arrays import Arrays
-from repstream.engine.storage.facts import Facts, Folds
+from repstream.engine.storage.arrays import Arrays, Folds
+from repstream.engine.storage.facts import Facts
 from repstream.engine.storage.pairs import find_pair
 from repstream.engine.storage.redo import redo_from
 from repstream.engine.structures.index import by_group, first_places, wide
 from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
 from repstream.native.cores import share_count, side_by_side
-from repstream.native.intrinsics import AHEAD, borrowed, prefetch
+from repstream.native.intrinsics import AHEAD, prefetch
 from repstream.scores import earned
 
 _Ticks = tuple[int, int, int]  # as in `add_to_earned`
@@ -163,7 +163,6 @@ def _fold_small_sellers(
     facts: Arrays, rules: Rules, folds: Folds, rows: Ints, again: Ints, ticks: _Ticks, big: int
 ) -> tuple[Ints, int]:
     """Of a big seller it only notes what has changed. Also gives the rows folded again."""
-    facts, folds = borrowed(facts), borrowed(folds)
     view, refolded_rows = verdicts.view_of(ticks[1]), 0
     redo = wide(STALE if view == LIVE else REFOLD)
     sellers, grouped, bounds = _by_seller(facts, rows, again)

@@ -6,8 +6,7 @@ from repstream.engine import layout
 from repstream.engine.keys import draw
 from repstream.engine.layout import CLOSED
 from repstream.engine.rules import Rules
-from repstream.engine.storage.arrays import SELLERS, Arrays
-from repstream.engine.storage.facts import Folds
+from repstream.engine.storage.arrays import SELLERS, Arrays, Folds
 from repstream.engine.structures.index import wide
 from repstream.native.compiled import Array, Floats, Ints, Row, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch

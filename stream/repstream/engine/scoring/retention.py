@@ -13,9 +13,9 @@ from repstream.engine.rules import Rules
 from repstream.engine.scoring.fold import fold_afresh
 from repstream.engine.scoring.histories import history_from
 from repstream.engine.scoring.track import HEAD
-from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.arrays import Arrays, Folds
 from repstream.engine.storage.compaction import Numbers, compact
-from repstream.engine.storage.facts import Facts, Folds
+from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import wide
 from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Array, Ints, kernel

@@ -13,8 +13,7 @@ from repstream.engine.counting import verdicts
 from repstream.engine.layout import NEVER_BEFORE, NONE, UP_TO_DATE
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding
-from repstream.engine.storage.arrays import Arrays
-from repstream.engine.storage.facts import Folds
+from repstream.engine.storage.arrays import Arrays, Folds
 from repstream.engine.structures.index import first_probe, mix, probe, put, slots_for, wide
 from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
 from repstream.scores import earned, guarded, sporas

@@ -7,7 +7,6 @@ from repstream.engine.rules import Rules
 from repstream.engine.storage.arrays import Arrays
 from repstream.engine.structures.index import first_places, mix, wide
 from repstream.native.compiled import Array, Floats, Ints, kernel, leaf
-from repstream.native.intrinsics import borrowed
 from repstream.scores.rolling import TALLY, mean_and_median
 
 
@@ -81,7 +80,7 @@ def window_scores(
 ) -> tuple[Floats, Floats, Ints]:
     """Each seller's mean, median and number of raters."""
     means, medians = np.empty(len(sellers), np.float64), np.empty(len(sellers), np.float64)
-    facts, raters = borrowed(facts), np.empty(len(sellers), np.int64)
+    raters = np.empty(len(sellers), np.int64)
     for at in range(len(sellers)):
         rows = verdicts.all_rows(facts, sellers[at])
         tally = tally_of(facts, rules, rows, as_of_us[at], horizon)

@@ -1,14 +1,16 @@
 """What kernels take in place of a shard's tables."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
+from repstream.native.bundle import Bundle
 from repstream.native.compiled import Array, Bytes, Floats, Ints
 
 # Places in `Arrays.sizes`.
 USERS, SELLERS, RATINGS, TRADES, NAMES, IDS, LISTS, DEALS, BASKET_ITEMS = range(9)
 
 
-class Arrays(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Arrays(Bundle):
     """A shard's tables as compiled code sees them, spare rows included."""
 
     users: Array
@@ -36,3 +38,13 @@ class Arrays(NamedTuple):
     deal_index: Array
     branches: Array  # by trade: the versions below it, and at a root the first sales. See `trades`
     sizes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Folds(Bundle):
+    """The tables of folds. One that the settings do not need is empty."""
+
+    guarded: Array  # these two by seller and view
+    earned: Array
+    bases: Array
+    earned_bases: Array

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Container
 from functools import partial
-from operator import itemgetter
-from typing import Any, NamedTuple
+from operator import is_, itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from repstream.engine import layout
 from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import Rules, keeps_terms
 from repstream.engine.storage import admission, pairs, redo
-from repstream.engine.storage.arrays import Arrays
+from repstream.engine.storage.arrays import Arrays, Folds
 from repstream.engine.storage.catalogue import Catalogue, Domains
 from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
@@ -29,15 +29,6 @@ _MAX_TAGS = 2**31 - 2
 _MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
 _ROOMY_SLOTS = 2**19
 _NEVER_SHOWN = layout.REJECTED | layout.DEAD
-
-
-class Folds(NamedTuple):
-    """The tables of folds, for compiled code. One that the settings do not need is empty."""
-
-    guarded: Array  # these two by seller and view
-    earned: Array
-    bases: Array
-    earned_bases: Array
 
 
 class Facts:
@@ -101,7 +92,9 @@ class Facts:
         self._counted = *rows, *texts, self.lists, self._deals, self.basket_items
         self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade", "deal")}
         self._branches = _new_branches(self._indexes["trade"])
-        self.arrays = self._arrays()
+        self._sizes, self._bundled = np.zeros(len(self._counted), np.int64), list[Array]()
+        self._bundle_arrays()
+        self._bundle_folds()
         self.by_rater = Lookup(self.ratings, itemgetter("rater"))
         self.by_ratee = Lookup(self.ratings, itemgetter("ratee"))
         self.by_id_tag = Lookup(self.ratings, itemgetter("id_tag"))
@@ -114,16 +107,11 @@ class Facts:
         own = {name: table for name, table in stored.items() if isinstance(table, Table)}
         return own | self.catalogue.tables()
 
-    @property
-    def all_folds(self) -> Folds:
-        return Folds(
-            self.folds.rows, self.earned_folds.rows, self.bases.rows, self.earned_bases.rows
-        )
-
     def take_up_tables(self) -> None:
         """Build everything else anew, once the tables have been filled from outside."""
         self._upkeep.rows[:] = 0
         self._match_sizes()
+        self._bundle_folds()
         self.reindex(force=self.tables())
 
     def admit(
@@ -239,7 +227,7 @@ class Facts:
                 self._indexes.update({name: _new_index(entries) for name in names})
                 if table == "trades":
                     self._branches = _new_branches(self._indexes["trade"])
-                self.arrays = self._arrays()
+                self._bundle_arrays()
                 fill(self.arrays)
         if "ratings" in force or not has_room(
             self._indexes["deal"], self._deals.size + 2 * ratings
@@ -271,7 +259,7 @@ class Facts:
             table.reserve(extra)
         for table, main in self.beside:
             table.reserve(extras.get(main, 0))
-        self.arrays = self._arrays()
+        self._bundle_arrays()
 
     def _take_sizes(self) -> None:
         for table, size in zip(self._counted, self.arrays.sizes.tolist(), strict=True):
@@ -281,18 +269,25 @@ class Facts:
     def _match_sizes(self) -> None:
         for table, main in self.beside:
             table.grow_to(main.size)
-        for table in self._of_sellers:
-            table.grow_to(self.sellers.size)
+        if self.folds.size != self.sellers.size:
+            for table in self._of_sellers:
+                table.grow_to(self.sellers.size)
+            self._bundle_folds()
 
-    def _arrays(self) -> Arrays:
-        tables = [table.data for table in self._counted]
-        used = [table for table, _ in self.beside]
+    def _bundle_folds(self) -> None:
+        tables = self.folds, self.earned_folds, self.bases, self.earned_bases
+        self.all_folds = Folds(*(table.rows for table in tables))
+
+    def _bundle_arrays(self) -> None:
+        self._sizes[:] = [table.size for table in self._counted]
         beside = self.origins, self.terms, self.groups, self.marks, self.distrust, self.stakes
-        for table in (*beside, self.details, self.baskets):
-            tables.append(table.data if table in used else table.data[:0])
-        indexes = [*self._indexes.values(), self._branches]
-        sizes = np.array([table.size for table in self._counted], np.int64)
-        return Arrays._make([*tables, self._upkeep.data, *indexes, sizes])
+        tables = *self._counted, *beside, self.details, self.baskets, self._upkeep
+        arrays = [*(table.data for table in tables), *self._indexes.values(), self._branches]
+        if not self._bundled or not all(map(is_, arrays, self._bundled)):  # one has grown
+            self._bundled, used = arrays.copy(), {*self._counted, *dict(self.beside)}
+            for at, table in enumerate(tables):
+                arrays[at] = table.data if table in used else table.data[:0]
+            self.arrays = Arrays(*arrays, self._sizes)  # type: ignore[call-arg]
 
 
 def _new_index(entries: int) -> Array:

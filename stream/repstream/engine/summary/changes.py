@@ -11,7 +11,7 @@ from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide
 from repstream.engine.summary.sums import ABSENT, CHANGE, COUNTS, HELD, OUT
 from repstream.native.compiled import Array, Bytes, Ints, inlined, kernel, leaf
-from repstream.native.intrinsics import AHEAD, borrowed, prefetch
+from repstream.native.intrinsics import AHEAD, prefetch
 
 
 @kernel
@@ -64,7 +64,7 @@ def changes_of(
     Ratings of items that may have changed and changed back are among the changes too: another
     copy of this shard may have seen them in between, and told the item's home.
     """
-    facts, (states, domains), count = borrowed(facts), known, 0
+    (states, domains), count = known, 0
     for seller in sellers:
         count += facts.sellers[seller].rows
     changes, count = np.empty(count, CHANGE), 0
@@ -127,7 +127,7 @@ def crossing_in(
 @kernel
 def crossing(facts: Arrays, sellers: Ints, windows_us: Ints, old_us: Ints, new_us: Ints) -> Ints:
     """The same for small sellers, whose lists are short enough to read."""
-    facts, total, most = borrowed(facts), 0, 0
+    total = most = 0
     for seller in sellers:
         total, most = total + facts.sellers[seller].rows, max(most, facts.sellers[seller].rows)
     found, spare, count = np.empty(total, np.int64), np.empty(most, np.int32), 0
