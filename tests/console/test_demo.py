@@ -1,12 +1,17 @@
+"""`up --demo`. The first test leaves the README's picture, `console.png`, in its folder."""
+
 import httpx
 import pytest
+from playwright.sync_api import expect
 
 from repstream.cli.main import main
 from tests.support.servers import Up, wait_for
 
+FAKES = 48  # of the first attack
+
 
 @pytest.mark.servers
-def test_the_demo_runs_an_attack_that_a_ban_undoes_and_leaves_nothing(tmp_path):
+def test_the_demo_holds_an_attack_that_a_ban_confirms_and_leaves_nothing(tmp_path, page):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     with Up(tmp_path, "--demo", env={"TMPDIR": str(scratch)}) as up:
@@ -15,20 +20,33 @@ def test_the_demo_runs_an_attack_that_a_ban_undoes_and_leaves_nothing(tmp_path):
         headers = {"authorization": f"Bearer {token}"}
         with httpx.Client(base_url=url, headers=headers, timeout=60, trust_env=False) as api:
 
-            def crowded():
-                alerts = api.get("/v1/alerts").json().get("alerts", [])
-                return next((each for each in alerts if each["alert"] == "crowded_origin"), None)
+            def attacked():
+                cases = api.get("/v1/cases").json().get("cases", [])
+                return next((each for each in cases if each["held"] == FAKES), None)
 
-            def fake_ratings():
-                body = {"raters": warning["raters"]}
-                return api.post(f"/v1/sellers/{warning['seller']}/preview", json=body).json()
+            case = wait_for(attacked, 120, 0.3)
+            seller = case["sellers"][0]["seller"]
+            review = api.get(f"/v1/cases/{case['id']}").json()
+            held = [each["rater"] for each in review["suspects"] if each["held"]]
+            assert all(rater.startswith("fake-") for rater in held)
+            assert len(review["history"]) <= 4  # a day's holds are one entry
+            assert api.get("/v1/best?of=items").json()["items"]
 
-            warning = wait_for(crowded, 120, 0.3)
-            assert "stars" in api.get(f"/v1/sellers/{warning['seller']}/hidden").text
-            assert all(rater.startswith("fake-") for rater in warning["raters"])
-            orders = [{"type": "ban", "user": rater} for rater in warning["raters"]]
-            api.post("/v1/orders", json={"by": "kim", "reason": "fakes", "orders": orders})
-            wait_for(lambda: fake_ratings()["removed"] == 0, 60, 0.3)
+            page.set_viewport_size({"width": 1120, "height": 842})
+            page.goto(up.ready["console"])
+            page.get_by_role("link", name=seller, exact=True).click()
+            shown = page.get_by_role("region", name="What shoppers see")
+            expect(shown).to_contain_text(f"{FAKES} held")
+            expect(shown.locator("tbody tr")).to_have_count(3)
+            expect(page.get_by_role("region", name="Why this score")).to_contain_text("stars")
+            page.screenshot(path=tmp_path / "console.png")
+            page.close()
+
+            orders = [{"type": "ban", "user": rater} for rater in held]
+            ban = {"by": "kim", "reason": "fakes", "orders": orders}
+            assert api.post("/v1/orders", json=ban | {"by": "Automod"}).status_code == 403
+            api.post("/v1/orders", json=ban)
+            wait_for(lambda: api.get(f"/v1/sellers/{seller}/summary").json()["held"] == 0)
             # Dated today, the ban would not reach a public score for years of the demo's time.
             dated = api.get("/v1/orders").json()["orders"][0]["time"]
             assert dated < "2018"

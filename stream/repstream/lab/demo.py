@@ -32,6 +32,8 @@ _STEPS_A_DAY, _STEP_S = 4, 1.0
 _STEP_US = DAY // _STEPS_A_DAY
 _FIRST_ATTACK_DAY, _ATTACK_EVERY_DAYS = HISTORY_DAYS - 3, 15
 _BURST_DAYS, _BURST_ACCOUNTS, _RING_DAYS, _RING_ACCOUNTS = 4, 3, 6, 5
+_PRODUCTS = ("kettle", "desk-lamp", "backpack", "headphones", "teapot", "umbrella", "bike-lock")
+_PRODUCTS_EACH = 3
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +56,7 @@ class Demo:
         resume_us = max(_MARKET.start_us + HISTORY_DAYS * DAY, await self._reached_us(client))
         unsent: list[Event] = []
         for end_us, events in self.steps():
-            unsent += events
+            unsent += map(_with_product, events)
             if end_us < resume_us:
                 continue
             await asyncio.sleep(max(0.0, end_us / 1e6 - time.time()))
@@ -113,6 +115,13 @@ class Demo:
 
 def _step_of(event: Event) -> int:
     return parse_time(event["time"]) // _STEP_US
+
+
+def _with_product(event: Event) -> Event:
+    if event["type"] != "rating":
+        return event
+    stock = random.Random(event["ratee"]).sample(_PRODUCTS, _PRODUCTS_EACH)
+    return event | {"item": random.Random(event["id"]).choice(stock)}
 
 
 def _trade(step: int, buyer: str, seller: str, value: float, origin: str | None) -> list[Event]:

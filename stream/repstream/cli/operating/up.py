@@ -63,7 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    for_demo = PRESETS["earned"] if args.demo and not args.preset else None
+    for_demo = PRESETS["open"] | {"items": "true"} if args.demo and not args.preset else None
     settings = options.settings_from(args, for_demo)
     require_local("jgo")
     with_console = args.workers > 0 and not args.no_console
@@ -134,7 +134,8 @@ def _start_commands(
 
         asyncio.run(ensure_inputs(stack.settings))
     askers = [stack.console(ports.console, demo=args.demo)] if ports.console else []
-    supervisor.start(askers + ([stack.automod(args.workers)] if args.automod else []))
+    holds = args.automod or args.demo
+    supervisor.start(askers + ([stack.automod(args.workers)] if holds else []))
 
 
 def _ready_line(stack: Stack, ports: Ports, workers: int) -> str:
