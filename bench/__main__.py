@@ -20,6 +20,7 @@ import psutil
 from bench.cases import (
     ages,
     bridge,
+    console,
     frames,
     growth,
     history,
@@ -61,6 +62,7 @@ DEFAULT_CASES: dict[str, Case] = {
     "items": outputs.run_items,
     "hidden_topic": outputs.run_hidden_topic,
     "bridge": bridge.run,
+    "console": console.run,
     "release": release.run,
     "recovery": release.run_recovery,
 }
