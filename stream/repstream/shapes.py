@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, NotRequired, get_args, get_origin
 
 from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12
 
+BRIEF_SCORES = ("score", "mean", "average")  # the hidden fields that stand beside a seller's name
 MAX_ID_BYTES = 256
 MAX_PRICE = 1e18
 MAX_ITEMS = 1000  # in one transaction

@@ -5,9 +5,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.console import ACCESS, END_S, WRITE, marketplace, running_console
+from tests.support.console import WRITE, running_market
 from tests.support.servers import require_program
-from tests.support.system import System
 
 _QUIET_BROWSER = [
     "--disable-gpu",
@@ -29,16 +28,8 @@ def dead():
 
 @pytest.fixture(scope="package")
 def market(kafka, redis_server, tmp_path_factory):
-    """A worker and the console over `marketplace()`. A test must undo its own actions."""
-    folder = tmp_path_factory.mktemp("console")
-    with (
-        System(kafka.address, redis_server.url, folder, "console-tests", **ACCESS) as system,
-        running_console(system.environment(), folder) as system.url,
-    ):
-        system.start_workers()
-        system.produce(marketplace(), partition=0)
-        system.watermark(END_S)
-        system.wait()
+    """A test must undo its own actions."""
+    with running_market(kafka, redis_server, tmp_path_factory.mktemp("console")) as system:
         yield system
 
 
@@ -51,11 +42,16 @@ def api(market):
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must be gone before any async test
-def browser():
-    program = require_program("chromium")
+def playwright():
     expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=_QUIET_BROWSER)
+    with sync_playwright() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def browser(playwright):
+    program = require_program("chromium")
+    return playwright.chromium.launch(executable_path=program, args=_QUIET_BROWSER)
 
 
 @pytest.fixture

@@ -40,7 +40,7 @@ def test_anyone_reads_many_scores_the_ranking_and_a_badge(market, api):
     ranking = api.get("/v1/ranking?start=2&count=3").json()["sellers"]
     assert [(each["seller"].encode(), each["score"]) for each in ranking] == best
     badge = ElementTree.fromstring(api.get(path_of(MARKUP, "/badge.svg")).text)
-    assert f"{market.public(MARKUP)['score']:.0%} · 5+ ratings" in badge.itertext()
+    assert "★ 4.1 · 9 ratings" in badge.itertext()
     assert "no score yet" in api.get("/v1/sellers/newcomer/badge.svg").text
 
 

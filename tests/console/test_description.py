@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.console import WRITE
 
-pytestmark = pytest.mark.servers
+pytestmark = [pytest.mark.servers, pytest.mark.slow]
 
 # Half the ids are a real seller's, so that full answers are checked too. A schema counts an id's
 # letters where the limit is in bytes, and cannot tell 1.0 from 1: such requests may get a 422.

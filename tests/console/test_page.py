@@ -1,4 +1,4 @@
-"""The page in Chromium, against real servers and a real worker."""
+"""The page in a browser, against real servers and a real worker."""
 
 import re
 from urllib.parse import urlencode
@@ -97,6 +97,7 @@ def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(page,
     assert all(market.url.rstrip("/") in u and LEE not in u.partition("#")[0] for u in asked)
 
 
+@pytest.mark.slow
 def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
     page.set_viewport_size({"width": 360, "height": 740})
     before = market.hidden(CLIENTS[0])["ratings"]

@@ -1,10 +1,12 @@
+import re
+
 import orjson
 import pytest
 from playwright.sync_api import expect
 
 from repstream.cli.main import main
 from repstream.console import report
-from tests.support.console import MARKUP, marketplace
+from tests.support.console import MARKUP, marketplace, trade
 
 
 @pytest.fixture
@@ -44,7 +46,7 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
 
 def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch, capfd):
     monkeypatch.setattr(report, "MOST_LISTED", 10)
-    monkeypatch.setattr(report, "DETAIL_BYTES", 100_000)
+    monkeypatch.setattr(report, "DETAIL_BYTES", 75_000)
     out = log.with_name("out.html")
     assert main(["replay", str(log), "--report", str(out), "--format=jsonl"]) == 0
     records = map(orjson.loads, capfd.readouterr().out.splitlines())
@@ -54,7 +56,7 @@ def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch, ca
     expect(page.get_by_text("Crowded origin.")).to_be_visible()
     page.get_by_role("link", name="Sellers").click()
     expect(page.locator("tbody a")).to_have_count(10)
-    page.locator("tbody a").last.click()
+    page.locator("tbody a").nth(1).click()
     expect(page.locator(".tiles")).to_contain_text("Hidden score")
     expect(page.get_by_text("This report has no more on this seller.")).to_be_visible()
     page.goto(f"{out.as_uri()}#/sellers?sort=score&order=ascending")
@@ -77,6 +79,47 @@ def test_under_the_preset_a_report_shows_stars_and_the_earned_weights(page, log,
         page.get_by_role("region", name="Each rating").locator("tbody tr").first
     ).to_contain_text(f"{newest['earned']['weight']:.3f}stake")
     shot("report")
+
+
+def test_a_report_has_the_summary_and_its_figures_agree(page, tmp_path):
+    log, out = tmp_path / "events.jsonl", tmp_path / "out.html"
+    values = [5, 5, 5, 5, 5, 5, 2, 1]  # 4.125 lies halfway between two figures
+    trades = (
+        trade(f"t{n}", f"b{n % 6}", "shop", v, 9 * n, item="mug") for n, v in enumerate(values)
+    )
+    log.write_bytes(b"\n".join(orjson.dumps(event) for pair in trades for event in pair))
+    assert main(["replay", str(log), "--preset=open", "--set=items=true", f"--report={out}"]) == 0
+    page.goto(f"{out.as_uri()}#/seller?id=shop")
+    expect(page.locator(".tiles .figure").first).to_have_text("4.12")
+    shown = page.get_by_role("region", name="What shoppers see")
+    expect(shown).to_contain_text(re.compile("★ 4.12 from 8 ratings.*mug84.12$"))
+    why = page.get_by_role("region", name="Why this score")
+    expect(why.locator("p")).to_contain_text("The plain average of 8 ratings is 4.12 stars.")
+    said = re.findall(r"\(([+-][\d.]+)\)", why.locator("p").inner_text())
+    changes = why.locator("td:nth-child(3)").all_inner_texts()[1:]
+    changes = [float(each.replace("\u2212", "-")) for each in changes]
+    assert said
+    assert {*map(float, said)} <= {*changes}
+    assert 4.12 + sum(changes) == pytest.approx(float(why.locator("td").last.inner_text()))
+
+
+@pytest.mark.parametrize(
+    ("hidden", "said", "left_out"),
+    [
+        ("median", "The cutoff drops those with over 1 rating: buyer-7 (2)", "Cutoff"),
+        ("sporas", "Sporas starts at 0, and 146 steps bring it to", None),
+    ],
+)
+def test_a_papers_score_is_explained_in_its_own_terms(page, log, shot, hidden, said, left_out):
+    out = log.with_name("out.html")
+    flags = ["--preset=papers", f"--set=hidden={hidden}", f"--report={out}"]
+    assert main(["replay", str(log), *flags]) == 0
+    page.goto(f"{out.as_uri()}#/seller?id=shop")
+    ratings = page.get_by_role("region", name="Each rating")
+    expect(ratings).to_contain_text(said)
+    expect(ratings.locator("tr", has_text="upset")).to_contain_text(left_out or "→")
+    expect(ratings.get_by_role("columnheader", name="Weight")).to_have_count(0)
+    shot(hidden)
 
 
 @pytest.mark.parametrize("name", ["events.jsonl", ".", "missing/out.html"])

@@ -1,5 +1,7 @@
 """Two signed-in moderators on one case, each in a browser of their own; and an erasure."""
 
+import re
+from datetime import datetime
 from urllib.parse import quote, urlencode
 
 import pytest
@@ -121,6 +123,60 @@ def test_old_ticks_and_a_late_dismissal_bury_nothing(market, api, team):
     crowd(market, "deli", range(24, 124))
     assert "113 ratings are now in question, where you saw 13" in refusal(lee, "a school")
     expect(the_case(lee)).to_contain_text("113 ratings")
+
+
+def test_a_case_is_open_while_it_has_holds(market, api, team, shot):
+    def held(count):
+        wait_for(lambda: api.get("/v1/sellers/bar/summary").json()["held"] == count)
+
+    lee, ana = team("bar")
+    begin(lee, "Hold 12 ratings")
+    lee.get_by_label("For").select_option("3d")
+    finish(lee, "checking")
+    held(12)
+    until = api.get("/v1/orders?count=1").json()["orders"][0]["until"]
+    lapse = datetime.fromisoformat(until)
+    expect(the_case(ana)).to_contain_text(f"12 held The first hold lapses on {lapse.day} ")
+    expect(ana.get_by_role("button", name="Resolve")).to_be_disabled()
+    expect(ana.get_by_role("region", name="What shoppers see")).to_contain_text("12 held")
+    shot("held", ana)
+    lee.get_by_role("link", name="Overview").click()
+    expect(lee.locator(".case", has_text="bar")).to_contain_text(re.compile("average 5.*12 held"))
+    lee.go_back()
+
+    ana.get_by_role("button", name="Clear").click()
+    for number in (0, 1):
+        ana.locator(".suspect").get_by_label(f"Select bar-fake-{number}", exact=True).check()
+    do(ana, "Retract 2 ratings", "confirmed")
+    held(10)
+    expect(the_case(lee)).to_contain_text("10 held")
+    (case,) = (c["id"] for c in api.get("/v1/cases").json()["cases"] if c["held"] == 10)
+    early = {"by": "kim", "decision": "resolved", "note": "too early"}
+    assert "still held (10)" in api.post(f"/v1/cases/{case}/decision", json=early).json()["error"]
+    do(lee, "Dismiss", "a school trip")
+    held(0)
+    market.wait_for_hidden("bar", ratings=30)
+    expect(the_case(ana)).to_contain_text("Dismissed by Lee")
+    assert case not in api.get("/v1/cases").text
+
+    ana.goto(f"{market.url}#/reviews?search=bar-h3")  # an honest one, by hand
+    do(ana, "Hold", "a complaint about it")
+    expect(ana.locator("li .pill")).to_have_text("Held")
+    ana.get_by_role("link", name="Overview").click()
+    ana.locator(".case", has_text="1 held").get_by_role("link", name="Review").click()
+    do(ana, "Dismiss", "it was fair")
+    held(0)
+
+
+def test_a_bans_preview_names_who_else_moves_and_who_sells(market, api, team, shot):
+    events = trade("side", "inn-fake-1", "stall-7", 1, DAYS + 0.1)
+    market.produce(events + trade("own", "ann", "inn-fake-2", 5, DAYS + 0.1), partition=0)
+    lee, _ = team("inn")
+    expect(lee.locator(".tray")).to_contain_text("also moves 1 other seller, such as stall-7")
+    shot("preview", lee)
+    do(lee, "Ban 12 raters", "one network")
+    do(lee, "Delist the 1 who also sell", "a rival")
+    wait_for(lambda: not api.get("/v1/sellers/inn-fake-2/summary").json()["listed"])
 
 
 def test_an_erased_id_is_on_no_page_route_or_export(market, api, people):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 from repstream.times import parse_time
+from tests.support.system import System
 
 READ, WRITE, LEE, ANA = "token-to-read", "token-to-write", "token-of-lee", "token+of/ana="
 PROXY_SECRET = "secret-of-the-proxy"
@@ -20,6 +21,8 @@ ACCESS = {
     "path_prefix": "/reputation",
     "cors_origins": "https://shop.example",
 }
+SHOP = {"summary": "live", "items": "true", "aspects": "delivery"}
+PRODUCTS = ["mug", "pot/large"]
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&"
 ODD_IDS = [
     "a",
@@ -41,12 +44,12 @@ _START_S = parse_time("2024-01-01") // 10**6
 END_S = _START_S + DAYS * _DAY_S
 
 
-def trade(name, buyer, seller, value, day, origin=None):
+def trade(name, buyer, seller, value, day, origin=None, domain=None, **more):
     shared = {"id": name, "time": _START_S + round(day * _DAY_S)}
     rating = {"transaction": name, "rater": buyer, "ratee": seller, "value": value}
     return [
-        {"type": "transaction", **shared, "buyer": buyer, "seller": seller},
-        {"type": "rating", **shared, **rating, "origin": origin},
+        {"type": "transaction", **shared, "buyer": buyer, "seller": seller, "domain": domain},
+        {"type": "rating", **shared, **rating, "origin": origin, **more},
     ]
 
 
@@ -64,10 +67,14 @@ def marketplace():
             5 - number % 4 // 3,
             number / 2.1,
             f"10.{number}.0.1",
+            domain="kitchen",
+            item=PRODUCTS[number % 3 // 2],
+            aspects={"delivery": 3 + number % 3},
         )
     for number in range(600):
         buyer, seller = f"buyer-{draws.randrange(120)}", f"stall-{draws.randrange(40)}"
-        events += trade(f"m{number}", buyer, seller, draws.choice([1, 3, 5, 5, 5]), number / 10.5)
+        value, item = draws.choice([1, 3, 5, 5, 5]), None if number % 9 else PRODUCTS[0]
+        events += trade(f"m{number}", buyer, seller, value, number / 10.5, item=item)
     for number, seller in enumerate(ODD_IDS):
         for each in range(number + 1):
             events += trade(f"o{number}-{each}", f"buyer-{each}", seller, 4, 10 + each)
@@ -91,6 +98,21 @@ def enter(page, market, place=None, token=WRITE):
     page.get_by_role("heading", name="Overview").wait_for()
     if place:
         page.goto(f"{market.url}#/{place}")
+
+
+@contextlib.contextmanager
+def running_market(kafka, redis_server, folder, **settings):
+    """A worker and the console over `marketplace()`. The system has the console's `url`."""
+    chosen = ACCESS | SHOP | settings
+    with (
+        System(kafka.address, redis_server.url, folder, folder.name, **chosen) as system,
+        running_console(system.environment(), folder) as system.url,
+    ):
+        system.start_workers()
+        system.produce(marketplace(), partition=0)
+        system.watermark(END_S)
+        system.wait()
+        yield system
 
 
 @contextlib.contextmanager

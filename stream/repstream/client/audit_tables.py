@@ -1,7 +1,8 @@
 """The audit's actions and decisions, in SQLite tables in memory. An erased id is not kept there.
 
-An *entry* is a decision, or the actions that were sent together. A *matter* is what an action and
-its opposite are both about, such as whether one user is banned.
+An *entry* is a decision, or the actions that were sent together. Holds with no batch, as automod's
+are, make one for each seller and day. A *matter* is what an action and its opposite are both about,
+such as whether one user is banned.
 """
 
 import asyncio
@@ -16,7 +17,7 @@ import orjson
 
 from repstream.client.actions import MAX_NOTE
 from repstream.events.types import ACTIONS, MATTER_OF_NUMBER, EventType
-from repstream.times import parse_time
+from repstream.times import DAY, parse_time
 from repstream.transport.kafka.topics.decisions import Decision
 from repstream.transport.kafka.topics.erased import ERASED, Erased
 from repstream.transport.kafka.topics.moderation import Sent
@@ -59,7 +60,8 @@ class Tables:
                 self._unswept.add(action.subject, time_us)
             by, reason, batch = (_text(event.get(note)) for note in ("by", "reason", "batch"))
             signed_in = event.get("signed_in") is True
-            key = _digest(10, kind.name, by, signed_in, reason, batch, batch or action.id).hex()
+            alone = (action.other, time_us // DAY) if action.until_us else action.id
+            key = _digest(10, kind.name, by, signed_in, reason, batch, batch or alone).hex()
             about = action.subject, action.other, action.buyer
             matter, mark = matter_of(kind, *about), _number(key, action.id, time_us, *about)
             found = self.db.execute("SELECT 1 FROM actions WHERE matter = ? LIMIT 1", [matter])

@@ -9,6 +9,7 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.datastructures import Headers
 
+from repstream.automod.orders import BY as AUTOMOD
 from repstream.errors import UsageError
 from repstream.settings import Settings
 
@@ -95,6 +96,8 @@ class Access:
             return {"by": holder.name, "signed_in": True}
         if typed is None:
             raise UsageError("body.by: a shared token needs the sender's name")
+        if typed.strip().casefold() == AUTOMOD:
+            raise HTTPException(HTTPStatus.FORBIDDEN, "this name is kept for `repstream automod`")
         if typed.strip().casefold() in self._names:
             raise HTTPException(HTTPStatus.FORBIDDEN, "this name has a token of its own; use that")
         return {"by": typed}

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 
 from repstream.errors import RepstreamError, UsageError
 
+_NO_SELLER = "nobody of this id has sold, or has a rating with its transaction"
 _MEANINGS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
@@ -32,7 +33,7 @@ def responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"model": Problem, "description": _MEANINGS[status]} for status in statuses}
 
 
-def known(answer: Any, otherwise: str = "nobody of this id has sold or been rated") -> Any:
+def known(answer: Any, otherwise: str = _NO_SELLER) -> Any:
     if answer is None:
         raise HTTPException(HTTPStatus.NOT_FOUND, otherwise)
     return answer

@@ -118,6 +118,9 @@ def _details(replay: Replay, found: list[Ring], sellers: list[str]) -> list[tupl
         asked = {view: requests.about(view, seller) for view in ("timeline", "shopfront")}
         asked["explanation"] = requests.explanation(seller, (), 0, MOST_RATINGS)
         detail = {name: respond(report, replay.shard, each) for name, each in asked.items()}
+        row = np.array([report.find(seller)])
+        if detail["shopfront"] and report.summarised(row)[0]:
+            detail["shopfront"]["summary"] = report.summaries(row)[0]
         if review := evidence.review_seller(shards, seller, found):
             detail["review"] = _shortened(*review)
         room -= len(orjson.dumps(detail, option=orjson.OPT_SERIALIZE_NUMPY))

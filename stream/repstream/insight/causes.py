@@ -8,6 +8,7 @@ import numpy as np
 from repstream.engine.queries.ledger import Ledger
 from repstream.errors import counted
 from repstream.native.compiled import Array, Floats
+from repstream.scores.earned import CREDIT_PER_WEIGHT
 from repstream.scores.guarded import PRIOR
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.scores.sporas import CEILING, LEAST_RATER_SCORE
@@ -49,6 +50,8 @@ def why(ledger: Ledger, factors: dict[str, Array], found: dict[str, Any]) -> dic
     terms = {name: RULES[name].meaning for name in factors}
     if "window" not in found:
         terms |= {"step": _STEP} if follows == "sporas" else {"prior": _PRIOR}
+    if "stake" in factors:
+        terms["weight"] = f"It is {1 / CREDIT_PER_WEIGHT:g} times the rating's factors."
     causes = []
     # Once ratings have left under `history`, their sums cannot be parted by cause.
     if follows in BUILT_IN and hidden["ratings"] == len(ledger.history) > 0:
@@ -126,8 +129,10 @@ def _result(ledger: Ledger, found: dict[str, Any]) -> list[str]:
 
 def _because(ledger: Ledger, causes: list[dict[str, Any]]) -> str:
     """Names the two largest changes that can be seen."""
-    changes = np.diff([ledger.hidden["average"] or 0.0, *(each["after"] for each in causes)])
+    steps = [ledger.hidden["average"] or 0.0, *(each["after"] for each in causes)]
+    shown = np.diff([round(each, 2) for each in steps])  # so that the figures add up
+    changes = np.diff(steps) * (shown != 0)
     least = _LEAST_CHANGE * (ledger.rules.high - ledger.rules.low)
     largest = [at for at in np.argsort(-abs(changes), kind="stable") if abs(changes[at]) >= least]
-    named = [f"{causes[at]['cause']} ({changes[at]:+.2f})" for at in largest[:2]]
+    named = [f"{causes[at]['cause']} ({shown[at]:+.2f})" for at in largest[:2]]
     return f", {'mostly ' * (len(largest) > 2)}because of {' and '.join(named)}" if named else ""

@@ -20,7 +20,7 @@ export const ratingLink = (name) =>
   source.live ? h("a", { href: link("reviews", { search: name }), "data-key": `rating ${name}` }, id(name)) : id(name);
 
 export const author = ({ by, signed_in: signedIn }) =>
-  by ? [id(by), signedIn ? " (signed in)" : " (name as typed)"] : "no name given";
+  by ? [id(by), signedIn ? " (signed in)" : by !== "automod" && " (name as typed)"] : "no name given";
 
 /** Calls `typed` after a pause. */
 export function searchBox(value, placeholder, signal, typed) {

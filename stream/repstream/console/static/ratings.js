@@ -6,7 +6,7 @@ import { toast } from "./moderation.js";
 import { paged } from "./panel.js";
 import { card, empty, id, meter, pager, pill, ratingLink, table } from "./parts.js";
 import { source } from "./source.js";
-import { counted, day, label, moment, score, short, signed, whole } from "./words.js";
+import { counted, day, fixed, label, moment, score, short, signed, whole } from "./words.js";
 
 const PAGE = 20;
 // For each score that has weights: its factors, with their words.
@@ -46,7 +46,7 @@ function inWords({ answer, for_seller: forSeller, causes = [], hidden }) {
     getSelection().selectAllChildren(quoted); // enough where there is no clipboard, as over plain HTTP
     await navigator.clipboard?.writeText(forSeller).then(() => toast("Copied."), () => {});
   };
-  const quoted = h("blockquote", {}, forSeller);
+  const quoted = h("blockquote", { tabindex: 0 }, forSeller);
   const steps = [{ cause: "The plain average", after: hidden.average }, ...causes];
   return [
     h("p", {}, answer),
@@ -54,7 +54,7 @@ function inWords({ answer, for_seller: forSeller, causes = [], hidden }) {
       { title: "Step", cell: ({ cause, rule }) => h("span", { title: rule }, label(cause)) },
       { title: "Ratings", kind: "number", cell: ({ ratings }) => ratings !== undefined && whole(ratings) },
       { title: "Change", kind: "number", cell: ({ after }, at) => at > 0 && signed(short(after) - short(steps[at - 1].after), 2) },
-      { title: "Stars", kind: "number", cell: ({ after }) => h("strong", {}, after.toFixed(2)) },
+      { title: "Stars", kind: "number", cell: ({ after }) => h("strong", {}, fixed(after, 2)) },
     ], steps),
     forSeller && [
       h("div", { class: "row apart" }, h("h3", {}, "For the seller"), h("button", { class: "small", "data-key": "copy", onclick: copy }, "Copy")),
@@ -94,9 +94,10 @@ const stepped = ({ hidden, sporas: { start, steps } }) =>
   steps > 0 && [`Sporas starts at ${whole(start)}, and ${counted(steps, "step")} bring it to `, h("strong", {}, whole(hidden.sporas)), " of 3,000. "];
 
 function columns(found, name, chosen, sent) {
+  const heaviest = Math.max(...found.ratings.map((rating) => partOf(name, rating)?.weight ?? 0)) || 1;
   const weight = (rating) => {
     const { weight: value } = partOf(name, rating);
-    return h("span", { class: "metered" }, score(value), meter(value / (name === "earned" ? 2 : 1)));
+    return h("span", { class: "metered" }, score(value), meter(value / heaviest));
   };
   const own = {
     window: { title: "Their ratings", kind: "number", cell: (rating) => whole(rating.rater_ratings) },

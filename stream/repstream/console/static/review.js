@@ -16,6 +16,7 @@ const MEANINGS = {
   damped_surge: "Far more ratings than usual lean one way.",
   flooding_rater: "The same accounts rate again and again.",
   sudden_fall: "Recent ratings are much worse than earlier ones. They may be real complaints.",
+  held_ratings: "They are out of the scores until someone has looked.",
   ring: "These accounts rate the same sellers, the same way, at about the same time. Honest regulars can overlap too.",
 };
 
@@ -67,7 +68,7 @@ function summary({ case: found, seen }, changed) {
   const line = (alert) => h("p", {}, h("strong", {}, `${label(alert)}. `), MEANINGS[alert]);
   return h("section", { class: `callout ${found.up && found.state === "open" ? "" : "calm"}`, "aria-label": "The case" },
     h("div", {},
-      found.up ? [found.alerts.map(line), h("p", { class: "soft" }, `${extent(found)}.`)] : h("p", {}, "This case is no longer up."),
+      found.up ? [(found.alerts.length ? found.alerts : ["held_ratings"]).map(line), h("p", { class: "soft" }, `${extent(found)}.`)] : h("p", {}, "This case is no longer up."),
       holding(found),
       verdict(found)),
     source.live && h("div", { class: "row" }, decisions(found, seen, changed)));

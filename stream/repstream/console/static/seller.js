@@ -14,7 +14,7 @@ import { review } from "./review.js";
 import { hasSelection, selection } from "./selection.js";
 import { shopfront } from "./shopfront.js";
 import { source } from "./source.js";
-import { counted, day, moment, score, short, signed, whole } from "./words.js";
+import { counted, day, fixed, moment, score, short, signed, whole } from "./words.js";
 
 const SPORAS_CEILING = 3000;
 const RANGES = [["30", "30 days"], ["90", "90 days"], ["365", "A year"], ["", "All time"]];
@@ -37,8 +37,9 @@ export function seller({ id: name = "", ...parameters }, signal) {
     missing: (error) => {
       rest.hidden = true;
       return h("div", { class: "card" }, empty(
-        source.live ? "Nobody of this id has sold or been rated." : error.message, " ",
-        h("a", { href: link("sellers", { search: name }) }, "Search sellers and raters")));
+        source.live ? "Nobody of this id has sold, or has a rating with its transaction." : error.message, " ",
+        h("a", { href: link("sellers", { search: name }) }, "Search sellers and raters"),
+        source.live && [" · ", h("a", { href: link("reviews", { search: name }) }, "Find ratings that wait")]));
     },
   });
   return [h("div", { class: "row apart" }, h("h1", {}, id(name)), eraseButton(name)), head, rest];
@@ -74,7 +75,7 @@ function tiles(shown, hidden, { next_close: next, next_close_reason: reason }) {
   const published = shown?.score ?? null;
   const gap = published !== null && hidden.score !== null && `${signed(hidden.score - published)} from the public one`;
   const first = hidden.score === null ? "no rating counts" : next ? `it comes on ${moment(next)} UTC` : "it comes when the tick closes";
-  const starred = (value, stars) => [score(value), typeof stars === "number" && h("span", { class: "stars" }, `★ ${stars.toFixed(1)}`)];
+  const starred = (value, stars) => [score(value), typeof stars === "number" && h("span", { class: "stars" }, `★ ${fixed(stars, 1)}`)];
   return h("dl", { class: "tiles" },
     tile("Plain average", short(hidden.average), hidden.mean === null ? "of every rating that counts"
       : `recent raters alone, filtered: mean ${short(hidden.mean)}, median ${short(hidden.median)}`),

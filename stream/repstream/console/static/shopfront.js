@@ -16,7 +16,7 @@ export function shopfront(seller, signal) {
       found.summary ? figures(found.summary) : h("p", { class: "soft" },
         "They see only the public score. A count, an average and a histogram come with the setting summary."),
       h("div", { class: "row apart" },
-        found.listed ? h("p", {}, place(found)) : h("p", {}, pill("Delisted", "bad"), " They are in no ranking."),
+        found.listed ? h("p", {}, source.live && place(found)) : h("p", {}, pill("Delisted", "bad"), " They are in no ranking."),
         source.live && listingButton([seller], found.listed, twice(body.reload, signal))),
       found.products.length > 0 && products(found),
     ],

@@ -3,11 +3,18 @@
 export const NOTHING = "–";
 const given = (show) => (value, ...more) => (value === null || value === undefined ? NOTHING : show(value, ...more));
 
+/** An exact half goes to the even digit, as in the server's sentences and on the badge. */
+export function fixed(value, digits) {
+  const isHalf = (Math.abs(value) * 2 ** (digits + 1)) % 2 === 1;
+  const even = { minimumFractionDigits: digits, maximumFractionDigits: digits, roundingMode: "halfEven", useGrouping: false };
+  return isHalf ? value.toLocaleString("en", even) : value.toFixed(digits);
+}
+
 export const whole = given((value) => Math.round(value).toLocaleString("en"));
-export const score = given((value) => value.toFixed(3));
-export const short = given((value) => String(Number(value.toFixed(2))));
+export const score = given((value) => fixed(value, 3));
+export const short = given((value) => String(Number(fixed(value, 2))));
 export const signed = given((value, digits = 3) => {
-  const size = Math.abs(value).toFixed(digits);
+  const size = fixed(Math.abs(value), digits);
   return Number(size) === 0 ? size : `${value < 0 ? "−" : "+"}${size}`;
 });
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -16,6 +16,7 @@ from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
 from repstream.native.compiled import Array, Ints, Keys
+from repstream.shapes import BRIEF_SCORES
 from repstream.times import LAST_TIME_US, format_time
 
 MOST_NETWORKS = 20
@@ -87,20 +88,20 @@ def given(report: Report, shard: Shard, key: int, start: int, count: int) -> lis
             "time": format_time(int(rating["time_us"])),
             "value": float(rating["value"]),
             "left_out": verdicts.LEFT_OUT[why[row]],
-            **{field: by_key.get(ratee, {}).get(field) for field in ("score", "mean")},
+            **{field: by_key.get(ratee, {}).get(field) for field in BRIEF_SCORES},
         }
         for rating_id, name, ratee, row, rating in zip(*columns, strict=True)
     ]
 
 
 def scores(report: Report, shard: Shard, keys: Keys) -> list[dict[str, Any]]:
-    """Of those who sell here: the key, the name, the hidden score and the plain mean."""
+    """Of those who sell here: the key, the name and BRIEF_SCORES."""
     facts = shard.facts
     sellers = facts.sellers_of(facts.find_users(keys))
     sellers = sellers[report.listed(sellers)]
     found = facts.users.data["key"][facts.sellers.data["user"][sellers]].tolist()
     return [
-        {"key": key, **{field: hidden[field] for field in ("seller", "score", "mean")}}
+        {"key": key, **{field: hidden[field] for field in ("seller", *BRIEF_SCORES)}}
         for key, hidden in zip(found, report.hidden(sellers), strict=True)
     ]
 

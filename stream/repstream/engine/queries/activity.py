@@ -13,6 +13,7 @@ from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.native.compiled import Array, Bools, Floats, Ints
 from repstream.scores.guarded import NEUTRAL
+from repstream.shapes import BRIEF_SCORES
 from repstream.times import SECOND
 
 _ROWS_PER_ANSWER = 50_000
@@ -106,7 +107,7 @@ def in_question(report: Report, shard: Shard, sellers: Ints) -> list[dict[str, A
             continue
         ratings = facts.ratings.data.take(rows)
         found.append(
-            {field: hidden[field] for field in ("seller", "score", "mean", "alerts")}
+            {field: hidden[field] for field in ("seller", *BRIEF_SCORES, "alerts")}
             | {
                 "accounts": (accounts := np.unique(ratings["rater"]).tolist()),
                 "rater_count": len(accounts),

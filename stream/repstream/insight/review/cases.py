@@ -10,6 +10,7 @@ import numpy as np
 
 from repstream.insight.review.rings import Ring
 from repstream.insight.review.shards import Shards
+from repstream.shapes import BRIEF_SCORES
 from repstream.times import SECOND, format_time
 
 LEAST_PULL = 0.1  # fakes that have made a score no longer differ from it
@@ -20,7 +21,7 @@ MOST_DRAWN_ACCOUNTS, MOST_DRAWN_SELLERS = 60, 40
 @dataclass(frozen=True)
 class Case:
     id: str
-    sellers: list[dict[str, Any]]  # `seller`, `score` and `mean`
+    sellers: list[dict[str, Any]]  # `seller` and BRIEF_SCORES
     alerts: list[str]
     stake: float
     accounts: int
@@ -82,7 +83,7 @@ def of_warnings(found: Mapping[str, Any]) -> Case:
     pulls = _pull(np.array([0.0, 0.5, 1.0]), found["score"])
     return Case(
         f"s{hashlib.blake2b(found['seller'].encode(), digest_size=8).hexdigest()}",
-        [{field: found[field] for field in ("seller", "score", "mean")}],
+        [{field: found[field] for field in ("seller", *BRIEF_SCORES)}],
         found["alerts"],
         float(pulls @ found["sides"]),
         found["rater_count"],
@@ -101,7 +102,7 @@ def of_ring(ring: Ring) -> Case:
 
 def ended(case_id: str, evidence: Mapping[str, Any]) -> Case:
     """One that is no longer up, from what a decision kept of it."""
-    sellers = [{"seller": name, "score": None, "mean": None} for name in evidence["sellers"]]
+    sellers = [{"seller": name} | dict.fromkeys(BRIEF_SCORES) for name in evidence["sellers"]]
     return Case(case_id, sellers, evidence["alerts"], 0.0, 0, [])
 
 

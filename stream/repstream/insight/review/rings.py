@@ -22,7 +22,7 @@ class Ring:
     id: str
     keys: list[int]
     accounts: list[str]  # those with the most ratings in the ring first
-    sellers: list[dict[str, Any]]  # `seller`, `score` and `mean`, in the order they were rated
+    sellers: list[dict[str, Any]]  # `seller` and its scores, in the order they were rated
     account: Ints
     seller: Ints
     praise: Bools
