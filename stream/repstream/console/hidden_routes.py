@@ -40,7 +40,7 @@ async def status(system: System) -> Any:
     return await system.status()
 
 
-@router.get("/v1/next_close", response_model=shapes.Freshness, responses=responses(503))
+@router.get("/v1/next_close", response_model=shapes.NextClose, responses=responses(503))
 async def next_close(system: System) -> Any:
     """That part of the status alone. It needs only Redis."""
     return await system.freshness()

@@ -115,16 +115,16 @@ class Holdup(BaseModel):
     idle: bool
 
 
-class NextClose(BaseModel):
+class _Closing(BaseModel):
     next_close: str | None = Field(description="When public scores next move.")
     next_close_reason: str | None = Field(description="Why that has no set time.")
 
 
-class Freshness(NextClose):
+class NextClose(_Closing):
     stale: bool = Field(description="A shard has no running worker, so scores may be old.")
 
 
-class Status(NextClose, Open):
+class Status(_Closing, Open):
     now: str
     processed: int = Field(description="Input records that every shard has taken, in all.")
     lag: int
