@@ -28,7 +28,7 @@ quick: .venv/has-all ## run some tests with no lint, such as ARGS=tests/scores a
 slow: .venv/has-all ## run the tests that take too long for `make test`
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
-debezium: .venv/has-all ## run the bridge on real PostgreSQL, Kafka Connect and Debezium
+debezium: .venv/has-all ## run the bridge behind real Debezium, on PostgreSQL and MariaDB
 	$(BIN)/pytest -m slow tests/bridge/test_debezium.py $(ARGS)
 
 lint: .venv/has-all ## check style, types and import rules

@@ -27,7 +27,7 @@ from tests.support.registry import Registry
 from tests.support.system import System
 from tests.support.tables import STYLES, Shop, comparable
 
-SETTINGS = {"window": "9999d", "partitions": 2, "session_timeout": "2s"}
+SETTINGS = {"window": "9999d", "partitions": 2, "session_timeout": "2s", "summary": "live"}
 
 
 class _Killed(BaseException):
@@ -58,25 +58,32 @@ def bridge_once(system, file, sends=None, lost=()):
 
 def run(system, seed, rounds, signals=False):
     """The history spans years, so that a partition which falls behind is past every deadline."""
-    system.settings.update(SETTINGS, reused_id=random.Random(seed).choice(["reject", "revise"]))
-    inputs = [(name, at) for name in ("transactions", "ratings", "moderation") for at in (0, 1)]
     with Registry() as registry:
-        shop, chance = Shop(seed, registry, history=150, step_s=7 * DAY), random.Random(seed)
-        market = Marketplace(system, shop.plan)
-        system.start_workers()
+        shop = Shop(seed, registry, history=150, step_s=7 * DAY)
+        follow(system, shop, Marketplace(system, shop.plan), seed, rounds, signals)
+    return shop
+
+
+def follow(system, shop, market, seed, rounds, signals=False):
+    """The shop changes, and the market's topics catch up. In the end the workers must agree."""
+    chance = random.Random(seed)
+    system.settings.update(SETTINGS, reused_id=chance.choice(["reject", "revise"]))
+    inputs = [(name, at) for name in ("transactions", "ratings", "moderation") for at in (0, 1)]
+    system.start_workers()
+    market.catch_up_with(shop)
+    bridge_once(system, market.file, lost=[("transactions", seed % 2)])
+    changes = [shop.snapshot, *[lambda: shop.act(60)] * 3] * rounds
+    for change in chance.sample(changes[:rounds], rounds):
+        change()
         market.catch_up_with(shop)
-        bridge_once(system, market.file, lost=[("transactions", seed % 2)])
-        for _ in range(rounds):
-            chance.choice([lambda: shop.act(60)] * 3 + [shop.snapshot])()
-            market.catch_up_with(shop)
-            if signals and chance.random() < 0.3:
-                until_it_says(process := start_bridge(system, market.file), "reading")
-                time.sleep(chance.random() * 0.3)
-                process.kill()
-            else:
-                lost = chance.sample(inputs, chance.randrange(3))
-                bridge_once(system, market.file, chance.choice([None, *range(1, 12)]), lost)
-        bridge_once(system, market.file)
+        if signals and chance.random() < 0.3:
+            until_it_says(process := start_bridge(system, market.file), "reading")
+            time.sleep(chance.random() * 0.3)
+            process.kill()
+        else:
+            lost = chance.sample(inputs, chance.randrange(3))
+            bridge_once(system, market.file, chance.choice([None, *range(1, 12)]), lost)
+    bridge_once(system, market.file)
     system.wait()
     exported, replayed = system.export(), system.replay(system.save(shop.events()))
     found, wanted = (comparable(map(orjson.loads, e.splitlines())) for e in (exported, replayed))
@@ -86,7 +93,6 @@ def run(system, seed, rounds, signals=False):
     reviews = [dict(sorted(each.items())) for each in shop.tables["reviews"].values()]
     unpaid = {shop.review_id(each) for each in reviews if each["number"] not in paid}
     assert market.differences(reviews).keys() <= unpaid
-    return shop, market
 
 
 def main():
@@ -103,7 +109,7 @@ def main():
     ):
         for seed in range(args.seed, args.seed + args.runs):
             with System(kafka.address, redis.url, folder, f"seed{seed}") as system:
-                shop, _ = run(system, seed, rounds=10, signals=True)
+                shop = run(system, seed, rounds=10, signals=True)
                 system.workers = [each for each in system.workers if each.poll() is None]
             print(f"seed {seed}: exact, with {shop.envelope} in {shop.format}", flush=True)
 

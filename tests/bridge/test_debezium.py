@@ -1,13 +1,17 @@
-"""The guide's example, from PostgreSQL's tables to Redis. `make debezium` runs it."""
+"""From real databases through Debezium to Redis. `make debezium` runs it."""
+
+import contextlib
+import functools
 
 import orjson
 import pytest
 
-from tests.bridge.debezium_servers import Connect, Postgres
+from tests.bridge import kills
+from tests.bridge.captured_shop import CapturedShop, CapturedTopics
+from tests.bridge.debezium_servers import Apicurio, Connect, MariaDB, Postgres
 from tests.support.bridging import sent_events, start_bridge
 from tests.support.servers import wait_for
 from tests.support.system import System
-from tests.support.tables import Shop
 from tests.test_docs import blocks
 
 pytestmark = [pytest.mark.servers, pytest.mark.slow]
@@ -70,52 +74,97 @@ def expected(database):
     }
 
 
-def test_scores_in_redis_follow_the_tables(kafka, system, tmp_path):
+def figures(sellers):
+    return {
+        shop: (each["trades"], each["ratings"], round(each["mean"], 9))
+        for shop, each in sellers.items()
+        if each and each["ratings"]
+    }
+
+
+@pytest.fixture(scope="module")
+def server(kafka, tmp_path_factory):
+    """Starts each kind once, when it is first asked for."""
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def started(kind):
+            words = [] if kind is Postgres else [tmp_path_factory.mktemp(kind.__name__)]
+            return stack.enter_context(kind(*words, *[kafka.address] * (kind is Connect)))
+
+        yield started
+
+
+@pytest.mark.parametrize(
+    ("seed", "database", "framing"),
+    [
+        *((n, Postgres, each) for n, each in enumerate(["connect", "avro", *OTHER_CONNECTORS])),
+        *((n, MariaDB, each) for n, each in enumerate(["connect", "avro", "flat"], 5)),
+    ],
+)
+def test_random_changes_kills_and_snapshots_end_as_sql_does(
+    seed, database, framing, server, system, request
+):
+    config, plan = OTHER_CONNECTORS.get(framing, {}), ""
+    if framing == "avro":
+        config, plan = server(Apicurio).converters(), f'registry = "{server(Apicurio).url}"\n'
+    if framing == "flat":  # without the marks, nothing tells of a row that a snapshot lacks
+        config = config | {"transforms.unwrap.add.fields": "op,source.ts_ms,source.snapshot"}
+    shop = CapturedShop(seed, server(database), server(Connect), config)
+    request.addfinalizer(shop.disconnect)
+    kills.follow(system, shop, CapturedTopics(system, shop, plan), seed, rounds=6)
+    exported = (orjson.loads(line) for line in system.export().splitlines())
+    summaries = {each["seller"]: each["summary"] for each in exported}
+    for name, *figures in shop.summaries():
+        summary, (count, average, *histogram) = summaries.pop(name), map(float, figures)
+        assert (summary["count"], list(summary["histogram"].values())) == (count, histogram)
+        assert summary["average"] == pytest.approx(average, abs=1e-9)
+    assert summaries == {}
+
+
+def test_the_guides_example(kafka, system, server, tmp_path):
     tables, plan = blocks("docs/bridge.md", "sql")[0], blocks("docs/bridge.md", "toml")[0]
     system.settings["clock"] = "wall"
 
     def in_redis(shops):
-        found = {shop: system.hidden(shop) for shop in shops}
-        return Shop.summary_of({shop: each for shop, each in found.items() if each})
+        return figures({shop: system.hidden(shop) for shop in shops})
 
     def plan_for(name):
         path = tmp_path / f"{name}.toml"
         path.write_text(plan.replace('"shop.public.', f'"{name}.public.'))
         return path
 
-    with Postgres() as database, Connect(tmp_path / "connect", kafka.address) as connect:
-        database.run(tables + HISTORY)
-        for name, config in {"shop": {}, **OTHER_CONNECTORS}.items():
-            connect.capture(database, name, **config)
-        streaming = "SELECT count(*) FROM pg_stat_replication WHERE state = 'streaming'"
-        wait_for(lambda: database.run(streaming) == [["4"]], 240, pause=0.5)
-        wait_for(lambda: system.run("bridge", plan_for("shop"), "--dry-run", status=None).stdout)
-        system.start_workers()
-        bridge, wanted = start_bridge(system, plan_for("shop")), expected(database)
-        wait_for(lambda: in_redis(wanted) == wanted, 120)
-        assert "late" not in bridge.log.read_text()
-        prices = {each["id"]: each.get("price") for each in sent_events(system, "transactions")}
-        assert (prices["1"], prices["1200"]) == (0.13, 150)
+    database, connect = server(Postgres), server(Connect)
+    database.run(tables + HISTORY)
+    for name, config in {"shop": {}, **OTHER_CONNECTORS}.items():
+        connect.capture(database, name, **config)
+    streaming = "SELECT count(*) FROM pg_stat_replication WHERE state = 'streaming'"
+    wait_for(lambda: database.run(streaming) == [["4"]], 240, pause=0.5)
+    wait_for(lambda: system.run("bridge", plan_for("shop"), "--dry-run", status=None).stdout)
+    system.start_workers()
+    bridge, wanted = start_bridge(system, plan_for("shop")), expected(database)
+    wait_for(lambda: in_redis(wanted) == wanted, 120)
+    assert "late" not in bridge.log.read_text()
+    prices = {each["id"]: each.get("price") for each in sent_events(system, "transactions")}
+    assert (prices["1"], prices["1200"]) == (0.13, 150)
 
-        bridge.kill()
-        database.run(CHANGES)
-        start_bridge(system, plan_for("shop"))
-        before, wanted = wanted, expected(database)
-        assert all(before[shop] != wanted[shop] for shop in before)
-        wait_for(lambda: in_redis(wanted) == wanted, 120)
-        system.wait()
-        assert in_redis(wanted) == wanted
-        assert system.rejections() == []
+    bridge.kill()
+    database.run(CHANGES)
+    start_bridge(system, plan_for("shop"))
+    before, wanted = wanted, expected(database)
+    assert all(before[shop] != wanted[shop] for shop in before)
+    wait_for(lambda: in_redis(wanted) == wanted, 120)
+    system.wait()
+    assert in_redis(wanted) == wanted
+    assert system.rejections() == []
 
-        for name in OTHER_CONNECTORS:
-            other = System(
-                kafka.address, system.settings["redis"], tmp_path, f"{system.prefix}{name}"
-            )
+    for name in OTHER_CONNECTORS:
+        other = System(kafka.address, system.settings["redis"], tmp_path, f"{system.prefix}{name}")
 
-            def scored(other=other, name=name):
-                other.run("bridge", plan_for(name), "--once")
-                assert other.rejections() == []
-                lines = other.replay(other.save(sent_events(other))).splitlines()
-                return {each["seller"]: each["hidden"] for each in map(orjson.loads, lines)}
+        def scored(other=other, name=name):
+            other.run("bridge", plan_for(name), "--once")
+            assert other.rejections() == []
+            lines = other.replay(other.save(sent_events(other))).splitlines()
+            return {each["seller"]: each["hidden"] for each in map(orjson.loads, lines)}
 
-            wait_for(lambda scored=scored: Shop.summary_of(scored()) == wanted, 60)
+        wait_for(lambda scored=scored: figures(scored()) == wanted, 60)

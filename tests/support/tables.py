@@ -14,7 +14,7 @@ _SHOPS = ("north", "south", "east")
 _SHARED = {"pk": "long", "number": "long", "shop": "string", "buyer": "string"}
 _SHARED |= {"status": "string", "at": "micros"}
 _COLUMNS = {"orders": _SHARED | {"total": "double"}, "reviews": _SHARED | {"stars": "long"}}
-_PLAN = """
+PLAN = """
 [[source]]
 topic = "shop.orders"
 type = "transaction"
@@ -41,11 +41,11 @@ class Shop:
     Its history has one purchase every `step_s`. All changes follow within a few days.
     """
 
-    def __init__(self, seed, registry=None, history=20, step_s=DAY):
+    def __init__(self, seed, registry=None, history=20, step_s=DAY, now=MARCH_1):
         self._chance = chance = random.Random(seed)
         self.envelope, self.format = STYLES[seed % len(STYLES)]
         self._joined, self._edits_move_time = chance.random() < 0.5, chance.random() < 0.5
-        self.plan = _PLAN % ('["number", "shop"]' if self._joined else '"pk"')
+        self.plan = PLAN % ('["number", "shop"]' if self._joined else '"pk"')
         if self.format in ("avro", "protobuf"):
             self.plan = f'registry = "{registry.url}"\n{self.plan}'
         self._framings = {
@@ -54,7 +54,7 @@ class Shop:
         }
         self.tables = {"orders": {}, "reviews": {}}  # by primary key
         self.records = {"orders": [], "reviews": []}
-        self.now, self._stamp_ms = MARCH_1 - history * step_s, MARCH_1 * 1000
+        self.now, self._stamp_ms = now - history * step_s, now * 1000
         self._keys, self._numbers = itertools.count(1), itertools.count(1)
         self._gone, self._connected = [], False
         for _ in range(history):
