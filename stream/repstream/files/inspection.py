@@ -1,6 +1,6 @@
 """Works out how a file will be read, without scoring or publishing it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,8 @@ def inspect_file(
             rows = _first_rows(records, decoded, merged=file.table is not None)
             first += rows[: SHOWN_ROWS - len(first)]
         report(file.share_read())
-    if file.table and file.table.survey.values:
-        values = list(file.table.survey.values)
+    if file.table and (seen := file.table.survey.values.seen):
+        values = list(seen)
     return {
         "file": file.name,
         "format": file.format,
@@ -75,7 +75,7 @@ def _table_facts(table: Table) -> dict[str, Any]:
         "unused": list(filter(None, map(layout.column_name, layout.unused))),
         "rows": row_counts(table.fates).read,
         "counts": row_counts(table.fates)._asdict(),
-        "unrated": survey.unrated,
+        "unrated": survey.values.blank,
         "date_order": survey.calendar.order if survey.order_matters else None,
         "serial_dates": survey.calendar.serials,
         "timezone": str(survey.calendar.zone),
@@ -84,25 +84,20 @@ def _table_facts(table: Table) -> dict[str, Any]:
 
 def _first_rows(records: Records, decoded: Decoded, *, merged: bool) -> list[dict[str, Any]]:
     """With `merged`, a table row's trade and rating are shown as one."""
+    trades, ratings, found = decoded.transactions, decoded.ratings, dict[int, dict[str, Any]]()
+    for index, at in enumerate(trades.at[:SHOWN_ROWS].tolist()):
+        parties = {"rater": trades.buyer.at(index), "ratee": trades.seller.at(index)}
+        price = None if np.isnan(trades.price[index]) else trades.price[index].item()
+        found[at] = {"type": "transaction", **parties, "value": None, "price": price}
+    for index, at in enumerate(ratings.at[:SHOWN_ROWS].tolist()):
+        parties = {"rater": ratings.rater.at(index), "ratee": ratings.ratee.at(index)}
+        found[at] = {"type": "rating", **parties, "value": ratings.value[index].item()}
+    found |= {each.at: {"type": each.type, "subject": each.subject} for each in decoded.actions}
     rows: dict[int, dict[str, Any]] = {}
-    for at, fields in sorted(_first_events(decoded), key=lambda pair: pair[0]):
+    for at in sorted(found):
         position = int(records.positions[at])
         row = rows.setdefault(position if merged else at, {"line": position})
-        row.update(fields, time=format_time(decoded.time_us[at]))
+        row.update(found[at], time=format_time(decoded.time_us[at]))
         if merged:
             del row["type"]
     return list(rows.values())
-
-
-def _first_events(decoded: Decoded) -> Iterator[tuple[int, dict[str, Any]]]:
-    trades, ratings = decoded.transactions, decoded.ratings
-    for index, at in enumerate(trades.at[:SHOWN_ROWS].tolist()):
-        price = trades.price[index].item()
-        parties = {"rater": trades.buyer.at(index), "ratee": trades.seller.at(index)}
-        amounts = {"value": None, "price": None if np.isnan(price) else price}
-        yield at, {"type": "transaction", **parties, **amounts}
-    for index, at in enumerate(ratings.at[:SHOWN_ROWS].tolist()):
-        parties = {"rater": ratings.rater.at(index), "ratee": ratings.ratee.at(index)}
-        yield at, {"type": "rating", **parties, "value": ratings.value[index].item()}
-    for order in decoded.actions:
-        yield order.at, {"type": order.type, "subject": order.subject}

@@ -95,49 +95,41 @@ def read_records(
     """
     now_us = time.time_ns() // 1000 if now_us is None else now_us
     reading = Reading(settings, options or ReadOptions(), now_us, warn or Reading.warn, until_us)
-    for file, runs in _each_file(list(paths), reading, tally or RowTally(), report):
-        yield from runs
-        if after_file:
-            after_file(file.name)
+    yield from usable_records(paths, reading, tally or RowTally(), report, after_file, sure=False)
 
 
 def usable_records(
-    paths: Iterable[Readable], reading: Reading, tally: RowTally, report: Report | None = None
+    paths: Iterable[Readable],
+    reading: Reading,
+    tally: RowTally,
+    report: Report | None = None,
+    after_file: Callable[[str], None] | None = None,
+    sure: bool = True,
 ) -> Iterator[Records]:
-    """As `read_records`, but raises UsageError too for a file that has no usable event."""
-    for file, runs in _each_file(list(paths), reading, tally, report):
-        is_usable, cause = False, ""
-        for records in runs:
-            if not is_usable:  # as a rule, only a file's first chunk is decoded twice
-                decoded = decode(records, reading.settings, reading.now_us)
-                is_usable = bool(decoded.kind.any())
-                for first in decoded.rejections[: not cause]:
-                    cause = f"; the first: {reworded(first).message}"
-            yield records
-        if not is_usable:
-            if file.table and NO_TIME in cause:
-                flag, today = (
-                    file.table.layout.columns_flag("time", None),
-                    format_time(reading.now_us),
-                )
-                cause += f"; to give every row one time, use {flag} --date {today[:10]}"
-            raise UsageError(f"{file.name} has no usable row{cause}")
-
-
-def _each_file(
-    paths: list[Readable], reading: Reading, tally: RowTally, report: Report | None
-) -> Iterator[tuple[OpenFile, Iterator[Records]]]:
-    def runs(number: int, file: OpenFile) -> Iterator[Records]:
-        for records in file.tallied(tally):
-            yield records
-            if report:
-                report(tables + number + file.share_read(), tables + len(files))
-
-    with open_files(paths, reading, report) as files:
+    """As `read_records`. If `sure`, it raises UsageError too for a file with no usable event."""
+    with open_files(list(paths), reading, report) as files:
         tables = sum(file.table is not None for file in files)
         for file in files:
             file.check()
-        yield from ((file, runs(number, file)) for number, file in enumerate(files))
+        for number, file in enumerate(files):
+            is_usable, cause = not sure, ""
+            for records in file.tallied(tally):
+                if not is_usable:  # as a rule, only a file's first chunk is decoded twice
+                    decoded = decode(records, reading.settings, reading.now_us)
+                    is_usable = bool(decoded.kind.any())
+                    for first in decoded.rejections[: not cause]:
+                        cause = f"; the first: {reworded(first).message}"
+                yield records
+                if report:
+                    report(tables + number + file.share_read(), tables + len(files))
+            if not is_usable:
+                if file.table and NO_TIME in cause:
+                    flags = file.table.layout.columns_flag("time", None)
+                    today = format_time(reading.now_us)[:10]
+                    cause += f"; to give every row one time, use {flags} --date {today}"
+                raise UsageError(f"{file.name} has no usable row{cause}")
+            if after_file:
+                after_file(file.name)
 
 
 @contextmanager
@@ -159,11 +151,7 @@ def open_files(
             if not isinstance(file, Input | HeldTable):
                 file = stack.enter_context(opening.open_input(file))
             own = replace(reading, warn=_once_each(file.name, reading.warn), progress=progress)
-            files.append(
-                _table(file.name, [file.grid], own)
-                if isinstance(file, HeldTable)
-                else _opened(file, own)
-            )
+            files.append(_opened(file, own))
             checked += files[-1].table is not None
         with reconciled([each.table for each in files if each.table]):
             yield files
@@ -180,7 +168,9 @@ def _once_each(name: str, warn: Warn) -> Warn:
     return warn_once
 
 
-def _opened(file: Input, reading: Reading) -> OpenFile:
+def _opened(file: Input | HeldTable, reading: Reading) -> OpenFile:
+    if isinstance(file, HeldTable):
+        return _table(file.name, [file.grid], reading)
     found, encoding = contents_of(file, reading)
     if isinstance(found, list):
         found = _table(file.name, found, reading)

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import islice
 
 from repstream.config import suggestion
-from repstream.errors import UsageError
+from repstream.errors import UsageError, counted
 from repstream.events.records import Source
 from repstream.files.base.grid import Grid, first_rows
 from repstream.files.base.options import DATE_ORDERS, Reading, flag
 from repstream.files.base.roles import REQUIRED, columns_text
-from repstream.files.base.tally import Fate, counted, row_counts
+from repstream.files.base.tally import Fate, row_counts
 from repstream.files.layouts.columns import MissingColumnsError, find_layout
 from repstream.files.layouts.guessing import Choice, Guesser
 from repstream.files.layouts.layout import Layout
@@ -141,10 +141,8 @@ def _trial(grid: Grid, layout: Layout, choice: Choice, reading: Reading) -> tupl
             continue
         if not (problem := table.survey.problem):
             with reconciled([table]):
-                runs = [
-                    zip(run.positions, run.values, strict=True) for run in table.records(Source(""))
-                ]
-            found = [(line, _PARTIES.search(event)) for run in runs for line, event in run]
+                runs = [(run.positions, run.values) for run in table.records(Source(""))]
+            found = ((n, _PARTIES.search(e)) for run in runs for n, e in zip(*run, strict=True))
             pairs = [(line, match[1], match[2]) for line, match in found if match]
             if "ratee" not in named or not any(a == b and a.isdigit() for _, a, b in pairs):
                 break
@@ -161,7 +159,7 @@ def _trial(grid: Grid, layout: Layout, choice: Choice, reading: Reading) -> tupl
         raise UsageError("most rows give no rating")
     pairs = [each for each in pairs if table.fates[each[0]] != Fate.REJECTED]
     raters, sellers = (len({each[at] for each in pairs}) for at in (1, 2))
-    gives = (
-        f"{counted(raters, 'rater')}, {counted(sellers, 'seller')} and {counted(ratings, 'rating')}"
-    )
-    return flags, gives + doubt
+    if 1 < raters == sellers == len({each[1:] for each in pairs}) < len(pairs) / 1.5:
+        raise UsageError("the rater's column only names the ratee again")
+    parties = f"{counted(raters, 'rater')}, {counted(sellers, 'seller')}"
+    return flags, f"{parties} and {counted(ratings, 'rating')}{doubt}"

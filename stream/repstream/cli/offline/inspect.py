@@ -15,10 +15,10 @@ from repstream.cli.shared.reading import (
     rejection_log,
     warn,
 )
-from repstream.errors import UsageError
+from repstream.errors import UsageError, counted
 from repstream.events.rejections import Rejection
 from repstream.files.base.options import Reading
-from repstream.files.base.tally import RowCounts, counted
+from repstream.files.base.tally import RowCounts
 from repstream.files.inspection import inspect_file
 from repstream.files.reader import OpenFile, open_files
 from repstream.settings import Settings

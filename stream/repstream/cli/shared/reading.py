@@ -14,10 +14,10 @@ from repstream.cli.shared.progress import Report, note, progress
 from repstream.cli.shared.unmatched import unmatched_actions
 from repstream.config import scoring_settings
 from repstream.errors import RepstreamError, UsageError
+from repstream.errors import counted as counted
 from repstream.events.rejections import Reason, Rejection
 from repstream.files import ReadOptions, RowTally, SortedChunk, sorted_records
 from repstream.files.base.options import DATE_ORDERS, Reading
-from repstream.files.base.tally import counted as counted
 from repstream.files.reader import usable_records
 from repstream.files.rows.writing import reworded
 from repstream.settings import Settings

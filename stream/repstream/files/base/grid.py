@@ -23,36 +23,45 @@ class Column(list[str]):
     found: dict[object, Any]
 
 
-class Block(Sequence[Row]):
-    """Rows of one width, with stripped cells. A column is kept once it has been read."""
+class Block:
+    """A run of rows of one width, with stripped cells. A column is kept once it has been read."""
 
     def __init__(self, lines: Sequence[int], width: int, read: ReadColumn) -> None:
         self.lines, self._width, self._read = lines, width, read
+        self.broken: dict[int, list[str]] = {}  # by line, the rows among these of another width
         self.all_data = False  # known to have no blank rows or totals among them
-        self.found: defaultdict[int, dict[object, Any]] = defaultdict(dict)  # by column
+        self._found: defaultdict[int, dict[object, Any]] = defaultdict(dict)  # by column
         self._kept: dict[int, list[str]] = {}
+
+    @classmethod
+    def of(cls, rows: list[Row], width: int) -> "Block":
+        whole = {line: cells for line, cells in rows if len(cells) == width}
+        block = cls(list(whole), width, lambda at, lines: [whole[n][at].strip() for n in lines])
+        block.broken = {line: cells for line, cells in rows if line not in whole}
+        return block
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, at: Any) -> Any:
-        return list(self)[at]
-
     def __iter__(self) -> Iterator[Row]:
-        if not self.lines:
-            return iter(())
         columns = [self._kept.get(at) or self._read(at, self.lines) for at in range(self._width)]
         return zip(self.lines, map(list, zip(*columns, strict=True)), strict=True)
 
     def column(self, place: int) -> list[str]:
+        """Gives a new list."""
         if place not in self._kept:
-            self._kept[place] = self._read(place, self.lines) if self.lines else []
-        return self._kept[place]
+            self._kept[place] = self._read(place, self.lines)
+        column = Column(self._kept[place])
+        column.found = self._found[place]
+        return column
 
     def only(self, chosen: Sequence[bool]) -> "Block":
-        part = Block(list(compress(self.lines, chosen)), self._width, self._read)
-        if part.lines:
-            part._kept = {at: list(compress(cells, chosen)) for at, cells in self._kept.items()}
+        if all(chosen):
+            return self
+        lines = list(compress(self.lines, chosen))
+        part = Block(lines, self._width, self._read if lines else lambda *_: [])
+        part._kept = {at: list(compress(cells, chosen)) for at, cells in self._kept.items()}
+        part.broken = self.broken
         return part
 
 
@@ -66,29 +75,6 @@ class Grid:
     sheet: str | None = None  # its name, in a workbook or a JSON document
     blocks: Callable[[], Iterable[Block]] | None = None  # the rows below the header, by column
     rounded: set[int] | None = None  # a workbook's columns with numbers that it cannot hold
-
-
-def column_of(rows: Sequence[Row], place: int) -> list[str]:
-    """A new list of the stripped cells."""
-    if isinstance(rows, Block):
-        column = Column(rows.column(place))
-        column.found = rows.found[place]
-        return column
-    return [row[place].strip() for _, row in rows]
-
-
-def lines_of(rows: Sequence[Row]) -> Sequence[int]:
-    return rows.lines if isinstance(rows, Block) else [line for line, _ in rows]
-
-
-def only(rows: Sequence[Row], chosen: Sequence[bool]) -> Sequence[Row]:
-    if all(chosen):
-        return rows
-    return rows.only(chosen) if isinstance(rows, Block) else list(compress(rows, chosen))
-
-
-def of_width(rows: Sequence[Row], width: int) -> Sequence[Row]:
-    return rows if isinstance(rows, Block) else [row for row in rows if len(row[1]) == width]
 
 
 def first_rows(grid: Grid) -> Iterator[Row]:

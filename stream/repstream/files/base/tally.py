@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repstream.errors import counted
 from repstream.events.rejections import Rejection
 from repstream.native.compiled import Ints
 
@@ -100,10 +101,6 @@ class RowTally:
 
     def _all(self) -> list[Fates]:
         return [fates for tables in self._tables.values() for fates in tables]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(values: list[str], between: str) -> str:

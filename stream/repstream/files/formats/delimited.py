@@ -5,7 +5,6 @@ A file that is valid CSV is read by the standard. Only in any other are quotes r
 
 import csv
 import re
-import shlex
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -14,14 +13,14 @@ from itertools import chain, islice, permutations
 
 from repstream.errors import UsageError
 from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row
-from repstream.files.base.options import ReadOptions, Warn
+from repstream.files.base.options import ReadOptions, Warn, flag
 from repstream.files.base.roles import header_score, parse_columns
 from repstream.files.cells.contents import is_data
 from repstream.files.formats.text import MAX_ROW_BYTES, Text
 
 _Line = tuple[int, str]
 _Split = Callable[[Iterable[_Line]], Iterator[Row]]
-_WIDE_GAPS, _GAPS, _TAB = "  ", " ", "\t"
+_WIDE_GAPS, _GAPS = "  ", " "
 # In order of preference: a file with tabs or semicolons may well have commas in every row.
 _SEPARATORS = {
     "\t": "tabs",
@@ -58,7 +57,7 @@ def delimited_grid(text: Text, options: ReadOptions) -> Grid:
         raise UsageError(
             f"{text.name}: its header is separated by {_SEPARATORS[above[0]]}, but its rows by "
             f"{_SEPARATORS[above[1]]}; the two separators must agree, or give "
-            f"--separator {shlex.quote('tab' if above[1] == _TAB else above[1])}"
+            + flag("separator", "tab" if above[1] == "\t" else above[1])
         )
     if above and above[1] == separator:
         rows = partial(_rows_below, sample[0][0], above[0], rows)

@@ -5,10 +5,10 @@ or a moderator's decision. A dump has the lowest version that can hold it.
 """
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from operator import index
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import orjson
 
@@ -20,6 +20,8 @@ from repstream.files.formats.text import Text
 FORMAT = "repstream-dump"
 VERSION = 3  # 2 added `on_time_before`, and 3 decisions
 _MAX_LINE_BYTES = 1 << 27  # far above what a broker takes, even with every byte escaped
+_FAULT = "{}: line {} of the dump is {}"
+_Place = tuple[str, int]  # a topic and a partition
 
 
 class DumpWriter:
@@ -52,77 +54,45 @@ class DumpWriter:
         )
 
 
-class _Entry(NamedTuple):
-    place: tuple[str, int]
-    offset: int
-    appended_us: int
-    value: bytes
-
-
 def is_dump_header(first: object) -> bool:
     return isinstance(first, dict) and first.get("format") == FORMAT
 
 
 def read_dump(text: Text, decisions: dict[str, bytes]) -> Iterator[Records]:
-    """A dump's records, in offset order within each partition. Raises UsageError.
-
-    Its decisions go into `decisions`.
-    """
-    last_offsets: dict[tuple[str, int], int] = {}
-    on_time_before: dict[tuple[str, int], int] = {}
+    """Gives each partition's records in order, and fills `decisions`. Raises UsageError."""
+    last_offsets, on_time_before = dict[_Place, int](), defaultdict[_Place, int](int)
     for first, lines in text.line_batches(_MAX_LINE_BYTES):
-        entries = list(_entries(text.name, first, lines, last_offsets, on_time_before, decisions))
-        entries.sort(key=lambda entry: entry.place)
-        for place, group in groupby(entries, key=lambda entry: entry.place):
-            run = list(group)
-            for start in range(0, len(run), CHUNK_EVENTS):
-                _, offsets, appended_us, values = zip(
-                    *run[start : start + CHUNK_EVENTS], strict=True
-                )
-                columns = list(values), list(offsets), list(appended_us)
-                yield Records(Source(*place), *columns, on_time_before.get(place, 0))
+        runs: defaultdict[_Place, list[tuple[bytes, int, int]]] = defaultdict(list)
+        for number, line in (each for each in enumerate(lines, first) if each[1].strip()):
+            try:
+                if is_dump_header(stored := orjson.loads(line)):
+                    _check_version(text.name, stored.get("version"))
+                    for topic, ends in stored.get("on_time_before", {}).items():
+                        on_time_before |= {(topic, n): index(e) for n, e in enumerate(ends)}
+                elif isinstance(stored.get("decision"), str):
+                    decisions[stored["decision"]] = _value(stored)
+                else:
+                    place, offset, appended_us = _place(stored)
+                    if offset <= last_offsets.get(place, -1):
+                        raise UsageError(_FAULT.format(text.name, number, "out of offset order"))
+                    last_offsets[place] = offset
+                    runs[place].append((_value(stored), offset, appended_us))
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise UsageError(_FAULT.format(text.name, number, "damaged or cut short")) from None
+        for place in sorted(runs):
+            for start in range(0, len(runs[place]), CHUNK_EVENTS):
+                columns = zip(*runs[place][start : start + CHUNK_EVENTS], strict=True)
+                values, offsets, times_us = map(list, columns)
+                yield Records(Source(*place), values, offsets, times_us, on_time_before[place])
 
 
-def _entries(
-    name: str,
-    first: int,
-    lines: Sequence[bytes],
-    last_offsets: dict[tuple[str, int], int],
-    on_time_before: dict[tuple[str, int], int],
-    decisions: dict[str, bytes],
-) -> Iterator[_Entry]:
-    """The dictionaries are filled in on the way."""
-    for number, line in enumerate(lines, first):
-        if not line.strip():
-            continue
-        try:
-            stored = orjson.loads(line)
-            if is_dump_header(stored):
-                _check_version(name, stored.get("version"))
-                for topic, ends in stored.get("on_time_before", {}).items():
-                    on_time_before |= {(topic, at): index(end) for at, end in enumerate(ends)}
-                continue
-            if isinstance(stored.get("decision"), str):
-                decisions[stored["decision"]] = _value(stored)
-                continue
-            entry = _entry(stored)
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise UsageError(f"{name}: line {number} of the dump is damaged or cut short") from None
-        if entry.offset <= last_offsets.get(entry.place, -1):
-            raise UsageError(f"{name}: line {number} of the dump is out of offset order")
-        last_offsets[entry.place] = entry.offset
-        yield entry
-
-
-def _entry(stored: dict[str, Any]) -> _Entry:
+def _place(stored: dict[str, Any]) -> tuple[_Place, int, int]:
     topic, partition = stored["topic"], stored["partition"]
     offset, appended_us = stored["offset"], stored["appended_us"]
-    whole = type(partition) is type(offset) is type(appended_us) is int
-    if not (whole and type(topic) is str and 0 <= partition < 2**31):
-        raise TypeError
-    if max(offset, abs(appended_us)) >= 2**62:
+    typed = type(topic) is str and type(partition) is type(offset) is type(appended_us) is int
+    if not (typed and 0 <= partition < 2**31 and max(offset, abs(appended_us)) < 2**62):
         raise ValueError
-    return _Entry((topic, partition), offset, appended_us, _value(stored))
+    return (topic, partition), offset, appended_us
 
 
 def _value(stored: dict[str, Any]) -> bytes:

@@ -111,28 +111,17 @@ class _Finder:
         if names.count("trust") == 1 and self._is_open("trust", names.index("trust")):
             self._places["trust"] = names.index("trust")
         if self._options.keep_ids and not {"order", "review"} & self._places.keys():
-            self._notes.append(
-                "no column is read as the order or review, so there are no ids to keep"
-            )
+            self._notes.append("there are no ids to keep: no column is read as the order or review")
         if self._options.seller is not None and "ratee" in self._places:
-            self._notes.append(
-                "it has a seller column, so --seller applies only where that is blank"
-            )
-        found = {"trust", "review"} - {*self._columns.by_name, *self._columns.by_place}
+            self._notes.append("--seller applies only where its seller column is blank")
+        exported = self._export.columns(self._header).get("value")
+        as_exported = "value" not in self._columns.by_name and exported == self._places["value"]
         return replace(
             self._layout,
             places={r: self._places[r] for r in HEADERS if r in self._places} | self._places,
-            tentative=frozenset(found),
-            export=self._export
-            if self._rates_as_exported()
-            else replace(self._export, thumbs=False),
+            export=replace(self._export, thumbs=self._export.thumbs and as_exported),
             review_names_raters=had_review or not usual,
             notes=tuple(self._notes),
-        )
-
-    def _rates_as_exported(self) -> bool:
-        return "value" not in self._columns.by_name and (
-            self._export.columns(self._header).get("value") == self._places["value"]
         )
 
     def _is_nameless(self) -> bool:
@@ -175,12 +164,10 @@ class _Finder:
                 continue
             known = [exported[role]] if role in exported and not is_seller else []
             for at in (*known, *vocabulary.sure_places(role, self._header)):
-                if self._is_open(role, at) and (at in known or self._fits(role, at)):
+                fits = at in known or role not in REQUIRED or contents.fits(role, self._cells(at))
+                if fits and self._is_open(role, at):
                     self._take(role, at)
                     break
-
-    def _fits(self, role: str, at: int) -> bool:
-        return role not in REQUIRED or contents.fits(role, self._cells(at))
 
     def _find_aspects(self) -> None:
         for role in self._places:
@@ -205,16 +192,12 @@ class _Finder:
                 raise UsageError("--columns names a parent or items, which need --set items=true")
             return
         at = self._places.get("product")
-        may_be_item = "item" not in (*self._places, *self._columns.by_name)
-        if (
-            at is not None
-            and may_be_item
-            and not vocabulary.is_aspect(self._layout.column_name(at))
-        ):
+        is_open = "item" not in (*self._places, *self._columns.by_name)
+        if at is not None and is_open and not vocabulary.is_aspect(self._layout.column_name(at)):
             self._take("item", at)
         if "item" in self._places:
             self._fill(("parent", "items"))
-        elif may_be_item:
+        elif is_open:
             self._notes.append("no column is read as the item; name one in --columns")
 
     def _take(self, role: str, at: int) -> None:

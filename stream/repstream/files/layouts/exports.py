@@ -4,7 +4,7 @@ An entry only fills in roles that the usual headers and `--columns` leave open.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from repstream.files.base.roles import bare
 
@@ -15,7 +15,7 @@ class Export:
 
     name: str = ""
     marks: str = ""  # it must have all of these
-    roles: dict[str, str] = field(default_factory=dict)  # the best header first
+    roles: str = ""  # as in "rater=best|next time=date"
     date_order: str | None = None  # where its dates do not settle that
     guest: str = ""  # the rater id of everyone who has no account
     thumbs: bool = False  # 1 and 0 are for and against
@@ -23,71 +23,50 @@ class Export:
 
     def columns(self, header: Sequence[str]) -> dict[str, int]:
         names = [bare(name) for name in header]
-        found = {
-            role: [names.index(name) for name in known.split() if name in names]
-            for role, known in self.roles.items()
-        }
-        return {role: places[0] for role, places in found.items() if places}
+        pairs = (each.split("=") for each in self.roles.split())
+        found = {role: [n for n in known.split("|") if n in names] for role, known in pairs}
+        return {role: names.index(known[0]) for role, known in found.items() if known}
 
 
-_STEAM = {
-    "rater": "authorsteamid steamid",
-    "ratee": "appid appname",
-    "value": "votedup recommended",
-    "time": "timestampcreated",
-    "review": "recommendationid",
-    "updated": "timestampupdated",
-}
+_STEAM = (
+    "rater=authorsteamid|steamid ratee=appid|appname value=votedup|recommended "
+    "time=timestampcreated review=recommendationid updated=timestampupdated"
+)
 EXPORTS = (
     Export(
         "WooCommerce",
         "commentauthor rating",
-        {
-            "rater": "commentauthoremail commentauthor",
-            "time": "commentdategmt commentdate",
-            "review": "commentid",
-            "product": "commentpostid productsku",
-        },
+        "rater=commentauthoremail|commentauthor time=commentdategmt|commentdate review=commentid "
+        "product=commentpostid|productsku",
         guest="0",
     ),
-    Export(
-        "Judge.me", "reviewdate reviewername producthandle rating", {"product": "producthandle"}
-    ),
+    Export("Judge.me", "reviewdate reviewername producthandle rating", "product=producthandle"),
     Export("Yotpo", "reviewscore reviewcreationdate"),
-    Export("Yotpo", "reviewscore reviewcontent displayname", {"rater": "email displayname"}),
+    Export("Yotpo", "reviewscore reviewcontent displayname", "rater=email|displayname"),
     Export("Etsy", "reviewer datereviewed starrating orderid", date_order="mdy", itemized=True),
     Export(
         "Trustpilot",
         "reviewstars reviewcreated",
-        {
-            "rater": "reviewconsumeruserid reviewuseremail reviewusername",
-            "ratee": "domainurl businessunitid",
-        },
+        "rater=reviewconsumeruserid|reviewuseremail|reviewusername ratee=domainurl|businessunitid",
     ),
-    Export("Trustpilot", "consumerid datespublisheddate", {"updated": "datesupdateddate"}),
+    Export("Trustpilot", "consumerid datespublisheddate", "updated=datesupdateddate"),
     Export(
         "Google Play Console",
         "packagename starrating",
-        {
-            "ratee": "packagename",
-            "time": "reviewsubmitdateandtime reviewsubmitmillissinceepoch",
-            "review": "reviewlink",
-            "updated": "reviewlastupdatedateandtime reviewlastupdatemillissinceepoch",
-        },
+        "ratee=packagename time=reviewsubmitdateandtime|reviewsubmitmillissinceepoch "
+        "review=reviewlink updated=reviewlastupdatedateandtime|reviewlastupdatemillissinceepoch",
     ),
-    Export("Google Play", "reviewid username score at", {"time": "at", "ratee": "appid package"}),
+    Export("Google Play", "reviewid username score at", "time=at ratee=appid|package"),
     Export(
         "Amazon reviews, 2014 and 2018",
         "reviewerid asin overall",
-        {"ratee": "asin", "time": "unixreviewtime"},
+        "ratee=asin time=unixreviewtime",
         date_order="mdy",
     ),
-    Export("Amazon reviews, 2023", "parentasin userid rating", {"ratee": "parentasin"}),
-    Export(
-        "Amazon customer reviews", "customerid productparent starrating", {"ratee": "productid"}
-    ),
-    Export("Amazon fine food reviews", "helpfulnessnumerator score", {"ratee": "productid"}),
-    Export("Yelp", "businessid userid stars", {"ratee": "businessid"}),
+    Export("Amazon reviews, 2023", "parentasin userid rating", "ratee=parentasin"),
+    Export("Amazon customer reviews", "customerid productparent starrating", "ratee=productid"),
+    Export("Amazon fine food reviews", "helpfulnessnumerator score", "ratee=productid"),
+    Export("Yelp", "businessid userid stars", "ratee=businessid"),
     Export("Steam", "votedup timestampcreated", _STEAM, thumbs=True),
     Export("Steam", "recommended timestampcreated authorsteamid", _STEAM, thumbs=True),
 )

@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 
-from repstream.files.base.grid import Row, column_of
+from repstream.files.base.grid import Block
 from repstream.files.base.options import Warn
 from repstream.files.base.tally import quoted
 from repstream.files.cells.contents import is_time
@@ -42,8 +41,8 @@ class FilterSurvey:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._unseen = [set(each.values) for each in layout.conditions]
-        self._examples: list[dict[str, None]] = [{} for _ in layout.conditions]
+        # Each condition, with its values that no row has had, and some that rows have.
+        self._named = [(each, {*each.values}, dict[str, None]()) for each in layout.conditions]
         decided = {each.place for each in layout.conditions}
         self._statuses: dict[int, Counter[str]] = {
             at: Counter()
@@ -51,16 +50,14 @@ class FilterSurvey:
             if at not in decided and _is_status(words(layout.column_name(at)))
         }
 
-    def see(self, every: Sequence[Row], wanted: Sequence[Row]) -> None:
-        for condition, unseen, examples in zip(
-            self._layout.conditions, self._unseen, self._examples, strict=True
-        ):
-            distinct = dict.fromkeys(column_of(every, condition.place))
+    def see(self, every: Block, wanted: Block) -> None:
+        for condition, unseen, examples in self._named:
+            distinct = dict.fromkeys(every.column(condition.place))
             unseen.difference_update(map(comparable, distinct))
             if len(examples) < 5:
                 examples.update(distinct)
         for at, seen in list(self._statuses.items()):
-            cells = list(map(comparable, column_of(wanted, at)))
+            cells = list(map(comparable, wanted.column(at)))
             if _is_mark(name := words(self._layout.column_name(at))):  # one value stands for all
                 bad = {each: None for each in dict.fromkeys([*seen, *cells]) if _is_bad(name, each)}
                 cells = [next(iter(bad)) if each in bad else each for each in cells]
@@ -71,9 +68,7 @@ class FilterSurvey:
     def misses(self) -> list[str]:
         """A line for each condition that names a value which no row has."""
         lines = []
-        for each, unseen, examples in zip(
-            self._layout.conditions, self._unseen, self._examples, strict=True
-        ):
+        for each, unseen, examples in self._named:
             whole = max(each.values, key=len)
             if whole in unseen and (absent := sorted(unseen - {whole} if "," in whole else unseen)):
                 column = self._layout.column_name(each.place)[:40]

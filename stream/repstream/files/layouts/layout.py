@@ -1,21 +1,13 @@
 """Which column plays each role, and which rows hold data."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import compress
+from operator import not_
 from typing import NamedTuple
 
-from repstream.files.base.grid import (
-    Cells,
-    Grid,
-    Row,
-    batches,
-    column_of,
-    first_rows,
-    lines_of,
-    of_width,
-    only,
-)
+from repstream.files.base.grid import Block, Cells, Grid, Row, batches, first_rows
 from repstream.files.base.options import Warn, flag
 from repstream.files.base.roles import ASPECT, Columns, columns_text, typed_header
 from repstream.files.cells.numbers import comparable, comparable_rating, is_absent
@@ -50,7 +42,6 @@ class Layout:
     places: dict[str, int]  # each role's column, from 0
     width: int
     first_line: int  # where the data starts
-    tentative: frozenset[str] = frozenset()  # roles to check by their cells
     export: Export = field(default_factory=Export)
     review_names_raters: bool = True  # a nameless rater's id may be derived from the review's
     given: Columns = field(default_factory=Columns)
@@ -64,9 +55,6 @@ class Layout:
     def unused(self) -> list[int]:
         return [at for at in range(self.width) if at not in self.places.values()]
 
-    def without(self, *roles: str) -> "Layout":
-        return replace(self, places={r: at for r, at in self.places.items() if r not in roles})
-
     def column_name(self, place: int) -> str:
         return self.header[place] if self.header else f"column {place + 1}"
 
@@ -78,9 +66,9 @@ class Layout:
         column = typed_header(self.header, place) or place + 1
         return flag("where", f"{column}{operator}{','.join(values)}")
 
-    def cells(self, rows: Sequence[Row]) -> Cells:
-        """Whole rows as a column for each role. There is always one for the time."""
-        cells = {role: column_of(rows, at) for role, at in self.places.items()}
+    def cells(self, rows: Block) -> Cells:
+        """The rows as a column for each role. There is always one for the time."""
+        cells = {role: rows.column(at) for role, at in self.places.items()}
         ratings = {role for role in cells if role == "value" or role.startswith(ASPECT)}
         for role in cells.keys() - ratings if self.has_error_cells else ():
             cells[role] = ["" if _ERROR_CELL.fullmatch(text) else text for text in cells[role]]
@@ -100,42 +88,30 @@ class Layout:
             return ""
         return _THUMBS.get(text, rating) if self.export.thumbs else rating
 
-    def wanted(self, rows: Sequence[Row], leave_out: LeaveOut = _nobody_hears) -> Sequence[Row]:
-        """The rows that `--where` keeps. One that does not fit the header cannot be judged."""
-        if not self.conditions:
-            return rows
-        whole = of_width(rows, self.width)
-        gone = {
-            line
-            for each in self.conditions
-            for line, cell in zip(lines_of(whole), column_of(whole, each.place), strict=True)
-            if not each.holds(cell)
-        }
-        for line in gone:
-            leave_out(line)
-        return only(rows, [line not in gone for line in lines_of(rows)])
+    def wanted(self, rows: Block, leave_out: LeaveOut = _nobody_hears) -> Block:
+        """The rows that `--where` keeps."""
+        for each in self.conditions:
+            holds = list(map(each.holds, rows.column(each.place)))
+            for line in compress(rows.lines, map(not_, holds)):
+                leave_out(line)
+            rows = rows.only(holds)
+        return rows
 
     def data_batches(
         self, grid: Grid, warn: Warn, leave_out: LeaveOut = _nobody_hears
-    ) -> Iterator[Sequence[Row]]:
-        """The rows that hold data, in runs. One that does not fit the header keeps its width."""
+    ) -> Iterator[Block]:
+        """The rows that hold data, in runs."""
         if grid.blocks is None or "time" not in self.places:
-            yield from batches(self._data_rows(grid.rows(), grid.padded, warn, leave_out))
+            runs = batches(self._data_rows(grid.rows(), grid.padded, warn, leave_out))
+            yield from (Block.of(rows, self.width) for rows in runs)
             return
         for block in grid.blocks():
-            times, parties, values = map(block.column, self._telling_places())
-            block.all_data = block.all_data or (
-                all(parties) and all(values) and min(times) >= "0" and max(times)[0] <= "9"
-            )
-            if block.all_data:
-                yield block
-                continue
-            odd = block.only(
-                [not _is_usual(*row) for row in zip(times, parties, values, strict=True)]
-            )
-            kept = {line for line, _ in self._data_rows(odd, False, warn, leave_out)}
-            gone = set(odd.lines) - kept
-            yield only(block, [line not in gone for line in block.lines])
+            if not block.all_data:
+                usual = map(_is_usual, *map(block.column, self._telling_places()))
+                odd = block.only(list(map(not_, usual)))
+                gone = {*odd.lines} - {n for n, _ in self._data_rows(odd, False, warn, leave_out)}
+                block.all_data = not gone
+            yield block if block.all_data else block.only([n not in gone for n in block.lines])
 
     def first_rows(self, grid: Grid) -> list[list[str]]:
         return [cells for at, cells in first_rows(grid) if at >= self.first_line and any(cells)]

@@ -7,15 +7,15 @@ import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repstream.errors import counted
 from repstream.files.base.grid import Cells
 from repstream.files.base.options import ReadOptions, Warn
-from repstream.files.base.tally import counted, quoted
+from repstream.files.base.tally import quoted
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_id
 from repstream.files.layouts.layout import Layout
@@ -42,35 +42,8 @@ _MASK = re.compile("[*\uff0a•●█]|###|___|\\.\\.\\.|---|\\?\\?\\?|xxxx|XXXX
 _ALL_MASK = re.compile(r"[\W_xX]+")
 
 
-@dataclass(frozen=True)
 class SharedIds:
-    raters: frozenset[int] = frozenset()  # as hashes, since the rest are not kept
-    blanks: dict[str, frozenset[tuple[str, str]]] = field(default_factory=dict)  # id and rater
-    fill_blank_raters: bool = False
-    masked: bool = False  # every name with a mask is shared
-
-    def told_apart(self, cells: Cells) -> Cells:
-        """The cells, with a shared rater id giving way to the row's contact or to no name."""
-        for role, blanks in self.blanks.items():
-            if role in cells:
-                raters = cells.get("rater", [""] * len(cells[role]))
-                for at, pair in enumerate(zip(cells[role], raters, strict=True)):
-                    if pair in blanks:
-                        cells[role][at], raters[at] = "", pair[1] or _NAMELESS
-        if "rater" in cells and (self.raters or self.fill_blank_raters or self.masked):
-            pairs = zip(cells["rater"], cells.get("contact", repeat("")), strict=False)
-            cells["rater"] = [self._rater(*pair) for pair in pairs]
-        return cells
-
-    def _rater(self, rater: str, contact: str) -> str:
-        if not rater:
-            return contact if self.fill_blank_raters else ""
-        is_shared = hash(rater) in self.raters or (self.masked and _MASK.search(rater))
-        return contact or _NAMELESS if is_shared else rater
-
-
-class SharedIdSurvey:
-    """Give `see` every batch of a table, and then ask `found`."""
+    """Give `see` every batch of a table, then `settle`, and then ask `told_apart`."""
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         self._layout = layout
@@ -126,17 +99,13 @@ class SharedIdSurvey:
             elif self._first_rows[place] != content or (nameless and review in ("", id)):
                 self._blanks[role].add((id, rater))
 
-    def found(self, warn: Warn) -> SharedIds:
+    def settle(self, warn: Warn) -> None:
         places = self._layout.places
-        blanks = {}
-        for role, pairs in self._blanks.items():
-            # 0 may well be one order's id.
-            if odd := {
-                p for p in pairs if p[0] not in _ZEROS or len(self._holders[role + p[0]]) > 1
-            }:
-                blanks[role] = frozenset(odd)
+        for role, odd in self._blanks.items():  # 0 may well be one order's id
+            odd -= {p for p in odd if p[0] in _ZEROS and len(self._holders[role + p[0]]) < 2}
+            if odd:
                 warn(f"the {role} id {min(odd)[0]!r} stands for several {role}s, so it is ignored")
-        raters = self._by_contact(warn)
+        self._raters = raters = self._by_contact(warn)  # as hashes, since the rest are not kept
         odd_raters = [r for r, rows in self._odd.items() if len(rows) > 1 and hash(r) not in raters]
         if odd_raters := sorted(each for each in odd_raters if each.lower() not in self._known):
             raters.update(map(hash, odd_raters))
@@ -150,8 +119,26 @@ class SharedIdSurvey:
         self._warn_of_busiest(raters, warn)
         by_id = "order" in places or ("review" in places and self._layout.review_names_raters)
         fill = "contact" in places and not by_id and "" not in self._known
-        fill = fill and "" in self._sample["rater"]
-        return SharedIds(frozenset(raters), blanks, fill, _EVERY_MASK in self._known)
+        self._fills_blank_raters = fill and "" in self._sample["rater"]
+
+    def told_apart(self, cells: Cells) -> Cells:
+        """The cells, with a shared rater id giving way to the row's contact or to no name."""
+        for role in filter(cells.__contains__, self._blanks):
+            raters = cells.get("rater", [""] * len(cells[role]))
+            for at, pair in enumerate(zip(cells[role], raters, strict=True)):
+                if pair in self._blanks[role]:
+                    cells[role][at], raters[at] = "", pair[1] or _NAMELESS
+        masked = _EVERY_MASK in self._known
+        if "rater" in cells and (self._raters or self._fills_blank_raters or masked):
+            pairs = zip(cells["rater"], cells.get("contact", repeat("")), strict=False)
+            cells["rater"] = [self._rater(*pair, masked) for pair in pairs]
+        return cells
+
+    def _rater(self, rater: str, contact: str, masked: bool) -> str:
+        if not rater:
+            return contact if self._fills_blank_raters else ""
+        is_shared = hash(rater) in self._raters or (masked and _MASK.search(rater))
+        return contact or _NAMELESS if is_shared else rater
 
     def _by_contact(self, warn: Warn) -> set[int]:
         if not self._contacts:

@@ -2,26 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import compress, filterfalse
 
 from repstream.errors import UsageError
-from repstream.files.base.grid import Grid, of_width
+from repstream.files.base.grid import Grid
 from repstream.files.base.options import DATE_ORDERS, Reading, ReadOptions, Warn
 from repstream.files.base.roles import bare
 from repstream.files.cells import dates, numbers
 from repstream.files.cells.ids import LOST_DIGITS
-from repstream.files.cells.scales import Problem, ValueSurvey
-from repstream.files.cells.time_columns import are_numbers, plain_spelling
+from repstream.files.cells.scales import ValueSurvey
+from repstream.files.cells.time_columns import ISO, plain_spelling
 from repstream.files.layouts.filters import FilterSurvey
 from repstream.files.layouts.layout import Layout
-from repstream.files.layouts.shared_ids import SharedIds, SharedIdSurvey
-from repstream.settings.kinds import Scale
+from repstream.files.layouts.shared_ids import SharedIds
 from repstream.times import DAY, SECOND
 
-_WHOLE_WITH_POINT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
+_FLOAT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
 _DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _ID_ROLES = ("rater", "ratee", "order", "item", "review")
@@ -33,88 +31,59 @@ class DateOrderError(UsageError):
         self.fitting = fitting
 
 
-@dataclass(frozen=True)
 class Survey:
-    rows: int
-    unrated: int
-    values: Scale | None  # the lowest and highest rating seen
-    calendar: dates.Calendar
-    order_matters: bool
-    decimal_mark: str
-    float_ids: frozenset[str]  # roles whose every id was saved as 12.0
-    shared: SharedIds
-    numbered: bool  # the review ids only count the rows
-    unfit_roles: tuple[str, ...]  # found by their header, but their cells are something else
-    problem: Problem | None
+    """What holds for the whole table. Raises UsageError where that is ambiguous."""
 
+    def __init__(self, grid: Grid, layout: Layout, reading: Reading) -> None:
+        options, warn, places = reading.options, reading.warn, layout.places
+        times, prices = _Times(options, reading.now_us), _Prices()
+        self.values = ValueSurvey(reading.settings.scale)
+        self.shared, filters = SharedIds(layout, options), FilterSurvey(layout)
+        self.float_ids = places.keys() & _ID_ROLES  # roles whose every id was saved as 12.0
+        self.rows, kept, odd_trust = 0, 0, None
+        for rows in layout.data_batches(grid, warn):
+            reading.progress()
+            filters.see(rows, wanted := layout.wanted(rows))
+            self.rows, kept = self.rows + len(rows) + len(rows.broken), kept + len(wanted)
+            # A filter must change neither how a row's dates are read nor its ids.
+            cells = layout.cells(rows)
+            times.see(cells["time"])
+            times.see(cells.get("trade_time", []))
+            self.shared.see(cells)
+            self.float_ids = {r for r in self.float_ids if all(map(_FLOAT.fullmatch, cells[r]))}
+            cells = layout.cells(wanted) if layout.conditions else cells
+            prices.see(cells.get("price", []))
+            self.values.see(list(compress(cells["value"], cells["time"])))
+            odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
+        if not self.rows:
+            raise UsageError("it has a header but no rows")
+        if layout.conditions and not kept:
+            raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
+        filters.warn(warn)
+        if any(places.get(role) in (grid.rounded or ()) for role in _ID_ROLES):
+            warn(LOST_DIGITS)
+        times.check_cut(reading.until_us, warn)
+        self.calendar = times.calendar(layout.export.date_order, warn)
+        self.order_matters = bool(times.misfits or times.differences)
+        self.decimal_mark = prices.mark(options.decimal, grid.point_is_decimal, warn)
+        self.shared.settle(warn)
+        vague = "review" in places and bare(layout.column_name(places["review"])) == "id"
+        self.numbered = vague and self.shared.reviews_are_numbered()
+        self.layout = layout  # less the roles that a header gave, but whose cells are otherwise
+        if odd_trust:
+            cause = f"{odd_trust[:40]!r} is not from 0 to 1"
+            self._drop("trust", cause, "uses it, and rejects such ratings", warn)
+        if vague and self.shared.reviews_are_shared():
+            cause = "different reviews share its values"
+            self._drop("review", cause, "takes them for versions of one review", warn)
+        self.problem = self.values.problem(layout.column_name(places["value"]), warn)
 
-def survey(grid: Grid, layout: Layout, reading: Reading) -> Survey:
-    """Raises UsageError where the table is ambiguous."""
-    options, warn, scale = reading.options, reading.warn, reading.settings.scale
-    times, prices, values = _Times(options, reading.now_us), _Prices(), ValueSurvey(scale)
-    shared, filters = SharedIdSurvey(layout, options), FilterSurvey(layout)
-    float_ids = {role for role in _ID_ROLES if role in layout.places}
-    count, kept, odd_trust = 0, 0, None
-    for batch in layout.data_batches(grid, warn):
-        reading.progress()
-        wanted = layout.wanted(whole := of_width(batch, layout.width))
-        count, kept = count + len(batch), kept + len(wanted)
-        filters.see(whole, wanted)
-        # A filter must change neither how a row's dates are read nor its ids.
-        cells = layout.cells(whole)
-        times.see(cells["time"])
-        times.see(cells.get("trade_time", []))
-        shared.see(cells)
-        float_ids = {
-            role for role in float_ids if all(map(_WHOLE_WITH_POINT.fullmatch, cells[role]))
-        }
-        cells = layout.cells(wanted) if layout.conditions else cells
-        prices.see(cells.get("price", []))
-        values.see(list(compress(cells["value"], cells["time"])))
-        odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
-    if not count:
-        raise UsageError("it has a header but no rows")
-    if layout.conditions and not kept:
-        raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
-    filters.warn(warn)
-    if any(layout.places.get(role) in (grid.rounded or ()) for role in _ID_ROLES):
-        warn(LOST_DIGITS)
-    times.check_cut(reading.until_us, warn)
-    vague = "review" in layout.places and bare(layout.column_name(layout.places["review"])) == "id"
-    return Survey(
-        rows=count,
-        unrated=values.blank,
-        values=values.seen,
-        calendar=times.calendar(layout.export.date_order, warn),
-        order_matters=bool(times.misfits or times.differences),
-        decimal_mark=prices.mark(options.decimal, grid.point_is_decimal, warn),
-        float_ids=frozenset(float_ids),
-        shared=shared.found(warn),
-        numbered=vague and shared.reviews_are_numbered(),
-        unfit_roles=tuple(
-            _unfit_roles(layout, odd_trust, vague and shared.reviews_are_shared(), warn)
-        ),
-        problem=values.problem(layout.column_name(layout.places["value"]), warn),
-    )
-
-
-def _unfit_roles(
-    layout: Layout, odd_trust: str | None, shared_reviews: bool, warn: Warn
-) -> Iterator[str]:
-    if odd_trust and "trust" in layout.tentative:
-        flag = layout.columns_flag("trust", layout.places["trust"])
-        warn(
-            f"the trust column is left unused, as {odd_trust[:40]!r} is not from 0 "
-            f"to 1; {flag} uses it, and rejects such ratings"
-        )
-        yield "trust"
-    if shared_reviews and "review" in layout.tentative:
-        at = layout.places["review"]
-        warn(
-            f"{layout.column_name(at)!r} is left unused, as different reviews share its values; "
-            f"{layout.columns_flag('review', at)} takes them for versions of one review"
-        )
-        yield "review"
+    def _drop(self, role: str, cause: str, otherwise: str, warn: Warn) -> None:
+        layout, places = self.layout, dict(self.layout.places)
+        if role not in (*layout.given.by_name, *layout.given.by_place):
+            flag = layout.columns_flag(role, at := places.pop(role))
+            warn(f"{layout.column_name(at)!r} is left unused, as {cause}; {flag} {otherwise}")
+            self.layout = replace(layout, places=places)
 
 
 def _is_odd_trust(text: str) -> bool:
@@ -138,7 +107,7 @@ class _Times:
     def see(self, texts: list[str]) -> None:
         self._count += len(texts) - texts.count("")
         if spelling := plain_spelling(texts):
-            self._numbers += len(texts) - texts.count("") if are_numbers(spelling) else 0
+            self._numbers += len(texts) - texts.count("") if spelling is not ISO else 0
             return
         days = {}
         rest = list(filterfalse(dates.UNIX_SECONDS.fullmatch, texts))

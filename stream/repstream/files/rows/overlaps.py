@@ -14,9 +14,8 @@ from itertools import chain, groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from repstream.errors import RepstreamError
-from repstream.files.base.grid import Cells
-from repstream.files.base.tally import counted
+from repstream.errors import RepstreamError, counted
+from repstream.files.base.grid import Block, Cells
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_aspect
 from repstream.files.layouts.layout import Layout
@@ -26,44 +25,25 @@ from repstream.files.rows.trades import TradeReader
 from repstream.native.compiled import Bools, Ints
 
 _NOTES = {
-    "tied": (
-        "review",
-        "{some} had versions with the same time {first}, and the last row counts; "
-        "a column that --columns names as updated would order them",
-    ),
-    "alike": (
-        "repeated row",
-        "{some} differed in {column} {first}; if that makes another review, give {flag}",
-    ),
-    "combined": (
-        "order",
-        "the rows of {some} were combined {first}: an order has one rating, the mean of its "
-        "rows, and no category if they differ{flag}",
-    ),
-    "apart": (
-        "case",
-        "in {some} a rater gave one seller different ratings at the same time {first}. All "
-        "count, but scores follow a rater's latest, which is then any of them; a column that "
-        "--columns names as the order would combine them{flag}",
-    ),
-    "edited": (
-        "case",
-        "in {some} a rater has two reviews of a seller, and edited the earlier one last {first}. "
-        "Both count, but scores follow the one that was written later",
-    ),
-    "moved": (
-        "row",
-        "for {some} {first}, a later version of the review, such as {id}, is of something else, "
-        "and replaces it; if they are different reviews, give {flag}",
-    ),
-    "shared": ("review id", "rows count apart, though they share {some}, such as {id} {first}"),
-    "derived": ("row", "{some} got derived ids, as another item has the review id {first}"),
-    "nameless": (
-        "row",
-        "{some} with no rater had the very text, rating and time of another {first}, and count "
-        "as repeats; if they are different people's, give {flag}",
-    ),
+    "tied": "{review} had versions with the same time {first}, and the last row counts; "
+    "a column that --columns names as updated would order them",
+    "alike": "{repeated row} differed in {column} {first}; if that makes another review, "
+    "give {flag}",
+    "combined": "the rows of {order} were combined {first}: an order has one rating, the mean of "
+    "its rows, and no category if they differ{flag}",
+    "apart": "in {case} a rater gave one seller different ratings at the same time {first}. All "
+    "count, but scores follow a rater's latest, which is then any of them; a column that "
+    "--columns names as the order would combine them{flag}",
+    "edited": "in {case} a rater has two reviews of a seller, and edited the earlier one last "
+    "{first}. Both count, but scores follow the one that was written later",
+    "moved": "for {row} {first}, a later version of the review, such as {id}, is of something "
+    "else, and replaces it; if they are different reviews, give {flag}",
+    "shared": "rows count apart, though they share {review id}, such as {id} {first}",
+    "derived": "{row} got derived ids, as another item has the review id {first}",
+    "nameless": "{row} with no rater had the very text, rating and time of another {first}, and "
+    "count as repeats; if they are different people's, give {flag}",
 }
+_COUNTED = ("review", "repeated row", "order", "case", "row", "review id")  # in those notes
 _BLANK = hash("")
 _MIXER = 0x1E3779B97F4A7C15
 
@@ -96,7 +76,7 @@ def _suspects(tables: Sequence[Table]) -> list[Bools]:
 
 def _table_hashes(table: Table, alone: bool) -> NDArray[np.uint32]:
     found, spare = [], id(table) << 12
-    for rows in chain([[]], table.meeting_rows()):
+    for rows in chain([Block.of([], 0)], table.meeting_rows()):
         found.append(_hashes(table.reader.cells(rows), table.reader, spare, alone))
         spare += len(rows)
     return np.concatenate(found)
@@ -195,8 +175,8 @@ def _outcomes_between(store: sqlite3.Connection, *table_and_lines: int) -> dict[
 
 
 def _note(kind: str, count: int, entry: Entry, detail: int, layout: Layout) -> str:
-    noun, text = _NOTES[kind]
-    facts = {"some": counted(count, noun), "first": f"(such as line {entry.line})", "flag": ""}
+    facts = {noun: counted(count, noun) for noun in _COUNTED}
+    facts |= {"first": f"(such as line {entry.line})", "id": repr(entry.row.review[:60])}
     if kind == "alike":
         facts["column"] = repr(layout.column_name(at := layout.unused[detail])[:40])
         facts["flag"] = layout.columns_flag("product", at)
@@ -204,13 +184,12 @@ def _note(kind: str, count: int, entry: Entry, detail: int, layout: Layout) -> s
         facts["flag"] = _one_aspect(entry, bool(detail), layout)
     elif kind in ("nameless", "moved"):
         facts["flag"] = layout.columns_flag("text" if kind == "nameless" else "review", None)
-    return text.format(**facts, id=repr(entry.row.review[:60]))
+    return _NOTES[kind].format_map(facts)
 
 
 def _one_aspect(entry: Entry, categories: bool, layout: Layout) -> str:
     role, value = ("domain", entry.row.domain) if categories else ("product", entry.product)
-    if (at := layout.places.get(role)) is None:
-        return ""
-    if not categories and not is_aspect(layout.column_name(at)):
+    at = layout.places.get(role)
+    if at is None or not (categories or is_aspect(layout.column_name(at))):
         return ""
     return f"; {layout.where_flag(at, '=', [value])} reads one of them alone"

@@ -1,7 +1,7 @@
 """Turns a table's rows into events, a trade and its rating, and gives each row its fate."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 import numpy as np
@@ -9,13 +9,13 @@ import orjson
 
 from repstream.events.packed import Packed
 from repstream.events.records import Records, Source
-from repstream.files.base.grid import Grid, Row, lines_of, of_width, only
+from repstream.files.base.grid import Block, Grid
 from repstream.files.base.options import CHUNK_BYTES, CHUNK_EVENTS, Reading
 from repstream.files.base.tally import Fate, Fates
 from repstream.files.cells import ids
 from repstream.files.cells.time_columns import NO_TIME_US
 from repstream.files.layouts.layout import Layout
-from repstream.files.layouts.survey import survey
+from repstream.files.layouts.survey import Survey
 from repstream.files.rows.reconcile import Entry, Outcome
 from repstream.files.rows.trades import TradeReader, Trades
 from repstream.files.rows.writing import FAULT, usual_keys, written
@@ -31,8 +31,8 @@ class Table:
     """
 
     def __init__(self, grid: Grid, layout: Layout, reading: Reading) -> None:
-        self.grid, self.reading, self.survey = grid, reading, survey(grid, layout, reading)
-        self.layout = layout.without(*self.survey.unfit_roles)
+        self.grid, self.reading, self.survey = grid, reading, Survey(grid, layout, reading)
+        self.layout = self.survey.layout
         self.reader = TradeReader(self.layout, self.survey, reading)
         self.rows_read, self.fates = 0, Fates()
         self.outcomes: Callable[[int, int], dict[int, Outcome]] = lambda first, last: {}
@@ -45,7 +45,7 @@ class Table:
         size = self.rows_read = 0
         with closing(ids.Occurrences()) as occurrences:
             for rows in self._batches():
-                self.rows_read += len(rows)
+                self.rows_read += len(rows) + len(rows.broken)
                 lines, events = self._events(rows, occurrences)
                 if self.grid.blocks and len(lines):  # each is a chunk's worth, and best left packed
                     yield Records(source, events, lines.tolist())
@@ -67,7 +67,7 @@ class Table:
         unused = layout.unused
         with closing(ids.Occurrences()) as occurrences:
             for whole in self.meeting_rows():
-                rows = only(whole, chosen[start : (start := start + len(whole))].tolist())
+                rows = whole.only(chosen[start : (start := start + len(whole))].tolist())
                 trades = reader.trades(cells := reader.cells(rows), occurrences, quiet=True)
                 updates, products = (reader.column(cells, role) for role in ("updated", "product"))
                 is_cut_off = self._is_cut_off(trades)
@@ -80,27 +80,22 @@ class Table:
                         facts = bool(trades.rates[at]), updated_us, products[at], others, *left_out
                         yield Entry(table, line, trades.row(at), *facts, *habits)
 
-    def meeting_rows(self) -> Iterator[Sequence[Row]]:
-        """Give the rows that fit the header. Even one that is left out may end a review."""
+    def meeting_rows(self) -> Iterator[Block]:
+        """Even a row that is left out may end a review."""
         every = self.layout.data_batches(self.grid, self.reading.warn)
-        runs = every if "review" in self.layout.places else self._batches()
-        return (of_width(rows, self.layout.width) for rows in runs)
+        return every if "review" in self.layout.places else self._batches()
 
-    def _batches(self) -> Iterator[Sequence[Row]]:
+    def _batches(self) -> Iterator[Block]:
         def leave_out(line: int) -> None:
             self.fates[line] = Fate.FILTERED_OUT
 
         runs = self.layout.data_batches(self.grid, self.reading.warn, leave_out)
-        return filter(None, (self.layout.wanted(rows, leave_out) for rows in runs))
+        return (self.layout.wanted(rows, leave_out) for rows in runs)
 
-    def _events(self, rows: Sequence[Row], occurrences: ids.Occurrences) -> tuple[Ints, Packed]:
+    def _events(self, rows: Block, seen: ids.Occurrences) -> tuple[Ints, Packed]:
         """Give the line of each event, and the events, in the order of the rows."""
-        width = self.layout.width
-        lines, events = np.empty(0, int), Packed.of([])
-        if whole := of_width(rows, width):
-            lines, events = self._whole_events(whole, occurrences)
-        if len(whole) < len(rows):
-            broken = {line: _broken(cells, width) for line, cells in rows if len(cells) != width}
+        lines, events = self._whole_events(rows, seen) if rows else (np.arange(0), Packed.of([]))
+        if broken := {n: _broken(cells, self.layout.width) for n, cells in rows.broken.items()}:
             self.fates.set_all(np.array(list(broken)), Fate.REJECTED)
             lines, values = np.append(lines, list(broken)), [*events, *broken.values()]
             order = np.argsort(lines, kind="stable")
@@ -108,8 +103,8 @@ class Table:
         sizes = np.minimum(events.sizes, self.reading.settings.max_event_bytes + 1)
         return lines, Packed(events.buffer, events.starts, sizes)
 
-    def _whole_events(self, rows: Sequence[Row], seen: ids.Occurrences) -> tuple[Ints, Packed]:
-        lines, cells = np.fromiter(lines_of(rows), int, len(rows)), self.reader.cells(rows)
+    def _whole_events(self, rows: Block, seen: ids.Occurrences) -> tuple[Ints, Packed]:
+        lines, cells = np.fromiter(rows.lines, int, len(rows)), self.reader.cells(rows)
         trades = self.reader.trades(cells, seen)
         keys, fates = usual_keys(trades), self._fates_alone(trades)
         # Where both events would be rejected for one fault, one alone stands for the row.

@@ -1,14 +1,14 @@
 """Reads a table's cells as trades, a column at a time."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from repstream.files.base.grid import Cells, Row
+from repstream.files.base.grid import Block, Cells
 from repstream.files.base.options import Reading
 from repstream.files.base.roles import ASPECT
 from repstream.files.cells import ids, numbers
@@ -100,7 +100,7 @@ class TradeReader:
             "extra": lambda text: text[:_EXTRA_CHARACTERS],
         }
 
-    def cells(self, rows: Sequence[Row]) -> Cells:
+    def cells(self, rows: Block) -> Cells:
         cells = self._survey.shared.told_apart(self._layout.cells(rows))
         revises = self.options.keep_ids and self.settings.reused_id == "revise"
         if revises and {"review", "updated"} <= cells.keys():

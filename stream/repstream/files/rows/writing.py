@@ -28,10 +28,8 @@ Keys = tuple[list[str], list[str]]  # of the transactions, and of the ratings
 
 def usual_keys(trades: Trades) -> Keys:
     """Give `trade_key` and `version_key` for each row, several times as quickly."""
-    columns, roles = (
-        trades.columns,
-        ("rater", "ratee", "time", "value", "trade_time", "price", "item"),
-    )
+    columns = trades.columns
+    roles = "rater", "ratee", "time", "value", "trade_time", "price", "item"
     raters, ratees, times, values, *terms = (columns[role] for role in roles)
     contents = zip(raters, ratees, times, values, *terms, strict=True)
     pairs = zip(zip(orders := columns["order"], raters, ratees, strict=True), contents, strict=True)
@@ -107,9 +105,8 @@ def extra_cells(values: Iterable[bytes], column: str) -> dict[str, str]:
         except orjson.JSONDecodeError:
             continue  # the decoder reports it
         if isinstance(event, dict) and event.get("type") == "rating":
-            cells[cell_text(event.get("id"))] = cell_text(
-                event.get(_EXTRA_FIELD, event.get(column))
-            )
+            cell = event.get(_EXTRA_FIELD, event.get(column))
+            cells[cell_text(event.get("id"))] = cell_text(cell)
     return cells
 
 

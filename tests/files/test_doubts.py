@@ -1,0 +1,194 @@
+"""Tables that could be misread in silence. Each is read rightly, or the message has the cure."""
+
+import json
+import re
+import shlex
+
+import pytest
+
+from repstream.cli.main import main
+from tests.support.exports import save
+
+USUAL = "buyer,seller,rating,date"
+WITH_ID = f"review_id,{USUAL},updated_at"
+PASTE = re.compile(r"(?:; try|give) ((?:--[a-z-]+(?:[ =](?!--)(?:'[^']*'|[^\s(;]+))? ?)+)")
+SAID = "The parcel came a week late and was wet"
+
+
+def table(header, *rows):
+    """A row's `@n` is the nth of March."""
+    return re.sub(r"@(\d)\b", r"2024-03-0\1", "\n".join([header, *rows, ""]))
+
+
+@pytest.fixture
+def means(tmp_path, capsys):
+    """Gives each seller's ratings and mean, and standard error. It can `paste` the first offer."""
+
+    def run(content, *flags, paste=False):
+        status = main(["replay", str(save(tmp_path, content)), "--format=jsonl", *flags])
+        out, err = capsys.readouterr()
+        if paste:
+            return run(content, *flags, *shlex.split(PASTE.search(err)[1]))
+        assert status == 0, err
+        hidden = {each["seller"]: each["hidden"] for each in map(json.loads, out.splitlines())}
+        return {name: (each["ratings"], each["mean"]) for name, each in hidden.items()}, err
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("column", "kept", "gone"),
+    [
+        ("removed_on", "", "@5"),
+        ("hiddenAt", "NULL", "1709600000"),
+        ("__deleted", "false", "true"),
+        ("is_visible", "1", "0"),
+        ("parent_id", "0", "17"),
+        ("reviewer_role", "guest", "host"),
+    ],
+)
+def test_a_column_that_marks_rows_as_out_comes_with_a_where(means, column, kept, gone):
+    rows = f"al,s,5,@1,{kept}", f"bo,s,4,@2,{kept}", f"cy,s,1,@3,{gone}"
+    assert means(table(f"{USUAL},{column}", *rows), paste=True)[0] == {"s": (2, 4.5)}
+
+
+@pytest.mark.parametrize(
+    ("later", "flags", "expected"),
+    [
+        ("s,,@1,@4,ok", [], {"s": (1, 5)}),
+        ("t,1,@1,@4,ok", [], {"s": (1, 5), "t": (1, 1)}),
+        ("s,2,@1,@4,ok", [], {"s": (2, 3.5)}),
+        ("s,1,@1,@4,deleted", ["--where=status=ok"], {"s": (1, 5)}),
+    ],
+)
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_reviews_latest_version_decides(means, later, flags, expected, step):
+    rows = ["x7,al,s,1,@1,@1,ok", "x8,bo,s,5,@2,@2,ok", f"x7,al,{later}"][::step]
+    assert means(table(f"{WITH_ID},status", *rows), *flags)[0] == expected
+
+
+def test_an_edit_that_a_later_copy_outranks_is_warned_of(means):
+    rows = "x1,al,s,5,@1 10:00:00,@3 09:00:00", "x2,al,s,1,@1 10:00:02,@1 10:00:02"
+    assert "edited the earlier one last" in means(table(WITH_ID, *rows))[1]
+
+
+@pytest.mark.parametrize("rival", ["supplier_name", "Sold By", "merchant business"])
+def test_a_rival_for_the_ratee_is_named(means, rival):
+    rows = "al,web,5,@1,oak", "bo,web,5,@1,oak", "cy,web,1,@1,tin"
+    content = table(f"buyer,shop,rating,date,{rival}", *rows)
+    assert means(content, paste=True)[0] == {"oak": (2, 5), "tin": (1, 1)}
+
+
+@pytest.mark.parametrize("rival", ["review_posted_at", "date_gmt", "date_y"])
+def test_a_rival_for_the_time_is_named(means, rival):
+    content = table(f"{USUAL},{rival}", "al,s,1,2018-01-01,@1", "bo,s,5,@1,@2")
+    assert means(content, paste=True)[0] == {"s": (2, 3)}
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "expected"),
+    [
+        (
+            "Title,Author,ISBN,My Rating,Date Read",
+            ["Dune,Herbert,x1,5,@1", "Emma,Austen,x2,2,@2"],
+            {"x1": (1, 5), "x2": (1, 2)},
+        ),
+        (
+            "Date,Name,Year,Rating",
+            ["@1,Heat,1995,4", "@2,Up,2009,3"],
+            {"Heat": (1, 4), "Up": (1, 3)},
+        ),
+        (
+            "tutor_email,student_email,rating,date",
+            ["t@x,a@x,5,@1", "t@x,b@x,4,@2", "u@x,c@x,1,@3"],
+            {"t@x": (2, 4.5), "u@x": (1, 1)},
+        ),
+        (
+            "email,sku,Shop Rating,Item Rating,date",
+            ["a@x,p,5,2,@1", "b@x,p,5,1,@2"],
+            {"p": (2, 1.5)},
+        ),
+        (
+            "m-1,Fine jug,5,@1",
+            ["m-1,Pours well,5,@2", "m-2,It broke,1,@3", "m-2,Too thin,2,@3", "m-2,Bad lid,3,@4"],
+            {"m-1": (2, 5), "m-2": (3, 2)},
+        ),
+    ],
+)
+def test_the_first_offer_rates_what_is_rated(means, header, rows, expected):
+    assert means(table(header, *rows), paste=True)[0] == expected
+
+
+def test_a_sellers_own_address_is_not_offered_as_the_rater(means, capsys, tmp_path):
+    rows = [f"{shop},{shop}@x,b{n}@x,5,@1" for n, shop in enumerate(["oak", "tin"] * 3)]
+    content = table("host,host_email,visitor_email,rating,date", *rows)
+    assert main(["replay", str(save(tmp_path, content))]) == 2
+    assert "rater=host_email,ratee=host" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "names", ["***,***,***", "•••,•••,•••", "a**n,a**n,b**o", "J...,J...,K..."]
+)
+def test_masked_names_are_many_people_at_once_or_after_one_flag(means, names):
+    rows = [f"{name},s,{1 + 2 * n},@{n + 1}" for n, name in enumerate(names.split(","))]
+    assert means(table(USUAL, *rows), paste=names[0].isalpha())[0] == {"s": (3, 3)}
+
+
+def test_an_unknown_stand_in_shows_by_its_texts(means):
+    rows = [f"Shop-Gast,s,{1 if n else 5},@1,{SAID} {n}" for n in range(11)]
+    assert means(table(f"{USUAL},text", *rows), paste=True)[0]["s"] == (11, pytest.approx(15 / 11))
+
+
+def test_nameless_rows_repeat_only_if_their_long_texts_agree(means):
+    rows = [f"s,1,@1,{SAID}"] * 2 + ["s,4,@1,Good"] * 2
+    found, said = means(table("seller,rating,date,text", *rows))
+    assert (found, "1 repeated" in said) == ({"s": (3, 3)}, True)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        "3 Mei 2024;17 Agustus 2024",
+        "3 Mayıs 2024;17 Ağustos 2024",
+        "3 maja 2024;17 sierpnia 2024",
+        "3 мая 2024 г.;17 августа 2024 г.",
+        "2024년 5월 3일;2024년 8월 17일",
+        "den 3 maj 2024;den 17 augusti 2024",
+        "May 3 2024 | Size: M;17 August 2024 Verified purchase",
+    ],
+)
+def test_dates_in_other_languages_and_among_words(load, dates):
+    reading = load(table(USUAL, *(f"al,s,5,{each}" for each in dates.split(";"))))
+    assert reading.of("rating", "time") == ["2024-05-03T00:00:00Z", "2024-08-17T00:00:00Z"]
+
+
+@pytest.mark.parametrize(
+    ("row", "flags", "words"),
+    [
+        ("cy,s,1,2024.031", [], "line 4: cannot read the time '2024.031'"),
+        ("cy,,1,@3", [], "--seller NAME"),
+        ("cy,12345678901234568.0,1,@3", [], "lost digits"),
+        ("cy,s,1,@3", ["--timezone=Asia/Tokyo", "--until=2024-03-03"], "2024-03-03 09:00 local"),
+    ],
+)
+def test_a_cell_or_a_cut_that_misleads_is_named(means, row, flags, words):
+    assert words in means(table(USUAL, "al,s,5,@1", "bo,s,5,@2", row), *flags)[1]
+
+
+REVIEW = {"buyer": "al", "seller": "s", "rating": 4, "date": "2024-03-01"}
+OTHER = REVIEW | {"buyer": "bo", "rating": 2}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"products": [{"sku": n} for n in range(5)], "reviews": [REVIEW, OTHER]},
+        [{"sku": "p", "reviews": [REVIEW]}, {"sku": "q", "reviews": [OTHER]}],
+        {"x1": REVIEW, "x2": OTHER},
+        {name: [REVIEW[name], OTHER[name]] for name in REVIEW},
+        {name: {"0": REVIEW[name], "1": OTHER[name]} for name in REVIEW},
+        {"columns": list(REVIEW), "data": [list(REVIEW.values()), list(OTHER.values())]},
+    ],
+)
+def test_reviews_are_found_in_any_shape_of_json(means, document):
+    assert means(json.dumps(document))[0] == {"s": (2, 3)}
