@@ -1,3 +1,4 @@
+import csv
 import json
 
 import pytest
@@ -167,6 +168,17 @@ def test_items_are_summed_over_their_sellers(replay):
     assert replay(SHOP, flags=[*OPEN, "--items", "--top=1"])[1] == items[1:]
     status, _, err = replay(SHOP, flags=["--items"])
     assert (status, "items=true" in err) == (2, True)
+
+
+@pytest.mark.parametrize(("flags", "start"), [([], "summary."), (["--items"], "")])
+def test_each_figure_of_a_summary_has_a_column_to_sort_by(tmp_path, capsys, flags, start):
+    words = ["replay", str(save(tmp_path, SHOP)), *OPEN, *flags, "--set=histogram_step=0.5"]
+    assert main([*words, "--format=csv", "--sort=recent.30d.count"]) == 0
+    first = next(csv.DictReader(capsys.readouterr().out.splitlines()))
+    names = "recent.30d.count", "histogram.5", "histogram.4.5", "aspects.delivery.count"
+    assert [first[start + name] for name in names] == ["2", "1", "0", "2" if flags else "1"]
+    assert main([*words, "--sort=recent.30d.count"]) == main([*words, "--sort=histogram.4.5"]) == 0
+    assert "30d.count" in capsys.readouterr().out
 
 
 def test_a_table_shows_the_summary_and_its_aspects(tmp_path, capsys):

@@ -197,6 +197,15 @@ def test_nothing_is_rejected_in_silence(tmp_path):
         repstream.score(frame, strict=True)
 
 
+def test_summaries_items_and_aspects_come_as_columns():
+    row = {"buyer": "al", "seller": "oak", "sku": "mug", "date": "2024-03-01"}
+    rows = [row | {"stars": 5, "fit": 3}, row | {"buyer": "bo", "seller": "tin", "stars": 2}]
+    result = repstream.score(rows, preset="open", items=True, aspects=["fit"])
+    assert [each["summary.aspects.fit.average"] for each in result.sellers] == [3, None]
+    (mug,) = result.items
+    assert [mug[name] for name in ("item", "count", "average", "histogram.2")] == ["mug", 2, 3.5, 1]
+
+
 def test_importing_loads_nothing_and_scoring_needs_no_table_library(tmp_path):
     program = (
         "import sys; sys.modules.update(pandas=None, polars=None, pyarrow=None)\n"

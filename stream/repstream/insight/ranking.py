@@ -54,8 +54,12 @@ def _full_name(name: str, records: list[_Record]) -> str:
 
 
 def _key(record: _Record, field: str) -> tuple[bool, Any]:
-    part, _, name = field.partition(".")
-    value = record.get(part, {}).get(name) if name else record.get(part)
+    value: Any = record
+    name = field
+    while "." in name and name not in value:  # a histogram's bin may have a point in its name
+        part, _, name = name.partition(".")
+        value = value.get(part) or {}
+    value = value.get(name)
     if name == "alerts":
         return True, len(value or ())
     if isinstance(value, dict | list | tuple):

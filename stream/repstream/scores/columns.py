@@ -6,16 +6,17 @@ from types import NoneType
 from typing import Any
 
 Record = Mapping[str, Any]
+_SUMMED = ("summary", "histogram", "recent", "aspects")  # only the settings name their keys
 
 
-def flat_columns(records: Sequence[Record]) -> Iterator[tuple[str, list[Any]]]:
-    """One level only: deeper keys may be users' text, and would make a column each."""
+def flat_columns(records: Sequence[Record], start: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """Outside a summary, one level only: deeper keys may be users' text, and make a column each."""
     for name, values in _columns(records):
-        if set(map(type, values)) - {NoneType} == {dict}:
-            for inner, inner_values in _columns([value or {} for value in values]):
-                yield f"{name}.{inner}", inner_values
+        opens = not start or start.partition(".")[0] in _SUMMED
+        if opens and set(map(type, values)) - {NoneType} == {dict}:
+            yield from flat_columns([value or {} for value in values], f"{start}{name}.")
         else:
-            yield name, values
+            yield start + name, values
 
 
 def _columns(records: Sequence[Record]) -> Iterator[tuple[str, list[Any]]]:

@@ -72,6 +72,9 @@ class ScoreTable:
         figures = {name: each for name, each in summary.items() if not isinstance(each, dict)}
         for name, aspect in summary.get("aspects", {}).items():
             figures[f"{name} " if name in figures else name] = aspect["average"]
+        if self._wanted and self._wanted.startswith(f"{start}recent."):
+            *_, window, name = self._wanted.split(".")
+            figures[f"recent.{window}.{name}"] = summary["recent"][window][name]
         if not start:
             figures["histogram"] = " ".join(map(str, summary.get("histogram", {}).values()))
         return figures
