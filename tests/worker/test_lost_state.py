@@ -8,6 +8,7 @@ from repstream.config import make_settings, scoring_settings
 from repstream.errors import UsageError
 from repstream.transport.kafka import checks
 from repstream.transport.kafka.topics import generations, topics
+from repstream.transport.kafka.topics.feeding import input_clocks
 from repstream.worker.state import startup
 from tests.support.admin import Admin, on_cluster
 from tests.support.events import DAY, MARCH_1, rated
@@ -121,6 +122,8 @@ def test_no_publisher_brings_a_deleted_input_back(system):
             client.publish([rating])
         with pytest.raises(UsageError, match="was deleted"):
             on_cluster(system, lambda cluster: topics.prepare_for_bridge(cluster, "journal"))
+        with pytest.raises(UsageError, match="was deleted"):  # as when a bridge takes over
+            on_cluster(system, lambda cluster: input_clocks(cluster, cluster.settings))
         assert system.topics().keys() == {"transactions", "moderation", "control"}
         admin.create("ratings")
         assert client.publish([rating]) == 1

@@ -14,6 +14,7 @@ from repstream.transport.kafka.cluster.connections import Cluster
 from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 from repstream.transport.kafka.topics.backup import restore_decisions
 from repstream.transport.kafka.topics.feeding import Feeder, input_clocks
+from repstream.transport.kafka.topics.topics import create_inputs
 
 # The settings by which a publisher judges events and places watermarks.
 _SHARED = ("scale", "tick", "grace", "require_transaction", "max_event_bytes")
@@ -68,6 +69,7 @@ def _not_joined(roles: list[str]) -> str:
 
 async def _publish(chunks: Iterator[SortedChunk], settings: Settings, close: bool) -> None:
     async with Cluster(settings) as cluster:
+        await create_inputs(cluster)  # also a deleted one, since this is how a backup is restored
         clocks = await input_clocks(cluster, settings)
     async with ConfirmingProducer(settings) as producer:
         feeder = Feeder(producer, settings, clocks)

@@ -88,8 +88,9 @@ class Feeder:
 
 
 async def input_clocks(cluster: Cluster, settings: Settings) -> dict[TopicPartition, int]:
-    """Create the inputs where need be, and judge each partition's clock from its last records."""
-    partitions = partitions_of(await topics.create_inputs(cluster))
+    """Each partition's clock, from its last records. Raises FaultError if an input is gone."""
+    widths = await topics.all_for_publishers(cluster, topics.inputs(settings))
+    partitions = partitions_of(widths)
     beginnings, ends = await cluster.beginnings(partitions), await cluster.ends(partitions)
     clocks = dict.fromkeys(partitions, 0)
     for each in partitions:

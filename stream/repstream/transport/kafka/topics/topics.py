@@ -68,10 +68,16 @@ def wanted_for_state(routed: str, changelog: str, shards: int) -> dict[str, Want
 
 async def prepare_for_bridge(cluster: Cluster, journal: str) -> None:
     """Raises FaultError if a topic that it writes to was deleted."""
-    names = [*inputs(cluster.settings), topic(cluster.settings, REJECTED)]
-    if missing := {*names}.difference(await for_publishers(cluster, names)):
-        raise gone(min(missing))
+    settings = cluster.settings
+    await all_for_publishers(cluster, [*inputs(settings), topic(settings, REJECTED)])
     await create(cluster, {journal: JOURNAL})
+
+
+async def all_for_publishers(cluster: Cluster, names: list[str]) -> dict[str, int]:
+    widths = await for_publishers(cluster, names)
+    if missing := {*names}.difference(widths):
+        raise gone(min(missing))
+    return widths
 
 
 async def for_publishers(cluster: Cluster, names: list[str]) -> dict[str, int]:
