@@ -65,6 +65,11 @@ _GROUPS = {
 }
 COMMANDS = {name: entry for group in _GROUPS.values() for name, entry in group.items()}
 _COMPILING = "compiling, which can take a minute; later runs start at once"
+# A host's own programs may need these. Faust, mode, prometheus_client and uvicorn would obey them.
+_NOT_FOR_US = (
+    *("FAUST_", "F_", "DJANGO_SETTINGS_MODULE", "NO_CYTHON"),
+    *("PROMETHEUS_MULTIPROC_DIR", "WEB_CONCURRENCY"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,7 +78,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def run() -> int:
-    """`main`, in a process of its own. Each line here saves a tenth of a short command's time."""
+    """Run `main` in a process of its own."""
+    for name in [each for each in os.environ if each.upper().startswith(_NOT_FOR_US)]:
+        del os.environ[name]
+    # Each of these lines saves a tenth of a short command's time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
     gc.set_threshold(500_000)  # importing Numba makes nearly that many objects, and no garbage
     status = main()
