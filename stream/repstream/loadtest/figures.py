@@ -110,7 +110,7 @@ def read_baseline(path: Path) -> dict[str, float]:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, TypeError, KeyError):
         pass
-    raise UsageError(f"{path} is no baseline; save one with `load --format jsonl > {path}`")
+    raise UsageError(f"{path} is no baseline; that is what `load --format jsonl` prints")
 
 
 def regressions(figures: Figures, baseline: Mapping[str, float], tolerance: float) -> Iterator[str]:
