@@ -6,6 +6,8 @@ x-settings: &settings
   REPSTREAM_BROKER: kafka:19092
   REPSTREAM_REDIS: redis://redis:6379
   REPSTREAM_PRESET: ${REPSTREAM_PRESET:-earned}  # data stored under other scoring settings needs a rebuild first
+  REPSTREAM_ITEMS:  # these two are passed on only if .env sets them
+  REPSTREAM_ASPECTS:
   REPSTREAM_SECRET: ${REPSTREAM_SECRET:?put a long random text in .env, and keep it}
 
 x-repstream: &repstream

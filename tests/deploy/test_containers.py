@@ -110,7 +110,7 @@ class Network:
 
 def start_service(stack, name, network, folder):
     service, log = SERVICES[name], folder / f"{name}-{network.ports['9464']}.log"
-    variables = {name: network.move(text) for name, text in service["environment"].items()}
+    variables = {n: network.move(text) for n, text in service["environment"].items() if text}
     command = [sys.executable, "-m", "repstream", *map(network.move, service["command"])]
     with log.open("wb") as output:
         process = Tethered(command, output=output, environment=os.environ | variables)
