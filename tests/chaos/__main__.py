@@ -19,13 +19,15 @@ def main():
     parser.add_argument("--faults", type=int, default=100, help="how many")
     parser.add_argument("--seed", type=int, default=1, help="of the first run")
     parser.add_argument("--workers", type=int, default=2, help="as a rule; some join and leave")
-    parser.add_argument("--shards", type=int, help="by default two for each worker")
+    parser.add_argument("--shards", type=int, help="at the start; by default two for each worker")
     parser.add_argument("--redis", choices=REDIS_SETUPS, default="plain")
     parser.add_argument("--preset", help="such as earned. With open come items, aspects and topics")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
     args = parser.parse_args()
     options = {name: vars(args)[name] for name in ("workers", "shards", "redis", "preset")}
     options = {name: value for name, value in options.items() if value}
     options |= EVERYTHING if args.preset == "open" else {}
+    options |= dict(each.split("=", 1) for each in args.set)
     seed, done, checked = args.seed, Counter(), Counter()
     while done.total() < args.faults:
         brokers = 3 if seed % 3 == 0 else 1

@@ -143,7 +143,14 @@ def add_partitions(run):
     run.traffic.in_use[topic] = width
 
 
-ON_TOPICS = [compact_changelog, add_partitions]
+def rebuild(run):
+    """To another number of shards, so that sellers and items change their homes."""
+    shards = run.system.settings["shards"]
+    run.system.settings["shards"] = run.random.choice([n for n in range(1, 9) if n != shards])
+    run.system.run("rebuild", timeout=600)
+
+
+ON_TOPICS = [compact_changelog, add_partitions, rebuild]
 ON_WORKERS = [kill, terminate, freeze, join_or_leave]
 ON_REDIS = [stop_redis, fail_redis_over, flush_redis, fill_redis]
 ON_ONE_BROKER = [*ON_WORKERS, kill, freeze, *ON_REDIS, restart_broker, *ON_TOPICS]
