@@ -148,6 +148,7 @@ def rebuild(run):
     shards = run.system.settings["shards"]
     run.system.settings["shards"] = run.random.choice([n for n in range(1, 9) if n != shards])
     run.system.run("rebuild", timeout=600)
+    run.was_rebuilt = True
 
 
 ON_TOPICS = [compact_changelog, add_partitions, rebuild]

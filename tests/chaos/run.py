@@ -40,6 +40,7 @@ class Run:
         self._size, self._redis_setup = brokers, REDIS_SETUPS[redis]
         self.workers, self.usual_workers = [], workers
         self._settings = _SETTINGS | {"shards": 2 * workers} | settings
+        self.was_rebuilt = False
         self.exits = []  # the last words of each worker that gave up by itself
 
     def go(self, faults, say=lambda text: None):
@@ -126,7 +127,9 @@ class Run:
                     raise
                 self.pause(1, 1)
         wanted = _reasons(map(orjson.loads, rejected.read_bytes().splitlines()))
-        assert _reasons(system.rejections()) == wanted
+        # A rebuild rejects again, and may then name another copy of a rating.
+        found = _reasons(system.rejections())
+        assert found >= wanted if self.was_rebuilt else found == wanted
         assert system.wait()["rejected"] == Counter(reason for reason, _ in wanted.elements())
         for worker in system.workers:
             assert "Traceback" not in worker.log.read_text()

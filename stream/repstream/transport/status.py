@@ -25,7 +25,7 @@ from repstream.transport.redis.next_close import next_close
 from repstream.transport.redis.shard_status import SILENT_AFTER_US, ShardStatus
 from repstream.transport.redis.unmatched import count_unmatched, oldest_waiting
 
-_POLL_S = 0.05
+_POLL_S, _STILL_S = 0.05, 5.0
 
 
 @dataclass(frozen=True)
@@ -156,20 +156,29 @@ class Observer:
             due_us = reading.now_us - reading.duration_us("grace")
             tick = max(tick, due_us // reading.duration_us("tick") - 1)
         routed = partitions_of({generation.routed: generation.shards})
-        deadline = time.monotonic() + 5.0
         # Twice: before a shard reports, it sends the others standings for their open ratings.
         for _ in range(2):
             if not await self._cluster.describe([generation.routed]):
                 return False
             ends = await self._cluster.ends(routed)
-            while not all(
-                each and each.written and each.written[0] >= ends[at] and each.written[1] >= tick
-                for at, each in zip(routed, await self._shards(generation), strict=True)
-            ):
-                if time.monotonic() > deadline:
-                    return False
-                await asyncio.sleep(_POLL_S / 2)
+            if not await self._writes(generation, [ends[at] for at in routed], tick):
+                return False
         return True
+
+    async def _writes(self, generation: Generation, ends: list[int], tick: int) -> bool:
+        """False only if the shards stand still, since a busy system may never reach later ends."""
+        mark, moved_at = None, time.monotonic()
+        while time.monotonic() - moved_at < _STILL_S:
+            shards = await self._shards(generation)
+            if all(
+                each and each.written and each.written[0] >= end and each.written[1] >= tick
+                for end, each in zip(ends, shards, strict=True)
+            ):
+                return True
+            if mark != (mark := [each and (each.offset, each.written) for each in shards]):
+                moved_at = time.monotonic()
+            await asyncio.sleep(_POLL_S / 2)
+        return False
 
     async def _shards(self, generation: Generation | None) -> list[ShardStatus | None]:
         keys = RedisKeys(self._settings.prefix)
