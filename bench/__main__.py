@@ -19,6 +19,7 @@ import psutil
 
 from bench.cases import (
     ages,
+    automod,
     bridge,
     console,
     frames,
@@ -63,6 +64,7 @@ DEFAULT_CASES: dict[str, Case] = {
     "hidden_topic": outputs.run_hidden_topic,
     "bridge": bridge.run,
     "console": console.run,
+    "automod": automod.run,
     "release": release.run,
     "recovery": release.run_recovery,
 }

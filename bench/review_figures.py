@@ -36,9 +36,9 @@ LOGS = {
         "1..5",
         ReadOptions(columns="rater,ratee,_,_,value,time", separate_ids=True),
     ),
-    "movietweetings100k.csv": ("0..10", ReadOptions()),
+    "movietweetings100k.csv": ("0..10", ReadOptions(separate_ids=True)),
     "olist-sample.csv": ("1..5", ReadOptions(columns="rater=buyer,ratee=seller,value=rating")),
-    "yelpchi.csv": ("1..5", ReadOptions()),
+    "yelpchi.csv": ("1..5", ReadOptions(separate_ids=True)),
 }
 
 

@@ -14,7 +14,7 @@ LATELY_DAYS = 120
 _WARM_DAYS = 180  # no attack ends before the market is this old
 _FULL_DAYS = 185  # in a shorter log, every span shrinks in proportion
 # A target's ratings before its last LATELY_DAYS, and in them. The second pair fills a shortage.
-_ENOUGH = ((10, 10), (3, 4))
+ENOUGH = ((10, 10), (3, 4))
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,11 @@ class Target:
 class TargetedLog:
     """A log in time order, with up to `each_kind` good targets and as many poor ones."""
 
-    def __init__(self, log: Ratings, seed: int, each_kind: int) -> None:
-        self.seed = seed
+    def __init__(
+        self, log: Ratings, seed: int, each_kind: int, at_end: tuple[int, int] | None = None
+    ) -> None:
+        """With `at_end`, a pair as in ENOUGH, every target is taken on the log's last day."""
+        self.seed, self._at_end = seed, at_end
         self._pace = min(1.0, (int(log.day.max(initial=0)) + 1) / _FULL_DAYS)
         self.targets = self._pick(log, each_kind)
         self.log = log[log.day <= max((each.end for each in self.targets), default=-1)]
@@ -68,7 +71,7 @@ class TargetedLog:
     def _pick(self, log: Ratings, each_kind: int) -> list[Target]:
         random, counts = random_for(self.seed, "targets"), np.bincount(log.seller)
         found: dict[bool, list[Target]] = {True: [], False: []}
-        for earlier, lately in _ENOUGH:
+        for earlier, lately in [self._at_end] if self._at_end else ENOUGH:
             for seller in random.permutation(np.flatnonzero(counts >= earlier + lately)).tolist():
                 if len(found[True]) == len(found[False]) == each_kind:
                     break
@@ -84,6 +87,7 @@ class TargetedLog:
         rows, span = log.rows_of(seller), self.span(LATELY_DAYS)
         days = log.day[rows]
         ends = np.arange(max(days[0] + span, self.span(_WARM_DAYS)), days[-1] + 1)
+        ends = log.day[-1:] if self._at_end else ends
         before, by_end = np.searchsorted(days, [ends - span, ends], "right")
         fit = np.flatnonzero((before >= earlier) & (by_end - before >= lately))
         if not len(fit):

@@ -9,12 +9,13 @@ import numpy as np
 from repstream.config import make_settings
 from repstream.insight.review.screening import log as screening
 from repstream.insight.review.screening import screen
+from repstream.lab.attackers.campaign import Campaign
 from repstream.lab.attackers.catalogue import BUDGET, FARM, SCAM_DAYS, Attacker
 from repstream.lab.attackers.ratings import Ratings, end_us_of, name_of
 from repstream.lab.attackers.targets import TargetedLog
 from repstream.lab.evaluation.probe import STARS, Probe
 from repstream.lab.evaluation.resistance import in_groups, probe_of
-from repstream.native.compiled import Bools, Floats, Ints
+from repstream.native.compiled import Floats, Ints
 from repstream.scores import summary
 from repstream.settings import Settings
 from repstream.times import SECOND
@@ -72,7 +73,8 @@ def shopfront(
             campaign = attacker.play(market)
             log, twin = campaign.result(), campaign.result()
             holds[twin] = suspects(twin)
-            tallies.append(reader.honest_held(attacker, twin, campaign.honest, holds[twin]))
+            held_on = days_held(twin, holds[twin])
+            tallies.append(honest_held(campaign, attacker.kind == "scam", twin, held_on))
             yield from (log, twin)
 
     figures: list[Floats] = []
@@ -84,11 +86,38 @@ def shopfront(
     for number, attacker in enumerate(attackers):
         start = len(bases) + 2 * number
         three = np.stack([figures[bases.index(attacker.base(market))], *figures[start : start + 2]])
-        way = reader.direction(attacker)
+        way = direction(market, attacker)
         stars = _changes(SPAN * three[..., [_AVERAGE, _STARS]]) * way[:, None]
         places = _changes(_places(three[..., [_AVERAGE, _SORT_KEY]], ladders)) * way[:, None]
         found[attacker.name] = Shown(stars, places, way, *tallies[number], ranked)
     return found
+
+
+def direction(market: TargetedLog, attacker: Attacker) -> Floats:
+    good = np.array([target.good for target in market.targets])
+    if attacker.kind in ("scam", "honest"):
+        return np.where(good, -1.0, np.nan)
+    return np.where(good & (attacker.name != FARM), -1.0, 1.0)
+
+
+def honest_held(campaign: Campaign, scam: bool, log: Ratings, held_on: Floats) -> tuple[int, int]:
+    """The targets' real ratings of 60 days, or a scam's complaints: all, and those held."""
+    market, honest, counted, held = campaign.market, campaign.honest, 0, 0
+    for target in market.targets:
+        rows = log.rows_of(target.seller)
+        ago = target.end - log.day[rows]
+        rows = rows[honest[rows] & (ago >= 0) & (ago < market.span(SCAM_DAYS))]
+        rows = rows[(log.value[rows] <= 0.5) & target.good] if scam else rows
+        counted, held = counted + len(rows), held + int(np.sum(held_on[rows] <= target.end))
+    return counted, held
+
+
+def days_held(log: Ratings, holds: _Holds | None) -> Floats:
+    """By row: the day on which its hold began, or infinity."""
+    days = np.full(len(log), np.inf)
+    if holds:
+        days[holds[0]] = holds[1]
+    return days
 
 
 def _changes(three: Floats) -> Floats:
@@ -115,34 +144,14 @@ class _Reader:
         self._settings = replace(
             settings, full_stake=preset.full_stake, half_life_us=preset.half_life_us
         )
-        self._sellers, self._ends, self._good = (
-            np.array([getattr(target, name) for target in market.targets])
-            for name in ("seller", "end", "good")
-        )
-
-    def direction(self, attacker: Attacker) -> Floats:
-        if attacker.kind in ("scam", "honest"):
-            return np.where(self._good, -1.0, np.nan)
-        return np.where(self._good & (attacker.name != FARM), -1.0, 1.0)
-
-    def honest_held(
-        self, attacker: Attacker, log: Ratings, honest: Bools, holds: _Holds
-    ) -> tuple[int, int]:
-        scam, counted, held = attacker.kind == "scam", 0, 0
-        held_on = _held_on(log, holds)
-        for target in self._market.targets:
-            rows = log.rows_of(target.seller)
-            ago = target.end - log.day[rows]
-            rows = rows[honest[rows] & (ago >= 0) & (ago < self._market.span(SCAM_DAYS))]
-            rows = rows[(log.value[rows] <= 0.5) & target.good] if scam else rows
-            counted, held = counted + len(rows), held + int(np.sum(held_on[rows] <= target.end))
-        return counted, held
+        self._sellers = np.array([target.seller for target in market.targets])
+        self._ends = np.array([target.end for target in market.targets])
 
     def figures(self, logs: list[Ratings], holds: Mapping[Ratings, _Holds]) -> list[Floats]:
         """For each log, the targets' figures."""
         probe, firsts = probe_of(logs, self._settings, [STARS], self._market.log.users, holds)
         found = np.empty((len(logs), len(self._sellers), 3))
-        held_on = [_held_on(log, holds.get(log)) for log in logs]
+        held_on = [days_held(log, holds.get(log)) for log in logs]
         for end in np.unique(self._ends).tolist():
             probe.close_until(end_us_of(end))
             due = self._ends == end
@@ -177,10 +186,3 @@ class _Reader:
         keys = summary.sort_keys(self._settings, low + (high - low) * stars, evidence)
         figures[rated] = np.column_stack([sums[rated] / counts[rated], stars, keys])
         return figures
-
-
-def _held_on(log: Ratings, holds: _Holds | None) -> Floats:
-    days = np.full(len(log), np.inf)
-    if holds:
-        days[holds[0]] = holds[1]
-    return days
