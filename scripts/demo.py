@@ -4,31 +4,32 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections import defaultdict
+import threading
 from contextlib import chdir
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import redis
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from repstream.client import Client
 from repstream.config import make_settings
 from repstream.errors import RepstreamError
+from repstream.insight.review import screening
 from repstream.local.commands import Command, environment_for
 from repstream.local.program import read_from
 
-# The user's own settings stay out, and a fixed secret gives the same public scores every time.
+# The user's own settings stay out.
 SETTINGS = make_settings(secret="the demo's secret, known to all", clock="events")
-UP = ["up", "--kafka-port=0", "--redis-port=0", "--no-console", "--preset=earned"]
-COLUMNS = ("seller", "attack", "real", "fake", "honest\naverage", "plain\naverage")
+UP = ["up", "--kafka-port=0", "--redis-port=0", "--no-console", "--preset=open", "--set=items=true"]
+PRODUCTS = ("kettle", "lamp", "tent", "chair", "radio", "boots", "clock", "kite", "pan", "rug")
 LEGEND = """\
-All in stars, from 1 to 5. The honest average leaves out the fakes, which only the simulation can
-tell apart. The plain average includes them. The hidden and public stars come from Redis: the
-worker saw every rating, with no labels. In a ring, a few accounts rate many times; in a burst,
-many new accounts rate at once. The public stars are drawn at random near the hidden ones.
+In a ring, a few accounts rate many times; in a burst, many new accounts rate at once. Only the
+simulation knows the fakes, and so the honest average. The plain average is SQL's. The last three
+columns are the seller's summary in Redis: the ratings that automod holds, the average of the
+others, and the stars, which also weigh each rating.
 """
 console = Console(highlight=False, markup=False)
 
@@ -60,51 +61,73 @@ def read_lines(name: str) -> list[dict[str, Any]]:
     return [json.loads(line) for line in Path(name).read_text().splitlines()]
 
 
-def stars(cache: redis.Redis, kind: str, sellers: list[str]) -> list[float]:
-    records = cache.mget([f"repstream:{kind}:seller:{seller}" for seller in sellers])
-    return [json.loads(record)["stars"] for record in records]
+def add_products() -> list[dict[str, Any]]:
+    """Each seller has one product, which several others sell too. Gives the ratings."""
+    events = read_lines("market.jsonl")
+    ratings = [event for event in events if event["type"] == "rating"]
+    for rating in ratings:
+        rating["item"] = PRODUCTS[int(rating["ratee"].rpartition("-")[2]) % len(PRODUCTS)]
+    Path("market.jsonl").write_text("\n".join(map(json.dumps, events)))
+    return ratings
 
 
-def report(cache: redis.Redis) -> None:
-    targets = {each["seller"]: each for each in read_lines("truth.jsonl") if each["attack"]}
-    ratings: dict[str, dict[str, float]] = defaultdict(dict)
-    for event in read_lines("market.jsonl"):
-        if event["type"] == "rating":
-            ratings[event["ratee"]][event["id"]] = event["value"]
-    sellers = sorted(targets, key=lambda seller: targets[seller]["attack"])
-    table = Table(*COLUMNS, "hidden\nstars", "public\nstars", box=box.SIMPLE_HEAD, pad_edge=False)
-    plain_errors, hidden_errors = [], []
-    hidden, public = stars(cache, "hidden", sellers), stars(cache, "public", sellers)
-    for seller, score, shown in zip(sellers, hidden, public, strict=True):
-        fakes = set(targets[seller]["fake_ratings"])
-        real = [value for rating, value in ratings[seller].items() if rating not in fakes]
-        honest, plain = fmean(real), fmean(ratings[seller].values())
-        plain_errors.append(abs(plain - honest))
-        hidden_errors.append(abs(score - honest))
-        figures = [f"{figure:.2f}" for figure in (honest, plain, score, shown)]
-        table.add_row(seller, targets[seller]["attack"], str(len(real)), str(len(fakes)), *figures)
+def table_of(*columns: str) -> Table:
+    return Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+
+
+def show_sellers(client: Client, ratings: list[dict[str, Any]]) -> None:
+    targets = [each for each in read_lines("truth.jsonl") if each["attack"]]
+    summaries = client.summaries([each["seller"] for each in targets])
+    averages = "honest\naverage", "plain\naverage"
+    table = table_of("seller", "attack", "real", "fake", *averages, "held", "average", "stars")
+    errors = []
+    for target in sorted(targets, key=lambda each: each["attack"]):
+        seller, fakes = target["seller"], set(target["fake_ratings"])
+        values = {each["id"]: each["value"] for each in ratings if each["ratee"] == seller}
+        real, summary = [values[each] for each in values.keys() - fakes], summaries[seller]
+        honest, plain = fmean(real), fmean(values.values())
+        errors.append((abs(plain - honest), abs(summary["average"] - honest)))
+        cells = f"{len(real)} {len(fakes)} {honest:.2f} {plain:.2f} {summary['held']}"
+        cells += f" {summary['average']:.2f} {summary['stars']:.2f}"
+        table.add_row(seller, target["attack"], *cells.split())
     console.print(table)
     console.print(" ".join(LEGEND.split()), "", sep="\n")
+    plain, shown = map(fmean, zip(*errors, strict=True))
     console.print(
-        f"Mean distance from the honest average: plain average {fmean(plain_errors):.3f}, "
-        f"hidden stars {fmean(hidden_errors):.3f}.",
+        f"Mean distance from the honest average: plain average {plain:.3f}, "
+        f"with automod {shown:.3f}.",
         style="bold",
         soft_wrap=True,
     )
 
 
+def show_products(client: Client) -> None:
+    table = table_of("best products", "ratings", "average", *(f"{n} star" for n in "54321"), "held")
+    for name, item in client.items([name for name, _ in client.best(3, of="items")]).items():
+        bins = [f"{item['histogram'][n] / item['count']:.0%}" for n in "54321"]
+        table.add_row(
+            name, f"{item['count']:,}", f"{item['average']:.2f}", *bins, str(item["held"])
+        )
+    console.print(table)
+
+
 def demonstrate() -> None:
     run("simulate", "--attack=ring", "--attack=burst", "--out=market.jsonl", "--truth=truth.jsonl")
+    ratings = add_products()
     show(*UP)
     console.print("Starting Kafka, Redis and a worker. The first run also fetches and compiles.")
+    threading.Thread(target=screening.warm_up, daemon=True).start()  # on the core that is idle
     with Up("up", UP, SETTINGS, Path.cwd()) as up:
         servers = {name: up.addresses()[name] for name in ("broker", "redis")}
         console.print(f"Kafka is at {servers['broker']} and Redis at {servers['redis']}.")
-        run("publish", "market.jsonl", "--watermarks", servers=servers)
+        run("publish", "market.jsonl", servers=servers)
         run("status", "--wait", servers=servers)
-        with redis.Redis.from_url(servers["redis"]) as cache:
-            report(cache)
-    console.print("All stopped. To keep a system running: .venv/bin/repstream up --preset earned")
+        run("automod", "--once", "--set=hold_for=90d", servers=servers)  # the rings are old
+        run("status", "--wait", servers=servers)
+        with Client(make_settings(**servers)) as client:
+            show_sellers(client, ratings)
+            show_products(client)
+    console.print("All stopped. For a live one with the console: .venv/bin/repstream up --demo")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ def test_the_demo_makes_its_point_on_a_bare_machine_whatever_the_users_settings(
         [sys.executable, DEMO], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    plain, hidden = re.search(r"plain average (\S+), hidden stars (\S+)\.", done.stdout).groups()
-    assert float(hidden) < float(plain) / 2
+    plain, shown = re.search(r"plain average (\S+), with automod (\S+)\.", done.stdout).groups()
+    assert float(shown) < float(plain) / 10
+    assert len(re.findall(r"^ *[a-z]+ +[\d,]+ +\d\.\d\d( +\d+%){5}", done.stdout, re.M)) == 3
     assert not list(tmp_path.glob("repstream-demo-*"))

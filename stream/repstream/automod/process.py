@@ -14,6 +14,7 @@ from repstream.client import AsyncClient
 from repstream.client.audit import Audit
 from repstream.client.review import reviewing
 from repstream.errors import RepstreamError
+from repstream.insight.review import screening
 from repstream.insight.review.screening.log import REASONS
 from repstream.settings import Settings
 from repstream.times import DAY, HOUR
@@ -63,6 +64,7 @@ class Automod:
             metrics.HOLDS.labels(reason)
         if self._settings.metrics_address:
             serve_metrics(self._settings.metrics_address, metrics.REGISTRY)
+        await asyncio.to_thread(screening.warm_up)
         while True:
             try:
                 async with Cluster(self._settings) as cluster:

@@ -23,3 +23,9 @@ def screen(ratings: Ratings, purchases: Purchases | None = None, seen: int = 0) 
     places = np.flatnonzero(log.found != NEVER)
     places = places[np.argsort(log.found[places], kind="stable")]
     return Findings(rows[places], log.found[places].astype(np.int64), log.reason[places])
+
+
+def warm_up() -> None:
+    """Compiles or loads the kernels, so that no flood has to wait for them."""
+    same = np.zeros(groups.MANY_REPEATS, np.int64)
+    screen(Ratings(same, same, same, same * 1.0, same, np.arange(len(same)), same != 0))
