@@ -138,7 +138,7 @@ def main() -> None:
     print("\nShift of sort_key by a flood on busy sellers, over a Bayesian average's.")
     for label, age_days in (("of any age", 0), ("120 days old", 120), ("a year old", 365)):
         ratios = [flood_on_sort_key(log, age_days) for log in logs.values()]
-        show(label, [f"{each:.2f}{'!' * (each > 0.25)}" for each in ratios])
+        show(label, [f"{each:.2f}{'!' * (each > 0.25)}".replace("nan", "none") for each in ratios])
 
 
 if __name__ == "__main__":

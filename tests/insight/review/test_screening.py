@@ -119,6 +119,15 @@ def scam(market, times=1):
     market.add("victim", market.buyers(60 * times), SHOP, market.opinions(60 * times, SCAM), 60)
 
 
+def scam_on_returning_buyers(market):
+    """They are unlike the seller's usual buyers, but their complaints are of all kinds."""
+    accounts = market.fresh(200)
+    market.add(
+        "honest", accounts, market.draws.integers(1, SELLERS, 200), market.opinions(200), 200, 230
+    )
+    market.add("victim", accounts, SHOP, market.opinions(200, SCAM), 60)
+
+
 def campaign(market):
     market.add("newcomer", market.fresh(300), SHOP, market.opinions(300), 20)
 
@@ -151,6 +160,12 @@ def test_honest_changes_are_left_alone(change, once):
     change(market)
     assert market.found().keys() <= {"honest"}
     assert market.found().get("honest", [0])[0] < 0.001
+
+
+def test_a_scams_victims_may_be_unlike_the_usual_buyers():
+    market = Market(2, 1.0)
+    scam_on_returning_buyers(market)
+    assert market.found().get("victim", [0])[0] <= 0.05
 
 
 def test_two_sellers_may_share_their_buyers_where_nearly_everyone_gives_the_top():
