@@ -28,4 +28,4 @@ def screen(ratings: Ratings, purchases: Purchases | None = None, seen: int = 0) 
 def warm_up() -> None:
     """Compiles or loads the kernels, so that no flood has to wait for them."""
     same = np.zeros(groups.MANY_REPEATS, np.int64)
-    screen(Ratings(same, same, same, same * 1.0, same, np.arange(len(same)), same != 0))
+    screen(Ratings(same, same, same, np.zeros(len(same)), same, np.arange(len(same)), same != 0))

@@ -223,7 +223,7 @@ def _run(seller: _Seller, kind: int, since: int, today: int) -> odds.Run:
         rest, milder = rest + int(total - both), milder + int(mild)
         same_depth, same_grade = same_depth + int(deep - both), same_grade + int(graded - both)
     days, ranges = seller.days[today % _SLOTS] - seller.days[since % _SLOTS] + 1, _KINDS[kind]
-    shape = ranges[3] < NEUTRAL, ranges[0] < ranges[1], ranges[2] < ranges[3]
+    shape = ranges[3] < NEUTRAL, ranges[0] > 0, ranges[0] < ranges[1], ranges[2] < ranges[3]
     return odds.Run(days, count, rest, same_depth, same_grade, milder, *shape)
 
 

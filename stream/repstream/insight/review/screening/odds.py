@@ -16,7 +16,7 @@ EVIDENCE = 6.75  # a log-likelihood ratio
 MORE_FOR_DEPTHS, MORE_FOR_GRADES = 3.0, 6.0  # where a kind takes in several
 UNUSUAL_GRADE = 5.0  # the same, for the grade alone
 SUDDEN_DAYS = 7
-FLOOD_TIMES = 6.0  # the usual volume; below it, a slow run of varied complaints looks like a scam
+FLOOD_TIMES = 8.0  # the usual volume; below it, varied complaints may be a scam's
 MOST_HONEST = 0.25  # of a run
 # Honest ratings that may be held, of a seller's in the window, if each fake pulls the whole scale.
 MOST_COMPLAINTS, MOST_PRAISE, LEAST_PULL = 0.07, 0.04, 0.25
@@ -53,6 +53,7 @@ class Run(NamedTuple):
     same_grade: int
     mild: int
     is_complaint: bool
+    has_past: bool  # its accounts have dealt with other sellers
     many_depths: bool
     many_grades: bool
 
@@ -82,10 +83,10 @@ def verdict(run: Run, usual: Usual) -> int:
         # If the usual buyers are missing, they may be the ones who complain.
         theirs = (run.rest - run.same_depth + 1) * usual.depth / (1 - usual.depth)
         honest = max(honest, min(volume - run.rest, theirs - run.same_depth))
-        if run.days > SUDDEN_DAYS:  # a real crowd of such accounts also gives other grades
+        if run.has_past and run.size < FLOOD_TIMES * volume:  # real ones give several grades
             regulars = volume * usual.depth
             honest = max(honest, _ECHO * (run.same_depth - regulars - math.sqrt(regulars)))
-            costly |= run.many_grades and run.size < FLOOD_TIMES * volume
+            costly |= run.many_grades
     else:
         for_shift = PRAISE_FOR_SCALE * run.size / usual.ratings * (alike <= MOST_ALIKE)
         costly = honest > pull * max(MOST_PRAISE * window, for_shift)
