@@ -1,43 +1,42 @@
+import random
+
 import numpy as np
+import pytest
 
 from repstream.engine import layout
-from repstream.engine.routing.merging import merged
-from repstream.engine.routing.messages import (
-    ROWS_PER_MESSAGE,
-    Replies,
-    Standings,
-    pack,
-    senders_of,
-    unpack,
-)
+from repstream.engine.routing.merging import Answers, addressed
+from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Standings, pack, senders_of, unpack
+
+SHARDS = 5
 
 
-def answer(sender, tick, rows, *, complete=True, purse=None):
-    table = np.zeros(rows, layout.STANDING)
-    table["rater"] = sender
-    purses = np.full(rows, purse) if purse else np.empty(0)
-    return Standings(sender, tick, complete, None, table, purses)
+def answers(draw, sender, tick):
+    """Each row names its sender and receiver, and its purse says the same, if there is one."""
+    sizes = [draw.choice([0, 0, 1, 3, ROWS_PER_MESSAGE - 2]) for _ in range(SHARDS)]
+    rows = np.zeros(sum(sizes), layout.STANDING)
+    rows["rater"], rows["ratee"] = sender, np.repeat(range(SHARDS), sizes)
+    rows["score"] = (1 + sender + rows["ratee"] / 8) * draw.randrange(2)
+    purses = rows["score"].copy() if rows["score"].any() else np.empty(0)
+    receivers = np.array([size > 0 or draw.random() < 0.5 for size in sizes])
+    whole = Standings(sender, tick, True, None, rows, purses)
+    return Answers(whole, np.cumsum([0, *sizes]), receivers)
 
 
-def test_last_parts_of_one_tick_are_joined_as_far_as_they_fit_and_come_last():
-    full = ROWS_PER_MESSAGE
-    given = [
-        answer(1, 7, 2),
-        answer(2, 7, 0),
-        answer(3, 7, full, complete=False),
-        answer(3, 7, 1, purse=0.5),
-        answer(4, 7, full - 2),
-        answer(1, 8, 1),
-        answer(2, None, 1),
-        Replies(5, 6, True, np.ones(2, layout.REPLY)),
-        Replies(1, 6, True, np.ones(1, layout.REPLY)),
-    ]
-    part, preview, *last, replies = (unpack(pack(each)) for each in merged(given))
-    assert (part.complete, preview.tick) == (False, None)
-    assert (senders_of([replies]), len(replies.rows)) == ({1, 5}, 3)
-    assert [(each.tick, each.sender, *each.others) for each in last] == [
-        (7, 1, 2, 3),
-        (7, 4),
-        (8, 1),
-    ]
-    assert (last[0].rows["rater"].tolist(), last[0].purses.tolist()) == ([1, 1, 3], [0, 0, 0.5])
+@pytest.mark.parametrize("seed", range(20))
+def test_each_receiver_gets_its_rows_and_hears_of_its_senders_only_with_the_last(seed):
+    draw = random.Random(seed)
+    given = [answers(draw, sender, draw.choice([7, 7, 8])) for sender in range(SHARDS)]
+    for each in given:
+        own = each.take(each.whole.sender)
+        assert own is None or set(own.rows["ratee"]) <= {each.whole.sender}
+    sent = [(shard, unpack(pack(message))) for shard, message in addressed(given)]
+    for shard, tick in np.ndindex(SHARDS, 9):
+        told = [each for each in given if each.whole.tick == tick and each.receivers[shard]]
+        heard = [each for to, each in sent if (to, each.tick) == (shard, tick)]
+        rows = [each.whole.rows[each.whole.rows["ratee"] == shard] for each in told]
+        assert b"".join(each.rows for each in heard) == b"".join(rows)
+        assert senders_of(heard) == {each.whole.sender for each in told} - {shard}
+        assert not senders_of(heard[:-1])
+        for each in heard:
+            assert len(each.rows) <= ROWS_PER_MESSAGE
+            assert np.all(each.rows["score"] == (each.purses if len(each.purses) else 0))

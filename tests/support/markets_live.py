@@ -5,6 +5,7 @@ from collections import Counter
 from repstream.config import make_settings
 from repstream.engine import checkpoint
 from repstream.engine.queries.report import Report
+from repstream.engine.routing.merging import addressed
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
 from repstream.events.decode import decode
@@ -73,6 +74,6 @@ class Running:
         for output in outputs:
             self.rejections += output.rejections
             self.erased_sellers += output.erased_sellers
-            for number, message in output.standings:
+            for number, message in addressed(output.answers):
                 self.shards[number].take(message)
-        return any(output.standings for output in outputs)
+        return any(output.answers for output in outputs)

@@ -8,7 +8,7 @@ import orjson
 
 from repstream.engine import checkpoint
 from repstream.engine.queries.report import Report
-from repstream.engine.routing.merging import merged
+from repstream.engine.routing.merging import addressed
 from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.routing.router import Router, Span
 from repstream.engine.shard import Shard
@@ -86,16 +86,16 @@ class Worker:
 
     def collect(self, held):
         output = held.shard.drain()
-        for number, message in output.standings:
+        for number, message in addressed(output.answers):
             if number in self.held:
                 self.held[number].shard.take(message)
-            if number not in self.held or message.tick is not None:
-                self.standings.append((number, message))
+        self.standings += output.answers
         self.rejections += output.rejections
 
     def deliver(self):
-        for number, log in enumerate(self.world.routed):
-            log += map(pack, merged(message for to, message in self.standings if to == number))
+        for number, message in addressed(self.standings):
+            if number not in self.held or message.tick is not None:
+                self.world.routed[number].append(pack(message))
         self.world.rejections += self.rejections
         self.standings, self.rejections = [], []
 

@@ -17,7 +17,8 @@ from repstream.engine.counting.join import Join
 from repstream.engine.keys import Secret
 from repstream.engine.layout import CLOSED, NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import Answer, Batch, ItemSums, Message, Replies
+from repstream.engine.routing.merging import Answers, Outgoing
+from repstream.engine.routing.messages import Batch, ItemSums, Message, Replies
 from repstream.engine.rules import rules_of
 from repstream.engine.scoring import public_score
 from repstream.engine.scoring.big_sellers import BigSellers
@@ -42,7 +43,7 @@ _SELLER_TICKS_PER_STEP = 2_000_000  # bounds one step, so that a worker stays re
 class Output:
     """All of it must be delivered before a checkpoint that no longer leads to it."""
 
-    standings: list[tuple[int, Answer]] = field(default_factory=list)  # or others, by receiver
+    answers: list[Outgoing] = field(default_factory=list)  # `addressed` makes messages of them
     rejections: list[Rejection] = field(default_factory=list)
     erased_sellers: list[str] = field(default_factory=list)
 
@@ -224,16 +225,21 @@ class Shard:
         ]
 
     def _deliver_own(self) -> None:
-        outbox = self.savings.outbox + self.exchange.outbox
-        self.savings.outbox, self.exchange.outbox = [], []
-        self._send(outbox)
+        if outbox := self.savings.outbox + self.exchange.outbox:
+            self.savings.outbox, self.exchange.outbox = [], []
+            self._send(outbox)
 
-    def _send(self, messages: Iterable[tuple[int, Answer]]) -> None:
-        for shard, message in messages:
-            if shard == self.number:
-                self.take(message)
+    def _send(self, outgoing: Iterable[Outgoing]) -> None:
+        for each in outgoing:
+            if isinstance(each, Answers):
+                if own := each.take(self.number):
+                    self.take(own)
+                if np.count_nonzero(each.receivers):
+                    self._output.answers.append(each)
+            elif each[0] == self.number:
+                self.take(each[1])
             else:
-                self._output.standings.append((shard, message))
+                self._output.answers.append(each)
 
     def _idle(self, last: int) -> None:
         first = self.closed + 1
@@ -303,5 +309,6 @@ class Shard:
         self.join.rejections = []
 
     def _reject(self, rejections: list[Rejection]) -> None:
-        self.rejected.update(each.reason.value for each in rejections)
-        self._output.rejections += rejections
+        if rejections:
+            self.rejected.update(each.reason.value for each in rejections)
+            self._output.rejections += rejections

@@ -7,6 +7,7 @@ at the source. This uses Numba's private parts, which is one reason why its vers
 
 import gc
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from llvmlite import binding
@@ -21,7 +22,7 @@ from repstream.native.kernel_cache import DiskCache
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, targetoptions=options)
-        self._cache, self._callee = _MachineCode(self), None
+        self._cache = _MachineCode(self)
 
     def compile(self, signature: Any) -> Any:
         """The compiler's many small objects would keep the garbage collector busy."""
@@ -33,10 +34,13 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
             if was_on:
                 gc.enable()
 
+    @cached_property
+    def _callee(self) -> "_Callee":
+        return _Callee(self.py_func, self.targetoptions)
+
     @property
     def _numba_type_(self) -> Any:
         """What another kernel sees under this one's name."""
-        self._callee = self._callee or _Callee(self.py_func, self.targetoptions)
         return types.Dispatcher(self._callee)
 
 

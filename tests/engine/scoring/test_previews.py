@@ -2,6 +2,7 @@
 
 import pytest
 
+from repstream.engine.routing.merging import addressed
 from repstream.engine.routing.messages import pack, unpack
 from tests.support.markets import rating, trade
 from tests.support.markets_live import Running
@@ -24,7 +25,7 @@ def test_a_preview_that_overtakes_its_ratings_waits_for_them(first, returning):
     for number in [(first + step) % 3 for step in range(3)]:
         market.shards[number].take(batches[number])
         market.shards[number].preview()
-        for receiver, message in market.shards[number].drain().standings:
+        for receiver, message in addressed(market.shards[number].drain().answers):
             market.shards[receiver].take(unpack(pack(message)))
     assert market.records() == prepared().send(*ratings).records()
     assert returning or market.hidden("S0", "guarded") == [pytest.approx(ONE_FULL_COMPLAINT)]

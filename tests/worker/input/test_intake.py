@@ -6,6 +6,7 @@ from aiokafka import TopicPartition
 
 from repstream.config import make_settings
 from repstream.engine import checkpoint
+from repstream.engine.routing.merging import addressed
 from repstream.engine.routing.messages import pack, unpack
 from repstream.engine.shard import Shard
 from repstream.transport.kafka.cluster.connections import MAX_RECORD_BYTES
@@ -49,6 +50,6 @@ async def test_every_routed_message_and_checkpoint_chunk_fits_a_default_broker()
         written += [*sink.messages[shard.number], *checkpoint.save(shard)]
         shard.facts.users.data["partner"] = 7  # so that no rater is left out as a newcomer
         shard.preview()
-        written += [pack(message) for _, message in shard.drain().standings]
+        written += [pack(message) for _, message in addressed(shard.drain().answers)]
     assert sum(shard.facts.ratings.size for shard in shards) == len(events)
     assert 0.75 * MAX_RECORD_BYTES < max(map(len, written)) <= MAX_RECORD_BYTES

@@ -10,7 +10,7 @@ from repstream.engine.routing.clock import Clock
 from repstream.engine.rules import Rules
 from repstream.engine.storage.facts import Facts
 from repstream.engine.storage.originals import Originals
-from repstream.engine.structures.index import pair_keys, places_in
+from repstream.engine.structures.index import first_places, pair_keys, places_in
 from repstream.engine.structures.lookup import Lookup
 from repstream.events.rejections import Reason, Rejection
 from repstream.native.compiled import Array, Bools, Ints, Keys
@@ -18,6 +18,7 @@ from repstream.settings import Settings
 from repstream.times import format_duration, format_time
 
 _SHARES_ID = layout.CONFLICT | layout.OUTRANKED
+_MANY_USES = 64
 _WAY_IN = "require_transaction=false would let it in"
 _NOT_LISTED = "the transaction lists its items, and this one is not among them"
 
@@ -36,6 +37,7 @@ class Join:
         self._grace = f"grace ({format_duration(settings.grace_us)})"
         self._settled = 0  # ratings decided since the originals were last swept
         self._by_owner_and_id = Lookup(facts.trades, _owner_and_id)
+        self._much_used = np.empty(0, np.int64)  # one closed trade of each id that has many
         self.originals = Originals()
         self.waiting: Ints = np.empty(0, np.int64)  # rows in closed ticks
         self.rejections: list[Rejection] = []
@@ -97,6 +99,7 @@ class Join:
     def renumber(self, numbers: Array) -> None:
         self.waiting = numbers[self.waiting].astype(np.int64)
         self.originals.renumber(numbers)
+        self._much_used = self._much_used[:0]
 
     def _in_conflict(self, rows: Ints) -> Ints:
         """An edit that came before its id fell into conflict bears no flag, but its rater does."""
@@ -147,10 +150,15 @@ class Join:
     def _reject_wrong_parties(self, tick: int) -> None:
         ratings = self._facts.ratings.data
         wanted = pair_keys(ratings["ratee"][self.waiting], ratings["transaction"][self.waiting])
-        seen = self._facts.trades.data.take(self._by_owner_and_id.rows(wanted))
-        seen = seen[seen["tick"] <= tick]
-        if len(seen):
-            taken = places_in(_owner_and_id(seen), wanted) != NONE
+        trades = self._facts.trades.data
+        known = _owner_and_id(trades.take(self._much_used))
+        rows = self._by_owner_and_id.rows(wanted[places_in(known, wanted) == NONE])
+        rows = rows[trades["tick"][rows] <= tick]
+        if len(rows) or len(known):
+            seen = _owner_and_id(trades.take(rows))
+            uses = np.bincount(first_places(seen), minlength=len(rows))
+            self._much_used = np.append(self._much_used, rows[uses >= _MANY_USES])
+            taken = places_in(np.append(known, seen), wanted) != NONE
             message = f"the ratee's transaction with this id was with someone else; {_WAY_IN}"
             self._stop_waiting(taken, Reason.WRONG_PARTIES, message)
 

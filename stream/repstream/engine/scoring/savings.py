@@ -4,7 +4,8 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import CLOSED, NONE
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Replies, senders_of
+from repstream.engine.routing.merging import Answers, Outgoing
+from repstream.engine.routing.messages import Replies, senders_of
 from repstream.engine.rules import Rules
 from repstream.engine.scoring import adding
 from repstream.engine.scoring.public_score import day_of
@@ -14,7 +15,7 @@ from repstream.engine.storage.pairs import first_of_deal
 from repstream.engine.structures.index import by_shard, first_places, mix, wide
 from repstream.engine.structures.tables import TickQueue, joined
 from repstream.engine.structures.texts import frozen
-from repstream.native.compiled import Array, Floats, Ints, kernel
+from repstream.native.compiled import Array, Bools, Floats, Ints, kernel
 from repstream.native.intrinsics import AHEAD, prefetch
 from repstream.scores import earned
 
@@ -30,20 +31,20 @@ class SavingsExchange:
         self.settled = NONE  # the savings hold the replies of every tick up to this one
         self.awaited: list[int] = []  # the shards that must reply for the tick after that
         self.heard: dict[int, list[Replies]] = {}  # by tick
-        self.outbox: list[tuple[int, Answer]] = []
+        self.outbox: list[Outgoing] = []
 
     def owe(self, ratings: Array, ticks: Ints, closed: int) -> None:
         """Note the shards of these arrivals' raters. `ticks` are NONE for those seen before."""
         due, shards = _raters_shards(frozen(ratings), ticks, self._rules.tick_us, self._shards)
-        self.owed.add(due[due > closed], shards[due > closed])
+        self.owed.add(due[is_open := due > closed], shards[is_open])
         # Only an added partition brings ratings for a closed tick. Someone may wait.
-        for tick, shard in zip(due[due <= closed].tolist(), shards[due <= closed], strict=True):
+        for tick, shard in zip(due[~is_open].tolist(), shards[~is_open], strict=True):
             self.outbox.append((int(shard), Replies(self._number, tick, True)))
 
     def expect(self, notes: Array, tick: int) -> None:
         """This tick's standings have just gone out."""
-        on_time = notes["time_us"] // self._rules.tick_us == tick
-        self.awaited = np.flatnonzero(np.bincount(notes["ratee"][on_time] % self._shards)).tolist()
+        rated = _ratees_shards(frozen(notes), tick, self._rules.tick_us, self._shards)
+        self.awaited = rated.nonzero()[0].tolist()
         self.settled = tick - 1
 
     def receive(self, message: Replies) -> None:
@@ -72,13 +73,19 @@ class SavingsExchange:
         """The tick's ratings have been folded."""
         replies = _replies(self._facts.arrays, self._rules, rows, last_scores, tick)
         places, bounds = by_shard(replies["rater"].copy(), self._shards)
-        replies, ends = replies.take(places), bounds.tolist()
-        for shard in sorted(set(self.owed.pop(tick).tolist())):
-            theirs = replies[ends[shard] : ends[shard + 1]]
-            for start in range(0, max(len(theirs), 1), ROWS_PER_MESSAGE):
-                end = start + ROWS_PER_MESSAGE
-                message = Replies(self._number, tick, end >= len(theirs), theirs[start:end])
-                self.outbox.append((shard, message))
+        waiting = np.zeros(self._shards, np.bool_)
+        waiting[self.owed.pop(tick)] = True
+        whole = Replies(self._number, tick, True, replies.take(places))
+        self.outbox.append(Answers(whole, bounds, waiting))
+
+
+@kernel
+def _ratees_shards(notes: Array, tick: int, tick_us: int, shards: int) -> Bools:
+    """Which shards have a ratee of those notes that are on time."""
+    rated = np.zeros(shards, np.bool_)
+    for note in notes:
+        rated[note.ratee % shards] |= note.time_us // tick_us == tick
+    return rated
 
 
 @kernel

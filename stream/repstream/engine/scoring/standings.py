@@ -8,7 +8,8 @@ import numpy as np
 from repstream.engine import layout
 from repstream.engine.layout import NONE
 from repstream.engine.routing.clock import Clock
-from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings, senders_of
+from repstream.engine.routing.merging import Answers, Outgoing
+from repstream.engine.routing.messages import Standings, senders_of
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.adding import is_on_time
 from repstream.engine.storage.admission import look_up_users
@@ -34,7 +35,7 @@ class StandingExchange:
         self._previewed_at: int | None = None  # the closed tick at the last preview
         self._unpreviewed: list[Array] = []
         self._held_previews: deque[Standings] = deque()
-        self.outbox: list[tuple[int, Answer]] = []
+        self.outbox: list[Outgoing] = []
 
     def note(self, notes: Array, due: Ints, closed: int) -> None:
         notes = joined([notes], layout.NOTE)  # a view would keep its whole message in memory
@@ -71,14 +72,10 @@ class StandingExchange:
             facts.arrays, facts.folds.data, savings, frozen(notes), ticks, self._shards
         )
         read_to = self._clock.rating_offsets() if tick is None else None
-        ends = bounds.tolist()
-        for shard in asked.nonzero()[0].tolist():
-            first, last = ends[shard], ends[shard + 1]
-            # A tick waits for an answer even if it is empty. A preview does not.
-            for start in range(first, max(last, first + (tick is not None)), ROWS_PER_MESSAGE):
-                end = min(start + ROWS_PER_MESSAGE, last)
-                head = self._number, tick, end == last, read_to
-                self.outbox.append((shard, Standings(*head, rows[start:end], purses[start:end])))
+        if tick is None:  # nobody waits for an empty preview
+            asked = bounds[1:] > bounds[:-1]
+        whole = Standings(self._number, tick, True, read_to, rows, purses)
+        self.outbox.append(Answers(whole, bounds, asked))
 
     def receive(self, message: Standings, closed: int) -> None:
         if message.tick is None:
@@ -171,7 +168,7 @@ def _standings(
                 purses[count] = shares[at]
             count += row.established or row.score > 0 or (len(shares) > 0 and shares[at] > 0)
         start, bounds[shard + 1] = bounds[shard + 1], count
-    return rows, purses, bounds, asked
+    return rows[:count], purses[:count], bounds, asked
 
 
 @kernel

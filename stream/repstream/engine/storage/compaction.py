@@ -33,9 +33,10 @@ def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Number
             users[table.rows[party][kept]] = True
     masks = {facts.users: users[:-1], facts.ratings: ratings, facts.trades: trades}
     numbers = Numbers(*map(_numbers, masks.values()))
+    places = {table: kept.nonzero()[0] for table, kept in masks.items()}
     for table, main in (*facts.beside, *zip(masks, masks, strict=True)):
         if main in masks:
-            table.replace(table.data.take(np.flatnonzero(masks[main]), axis=0))
+            table.shrink_to(table.data.take(places[main], axis=0))
     for table, names in (
         (facts.ratings, ("rater", "ratee")),
         (facts.trades, ("owner", "other")),
@@ -48,10 +49,10 @@ def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Number
     _pack_texts(facts.names, facts.users.rows, "name")
     _pack_texts(facts.ids, facts.ratings.rows, "id")
     if facts.basket_items.size:
-        facts.basket_items.replace(_basket_items(facts.baskets.rows, facts.basket_items.rows))
+        facts.basket_items.shrink_to(_basket_items(facts.baskets.rows, facts.basket_items.rows))
     sellers = facts.sellers.rows
     sellers["flags"] &= ~np.uint32(layout.TRACKED)
-    facts.lists.replace(_lists(facts.users.rows, facts.ratings.rows, sellers))
+    facts.lists.shrink_to(_lists(facts.users.rows, facts.ratings.rows, sellers))
     facts.take_up_tables()
     return numbers
 
@@ -62,7 +63,7 @@ def _numbers(kept: Bools) -> Array:
 
 def _pack_texts(texts: Table, rows: Array, field: str) -> None:
     starts, sizes = rows[f"{field}_at"], rows[f"{field}_size"]
-    texts.replace(pick(texts.data, starts, sizes))
+    texts.shrink_to(pick(texts.data, starts, sizes))
     starts[:] = bounds_of(sizes)[:-1]
 
 

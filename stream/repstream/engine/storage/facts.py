@@ -17,7 +17,7 @@ from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
 from repstream.engine.structures.lists import BLOCK
 from repstream.engine.structures.lookup import Lookup
-from repstream.engine.structures.tables import Table, blank
+from repstream.engine.structures.tables import Table, blank, is_blank
 from repstream.engine.structures.texts import frozen, strings
 from repstream.errors import RepstreamError
 from repstream.native.compiled import Array, Bools, Ints, Keys
@@ -90,9 +90,13 @@ class Facts:
         self._deals = Table((np.int32, 2))
         rows = self.users, self.sellers, self.ratings, self.trades
         self._counted = *rows, *texts, self.lists, self._deals, self.basket_items
-        self._indexes = {name: _new_index(0) for name in ("user", "id", "pair", "trade", "deal")}
-        self._branches = _new_branches(self._indexes["trade"])
+        names = "user", "id", "pair", "trade", "deal"
+        self._indexes = {name: blank(_slots(0), np.uint32) for name in names}
+        self._branches = blank(_slots(0), (np.int32, 4))
         self._sizes, self._bundled = np.zeros(len(self._counted), np.int64), list[Array]()
+        self._beside = {
+            table: [each for each, main in self.beside if main is table] for table in self._counted
+        }
         self._bundle_arrays()
         self._bundle_folds()
         self.by_rater = Lookup(self.ratings, itemgetter("rater"))
@@ -110,7 +114,9 @@ class Facts:
     def take_up_tables(self) -> None:
         """Build everything else anew, once the tables have been filled from outside."""
         self._upkeep.rows[:] = 0
-        self._match_sizes()
+        for table, main in self.beside:
+            table.grow_to(main.size)
+        self._bundle_arrays()
         self._bundle_folds()
         self.reindex(force=self.tables())
 
@@ -153,7 +159,8 @@ class Facts:
 
     def intern_users(self, keys: Keys) -> Ints:
         self._make_room({self.users: len(keys)})
-        self.reindex(users=len(keys))
+        if not has_room(self._indexes["user"], self.users.size + len(keys)):
+            self.reindex(users=len(keys))
         users = admission.look_up_users(self.arrays, np.array(keys, np.int64), True)
         self._take_sizes()
         return users
@@ -224,9 +231,10 @@ class Facts:
             if table in force or not has_room(self._indexes[names[0]], entries):
                 if entries > MAX_ROWS:
                     raise _full(f"{MAX_ROWS:,} ratings, trades or users")
-                self._indexes.update({name: _new_index(entries) for name in names})
+                for name in names:
+                    self._indexes[name] = _emptied(self._indexes[name], _slots(entries))
                 if table == "trades":
-                    self._branches = _new_branches(self._indexes["trade"])
+                    self._branches = _emptied(self._branches, _slots(entries))
                 self._bundle_arrays()
                 fill(self.arrays)
         if "ratings" in force or not has_room(
@@ -237,8 +245,9 @@ class Facts:
     def _index_deals(self, extra: int) -> None:
         self._deals.size = 0
         deals = int(np.count_nonzero(self.ratings.rows["flags"] & layout.RETURNING)) + extra
-        self._indexes["deal"] = _new_index(deals)
-        self._make_room({self._deals: deals})
+        self._indexes["deal"] = _emptied(self._indexes["deal"], _slots(deals))
+        self._deals.reserve(deals)
+        self._bundle_arrays()
         pairs.index_deals(self.arrays)
         self._take_sizes()
 
@@ -256,25 +265,22 @@ class Facts:
 
     def _make_room(self, extras: dict[Table, int]) -> None:
         for table, extra in extras.items():
-            table.reserve(extra)
-        for table, main in self.beside:
-            table.reserve(extras.get(main, 0))
-        self._bundle_arrays()
+            if table.size + extra > self._room[table]:
+                for each in (table, *self._beside[table]):
+                    each.reserve(extra)
+                self._bundle_arrays()
 
     def _take_sizes(self) -> None:
-        for table, size in zip(self._counted, self.arrays.sizes.tolist(), strict=True):
-            table.size = size
-        self._match_sizes()
-
-    def _match_sizes(self) -> None:
-        for table, main in self.beside:
-            table.grow_to(main.size)
+        for table, size in zip(self._counted, self._sizes.tolist(), strict=True):
+            if size != table.size:
+                for each in (table, *self._beside[table]):
+                    each.size = size
         if self.folds.size != self.sellers.size:
-            for table in self._of_sellers:
-                table.grow_to(self.sellers.size)
             self._bundle_folds()
 
     def _bundle_folds(self) -> None:
+        for table in self._of_sellers:
+            table.grow_to(self.sellers.size)
         tables = self.folds, self.earned_folds, self.bases, self.earned_bases
         self.all_folds = Folds(*(table.rows for table in tables))
 
@@ -288,15 +294,23 @@ class Facts:
             for at, table in enumerate(tables):
                 arrays[at] = table.data if table in used else table.data[:0]
             self.arrays = Arrays(*arrays, self._sizes)  # type: ignore[call-arg]
+            self._room = {
+                table: min(len(each.data) for each in (table, *beside))
+                for table, beside in self._beside.items()
+            }
 
 
-def _new_index(entries: int) -> Array:
-    """A small one gets room to spare, so that it is filled anew less often."""
-    return blank(max(slots_for(entries), min(slots_for(2 * entries), _ROOMY_SLOTS)), np.uint32)
+def _slots(entries: int) -> int:
+    """A small index gets room to spare, so that it is filled anew less often."""
+    return max(slots_for(entries), min(slots_for(2 * entries), _ROOMY_SLOTS))
 
 
-def _new_branches(trade_index: Array) -> Array:
-    return blank(len(trade_index), (np.int32, 4))
+def _emptied(index: Array, slots: int) -> Array:
+    if not slots <= len(index) <= min(2 * slots, _ROOMY_SLOTS):
+        return blank(slots, (index.dtype, index.shape[1:]))
+    if not is_blank(index):  # pages that are never written take no memory
+        index[:] = 0
+    return index
 
 
 def _full(limit: str) -> RepstreamError:

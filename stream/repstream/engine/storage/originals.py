@@ -15,6 +15,7 @@ class Originals:
     def __init__(self) -> None:
         self.entries = Table(ENTRY)  # sorted by row, and so by blob
         self.blobs: list[bytes] = []
+        self._last_read = b"", b""  # waits end in the order of the rows, a few in each tick
 
     def add(self, blob: bytes, sizes: Array, rows: Ints, keep: Bools) -> None:
         """Store those of a batch's originals that got new rows."""
@@ -32,7 +33,9 @@ class Originals:
         """Each event with the key of its record. JSON holds no zero byte, so one parts them."""
         found = {}
         for blob, entries in self._by_blob(rows):
-            data = decompress(self.blobs[blob]).tobytes()
+            if self._last_read[0] is not self.blobs[blob]:
+                self._last_read = self.blobs[blob], decompress(self.blobs[blob]).tobytes()
+            data = self._last_read[1]
             for row, _, at, size in entries[entries["size"] > 0].tolist():
                 found[row] = data[at : at + size].partition(b"\0")[::2]
         return found
@@ -42,7 +45,7 @@ class Originals:
             data = decompress(self.blobs[blob]).copy()
             for _, _, at, size in entries.tolist():
                 data[at : at + size] = 0
-            self.blobs[blob] = compress(data)
+            self.blobs[blob], self._last_read = compress(data), (b"", b"")
         self.entries.data["size"][self._places(rows)] = 0
 
     def keep_only(self, needed: Bools) -> None:
@@ -53,15 +56,15 @@ class Originals:
         remaining = entries[kept[entries["blob"]]]
         remaining["blob"] = (np.cumsum(kept) - 1)[remaining["blob"]]
         self.blobs = [self.blobs[blob] for blob in np.flatnonzero(kept).tolist()]
-        self.entries = Table(ENTRY)
-        self.entries.extend(remaining)
+        self.entries.shrink_to(remaining)
+        self._last_read = b"", b""
 
     def renumber(self, numbers: Array) -> None:
         """Those whose rows have left, and so have a negative number, are wiped."""
         rows = self.entries.rows["row"]
         self.erase(rows[numbers[rows] < 0])
         rows[:] = numbers[rows]
-        self.entries.replace(self.entries.rows[rows >= 0])
+        self.entries.shrink_to(self.entries.rows.take((rows >= 0).nonzero()[0]))
 
     def _places(self, rows: Array) -> Ints:
         held = self.entries.rows["row"]

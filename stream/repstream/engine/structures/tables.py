@@ -3,13 +3,12 @@
 import heapq
 import mmap
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from repstream.engine.layout import LAST_TICK
-from repstream.native.compiled import Array
+from repstream.native.compiled import Array, Ints, kernel
 
 _MAPPED_FROM = 2**18
 _HUGE_PAGE_BYTES, _HUGE_PAGES_FROM = 2**21, 2**22
@@ -40,7 +39,8 @@ class Table:
             self.data = grown
 
     def grow_to(self, size: int) -> None:
-        self.reserve(size - self.size)
+        if size > len(self.data):
+            self.reserve(size - self.size)
         self.size = size
 
     def extend(self, rows: Array) -> None:
@@ -55,6 +55,16 @@ class Table:
         self.data, self.size = blank(2 * len(rows) + 16, self._row), len(rows)
         if not is_blank(used := as_bytes(rows)):
             as_bytes(self.data)[: len(used)] = used
+        self.renumberings += 1
+
+    def shrink_to(self, rows: Array) -> None:
+        """As `replace`, for no more rows than it has. Its memory stays unless most have left."""
+        if 2 * len(rows) < self.size:
+            self.replace(rows)
+            return
+        if not is_blank(old := as_bytes(self.rows)):
+            old[: rows.nbytes], old[rows.nbytes :] = as_bytes(rows), 0
+        self.size = len(rows)
         self.renumberings += 1
 
 
@@ -78,12 +88,12 @@ def is_blank(data: Array) -> bool:
 
 
 def as_bytes(array: Array) -> Array:
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return np.frombuffer(array.ravel(), np.uint8)
 
 
 def joined(parts: list[Array], dtype: DTypeLike) -> Array:
     """Like np.concatenate, which is slow to compare structured types."""
-    return np.frombuffer(bytearray().join([as_bytes(part).data for part in parts]), dtype)
+    return np.frombuffer(bytearray().join([part.ravel() for part in parts]), dtype)  # type: ignore[misc]
 
 
 class TickQueue:
@@ -103,15 +113,14 @@ class TickQueue:
     def add(self, ticks: Array, items: Array) -> None:
         if not len(items):
             return
-        if np.any(ticks[1:] < ticks[:-1]):
+        if not len(runs := _runs(ticks := np.array(ticks, np.int64))):
             order = np.argsort(ticks, kind="stable")
-            ticks, items = ticks[order], items.take(order)
-        starts = [0, *(np.flatnonzero(ticks[1:] != ticks[:-1]) + 1).tolist(), len(ticks)]
-        for start, end in pairwise(starts):
-            tick = int(ticks[start])
+            runs, items = _runs(ticks[order]), items.take(order)
+        for tick, start, end in runs.tolist():
             if tick not in self._parts:
                 heapq.heappush(self._ticks, tick)
-            self._parts.setdefault(tick, []).append(items[start:end])
+                self._parts[tick] = []
+            self._parts[tick].append(items[start:end])
         self.size += len(items)
 
     def count(self, tick: int) -> int:
@@ -144,3 +153,20 @@ class TickQueue:
         parts = [self.peek(tick) for tick in ticks]
         sizes = np.array([len(part) for part in parts], np.int64)
         return np.repeat(np.array(ticks, np.int64), sizes), joined(parts, self.dtype)
+
+
+@kernel
+def _runs(ticks: Ints) -> Ints:
+    """Each tick with its start and end, or nothing if they are out of order."""
+    count = 1
+    for at in range(1, len(ticks)):
+        if ticks[at] < ticks[at - 1]:
+            return np.empty((0, 3), np.int64)
+        count += ticks[at] != ticks[at - 1]
+    runs, run = np.empty((count, 3), np.int64), -1
+    for at in range(len(ticks)):
+        if at == 0 or ticks[at] != ticks[at - 1]:
+            run += 1
+            runs[run, 0], runs[run, 1] = ticks[at], at
+        runs[run, 2] = at + 1
+    return runs

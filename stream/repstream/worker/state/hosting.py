@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from repstream.engine.layout import NONE
-from repstream.engine.routing.merging import merged
+from repstream.engine.routing.merging import Outgoing, addressed
 from repstream.engine.routing.messages import Answer, Batch, pack, unpack
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Rejection
@@ -171,17 +171,17 @@ class ShardHost:
 
     def _collect(self, senders: list[HostedShard]) -> bool:
         """True if a shard here was told something."""
-        answers: defaultdict[int, list[Answer]] = defaultdict(list)
+        answers: list[Outgoing] = []
         for hosted in senders:
             output = hosted.shard.drain()
-            for number, message in output.standings:
-                answers[number].append(message)
+            answers += output.answers
             self._rejections += output.rejections
             hosted.erased += output.erased_sellers
-        for number, theirs in answers.items():
-            for message in merged(theirs):
-                self._tell(number, message)
-        return not self.shards.keys().isdisjoint(answers)
+        told = False
+        for number, message in addressed(answers):
+            self._tell(number, message)
+            told |= number in self.shards
+        return told
 
     def _tell(self, number: int, message: Answer) -> None:
         # A neighbour hears at once. The log gets a copy, for whoever holds it after a crash.
