@@ -221,3 +221,12 @@ def test_a_row_that_changes_without_end_stays_small():
         largest = max(largest, len(translator.rows.everything()[0]))
     assert largest < 2000
     assert translator.rows.id_under(b"key 0") is None
+
+
+@pytest.mark.parametrize(("after_s", "day"), [(1, "2024-03-01"), (DAY, "2024-06-10")])
+def test_a_tombstone_that_was_copied_with_its_history_moves_no_clock(after_s, day):
+    copied_ms = (MARCH_1 + 100 * DAY) * 1000
+    row = as_record(review(), b"7", timestamp=copied_ms)
+    tombstone = as_record(None, b"7", timestamp=copied_ms + after_s * 1000)
+    (retraction,) = outcomes(translator_of(), row, tombstone)[1]
+    assert (retraction["type"], retraction["time"][:10]) == ("retraction", day)

@@ -15,9 +15,11 @@ from repstream.bridge.formats.envelopes import Record
 from repstream.bridge.translation.mapping import Event
 from repstream.bridge.translation.moderation import Moderation
 from repstream.settings import Settings
+from repstream.times import DAY
 
 MOST_KEPT = 16  # of a row's versions, former parties and former keys, so that no row grows for ever
 _LONGEST_KEY = 24  # bytes; a longer one is kept as a digest
+_COPYING_MS = 60_000
 
 
 @dataclass(slots=True)
@@ -119,6 +121,7 @@ class Rows(ABC):
         """The row now reads as `event`, and passes the filter. `made_us` is when it changed."""
         if self.add(event, record):
             return [event]
+        made_us = made_us or self._time_in_history(event["id"], record, event["time"])
         row = self._row(event["id"], record)
         return [] if row is None else self._put(row, event, record, made_us)
 
@@ -141,6 +144,7 @@ class Rows(ABC):
         self, row_id: str, record: Record, made_us: int | None, row_us: int = 0
     ) -> list[Event]:
         """The row is gone, or does not count."""
+        made_us = made_us or self._time_in_history(row_id, record, row_us)
         if (row := self._row(row_id, record)) is None:
             return []
         if row.sent is None:
@@ -286,6 +290,17 @@ class Rows(ABC):
         for key in keys:
             if key:
                 self._by_key[key] = row_id
+
+    def _time_in_history(self, row_id: str, record: Record, row_us: int) -> int | None:
+        """Dates a change that was copied into the topic along with its row, long after both.
+
+        Its timestamp would move the clocks to today, and make the rest of that history late.
+        """
+        row = self.get(row_id)
+        if row is None or row.sent is None or record.timestamp - row.timestamp_ms > _COPYING_MS:
+            return None
+        known_us: int = max(self.last(row)["time"], row.changed_us, row_us)
+        return known_us if known_us < row.timestamp_ms * 1000 - DAY else None
 
     def _date_change(self, row: Row, timestamp_ms: int, made_us: int | None, row_us: int) -> None:
         """Dates it after all that concerns the row, as of two opposite actions the later wins."""
