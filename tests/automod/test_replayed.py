@@ -1,5 +1,7 @@
 """`replay --automod`, and what a review makes of holds."""
 
+import sqlite3
+
 import orjson
 import pytest
 
@@ -10,6 +12,7 @@ from repstream.cli.main import main
 from repstream.insight.review import cases, evidence
 from repstream.insight.review.reads import in_process
 from repstream.times import DAY, parse_time
+from tests.support.manual import blocks
 from tests.support.shops import action, hidden_of, replayed, rush, sale, steady
 
 ATTACKED = steady(4, 100) + rush(1, 30, 100, tag="bad") + rush(5, 30, 100, tag="good")
@@ -40,6 +43,21 @@ def test_its_holds_replay_to_the_same_scores_and_are_not_made_twice():
     replay, suspects = moderated(ATTACKED, preset="earned")
     again, more = moderated([*ATTACKED, *map(orders.hold, suspects)], preset="earned")
     assert (list(again.scores()), more) == (list(replay.scores()), [])
+
+
+@pytest.mark.parametrize("day", [101, 113, 114, 115, 191])
+def test_the_manuals_query_lists_the_ratings_that_are_held(day):
+    holds = list(map(orders.hold, moderated(ATTACKED)[1]))
+    actions = [*holds, holds[0] | {"type": "release", "id": "x", "time": "2024-04-11T01:00:00Z"}]
+    replay = replayed([*ATTACKED, *actions, *sale("x", "x", 4, day, "other")], preset="open")
+    summary = next(each["summary"] for each in replay.scores() if each["seller"] == "shop")
+    table = sqlite3.connect(":memory:")
+    table.execute("CREATE TABLE moderation (type, rating, time, until)")
+    table.executemany("INSERT INTO moderation VALUES (:type, :rating, :time, :until)", actions)
+    (query,) = blocks("docs/moderation.md", "sql")
+    listed = table.execute(query, {"last_close": summary["as_of"]}).fetchall()
+    table.close()
+    assert len(listed) == summary["held"] == 160 - summary["count"]
 
 
 def test_what_a_person_has_let_back_in_is_not_held():

@@ -1,4 +1,4 @@
-# In a folder of its own, so that nothing is held unasked. See docs/warnings.md.
+# In a folder of its own, so that nothing is held unasked. See docs/moderation.md.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -88,9 +88,9 @@ class Volume(BaseModel):
 class Timeline(Open):
     seller: str
     as_of: str
-    trail: list[Tick]
-    history: list[Day]
-    values: list[Bin]
+    trail: list[Tick] = Field(description="The last 90 closes, as recorded then.")
+    history: list[Day] = Field(description="Up to 300 days, from the ratings that count now.")
+    values: list[Bin] = Field(description="One for each value given, or 20 if over 21 were.")
     volume: Volume
 
 
