@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -68,27 +67,30 @@ def shopfront(
     holds: dict[Ratings, _Holds] = {}
     tallies: list[tuple[int, int]] = []
 
-    def attacked() -> Iterator[Ratings]:
+    def twins() -> Iterator[Ratings]:
+        """Each log, and then a copy of it that has automod's holds."""
+        for log in bases:
+            holds[twin := log[:]] = suspects(log)
+            yield from (log, twin)
         for attacker in attackers:
-            campaign = attacker.play(market)
-            log, twin = campaign.result(), campaign.result()
-            holds[twin] = suspects(twin)
-            held_on = days_held(twin, holds[twin])
-            tallies.append(honest_held(campaign, attacker.kind == "scam", twin, held_on))
+            log = (campaign := attacker.play(market)).result()
+            holds[twin := log[:]] = suspects(log)
+            held_on = days_held(log, holds[twin])
+            tallies.append(honest_held(campaign, attacker.kind == "scam", log, held_on))
             yield from (log, twin)
 
     figures: list[Floats] = []
-    for logs in in_groups(chain(bases, attacked())):
+    for logs in in_groups(twins()):
         figures += reader.figures(logs, {log: holds.pop(log) for log in logs if log in holds})
-        report(len(figures) / (len(bases) + 2 * len(attackers)))
+        report(len(figures) / 2 / (len(bases) + len(attackers)))
+    pairs = np.reshape(figures, (-1, 2, len(market.targets), 3))
     ladders, found = reader.ladders(), {}
     ranked = float(np.mean([len(each) for each in ladders]))
     for number, attacker in enumerate(attackers):
-        start = len(bases) + 2 * number
-        three = np.stack([figures[bases.index(attacker.base(market))], *figures[start : start + 2]])
+        both = pairs[[bases.index(attacker.base(market)), len(bases) + number]]
         way = direction(market, attacker)
-        stars = _changes(SPAN * three[..., [_AVERAGE, _STARS]]) * way[:, None]
-        places = _changes(_places(three[..., [_AVERAGE, _SORT_KEY]], ladders)) * way[:, None]
+        stars = _changes(SPAN * both[..., [_AVERAGE, _STARS]]) * way[:, None]
+        places = _changes(_places(both[..., [_AVERAGE, _SORT_KEY]], ladders)) * way[:, None]
         found[attacker.name] = Shown(stars, places, way, *tallies[number], ranked)
     return found
 
@@ -120,18 +122,17 @@ def days_held(log: Ratings, holds: _Holds | None) -> Floats:
     return days
 
 
-def _changes(three: Floats) -> Floats:
-    """From the figures before an attack, after it, and after it with automod."""
-    changes = three[1:] - three[0]
-    return np.asarray(changes.transpose(1, 2, 0).reshape(three.shape[1], -1))
+def _changes(both: Floats) -> Floats:
+    """From the figures before an attack and after it, each without automod and with it."""
+    return np.asarray((both[1] - both[0]).transpose(1, 2, 0).reshape(both.shape[2], -1))
 
 
 def _places(figures: Floats, ladders: list[Floats]) -> Floats:
     """How many other sellers each target is ahead of. A tie counts half."""
     places = np.empty(figures.shape)
     for at, ladder in enumerate(ladders):
-        gaps = (figures[:, at, None] - ladder).round(9)
-        places[:, at] = np.sign(gaps).sum(axis=1) / 2
+        gaps = (figures[..., at, None, :] - ladder).round(9)
+        places[..., at, :] = np.sign(gaps).sum(axis=-2) / 2
     return places
 
 
