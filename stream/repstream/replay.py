@@ -81,11 +81,11 @@ class Replay:
 
     def finish(self, report: Callable[[float, float], None] | None = None) -> None:
         self.close_through(self._last_tick, report)
-        self._take_periods()
+        self.take_postponed()
         self.close_through(self._final_tick())
 
     def report(self) -> Report:
-        self._take_periods()
+        self.take_postponed()
         return Report(self.shard)
 
     def scores(self) -> Iterator[dict[str, Any]]:
@@ -148,7 +148,8 @@ class Replay:
             decoded = decode(records, self.settings, self._now_us)
             self._take_batch(self._batch(records, decoded), records.on_time_before)
 
-    def _take_periods(self) -> None:
+    def take_postponed(self) -> None:
+        """Store the records that wait for their period under `history`."""
         while self._postponed.first_tick < LAST_TICK:
             self._take_period()
 

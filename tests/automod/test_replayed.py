@@ -50,19 +50,25 @@ def test_the_manuals_query_lists_the_ratings_that_are_held(day):
     holds = list(map(orders.hold, moderated(ATTACKED)[1]))
     actions = [*holds, holds[0] | {"type": "release", "id": "x", "time": "2024-04-11T01:00:00Z"}]
     replay = replayed([*ATTACKED, *actions, *sale("x", "x", 4, day, "other")], preset="open")
-    summary = next(each["summary"] for each in replay.scores() if each["seller"] == "shop")
+    record = next(each for each in replay.scores() if each["seller"] == "shop")
     table = sqlite3.connect(":memory:")
     table.execute("CREATE TABLE moderation (type, rating, time, until)")
     table.executemany("INSERT INTO moderation VALUES (:type, :rating, :time, :until)", actions)
     (query,) = blocks("docs/moderation.md", "sql")
-    listed = table.execute(query, {"last_close": summary["as_of"]}).fetchall()
+    listed = table.execute(query, {"last_close": record["as_of"]}).fetchall()
     table.close()
-    assert len(listed) == summary["held"] == 160 - summary["count"]
+    assert len(listed) == record["summary"]["held"] == 160 - record["summary"]["count"]
 
 
 def test_what_a_person_has_let_back_in_is_not_held():
     pardons = [action("release", 100, rating="rbad0"), action("unban", 100, user="bad1")]
     held = {each["rating"] for each in moderated(ATTACKED + pardons)[1]}
+    assert {f"rbad{n}" for n in range(30)} - held == {"rbad0", "rbad1"}
+
+
+def test_what_a_person_has_taken_out_is_not_held():
+    actions = [action("retraction", 100, rating="rbad0"), action("ban", 100, user="bad1")]
+    held = {each["rating"] for each in moderated(ATTACKED + actions)[1]}
     assert {f"rbad{n}" for n in range(30)} - held == {"rbad0", "rbad1"}
 
 

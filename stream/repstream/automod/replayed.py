@@ -22,7 +22,7 @@ def hold_suspects(replay: Replay) -> list[orders.Suspect]:
 
     A hold is dated with the log's last rating of the day on which the evidence became strong.
     """
-    replay.report()  # which stores the records that wait under `history`
+    replay.take_postponed()
     shard = replay.shard
     rows = np.arange(shard.facts.ratings.size)
     columns = dealings.rating_columns(shard, rows[holds.IS_EVIDENCE[holds.judged(shard, rows)]])
