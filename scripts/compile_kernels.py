@@ -17,6 +17,7 @@ from repstream.cli.main import main
 from repstream.config import all_settings, make_settings
 from repstream.native.kernel_cache import save_used
 from repstream.scores.registry import BUILT_IN, methods, viewer_methods
+from repstream.scores.sporas import damping
 from repstream.settings.presets import PRESETS
 from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.warm_up import warm_up
@@ -26,6 +27,7 @@ Choice = dict[str, str]
 
 def run_everything() -> None:
     warm_up_reader()
+    damping(0.0, 1.0)  # only an experiment calls it
     for choice in (*_bundles(), *_variations()):
         warm_up(make_settings(**choice))
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -40,6 +42,7 @@ def _bundles() -> list[Choice]:
 
 def _variations() -> Iterator[Choice]:
     yield from ({"hidden": name} for name in BUILT_IN)
+    yield {"preset": "open", "items": "true", "history": "730d", "scores": "net"}
     for name, setting in all_settings().items():
         if setting.scoring and isinstance(setting.default, bool):
             yield {name: str(not setting.default)}

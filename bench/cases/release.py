@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from bench.cases.scale import recovery_s
+from bench.cases.scale import cost_of, recovery_s
 from bench.figures import BenchError, Figure, ratios
 from bench.releases import LATEST, ROOT
 from bench.rig import PATIENCE_S, Rig, output_of, say
@@ -38,7 +38,7 @@ def run_recovery(rig: Rig) -> Iterator[Figure]:
 
     def stale_s(release: str | None) -> float:
         with System(rig, rig.fill(workload), workload.settings | _EARNED, release) as system:
-            system.work_off(workload)
+            cost_of(system, workload)
             return recovery_s(system, workload)
 
     return _times(rig, f"stale after a kill at {workload.ratings:,} ratings", stale_s, 0.5)

@@ -1,12 +1,14 @@
 """The package as users get it: built, installed into a new environment, and run elsewhere."""
 
 import ast
+import importlib
 import os
 import re
 import subprocess
 import sys
 import tomllib
 import zipfile
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,7 @@ from packaging.utils import canonicalize_name
 from uv import find_uv_bin
 
 from repstream.cli.main import main
+from repstream.native.dispatch import Kernel
 from repstream.settings.presets import PRESETS
 from tests.support.servers import Up
 
@@ -50,16 +53,26 @@ def replay(program, folder, *flags, file="ratings.csv"):
 
 
 def outermost_kernels():
-    """Those that no other kernel calls, so that only Python can."""
-    kernels = [
-        (".".join(path.relative_to(SOURCE).with_suffix("").parts), node)
-        for path in SOURCE.rglob("*.py")
-        for node in ast.parse(path.read_text()).body
-        if {"kernel", "leaf", "inlined"} & {*map(ast.unparse, getattr(node, "decorator_list", []))}
-    ]
-    calls = [each for _, node in kernels for each in ast.walk(node) if isinstance(each, ast.Call)]
-    called = {ast.unparse(call.func).rpartition(".")[2] for call in calls}
-    return {f"{module}.{node.name}" for module, node in kernels if node.name not in called}
+    """Those that a plain function names, since only Python's calls need machine code."""
+    found = set()
+    for path in set(SOURCE.rglob("*.py")) - {SOURCE / "__main__.py"}:
+        text = path.read_text()
+        if not re.search(r"repstream\.(engine|scores|native|events)", text):
+            continue
+        name = ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+        scope = vars(importlib.import_module(name))
+        for node in ast.parse(text).body:
+            if isinstance(scope.get(getattr(node, "name", "")), Kernel):
+                continue
+            for each in ast.walk(node):
+                value = scope.get(each.id) if isinstance(each, ast.Name) else None
+                if isinstance(each, ast.Attribute) and ismodule(
+                    at := scope.get(ast.unparse(each.value))
+                ):
+                    value = vars(at).get(each.attr)
+                if isinstance(value, Kernel):
+                    found.add(f"{value.__module__.removeprefix('repstream.')}.{value.__name__}")
+    return found
 
 
 def assert_same_bytes_as_here(program, folder, capsys):

@@ -68,11 +68,13 @@ class DiskCache(ABC):
 
     def load_overload(self, signature: tuple[Any, ...], context: Any) -> object:
         """Unlike Numba's own, it does not set up the compiler, which takes longer than reading."""
+        from numba.core.caching import _cache_log
         from numba.core.runtime import rtsys
 
         rtsys.initialize(context)
         _used.add(self)
         file = self.find(signature)
+        _cache_log("[cache] %s from %s", self.kernel.__name__, file)  # under NUMBA_DEBUG_CACHE
         return file and self.rebuild(context, pickle.loads(file.read_bytes()))
 
     def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:

@@ -7,7 +7,6 @@ Each `Fetch` says which offsets it covers, and the agents check that none is mis
 
 import asyncio
 import contextlib
-import secrets
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import Any, Protocol, TypeVar
@@ -26,6 +25,7 @@ from repstream.transport.kafka.cluster.connections import MAX_REQUEST_BYTES, con
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.kafka.wire.aiokafka_internals import adapt
 from repstream.transport.kafka.wire.fetches import Fetch, fetch_bytes
+from repstream.worker.predecessors import member_url
 from repstream.worker.whole_fetches import WholeFetches
 
 _Result = TypeVar("_Result")
@@ -188,7 +188,7 @@ class App(faust.App):  # type: ignore[misc]
             env={},  # or a host's APP_VERSION or BROKER_URL would override these
             PartitionAssignor=_Assignor,
             broker="kafka://broker",  # unused: every client takes `connection(settings)`
-            canonical_url=f"http://{secrets.token_hex(8)}",  # the assignor wants a unique name
+            canonical_url=member_url(),
             store="memory://",
             web_enabled=False,
             table_standby_replicas=0,

@@ -24,7 +24,7 @@ from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.kafka.wire.record_batches import warm_up_reader
 from repstream.transport.redis import checks, connections
 from repstream.warm_up import warm_up
-from repstream.worker import health, heap
+from repstream.worker import health, heap, predecessors
 from repstream.worker.agents import Worker
 from repstream.worker.state import startup
 
@@ -110,6 +110,7 @@ async def running(
     servers = cluster, producer, connections.connect_writer(settings)
     worker = Worker(settings, generation, watch, servers, least_members)
     worker.publishing = publishing
+    await predecessors.remove_dead(cluster, generation.group)
     await worker.start()
     logs.hear_libraries()
     gc.freeze()

@@ -27,6 +27,5 @@ async def test_only_small_parcels_of_other_workers_with_the_secret_arrive(redis_
             assert not theirs.offer([(1, b"part"), (1, bytes(100_000))])
             assert theirs.offer([(2, b"two"), (3, b"three")])
             assert [await heard.get() for _ in range(3)] == [(0, b""), (2, b"two"), (3, b"three")]
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
+        while any([task.cancel() for task in tasks]):  # noqa: C419 - Redis's client may swallow one
+            await asyncio.wait(tasks, timeout=0.1)

@@ -16,6 +16,7 @@ from repstream.engine.scoring import adding
 from repstream.engine.storage.arrays import Arrays, Folds
 from repstream.engine.structures.index import first_probe, mix, probe, put, slots_for, wide
 from repstream.native.compiled import Array, Ints, Row, inlined, kernel, leaf
+from repstream.native.intrinsics import prefetch
 from repstream.scores import earned, guarded, sporas
 from repstream.times import DAY
 
@@ -208,6 +209,7 @@ def _redo_sporas(facts: Arrays, rules: Rules, track: Track) -> None:
     entry, reach = wide(position.last_return), sporas.REACH * rules.theta
     while entries[entry].before != NONE and reach > 0:
         entry, reach = wide(entries[entry].before), reach - 1
+        prefetch(facts.ratings, entries[entry].row)
     fold.sporas, fold.deviation = track.folds[START].sporas, track.folds[START].deviation
     if track.folds[START].ratings == 0:
         fold.deviation = sporas.FIRST_DEVIATION

@@ -15,6 +15,7 @@ from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.group import LeaveGroupRequest
 from aiokafka.protocol.metadata import MetadataRequest, MetadataRequest_v4, MetadataRequest_v5
 from aiokafka.protocol.types import (
     Boolean,
@@ -148,3 +149,7 @@ def adapt(made: Any) -> Any:
     """Takes a producer, consumer or admin client before it starts, and gives it back."""
     (getattr(made, "client", None) or made._client).__class__ = _Client
     return made
+
+
+async def remove_member(admin: Any, group: str, member: str) -> None:
+    await admin._send_request(LeaveGroupRequest(group, member), await admin.find_coordinator(group))
