@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support.console import WRITE, running_market
 from tests.support.servers import require_program
 
+_SCREENSHOTS_STYLE = "YjaKGiklmzC6wjXA513H"  # the hash of `body {}`, which Playwright puts in
 _QUIET_BROWSER = [
     "--disable-gpu",
     "--disable-quic",
@@ -49,9 +50,14 @@ def playwright():
 
 
 @pytest.fixture(scope="module")
-def browser(playwright):
-    program = require_program("chromium")
-    return playwright.chromium.launch(executable_path=program, args=_QUIET_BROWSER)
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(scope="module")
+def browser(playwright, downloads):
+    options = {"executable_path": require_program("chromium"), "downloads_path": downloads}
+    return playwright.chromium.launch(args=_QUIET_BROWSER, **options)
 
 
 @pytest.fixture
@@ -62,7 +68,8 @@ def shot(page, tmp_path):
         expect(page.locator(".loading")).to_have_count(0)
         width = page.viewport_size["width"]
         page.screenshot(path=tmp_path / f"{name}-{width}.png", full_page=True)
-        assert page.evaluate("document.documentElement.scrollWidth") == width, name
+        widths = "(({scrollWidth, clientWidth}) => scrollWidth - clientWidth)"
+        assert page.locator("html").evaluate(widths) == 0, name
 
     return save
 
@@ -85,7 +92,7 @@ def people(browser):
 
     with contextlib.ExitStack() as stack:
         yield new_page
-    assert not faults
+    assert not [each for each in faults if _SCREENSHOTS_STYLE not in str(each)]
 
 
 @pytest.fixture

@@ -110,6 +110,8 @@ def test_an_action_needs_who_why_and_a_usable_id(api):
         ({"reason": "why", "orders": [ban]}, "by"),
         ({**SIGNED, "by": " ", "orders": [ban]}, "by"),
         ({**SIGNED, "orders": [ban, {**ban, "user": "é" * 200}]}, "256 bytes"),
+        ({**SIGNED, "orders": [{"type": "hold", "rating": "r"}]}, "until"),
+        ({**SIGNED, "orders": [{"type": "hold", "rating": "r", "until": "2020-01-01"}]}, "until"),
         ({**SIGNED, "orders": [{"type": "retraction", "rating": "r", "seller": "a"}]}, "seller"),
     ]:
         response = api.post("/v1/orders", json=body)

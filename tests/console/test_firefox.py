@@ -18,6 +18,6 @@ def market(kafka, redis_server, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser(playwright):
-    program = require_program("firefox-esr")
-    return playwright.firefox.launch(channel="moz-firefox", executable_path=program)
+def browser(playwright, downloads):
+    options = {"executable_path": require_program("firefox-esr"), "downloads_path": downloads}
+    return playwright.firefox.launch(channel="moz-firefox", **options)

@@ -12,6 +12,7 @@ from repstream.console.app import create_app
 from repstream.console.badge import badge
 from repstream.errors import UsageError
 from repstream.settings.kinds import Scale
+from tests.support.admin import Admin
 
 BAN = {"by": "kim", "reason": "why", "orders": [{"type": "ban", "user": "x"}]}
 
@@ -178,11 +179,12 @@ async def test_a_body_of_another_type_gets_415(console):
 @pytest.mark.servers
 async def test_it_brings_no_topic_back(console, system):
     api = console("w", write_token="w", broker=system.broker, prefix=system.prefix)
+    Admin(system).create("control")  # a worker has run here
     refused = await api.post("/v1/orders", json=BAN)
-    assert (refused.status_code, "has no topic" in refused.json()["error"]) == (503, True)
+    assert (refused.status_code, "moderation was deleted" in refused.json()["error"]) == (503, True)
     for route in ("audit", "rejected", "orders"):
         assert (await api.get(f"/v1/{route}")).status_code == 200
-    assert system.topics() == {}
+    assert system.topics().keys() == {"control"}
 
 
 async def test_every_answer_carries_the_content_policy(console):

@@ -3,6 +3,8 @@
 import re
 from urllib.parse import urlencode
 
+import httpx
+import orjson
 import pytest
 from playwright.sync_api import expect
 
@@ -17,6 +19,7 @@ from tests.support.console import (
     READ,
     TRICKY,
     enter,
+    running_market,
     trade,
 )
 from tests.support.servers import wait_for
@@ -37,7 +40,9 @@ def tab_to(page, target, most=60):
     pytest.fail(f"the Tab key never reached {target}")
 
 
-def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(page, market, shot):
+def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(
+    page, market, shot, downloads
+):
     before, asked = market.hidden("shop")["ratings"], []
     page.on("request", lambda request: asked.append(request.url))
     enter(page, market, token=LEE)
@@ -89,9 +94,10 @@ def test_from_a_case_to_a_retraction_a_decision_and_back_by_keyboard_alone(page,
     page.keyboard.press("/")
     page.keyboard.type("ONE NETWORK")
     expect(newest).to_have_count(1)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Export CSV").press("Enter")
-    assert download.value.path().read_text().count("\n") == 1 + len(FAKES)
+    page.get_by_role("button", name="Export CSV").press("Enter")
+    saved = wait_for(lambda: [f for f in downloads.iterdir() if f.suffix in ("", ".csv")])[0]
+    wait_for(lambda: saved.read_text().count("\n") == 1 + len(FAKES))
+    assert saved.read_text().startswith("\ufeffsent,")
     page.get_by_role("link", name="Overview").press("Enter")
     expect(case).to_contain_text("New evidence")  # the undo has brought it back
     assert all(market.url.rstrip("/") in u and LEE not in u.partition("#")[0] for u in asked)
@@ -199,6 +205,11 @@ def test_a_search_leads_to_a_rater_and_nothing_is_a_mystery(page, market, shot):
     page.get_by_role("link", name="Overview").click()
     page.get_by_role("link", name="Out of scale").click()
     expect(page.locator(".entries > li").last).to_contain_text('"id":"too-high"')
+    counts = page.get_by_label("Reason")
+    expect(counts).to_contain_text("Out of scale (")
+    before = int(re.search(r"Out of scale \((\d+)", counts.text_content())[1])
+    market.produce(trade("too-low", "bob", "stall-2", 0, DAYS + 0.1)[1:], partition=0)
+    expect(counts).to_contain_text(f"Out of scale ({before + 1})")
     shot("rejected")
 
 
@@ -252,18 +263,35 @@ def test_back_finds_the_tables_page_and_the_scroll_position(page, market):
     wait_for(lambda: page.evaluate("scrollY") == scrolled > 500, 20)
 
 
-def test_a_dead_worker_shows_even_while_text_is_selected(page, market):
-    enter(page, market)
-    expect(page.locator(".tiles")).to_contain_text("records a second")
-    page.get_by_text("Lag", exact=True).select_text()
-    status = page.request.get(
-        f"{market.url}v1/status", headers={"authorization": f"Bearer {READ}"}
-    ).json()
-    silent = [each | {"silent": True} for each in status["workers"]]
-    dead = status | {"workers": silent, "problems": ["no worker has reported lately"]}
-    page.route("**/v1/status*", lambda route: route.fulfill(json=dead))
-    expect(page.get_by_role("alert")).to_contain_text("no worker has reported")
-    expect(page.get_by_text("caught up")).to_have_count(0)
+@pytest.mark.slow
+def test_the_papers_window_and_then_no_worker_and_no_redis(
+    kafka, redis_server, tmp_path_factory, page, people, shot
+):
+    folder = tmp_path_factory.mktemp("papers")
+    with running_market(kafka, redis_server, folder, preset="papers") as market:
+        seller, headers = people(), {"authorization": f"Bearer {READ}"}
+        enter(seller, market, "seller?id=shop")
+        expect(seller.get_by_text("The cutoff drops those with over 1 rating")).to_be_visible()
+        found = httpx.get(
+            f"{market.url}v1/sellers/shop/explanation", headers=headers, trust_env=False
+        ).json()
+        assert found == orjson.loads(market.run("explain", "shop", "--format=jsonl").stdout)
+        assert (found["follows"], found["ratings"][0]["left_out"]) == ("median", "cutoff")
+
+        enter(page, market)
+        expect(page.locator(".tiles")).to_contain_text("caught up")
+        page.get_by_text("Lag", exact=True).select_text()
+        market.workers[0].kill()
+        expect(page.locator(".tiles")).to_contain_text("a worker is not reporting")
+        expect(page.get_by_text("caught up")).to_have_count(0)
+        expect(seller.get_by_text("these scores may be out of date")).to_be_visible()
+        shot("dead")
+
+        market.redis.delete(*market.redis.keys(f"{market.prefix}:*"))
+        expect(figure(page, "Sellers")).to_have_text("Unknown")
+        seller.reload()
+        expect(seller.get_by_role("alert")).to_contain_text("no worker has filled Redis")
+        shot("empty")
 
 
 def test_sellers_are_searched_sorted_and_paged(page, market):

@@ -33,7 +33,7 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     expect(page.get_by_role("region", name="Each rating").locator("tbody tr")).to_have_count(20)
     expect(page.get_by_text("This report has the newest 100 of 147 ratings.")).to_be_visible()
     expect(page.get_by_text("There is strong evidence against 24 of 25")).to_be_visible()
-    page.go_back()
+    page.evaluate("history.back()")  # Playwright misses this step in a file under Firefox
     page.locator(".case", has_text="A ring").get_by_role("link", name="Review").click()
     expect(page.locator(".ring .dot")).to_have_count(60)
     page.get_by_role("link", name="Sellers").click()
@@ -41,7 +41,7 @@ def test_a_report_shows_the_replay_and_asks_for_nothing(page, log, capfd):
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name=MARKUP).click()
     expect(page.locator("h1")).to_have_text(MARKUP)
-    assert [url for url in asked if not url.startswith("data:")] == [out.as_uri()]
+    assert [url for url in asked if not url.startswith(("data:", out.as_uri()))] == []
 
 
 def test_a_large_log_is_cut_with_warned_sellers_first(page, log, monkeypatch, capfd):

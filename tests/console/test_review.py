@@ -105,6 +105,31 @@ def test_a_decision_holds_until_new_evidence_and_an_erasure_reaches_it(market, a
     assert api.post("/v1/cases/nothing/decision", json=decision, headers=AS_LEE).status_code == 404
 
 
+def test_a_held_ring_is_one_case_and_dismissing_it_releases_all(market, api):
+    def cases():
+        found = api.get("/v1/cases").json()["cases"]
+        return [(c["kind"], c["held"]) for c in found if c["sellers"][0]["seller"] in CLIENTS]
+
+    def decide(decision):
+        body = {"decision": decision, "note": "a club", "seen": "now"}
+        return api.post(f"/v1/cases/{ring}/decision", json=body, headers=AS_LEE).status_code
+
+    (ring,) = (c["id"] for c in api.get("/v1/cases").json()["cases"] if c["kind"] == "ring")
+    before = [market.hidden(each)["ratings"] for each in CLIENTS]
+    holds = [
+        {"type": "hold", "rating": f"c{place}-{number}", "ratee": client, "until": "90d"}
+        for place, client in enumerate(CLIENTS)
+        for number in range(len(FARM))
+    ]
+    api.post("/v1/orders", json={"reason": "a ring", "orders": holds}, headers=AS_LEE)
+    wait_for(lambda: cases() == [("ring", len(holds))])
+    assert api.get(f"/v1/cases/{ring}").json()["case"]["lapses"] > "2025"
+    assert (decide("resolved"), decide("dismissed")) == (409, 200)
+    wait_for(lambda: [market.hidden(each)["ratings"] for each in CLIENTS] == before)
+    wait_for(lambda: cases() == [])
+    assert decide("reopened") == 200
+
+
 def test_thousands_are_banned_at_once_and_the_audit_has_them_all(market, api, command):
     raters = [f"{number:0>250}" for number in range(4000)] + FAKES
     preview = api.post("/v1/sellers/shop/preview", json={"raters": raters}).json()

@@ -36,17 +36,18 @@ class Simulation(Protocol):
 
 
 def create_app(settings: Settings, simulation: Simulation | None = None) -> Gate:
-    """Connects to nothing until a request needs it."""
+    """It serves whether or not Kafka, Redis and the workers are up."""
     access = Access(settings)
     backend = Backend(settings, simulation.now_us) if simulation else Backend(settings)
 
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         async with contextlib.aclosing(backend), asyncio.TaskGroup() as group:
-            running = group.create_task(simulation.run(backend.client)) if simulation else None
+            tasks = [group.create_task(backend.warm_up())] if access.can_read else []
+            tasks += [group.create_task(simulation.run(backend.client))] if simulation else []
             yield
-            if running:
-                running.cancel()
+            for task in tasks:
+                task.cancel()
 
     app = FastAPI(
         title="repstream",

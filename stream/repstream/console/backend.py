@@ -16,6 +16,7 @@ from repstream.console.case_records import Records
 from repstream.console.kept import Kept
 from repstream.console.listing import MAX_START, Listing
 from repstream.errors import RepstreamError
+from repstream.events.types import TOPIC_OF_TYPE
 from repstream.insight import requests
 from repstream.insight.review import raters
 from repstream.settings import CORE_SETTINGS, Settings
@@ -68,6 +69,12 @@ class Backend:
         await self._asker.close()
         await self._redis.aclose()
         await self.client.close()
+
+    async def warm_up(self) -> None:
+        """Reads the audit and the cases before anyone waits for them. A request will try again."""
+        with contextlib.suppress(RepstreamError):
+            await self.audit()
+            await self.cases.page(False, 0, 1, stale=False)
 
     def order_time_us(self) -> int:
         """Always later than the last, so that an undo wins even if the clock steps back."""
@@ -175,7 +182,8 @@ class Backend:
             return await newest_rejected(cluster, count, reason, search, erased)
 
     async def publish(self, events: list[dict[str, Any]]) -> int:
-        await self._need(topics.inputs(self.settings))
+        written = {TOPIC_OF_TYPE[each["type"]] for each in events}
+        await self._need([topics.topic(self.settings, each) for each in written])
         try:
             async with asyncio.timeout(_KAFKA_PATIENCE_S):
                 return await self.client.publish(events)
@@ -203,11 +211,9 @@ class Backend:
     async def _need(self, names: list[str]) -> None:
         """A topic that someone has deleted must not come back empty, as if nothing were lost."""
         async with self._kafka() as cluster:
-            missing = sorted(set(names) - (await cluster.describe(names)).keys())
+            missing = set(names).difference(await topics.for_publishers(cluster, names))
         if missing:
-            raise RepstreamError(
-                f"Kafka has no topic {missing[0]}; a worker creates it as it starts"
-            )
+            raise RepstreamError(str(topics.gone(min(missing))))
 
     @contextlib.asynccontextmanager
     async def _kafka(self) -> AsyncIterator[Cluster]:
