@@ -73,7 +73,7 @@ function details(name, { viewer, review: followed, warning, days }, signal) {
 
 function tiles(shown, hidden, { next_close: next, next_close_reason: reason }) {
   const published = shown?.score ?? null;
-  const gap = published !== null && hidden.score !== null && `${signed(hidden.score - published)} from the public one`;
+  const gap = published !== null && hidden.score !== null && `${signed(score(hidden.score) - score(published))} from the public one`;
   const first = hidden.score === null ? "no rating counts" : next ? `it comes on ${moment(next)} UTC` : "it comes when the tick closes";
   const starred = (value, stars) => [score(value), typeof stars === "number" && h("span", { class: "stars" }, `★ ${fixed(stars, 1)}`)];
   return h("dl", { class: "tiles" },
