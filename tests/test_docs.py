@@ -1,6 +1,5 @@
 """The manual's examples run, and what it lists exists."""
 
-import json
 import re
 import subprocess
 import sys
@@ -21,28 +20,26 @@ def run_example(system, code):
 
 
 @pytest.mark.servers
-def test_plain_clients_do_what_the_readme_says(system):
-    publish, read = (code for code in blocks("README.md", "python") if ".score(" not in code)
+def test_the_readme_does_what_it_says(system):
+    text, (publish, read) = PAGES[0].read_text(), blocks("README.md", "python")
     assert "import repstream" not in publish + read
-    system.start_workers(clock="wall", preset="earned")
+    system.start_workers(preset="open")
     run_example(system, publish)
     system.wait()
-    shown = run_example(system, read)
-    assert shown in (ROOT / "README.md").read_text()
+    assert f"\n    {run_example(system, read)}" in text
     (with_our_client,) = blocks("docs/reading-scores.md", "python")
-    assert f"'score': {json.loads(shown)['score']}" in run_example(system, with_our_client)
+    assert "'shop'" in run_example(system, with_our_client)
+    part = text[text.index("## The parts of the design") : text.index("## Against fakes")]
+    commands = re.findall(r"`repstream (.*?)`", part)
+    printed = "".join(system.run(*each.split()).stdout for each in commands).lower()
+    assert all(word in printed for word in ("cutoff", "median", "sporas", "seller-8", "events/s"))
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_examples_of_score_run(tmp_path, monkeypatch, capsys):
+def test_the_examples_of_score_run(capsys):
     (code,), (shown,) = blocks("docs/python.md", "python"), blocks("docs/python.md", "text")
-    exec(code, names := {})
-    assert capsys.readouterr().out == shown
-    monkeypatch.chdir(tmp_path)
-    names["reviews"].to_csv("reviews.csv")
-    (code,) = (code for code in blocks("README.md", "python") if ".score(" in code)
     exec(code, {})
-    assert "teashop" in capsys.readouterr().out
+    assert capsys.readouterr().out == shown
 
 
 def test_the_generated_tables_and_schemas_are_current():
@@ -59,6 +56,6 @@ def test_the_sample_settings_load(tmp_path):
 def test_a_page_is_in_the_readme_and_its_commands_exist(page):
     text = page.read_text()
     assert set(
-        re.findall(r"(?:`|^ {4}|(?<=```sh\n))repstream ([a-z]+)", text, re.MULTILINE)
+        re.findall(r"(?:`|^ {4}|(?<=```sh\n))repstream ([a-z-]+)", text, re.MULTILINE)
     ) <= set(COMMANDS)
     assert page.name in PAGES[0].read_text() or page == PAGES[0]

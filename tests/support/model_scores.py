@@ -1,4 +1,4 @@
-"""The formulas of docs/scores.md, written plainly and apart from the engine."""
+"""The formulas of docs/scores.md and `scores/guarded.py`, written apart from the engine."""
 
 import math
 import statistics

@@ -1,4 +1,22 @@
-"""The guarded score: a weighted share of satisfied buyers. docs/scores.md has the formula.
+"""The guarded score: a weighted share of satisfied buyers. docs/scores.md has the outline.
+
+`surge` compares recent volume with usual volume. For each group and side, T is the sum of `repeat`
+over all time, and R that sum with a half-life of 14 days. With n the days since the first rating:
+
+    usual     = (1 - a^n) / (1 - a) / n      where a = 0.5^(1/14)
+    E         = T * usual                    what R would be at a steady rate
+    spread(E) = sqrt(E / 2)                  how far R strays from E by chance
+
+    left  = (the group's three E) + 2 - (the group's other two R)
+    taken = (the established group's three R) - (its three E)
+    room  = max(E + spread(E), left)                    for the established
+    room  = max(E, min(left, max(2, left - taken)))     for newcomers
+
+    P      = both groups' positive E
+    lost   = P - (both groups' positive R) - 1.5 * spread(P)
+    relief = min(1, lost / (0.25 * P)) if lost > 0 and the side is not positive, else 0
+    power  = (2.3 for the established, 2 for newcomers) * (1 - relief)
+    surge  = (room / R)^power if R > room, else 1
 
 The state holds every finished day, and the sums of the latest day apart, because a day's
 surge depends on the whole of that day.

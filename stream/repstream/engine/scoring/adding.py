@@ -58,7 +58,10 @@ def add_to_sporas(rules: Rules, fold: Row, rating: Row) -> None:
 
 @inlined
 def stake_of(facts: Arrays, row: int, closed: int, view: int) -> tuple[float, float, float]:
-    """A rating's trust, the savings staked on it, and the `repeat` that those were paid for."""
+    """A rating's trust, the savings staked on it, and the `repeat` that those were paid for.
+
+    Taking a rating out may raise the `repeat` of the next, which must not raise its savings' worth.
+    """
     rating, stake = facts.ratings[row], facts.stakes[row]
     # Apart, linked accounts could put one's savings on a target and spare the other's.
     extra = 0.0 if facts.groups[rating.rater, view] else stake.extra
