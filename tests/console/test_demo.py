@@ -32,7 +32,7 @@ def test_the_demo_holds_an_attack_that_a_ban_confirms_and_leaves_nothing(tmp_pat
             assert len(review["history"]) <= 4  # a day's holds are one entry
             assert api.get("/v1/best?of=items").json()["items"]
 
-            page.set_viewport_size({"width": 1120, "height": 842})
+            page.set_viewport_size({"width": 1120, "height": 828})
             page.goto(up.ready["console"])
             page.get_by_role("link", name=seller, exact=True).click()
             shown = page.get_by_role("region", name="What shoppers see")

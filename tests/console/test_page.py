@@ -155,6 +155,7 @@ def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
         shot(name)
 
 
+@pytest.mark.slow
 def test_a_search_leads_to_a_rater_and_nothing_is_a_mystery(page, market, shot):
     enter(page, market, "sellers?find=1")
     page.get_by_label("Search").fill("FAKE</b>/2")

@@ -168,6 +168,7 @@ def test_a_case_is_open_while_it_has_holds(market, api, team, shot):
     held(0)
 
 
+@pytest.mark.slow
 def test_a_bans_preview_names_who_else_moves_and_who_sells(market, api, team, shot):
     events = trade("side", "inn-fake-1", "stall-7", 1, DAYS + 0.1)
     market.produce(events + trade("own", "ann", "inn-fake-2", 5, DAYS + 0.1), partition=0)
