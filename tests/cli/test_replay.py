@@ -158,6 +158,17 @@ SHOP = (
 OPEN = ["--preset=open", "--set=items=true", "--set=aspects=delivery"]
 
 
+def test_with_summaries_the_top_is_by_sort_key(replay):
+    """The best share of satisfied buyers is not the best average."""
+    rows = [
+        f"{n},b{n},{name},{stars},2024-03-{1 + n:02}"
+        for n, (name, stars) in enumerate([("fine", 4)] * 10 + [("great", 5)] * 9 + [("great", 3)])
+    ]
+    text = "\n".join(["order,buyer,seller,rating,time", *rows])
+    for flags, best in (([], "great"), (["--sort=hidden"], "fine")):
+        assert replay(text, flags=["--preset=open", "--top=1", *flags])[1][0]["seller"] == best
+
+
 def test_items_are_summed_over_their_sellers(replay):
     _, items, _ = replay(SHOP, flags=[*OPEN, "--items"])
     assert [(each["item"], each["count"], each["average"]) for each in items] == [

@@ -24,7 +24,8 @@ def ranked(
     rest = iter(records)
     if not (first := list(islice(rest, 1000))):  # a new seller may have no summary yet
         return [], None
-    usual = "sort_key" if "item" in first[0] else "hidden.score"
+    has_sort_key = any(each.get("summary") or "item" in each for each in first)
+    usual = "sort_key" if has_sort_key else "hidden.score"
     field = _full_name(usual if sort is None else sort, first)
     keyed = ((_key(record, field), record) for record in chain(first, rest))
     if top is not None:

@@ -69,7 +69,7 @@ def _seen_from(viewpoint: "Viewpoint", replay: "Replay") -> Iterator[dict[str, A
 def add_order_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("listing sellers").add_argument
     add("--sort", metavar="FIELD", help="highest first, by a column such as public or ratings")
-    add("--top", type=whole(1), metavar="N", help="only the first N; by hidden score unless sorted")
+    add("--top", type=whole(1), metavar="N", help="only the best N, by sort_key or hidden score")
 
 
 def print_sellers(records: Iterable[dict[str, Any]], args: argparse.Namespace) -> None:
