@@ -1,10 +1,11 @@
-"""`repstream bridge` against a loop that only reads and parses the same topic."""
+"""`repstream bridge` against the last release, and a loop that only reads and parses."""
 
 import asyncio
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import orjson
 import psutil
 
 from bench.figures import BenchError, Figure, ratios
+from bench.releases import LATEST, environment_of
 from bench.rig import Rig, environment, output_of, repstream, say
 from bench.workload import Workload
 from repstream.config import make_settings
@@ -62,16 +64,22 @@ def run(rig: Rig) -> Iterator[Figure]:
     )
     cases = {"JSON rows": (rows, False), "append_only": (rows, True), "Debezium": (changes, False)}
     runs: dict[str, list[_Run]] = {name: [] for name in cases}
+    released: dict[str, list[_Run]] = {name: [] for name in cases}
     loops = []
-    for _ in range(rig.repeat):
-        for name, (topic, append_only) in cases.items():
-            runs[name].append(_bridge(rig, topic, count, append_only))
+    for number in range(rig.repeat):
+        turns = [(runs, {}), (released, environment_of(LATEST))][:: -1 if number % 2 else 1]
+        for (name, (topic, append_only)), (found, code) in product(cases.items(), turns):
+            found[name].append(_bridge(rig, topic, count, append_only, code))
         loop = output_of([sys.executable, _LOOP, rig.kafka.address, rows, str(count)])
         loops.append(orjson.loads(loop))
     rates = {name: [count / each.seconds for each in runs[name]] for name in cases}
     for name in cases:
         yield Figure(f"bridge, {name}", rates[name], "records/s", at_least=50_000)
         yield Figure(f"{name}: CPU", [each.cpu_s / count * 1e6 for each in runs[name]], "us/record")
+        for what, part, least, most in (("rate", 0, 0.9, None), ("CPU", 1, None, 1.11)):
+            ours, theirs = ([each[part] for each in side[name]] for side in (runs, released))
+            ratio = ratios(ours, theirs) if most else ratios(theirs, ours)
+            yield Figure(f"{name}: {what} / {LATEST}'s", ratio, "times", least, most)
     yield Figure("memory", [each.resident / count for each in runs["JSON rows"]], "B/row")
     bare = [count / each["seconds"] for each in loops]
     yield Figure("read and parse alone", bare, "records/s")
@@ -100,14 +108,14 @@ def _fill(rig: Rig, workload: Workload, template: str) -> str:
     return topic
 
 
-def _bridge(rig: Rig, topic: str, count: int, append_only: bool) -> _Run:
+def _bridge(rig: Rig, topic: str, count: int, append_only: bool, code: dict[str, str]) -> _Run:
     """From its first fetch until the events are confirmed and the offsets committed."""
     plan = rig.folder / "reviews.toml"
     plan.write_text(_PLAN.format(topic=topic, append_only=str(append_only).lower()))
     variables = environment(rig.settings(rig.name("bridged"), {"require_transaction": "false"}))
     marks, line = [], b""
     with subprocess.Popen(
-        repstream("bridge", plan), env=variables, stderr=subprocess.PIPE
+        repstream("bridge", plan), env=variables | code, stderr=subprocess.PIPE
     ) as child:
         process = psutil.Process(child.pid)
         try:

@@ -46,7 +46,23 @@ class Decoder:
             return self._registered(raw)
         if self._format in _BINARY:
             raise BadRecordError(f"the record lacks a registry's framing for {self._format}")
-        return self._json(raw)
+        if self._connect_start and raw.startswith(self._connect_start) and raw[-1:] == b"}":
+            try:
+                payload = orjson.loads(raw[len(self._connect_start) : -1])
+                return self._connect_convert(payload) if self._connect_convert else payload
+            except orjson.JSONDecodeError:
+                pass
+        try:
+            document = orjson.loads(raw)
+        except orjson.JSONDecodeError:
+            document = parse_json(raw)
+        may_wrap = type(document) is dict and "payload" in document and self._format != "json"
+        if may_wrap and _is_connect(document):
+            self._remember_schema(raw, document["schema"])
+            return self._payload(document)
+        if self._format == "connect":
+            raise BadRecordError("the record is not a Connect envelope of `schema` and `payload`")
+        return document
 
     def unwrap(self, document: Any) -> Any:
         """The payload of a Connect envelope, and any other document as it is."""
@@ -72,21 +88,6 @@ class Decoder:
         if self._format in (*_BINARY, "json") and kind != self._format:
             raise BadRecordError(f"the record is {kind}, and `format` says {self._format}")
         return read(raw[end:]) if read else parse_json(raw[end:])
-
-    def _json(self, raw: bytes) -> Any:
-        if self._connect_start and raw.startswith(self._connect_start) and raw[-1:] == b"}":
-            try:
-                payload = orjson.loads(raw[len(self._connect_start) : -1])
-                return self._connect_convert(payload) if self._connect_convert else payload
-            except orjson.JSONDecodeError:
-                pass
-        document = parse_json(raw)
-        if self._format != "json" and _is_connect(document):
-            self._remember_schema(raw, document["schema"])
-            return self._payload(document)
-        if self._format == "connect":
-            raise BadRecordError("the record is not a Connect envelope of `schema` and `payload`")
-        return document
 
     def _remember_schema(self, raw: bytes, schema: Any) -> None:
         with contextlib.suppress(orjson.JSONEncodeError):  # it reads deeper than it writes

@@ -7,8 +7,10 @@ begins with a start record, after which whatever an earlier run still writes is 
 
 import logging
 import uuid
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -31,6 +33,7 @@ _FIELDS_IN_VERSION_1 = {  # which did not list them
     "erase": "user time",
 }
 _PART_BYTES = 400_000
+_HELD_EVENTS = 2000  # about a part
 _SPARE_ENTRIES = 100_000
 
 _log = logging.getLogger(__name__)
@@ -63,7 +66,7 @@ class Journal:
         self._last_at: int | None = None
         self._last_events = range(0)  # the offsets that hold its events
         self._events: list[bytes] = []  # not yet written
-        self._event_bytes = self._event_count = 0
+        self._event_count = 0
 
     async def take_over(self) -> None:
         """Shut out every earlier run, and load what they committed."""
@@ -99,8 +102,7 @@ class Journal:
         """They belong to the next commit."""
         self._events += events
         self._event_count += len(events)
-        self._event_bytes += sum(map(len, events))
-        if self._event_bytes >= _PART_BYTES:
+        if len(self._events) >= _HELD_EVENTS:
             await self._queue(self._event_records())
 
     async def commit(self, **more: Any) -> None:
@@ -146,7 +148,7 @@ class Journal:
         self._event_count = 0
 
     def _event_records(self) -> list[bytes]:
-        events, self._events, self._event_bytes = self._events, [], 0
+        events, self._events = self._events, []
         return [self._record("events", part) for part in _parts(events)]
 
     async def _queue(self, records: list[bytes]) -> None:
@@ -179,11 +181,8 @@ class Journal:
 
 
 def _parts(lines: list[bytes]) -> Iterator[list[bytes]]:
-    start = size = 0
-    for end, length in enumerate(map(len, lines), 1):
-        size += length
-        if size >= _PART_BYTES:
-            yield lines[start:end]
-            start, size = end, 0
-    if start < len(lines):
-        yield lines[start:]
+    start, sizes = 0, [0, *accumulate(map(len, lines))]
+    while start < len(lines):
+        end = bisect_left(sizes, sizes[start] + _PART_BYTES)
+        yield lines[start:end]
+        start = end

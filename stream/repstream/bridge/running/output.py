@@ -28,12 +28,12 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _LIVE_WITHIN_US = DAY + HOUR
 
 
-def encode(events: Sequence[Event]) -> list[bytes]:
+def encode(events: Sequence[Event], times_us: Ints | None = None) -> list[bytes]:
     """Changes each event's `time` into the form that is sent."""
     if not events:
         return []
-    moments = _times_us(events).astype("datetime64[us]").tolist()
-    for event, moment in zip(events, moments, strict=True):
+    moments = (_times_us(events) if times_us is None else times_us).astype("datetime64[us]")
+    for event, moment in zip(events, moments.tolist(), strict=True):
         event["time"] = moment
         if "until" in event:
             event["until"] = format_time(event["until"])
@@ -90,8 +90,8 @@ class Output:
         """Gives them as they will be sent."""
         if not events:
             return []
-        tags = np.array([_TOPIC_OF_TYPE[event["type"]] for event in events], np.uint8)
-        times_us, values = _times_us(events), encode(events)
+        tags = np.frombuffer(bytes([_TOPIC_OF_TYPE[event["type"]] for event in events]), np.uint8)
+        values = encode(events, times_us := _times_us(events))
         if len(trades_us := times_us[tags == _TOPIC_OF_TYPE["transaction"]]):
             span = [int(trades_us.min()), int(trades_us.max()), *self._trades_us]
             self._trades_us = [min(span), max(span)]

@@ -167,7 +167,7 @@ class Pump:
 
     async def _pass_on(self, topic: str, outcomes: list[Outcome]) -> None:
         refusals = [each for each in outcomes if type(each) is Refusal]
-        accepted = [each for each in outcomes if type(each) is list]
+        accepted: list[Any] = [e for e in outcomes if type(e) is list] if refusals else outcomes
         await self._hold([*itertools.chain(*accepted, *(each.events for each in refusals))])
         await self._output.reject(refusals)
         self._first_rejection = self._first_rejection or next(iter(refusals), None)

@@ -88,29 +88,41 @@ class Translator:
         """Skips records that it has had. If it raises RegistryDownError, no row has changed."""
         offsets = self.offsets
         new = [each for each in batch if each.offset >= offsets.get(each.partition, 0)]
-        changes = list(map(self._open, new))
-        places = [at for at, e in enumerate(changes) if type(e) is Change and e.after is not None]
-        with_rows: list[Any] = list(map(changes.__getitem__, places))
+        changes = list(map(self._opener.open, new))
+        with_rows: list[Any] = []
+        own: list[Record] = []  # their records
+        for at, change in enumerate(changes):
+            if type(change) is Change:
+                if change.source is not None or change.after is None or not change.meant:
+                    change = changes[at] = self._look_at(new[at], change)
+                if change is not None and change.after is not None:
+                    with_rows.append(change)
+                    own.append(new[at])
         rows = [each.after for each in with_rows]
         events = self.mapping.events(rows, [each.op is not None for each in with_rows])
         if with_rows and with_rows[0].op == "":
-            key = self._opener.key(new[places[0]])
+            key = self._opener.key(own[0])
             self._table.key_is_primary = type(key) is dict and not self.mapping.reads_all(key)
         self.snapshots.see_all(new)
-        self.arrival.see_first(list(map(new.__getitem__, places)), with_rows, events)
+        self.arrival.see_first(own, with_rows, events)
         readings = zip(events, self.filter.wanted(rows), strict=True)
         outcomes: list[Outcome] = []
+        append_only, write = self.source.append_only, self._table.write
         for record, change in zip(new, changes, strict=True):
             offsets[record.partition] = record.offset + 1
             try:
-                if isinstance(change, BadRecordError):
-                    raise change
-                if change is None:
+                if type(change) is not Change:
+                    if isinstance(change, BadRecordError):
+                        raise change
                     outcomes.append([])
                 elif change.after is None:
                     outcomes.append(self._table.delete(record, change))
                 else:
-                    outcomes.append(self._write(record, change, *next(readings)))
+                    event, wanted = next(readings)
+                    if wanted is True and type(event) is dict:
+                        outcomes.append([event] if append_only else write(record, change, event))
+                    else:
+                        outcomes.append(self._leave_out(record, change, event, wanted))
             except BadRecordError as error:
                 outcomes.append(self._refusal(record, error, []))
         if self.source.type == "erase":  # the other sources must not wait for the topic to say so
@@ -129,10 +141,8 @@ class Translator:
         self.arrival.has_begun = any(self.offsets.values())
         return self.snapshots.sweep(self.rows, self.source)
 
-    def _open(self, record: Record) -> Change | BadRecordError | None:
-        change = self._opener.open(record)
-        if type(change) is not Change:
-            return change
+    def _look_at(self, record: Record, change: Change) -> Change | None:
+        """Follows snapshots. Gives None for a change that is not this source's to apply."""
         if change.source is not None and self.arrival.see(record, change) and change.meant:
             self.snapshots.see(record, change.source)
         if change.after is not None:
@@ -143,7 +153,7 @@ class Translator:
             change.key = self._opener.key(record)  # its bytes may have changed with its schema
         return change
 
-    def _write(
+    def _leave_out(
         self,
         record: Record,
         change: Change,
@@ -153,12 +163,10 @@ class Translator:
         if isinstance(wanted, BadRecordError):
             raise wanted
         table, append_only = self._table, self.source.append_only
-        if not wanted:
-            return [] if append_only else table.filter_out(record, change, event)
-        if isinstance(event, BadRecordError):
+        if wanted and isinstance(event, BadRecordError):
             events = [] if append_only else table.refuse(record, change, event)
             return self._refusal(record, event, events)
-        return [event] if append_only else table.write(record, change, event)
+        return [] if append_only else table.filter_out(record, change, event)
 
     def _refusal(self, record: Record, error: BadRecordError, events: list[Event]) -> Refusal:
         self.rejected += 1
