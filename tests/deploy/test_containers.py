@@ -125,6 +125,7 @@ def start_service(stack, name, network, folder):
 
 
 @pytest.mark.servers
+@pytest.mark.slow
 def test_the_compose_services_score_a_rating_outside_containers(tmp_path):
     kafka = KafkaServer(tmp_path / "kafka")
     cache = RedisServer(tmp_path / "redis", arguments=SERVICES["redis"]["command"][1:])

@@ -43,6 +43,7 @@ def listening_hosts(pid):
     return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
 
 
+@pytest.mark.slow
 async def test_kafka_keeps_its_records_through_a_crash(tmp_path):
     with KafkaServer(tmp_path / "a földer\\ 😀") as server:
         await write(server.address, b"kept")
@@ -53,6 +54,7 @@ async def test_kafka_keeps_its_records_through_a_crash(tmp_path):
         assert (server.folder / "data" / "notes-0").is_dir()
 
 
+@pytest.mark.slow
 async def test_a_cluster_outlives_one_of_its_brokers(tmp_path):
     with KafkaCluster(tmp_path) as cluster:
         await write(cluster.address, b"kept", replicas=3)

@@ -1,6 +1,7 @@
 """Helpers for tests that run real programs."""
 
 import contextlib
+import math
 import os
 import select
 import shutil
@@ -41,10 +42,12 @@ def repstream(*words, cwd, env=None, status=0):
 
 
 def metric(address, name):
-    """The highest of a worker's series of this name."""
+    """The highest of a worker's series of this name, or NaN before its first measurement."""
     with urllib.request.urlopen(f"http://{address}/metrics", timeout=10) as page:
         lines = page.read().decode().splitlines()
-    return max(float(line.split()[-1]) for line in lines if line.startswith(name))
+    return max(
+        (float(line.split()[-1]) for line in lines if line.startswith(name)), default=math.nan
+    )
 
 
 def alive(processes):

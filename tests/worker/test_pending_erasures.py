@@ -91,7 +91,7 @@ def test_an_erasure_is_pending_while_its_tick_redis_or_a_trim_holds_it_up(system
         system.start_workers(metrics_address=address)
         system.produce(EVENTS)
         system.wait()
-        assert metric(address, PENDING) == 0
+        wait_for(lambda: metric(address, PENDING) == 0)
         changelog = admin.state_topic("changelog")
         admin.configure(changelog, {"cleanup.policy": "compact"})  # which refuses a trim
         cache.stop()

@@ -15,7 +15,9 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * ("otc" not in name)) for name in FILES]
+)
 def test_two_workers_export_what_replay_prints(system, name):
     path, (scale, flags, sellers) = data_file(name), FILES[name]
     system.settings["scale"] = scale

@@ -77,6 +77,7 @@ def test_idle_added_and_expired_partitions_are_named_and_handled(system):
     assert system.hidden("s0")["ratings"] == 3
 
 
+@pytest.mark.slow
 def test_a_backlog_is_worked_off_in_step_across_partitions(system):
     """One partition holds a long history, and a worker may buffer little of it."""
     system.settings.update(buffer_events=50, require_transaction="false")

@@ -119,6 +119,7 @@ def test_they_are_the_same_on_sentinel_and_on_a_cluster(system, tmp_path, kind):
         client.close()
 
 
+@pytest.mark.slow
 def test_the_hidden_topic_follows_redis_and_gets_tombstones_even_when_off(system):
     (worker,) = system.start_workers(hidden_topic=True)
     unrated = rated("a", "quiet", 5)[0]
