@@ -54,7 +54,7 @@ def _messages(answers: list[Answers]) -> Iterator[tuple[int, Answer]]:
     senders = np.array([each.whole.sender for each in answers], np.int32)
     whole, bounds = (answers[0].whole, answers[0].bounds) if len(told) == 1 else _regrouped(answers)
     ends = bounds.tolist()
-    for shard in told.any(axis=0).nonzero()[0].tolist():
+    for shard in np.flatnonzero(told.any(axis=0)).tolist():
         theirs, first, last = senders[told[:, shard]], ends[shard], ends[shard + 1]
         for start, end in pairwise([*range(first, max(last, first + 1), ROWS_PER_MESSAGE), last]):
             message = _part(whole, start, end)
@@ -68,7 +68,7 @@ def _regrouped(answers: list[Answers]) -> tuple[TickAnswer, Ints]:
     """All their rows in order of receiver, and the bounds."""
     first, shards = answers[0].whole, len(answers[0].receivers)
     receivers = np.where([each.receivers for each in answers], np.arange(shards), shards)
-    sizes = np.diff([each.bounds for each in answers])
+    sizes = np.diff(np.array([each.bounds for each in answers], np.int64))
     places, bounds = by_group(receivers.ravel().repeat(sizes.ravel()), shards + 1)
     whole = _part(first, 0, 0)
     whole.rows = joined([each.whole.rows for each in answers], first.rows.dtype).take(places)
