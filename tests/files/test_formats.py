@@ -310,3 +310,41 @@ def test_a_missing_file_and_a_folder(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(UsageError, match="cannot read"):
             read(path)
+
+
+ODS_CELL = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+
+
+def ods(path, *more):
+    rows = [["buyer", "seller", "rating", "date"], ["al", "s", "5", "2024-03-01"]]
+    rows = [("", "".join(map(ODS_CELL.format, row))) for row in rows]
+    rows += [(f' table:number-rows-repeated="{n}"', cells) for n, cells in more]
+    body = "".join(f"<table:table-row{about}>{cells}</table:table-row>" for about, cells in rows)
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "text"))
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        sheet = f'<table:table table:name="a">{body}</table:table>'
+        archive.writestr(
+            "content.xml", f"<office:spreadsheet {spaces}>{sheet}</office:spreadsheet>"
+        )
+    return path
+
+
+def test_an_ods_file_may_end_in_empty_cells_but_not_span_them(tmp_path):
+    gap = '<table:table-cell table:number-columns-repeated="1000"/>'
+    text = ODS_CELL.format("x" * 9999)
+    assert read(ods(tmp_path / "a", (10**6, gap))).of("rating", "value") == [5]
+    for rows in ([(5000, gap), (1, gap + text)], [(10**5, text)]):
+        with pytest.raises(UsageError, match="over the limit of 2,097,152"):
+            read(ods(tmp_path / "b", *rows))
+
+
+def test_nested_parquet_columns_are_read_across_row_groups(tmp_path):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    row = {"seller": "s", "rating": 5, "date": "2024-03-01"}
+    rows = [row | {"buyer": {"id": f"b{n}", "seen": {"count": n}}} for n in range(9)]
+    pq.write_table(pa.Table.from_pylist(rows), tmp_path / "a", row_group_size=2)
+    assert read(tmp_path / "a").of("rating", "rater") == [f"b{n}" for n in range(9)]

@@ -99,9 +99,8 @@ def _problem(layout: Layout, missing: list[str]) -> str:
     roles = " and ".join(filter(None, [", ".join(missing[:-1]), *missing[-1:]]))
     if layout.given.by_place or not (header := layout.header):
         return f"--columns leaves out the {roles}" if layout.given.by_place else "it has no header"
-    shown = [repr(name[:40]) for name in header[:_SHOWN_HEADERS]] + ["..."] * (
-        len(header) > _SHOWN_HEADERS
-    )
+    shown = [repr(name[:40]) for name in header[:_SHOWN_HEADERS]]
+    shown += ["..."] * (len(header) > _SHOWN_HEADERS)
     known = [f"{role}={header[at][:40]}" for role, at in layout.places.items() if role in REQUIRED]
     only = f", only {', '.join(filter(str.isprintable, known))}" if known else ""
     return f"found no column for the {roles} among {', '.join(shown)}{only}"
@@ -127,17 +126,13 @@ def _trial(grid: Grid, layout: Layout, choice: Choice, reading: Reading) -> tupl
         add(*{"ratee": ("seller", "NAME"), "rater": ("no-rater",), "time": ("date", today)}[role])
     while True:
         # Neither of these changes the counts. The next run asks, if it must know.
-        sure = replace(
-            options, decimal=options.decimal or "point", timezone=options.timezone or "UTC"
-        )
-        trial = Reading(settings, sure, reading.now_us)
+        decimal, zone = options.decimal or "point", options.timezone or "UTC"
+        trial = Reading(settings, replace(options, decimal=decimal, timezone=zone), reading.now_us)
         try:
             table = Table(grid, find_layout(grid, trial), trial)
         except DateOrderError as error:
             add("date-order", (error.fitting or DATE_ORDERS)[0])
-            doubt = "".join(
-                f" (its dates also fit the order {each})" for each in error.fitting[1:2]
-            )
+            doubt = "".join(f" (its dates also fit the order {e})" for e in error.fitting[1:2])
             continue
         if not (problem := table.survey.problem):
             with reconciled([table]):

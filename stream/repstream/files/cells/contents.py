@@ -39,9 +39,7 @@ def holds_none(role: str, cells: list[str]) -> bool:
     """Whether a column has cells, and not one is a time or a rating."""
     filled = _filled(cells)
     if role == "time":
-        return bool(filled) and not any(
-            re.search(r"\d", cell) and _is_moment(cell) for cell in filled
-        )
+        return bool(filled) and not any(re.search(r"\d", c) and _is_moment(c) for c in filled)
     return bool(filled) and not any(read_stars(cell, _ANY_SCALE) for cell in filled)
 
 

@@ -85,9 +85,8 @@ def read_stars(text: str, scale: Scale) -> Stars | None:
     text = re.sub(r"(?<=\d) ?½|(?<=\d) 1/2", ".5", text)
     text = unicodedata.normalize("NFKC", text.replace("½", ".5") if text == "½" else text)
     text = " ".join(text.translate(_EMOJI_STYLES).lower().replace("_", " ").split()).rstrip(".")
-    if (
-        share := _WORDS.get(re.sub(r"(?<=\w)-| feedback( rating)?$", " ", text).strip())
-    ) is not None:
+    share = _WORDS.get(re.sub(r"(?<=\w)-| feedback( rating)?$", " ", text).strip())
+    if share is not None:
         return Stars(scale.low + share * (scale.high - scale.low))
     if drawn := re.fullmatch("([★⭐*]*)(1\N{FRACTION SLASH}2)?(☆*)", text):
         return Stars(len(drawn[1]) + bool(drawn[2]) / 2) if text else None

@@ -8,8 +8,9 @@ from datetime import datetime, time
 from functools import lru_cache, partial
 from io import BytesIO
 from itertools import chain
-from typing import Any
+from typing import IO, Any
 from warnings import catch_warnings
+from xml.etree.ElementTree import iterparse
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from repstream.errors import UsageError, require
 from repstream.files.base.grid import Block, Grid, Row, cell_text
 from repstream.files.formats.opening import Input
 
-_BATCH_ROWS, _BATCH_BYTES, _CELL_CHARACTERS = 5000, 16 << 20, 4096
+_BATCH_ROWS, _BATCH_BYTES, _CELL_CHARACTERS, _SPARE_CELLS = 5000, 16 << 20, 4096, 1 << 21
 _ERROR_OR_LONG_TEXT = re.compile(rb"""t=(?<=\st=)["']e["']|>[^<]{4000}""")
 _LAST_CELL = re.compile(rb"""dimension ref=["']\w+:([A-Z]+)(\d+)""")
 
@@ -27,7 +28,7 @@ def workbook_grids(file: Input, hidden: bool) -> list[Grid]:
     calamine = _library("python_calamine", file)
     with _reading(file, "a workbook"), file.stream() as stream:
         content = stream.read()
-        is_plain = _suits_calamine(content)
+        is_plain = not content.startswith(b"PK") or _suits_calamine(content)
         workbook = calamine.CalamineWorkbook.from_filelike(BytesIO(content))
     names = [
         each.name
@@ -55,11 +56,10 @@ def workbook_grids(file: Input, hidden: bool) -> list[Grid]:
                 rounded.update(at for at, c in enumerate(cells) if type(c) is float and c >= 1e15)
                 yield number, list(map(cell_text, cells))
 
-    def grid(name: str, rounded: set[int]) -> Grid:
-        format = f"workbook, sheet {name!r}"
-        return Grid(format, partial(rows, name, rounded), sheet=name, rounded=rounded)
-
-    return [grid(name, set()) for name in names]
+    return [
+        Grid(f"workbook, sheet {name!r}", partial(rows, name, found), sheet=name, rounded=found)
+        for name, found in ((name, set[int]()) for name in names)
+    ]
 
 
 def _suits_calamine(content: bytes) -> bool:
@@ -68,17 +68,39 @@ def _suits_calamine(content: bytes) -> bool:
     But it gives an error cell as a blank, copies a shared text for each cell that has it, and
     holds every empty cell up to the last full one.
     """
-    archive = zipfile.ZipFile(BytesIO(content)) if content.startswith(b"PK") else None
-    for part in archive.infolist() if archive else ():
-        if archive and re.fullmatch(r"xl/(worksheets/[^/]+|sharedStrings)\.xml", part.filename):
+    archive = zipfile.ZipFile(BytesIO(content))
+    for part in archive.infolist():
+        most = max(part.file_size, _SPARE_CELLS)
+        if part.filename == "content.xml" and _spanned(archive.open(part)) > most:
+            raise ValueError(f"its empty and repeated cells are over the limit of {most:,}")
+        if re.fullmatch(r"xl/(worksheets/[^/]+|sharedStrings)\.xml", part.filename):
             member, tail = archive.open(part), b""
             while block := member.read(1 << 20):
                 last = None if tail else _LAST_CELL.search(block)
                 cells = (int(last[1], 36) - 9) * int(last[2]) if last else 0  # or a few more
-                if cells > max(part.file_size, 1 << 20) or _ERROR_OR_LONG_TEXT.search(tail + block):
+                if cells > most or _ERROR_OR_LONG_TEXT.search(tail + block):
                     return False
                 tail = block[-4001:]
     return True
+
+
+def _spanned(ods: IO[bytes]) -> int:
+    """Counts the cells that calamine would hold. A copy of a long text counts for several."""
+    cells = row = column = width = height = in_row = 0
+    for _, node in iterparse(ods):
+        repeats = next((int(n) for name, n in node.items() if name.endswith("-repeated")), 1)
+        if node.tag.endswith("table-cell"):
+            column += repeats
+            if len(node) or any(name.endswith("value") for name in node.attrib):
+                width = max(width, column)
+                in_row += repeats * (1 + sum(map(len, node.itertext())) // 64)
+        elif node.tag.endswith("}table-row"):
+            cells, row = cells + in_row * repeats, row + repeats
+            height, column, in_row = row if in_row else height, 0, 0
+            node.clear()
+        elif node.tag.endswith("}table"):
+            cells, row, width, height = cells + width * height, 0, 0, 0
+    return cells
 
 
 def _filled(cells: tuple[Any, ...]) -> dict[int, Any]:
@@ -126,8 +148,11 @@ def parquet_grid(file: Input) -> Grid:
     def blocks() -> Iterator[Block]:
         with _reading(file, "Parquet"), file.stream() as stream:
             opened = partial(parquet.ParquetFile, buffer_size=1 << 20, pre_buffer=False)
-            content, first = opened(stream, read_dictionary=set(schema.names) & set(leaves)), 1
-            for batch in content.iter_batches(size, columns=leaves, use_threads=False):
+            content, first = opened(stream, read_dictionary=leaves), 1
+            batches = partial(content.iter_batches, size, columns=leaves, use_threads=False)
+            # Arrow cannot join a nested column's dictionaries from two row groups.
+            parts = [None] if {*leaves} <= {*schema.names} else zip(range(facts.num_row_groups))
+            for batch in chain.from_iterable(batches(row_groups=each) for each in parts):
                 columns = zip(places, flat(arrow.Table.from_batches([batch])).columns, strict=True)
                 lines = range(first, first := first + len(batch))
                 yield Block(lines, len(fields), partial(read, dict(columns), lines.start))
@@ -140,12 +165,8 @@ def parquet_grid(file: Input) -> Grid:
     groups = map(facts.row_group, range(facts.num_row_groups))
     row_bytes = [each.total_byte_size // each.num_rows for each in groups if each.num_rows]
     size = _BATCH_BYTES // max([_BATCH_BYTES // _BATCH_ROWS, *row_bytes]) + 1
-    return Grid(
-        "Parquet",
-        lambda: chain([(0, fields.names)], chain.from_iterable(blocks())),
-        named=True,
-        blocks=blocks,
-    )
+    head = [(0, fields.names)]
+    return Grid("Parquet", lambda: chain(head, chain.from_iterable(blocks())), True, blocks=blocks)
 
 
 def _library(module: str, file: Input) -> Any:

@@ -135,9 +135,8 @@ class _Finder:
         return contents.column(self._rows, at)
 
     def _is_open(self, role: str, at: int) -> bool:
-        free = at not in self._places.values() or (
-            role == "ratee" and at == self._places.get("item")
-        )
+        may_share = role == "ratee" and at == self._places.get("item")
+        free = may_share or at not in self._places.values()
         return free and role not in self._places and role not in self._columns.by_name
 
     def _usual_headers_suffice(self) -> bool:
@@ -207,31 +206,21 @@ class _Finder:
     def _name_rivals(self) -> None:
         """The first column that we know need not be the right one, if another says otherwise."""
         header, places, aspects = self._header, self._places, self._settings.aspects
-        for role in [role for role in REQUIRED if role in places and header]:
-            taken = places[role]
+        found = [role for role in REQUIRED if role in places and role not in self._columns.by_name]
+        for role in found if header else ():
+            is_bare = bare(header[taken := places[role]]) == "value"
             others = [
                 at
                 for at in vocabulary.rivals(role, header, header[taken])
                 if at not in places.values() and contents.fits(role, self._cells(at))
                 if not any(vocabulary.names_aspect(header[at], name) for name in aspects)
             ]
-            if role in self._columns.by_name:
-                continue
-            if (
-                others
-                and bare(header[taken]) == "value"
-                and vocabulary.is_overall(header[others[0]])
-            ):
+            if is_bare and others and vocabulary.is_overall(header[others[0]]):
                 places[role], taken, others = others[0], others[0], [taken]  # value for money
                 others = [] if "value" in aspects else others
             for other in others:
                 pairs = set(zip(own := self._cells(taken), self._cells(other), strict=True))
-                agree = (
-                    len(pairs) == len(set(own))
-                    if role == "ratee"
-                    else all(a == b for a, b in pairs)
-                )
-                if not agree:
+                if len(pairs) > len(set(own)) if role == "ratee" else any(a != b for a, b in pairs):
                     self._note(f"{header[taken][:40]!r} is read as the {role}", role, other)
                     break
 
