@@ -24,7 +24,8 @@ from tests.support.servers import Up
 ROOT = Path(__file__).parents[2]
 LOCK = ROOT / "requirements.lock"
 SOURCE = ROOT / "stream" / "repstream"
-RATINGS = "rater,ratee,value,time\nann,shop,5,2024-03-01\nbob,shop,2,2024-03-02\n"
+RATINGS = "rater,ratee,value,time,item\nann,shop,5,2024-03-01,cup\nbob,shop,2,2024-03-02,pot\n"
+OPEN = "--preset=open", "--set=items=true"
 
 
 def run(*command, cwd, status=0, env=None):
@@ -78,14 +79,14 @@ def outermost_kernels():
 def assert_same_bytes_as_here(program, folder, capsys):
     log = str(folder / "log.jsonl")
     assert main(["simulate", "--ratings=3000", "--sellers=20", "--attack=ring", "--out", log]) == 0
-    for flags in ([], *([f"--preset={name}"] for name in PRESETS if name == "earned")):
+    for flags in ([], *([f"--preset={name}"] for name in PRESETS)):
         capsys.readouterr()
         main(["replay", log, "--format=jsonl", "--set=secret=the same for both", *flags])
         assert replay(program, folder, *flags, file=log) == capsys.readouterr().out != ""
 
 
 def through_up(program, folder):
-    flags = ["--clock=events", "--set=secret=the same for both"]
+    flags = ["--clock=events", "--set=secret=the same for both", *OPEN]
     env = {"PYTHONPATH": "", "NUMBA_CACHE_DIR": str(folder / "compiled")}
     with Up(folder, *flags, "--no-console", program=[program], env=env) as up:
         run(program, "publish", "ratings.csv", "--watermarks", *up.flags, cwd=folder)
@@ -108,7 +109,7 @@ def test_a_wheel_replays_alone_and_runs_up_with_its_extra_and_never_compiles(tmp
     assert outermost_kernels() - carried == set(), "scripts/compile_kernels.py must reach these"
 
     program = install(tmp_path, wheel)
-    replayed = replay(program, tmp_path)
+    replayed = replay(program, tmp_path, *OPEN)
     assert '"mean":3.5' in replayed
     assert_same_bytes_as_here(program, tmp_path, capsys)
 
@@ -129,7 +130,7 @@ def test_an_install_from_git_has_portable_kernels_that_give_the_same_bytes(tmp_p
     requirement = f"repstream[local] @ git+{ROOT.as_uri()}@{commit}"
     program = install(tmp_path, requirement, {"NUMBA_CACHE_DIR": ""})
     assert_same_bytes_as_here(program, tmp_path, capsys)
-    assert replay(program, tmp_path) == through_up(program, tmp_path)
+    assert replay(program, tmp_path, *OPEN) == through_up(program, tmp_path)
     assert not list(tmp_path.glob("compiled/*/*.kernel"))
 
 
