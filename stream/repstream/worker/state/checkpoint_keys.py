@@ -51,4 +51,6 @@ def is_due(work: int, last_bytes: int, least_bytes: int, *, behind: bool) -> boo
     `work` is what a recovery would have to redo, in bytes of the routed topic. A shard that is
     `behind` lets more of it build up, since its next checkpoint would soon be outdated.
     """
-    return work >= max((8 if behind else 0.5) * last_bytes, least_bytes)
+    if behind:
+        return work >= 8 * max(last_bytes, least_bytes)
+    return work >= max(last_bytes / 2, least_bytes)
