@@ -21,7 +21,7 @@ from repstream.transport.kafka.topics import score_keys, topics
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import answers, heap, metrics
-from repstream.worker.faust_internals import App
+from repstream.worker.faust_internals import App, in_rounds
 from repstream.worker.health import Health
 from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor
@@ -35,6 +35,7 @@ from repstream.worker.state.checkpoints import Checkpoints
 from repstream.worker.state.hosting import HostedShard, ShardHost
 from repstream.worker.state.relay import Relay
 
+_Step = Callable[[list[Fetch]], Coroutine[Any, Any, None]]
 _RELEASE_EVERY_S = 60.0
 _REST_PER_WORK = 200  # finding the waiting ratings reads every open one
 
@@ -166,26 +167,24 @@ class Worker:
         inputs = len(self._intake.positions)
         _log.info("working on shards %s and %d input partitions", numbers, inputs)
 
-    def _agent(self, name: str, names: list[str], step: Callable[[Fetch], Awaitable[None]]) -> None:
+    def _agent(self, name: str, names: list[str], step: _Step) -> None:
         async def agent(stream: Any) -> None:
-            async for fetch in stream:
-                # Faust would restart the agent and go on without the fetch.
-                await self._guarded(self._in_sequence(fetch, step))
+            async for fetches in in_rounds(stream):
+                # Faust would restart the agent and go on without the fetches.
+                await self._guarded(step(fetches))
                 if self.failure.done():
                     await asyncio.Event().wait()
 
         self._app.agent(self._app.whole_topic(*names), name=name)(agent)
 
-    async def _in_sequence(self, fetch: Fetch, step: Callable[[Fetch], Awaitable[None]]) -> None:
-        if await self._offsets.follows_on(fetch):
-            await step(fetch)
+    async def _route(self, fetches: list[Fetch]) -> None:
+        for fetch in fetches:
+            if await self._offsets.following_on([fetch]):
+                await self._intake.take(fetch)
+                self._pace()
 
-    async def _route(self, fetch: Fetch) -> None:
-        await self._intake.take(fetch)
-        self._pace()
-
-    async def _fold(self, fetch: Fetch) -> None:
-        self.host.take(fetch)
+    async def _fold(self, fetches: list[Fetch]) -> None:
+        self.host.take(*await self._offsets.following_on(fetches))
 
     def _pace(self) -> None:
         # A rebuild must reach the end of the inputs, whatever holds their ticks open.

@@ -8,7 +8,7 @@ Each `Fetch` says which offsets it covers, and the agents check that none is mis
 import asyncio
 import contextlib
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from typing import Any, Protocol, TypeVar
 
 import faust
@@ -277,6 +277,19 @@ class App(faust.App):  # type: ignore[misc]
 
     def _new_producer_transport(self) -> _Transport:
         return _Transport(self.conf.broker_producer, self)
+
+
+async def in_rounds(stream: Any) -> AsyncIterator[list[Fetch]]:
+    """The fetches that have come together, and at most one of each partition."""
+    fetches: dict[TopicPartition, Fetch] = {}
+    async for fetch in stream:
+        if fetch.partition in fetches:
+            yield list(fetches.values())
+            fetches = {}
+        fetches[fetch.partition] = fetch
+        if stream.channel.queue.empty():
+            yield list(fetches.values())
+            fetches = {}
 
 
 async def _leave(consumer: AIOKafkaConsumer) -> None:

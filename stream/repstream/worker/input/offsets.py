@@ -42,12 +42,13 @@ class OffsetTracker:
             if each.topic != self._host.routed
         }
 
-    async def follows_on(self, fetch: Fetch) -> bool:
-        """False for a fetch that must be dropped: not ours, or after a hole."""
-        position = self.positions().get(fetch.partition)
-        if position is not None and fetch.start > position:
-            await self._find_again(fetch.partition)
-        return position is not None and fetch.start <= position
+    async def following_on(self, fetches: list[Fetch]) -> list[Fetch]:
+        """Without those that must be dropped: not ours, or after a hole."""
+        for fetch in fetches:
+            if fetch.start > self.positions().get(fetch.partition, fetch.start):
+                await self._find_again(fetch.partition)
+        positions = self.positions()  # a rebalance may have come meanwhile
+        return [each for each in fetches if each.start <= positions.get(each.partition, -1)]
 
     def unread(self) -> dict[TopicPartition, int]:
         """The positions that should be moving."""

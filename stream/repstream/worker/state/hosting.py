@@ -21,7 +21,7 @@ from repstream.worker.state.relay import Addressed
 
 _SLICE_S = 0.02
 _LOG_RELAYED_AFTER_S = 0.05
-_SIDE_BY_SIDE_FROM_ROWS = 1000
+_SIDE_BY_SIDE_FROM_ROWS, _SIDE_BY_SIDE_FROM_BYTES = 1000, 300_000
 # What replaying costs beside a record's bytes, in the same unit.
 _WORK_PER_RECORD = 2000
 _WORK_PER_SELLER_TICK = 4
@@ -95,8 +95,14 @@ class ShardHost:
     def changes(self) -> int:
         return sum(hosted.version for hosted in self.shards.values())
 
-    def take(self, fetch: Fetch) -> None:
-        """`fetch` must not start after the shard's offset."""
+    def take(self, *fetches: Fetch) -> None:
+        """Each is for another shard, and must not start after that shard's offset."""
+        size = sum(int(each.values.sizes.sum()) for each in fetches)
+        share = side_by_side if size >= _SIDE_BY_SIDE_FROM_BYTES * len(fetches) else map
+        self._collect(list(share(self._take, fetches)))
+        self.wake.set()
+
+    def _take(self, fetch: Fetch) -> HostedShard:
         hosted = self.shards[fetch.partition.partition]
         clock = hosted.shard.clock
         for record in fetch.values[fetch.place_of(hosted.offset) :].views():
@@ -107,8 +113,7 @@ class ShardHost:
             hosted.work += len(record) + _WORK_PER_RECORD
             hosted.version += 1
         hosted.offset = max(hosted.offset, fetch.end)
-        self._collect([hosted])
-        self.wake.set()
+        return hosted
 
     def take_relayed(self, number: int, message: memoryview) -> None:
         if hosted := self.shards.get(number):
