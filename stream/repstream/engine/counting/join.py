@@ -94,7 +94,8 @@ class Join:
 
     def give_up_on(self, rows: Ints, message: str) -> None:
         """These rows are about to leave."""
-        self._stop_waiting(np.isin(self.waiting, rows), Reason.TOO_OLD, message)
+        if len(self.waiting):
+            self._stop_waiting(np.isin(self.waiting, rows), Reason.TOO_OLD, message)
 
     def renumber(self, numbers: Array) -> None:
         self.waiting = numbers[self.waiting].astype(np.int64)

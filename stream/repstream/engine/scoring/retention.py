@@ -18,7 +18,7 @@ from repstream.engine.storage.compaction import Numbers, compact
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import wide
 from repstream.events.rejections import Reason, Rejection
-from repstream.native.compiled import Array, Ints, kernel
+from repstream.native.compiled import Array, Ints, kernel, leaf
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.settings import Settings
 from repstream.times import DAY, LAST_TIME_US, format_duration
@@ -95,17 +95,9 @@ class Retention:
     def close(self, tick: int, rows: Ints, trades: Ints, *notes: Array) -> list[Array]:
         """Note who is active in this tick. Gives the notes that are not too old."""
         facts, self.done_us = self._facts, int(self.horizon_us(tick))
-        recent = [each[each["time_us"] >= self.done_us] for each in notes]
-        ratings, sides = facts.ratings.data.take(rows), facts.trades.data.take(trades)
-        sides = sides[sides["flags"] & DEAD == 0]
+        recent = [each.take((each["time_us"] >= self.done_us).nonzero()[0]) for each in notes]
         raters = facts.intern_users(recent[0]["rater"])
-        for users, events in (
-            (ratings["ratee"], ratings),
-            (sides["owner"], sides),
-            (raters, recent[0]),
-        ):
-            days = (events["time_us"] // DAY).astype(np.uint32)
-            np.maximum.at(facts.active_days.data, users, days)
+        _note_active(facts.arrays, facts.active_days.data, rows, trades, raters, recent[0])
         return recent
 
     def old_ratings(self, tick: int) -> Ints:
@@ -149,7 +141,8 @@ class Retention:
         users["partner"][idle], days[idle] = layout.NO_PARTNER, 0
         if facts.savings.size:
             facts.savings.rows[idle] = 0
-        stays: Array = ~idle | (users["flags"] != 0) | facts.groups.rows.any(axis=1)
+        linked = facts.groups.rows[:, CLOSED] | facts.groups.rows[:, layout.LIVE]
+        stays: Array = ~idle | (users["flags"] != 0) | (linked != 0)
         return stays
 
     def _count_sales(self, closed: int) -> None:
@@ -157,6 +150,21 @@ class Retention:
         facts.sellers.rows["sales"] = 0
         for horizon in (closed, LAST_TICK):
             closing.count_sales(facts.arrays, np.arange(facts.trades.size), horizon, 1)
+
+
+@leaf
+def _note_active(
+    facts: Arrays, days: Array, rows: Ints, trades: Ints, raters: Ints, notes: Array
+) -> None:
+    for row in rows:
+        rating = facts.ratings[row]
+        days[rating.ratee] = max(days[rating.ratee], rating.time_us // DAY)
+    for row in trades:
+        trade = facts.trades[row]
+        if not trade.flags & DEAD:
+            days[trade.owner] = max(days[trade.owner], trade.time_us // DAY)
+    for at in range(len(notes)):
+        days[raters[at]] = max(days[raters[at]], notes[at].time_us // DAY)
 
 
 @kernel

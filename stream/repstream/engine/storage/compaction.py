@@ -6,12 +6,13 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.layout import NONE
+from repstream.engine.storage.arrays import SELLERS, Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide
 from repstream.engine.structures.tables import Table
 from repstream.engine.structures.texts import bounds_of, pick
-from repstream.native.compiled import Array, Bools, kernel
+from repstream.native.compiled import Array, Bools, inlined, kernel
 
 
 class Numbers(NamedTuple):
@@ -24,26 +25,12 @@ class Numbers(NamedTuple):
 
 def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Numbers:
     """Keep the rows with a true flag, and every user whom those name or who is a seller."""
-    users = np.append(users | (facts.users.rows["seller"] != NONE), False)
-    for table, kept, parties in (
-        (facts.ratings, ratings, ("rater", "ratee")),
-        (facts.trades, trades, ("owner", "other")),
-    ):
-        for party in parties:
-            users[table.rows[party][kept]] = True
-    masks = {facts.users: users[:-1], facts.ratings: ratings, facts.trades: trades}
-    numbers = Numbers(*map(_numbers, masks.values()))
+    masks = {facts.users: users.copy(), facts.ratings: ratings, facts.trades: trades}
+    numbers = Numbers(*_renumber(facts.arrays, *masks.values()))
     places = {table: kept.nonzero()[0] for table, kept in masks.items()}
     for table, main in (*facts.beside, *zip(masks, masks, strict=True)):
         if main in masks:
             table.shrink_to(table.data.take(places[main], axis=0))
-    for table, names in (
-        (facts.ratings, ("rater", "ratee")),
-        (facts.trades, ("owner", "other")),
-        (facts.sellers, ("user",)),
-    ):
-        for name in names:
-            table.rows[name] = numbers.users[table.rows[name]]
     last = facts.folds.rows["last"]
     last[:] = numbers.ratings[np.minimum(last, len(ratings))]
     _pack_texts(facts.names, facts.users.rows, "name")
@@ -57,8 +44,41 @@ def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Number
     return numbers
 
 
+@kernel
+def _renumber(
+    facts: Arrays, users: Bools, ratings: Bools, trades: Bools
+) -> tuple[Array, Array, Array]:
+    """Flags the further users who stay, and writes their new numbers into the rows."""
+    for seller in facts.sellers[: facts.sizes[SELLERS]]:
+        users[seller.user] = True
+    for row in range(len(ratings)):
+        _keep(users, facts.ratings[row].rater, facts.ratings[row].ratee, ratings[row])
+    for row in range(len(trades)):
+        _keep(users, facts.trades[row].owner, facts.trades[row].other, trades[row])
+    numbers = _numbers(users)
+    for seller in facts.sellers[: facts.sizes[SELLERS]]:
+        seller.user = numbers[seller.user]
+    for rating in facts.ratings[: len(ratings)]:
+        rating.rater, rating.ratee = numbers[rating.rater], numbers[rating.ratee]
+    for trade in facts.trades[: len(trades)]:
+        trade.owner, trade.other = numbers[trade.owner], numbers[trade.other]
+    return numbers, _numbers(ratings), _numbers(trades)
+
+
+@inlined
+def _keep(users: Bools, first: int, second: int, stays: bool) -> None:
+    for user in (first, second):
+        if stays and user != NONE:
+            users[user] = True
+
+
+@kernel
 def _numbers(kept: Bools) -> Array:
-    return np.append(np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, NONE), NONE)
+    numbers, count = np.full(len(kept) + 1, NONE, np.int32), 0
+    for at in range(len(kept)):
+        if kept[at]:
+            numbers[at], count = count, count + 1
+    return numbers
 
 
 def _pack_texts(texts: Table, rows: Array, field: str) -> None:

@@ -117,7 +117,7 @@ class Facts:
         for table, main in self.beside:
             table.grow_to(main.size)
         self._bundle_arrays()
-        self._bundle_folds()
+        self._take_sizes()
         self.reindex(force=self.tables())
 
     def admit(
@@ -275,7 +275,7 @@ class Facts:
             if size != table.size:
                 for each in (table, *self._beside[table]):
                     each.size = size
-        if self.folds.size != self.sellers.size:
+        if len(self.all_folds.guarded) != self.sellers.size:
             self._bundle_folds()
 
     def _bundle_folds(self) -> None:

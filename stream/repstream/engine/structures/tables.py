@@ -84,7 +84,7 @@ def blank(rows: int, dtype: DTypeLike, *, sparse: bool = False) -> Array:
 
 
 def is_blank(data: Array) -> bool:
-    return not (data[:4096].any() or data.any())
+    return not (np.count_nonzero(data[:4096]) or np.count_nonzero(data))
 
 
 def as_bytes(array: Array) -> Array:
@@ -142,17 +142,22 @@ class TickQueue:
 
     def renumber(self, numbers: Array) -> None:
         """The items are rows, and these their new numbers. Those with a negative one leave."""
+        parts = [part for theirs in self._parts.values() for part in theirs]
+        if numbers.take(joined(parts, self.dtype)).min(initial=0) >= 0:  # as a rule
+            for part in parts:
+                numbers.take(part, out=part, mode="clip")
+            return
         ticks, rows = self.everything()
         self._parts, self._ticks, self.size = {}, [], 0
-        rows = numbers[rows].astype(self.dtype)
+        rows = numbers.take(rows)
         self.add(ticks[rows >= 0], rows[rows >= 0])
 
     def everything(self) -> tuple[Array, Array]:
         """The tick of each item, and the items."""
         ticks = sorted(self._parts)
-        parts = [self.peek(tick) for tick in ticks]
-        sizes = np.array([len(part) for part in parts], np.int64)
-        return np.repeat(np.array(ticks, np.int64), sizes), joined(parts, self.dtype)
+        parts = [part for tick in ticks for part in self._parts[tick]]
+        of_parts = np.array([tick for tick in ticks for _ in self._parts[tick]], np.int64)
+        return of_parts.repeat(np.fromiter(map(len, parts), np.int64)), joined(parts, self.dtype)
 
 
 @kernel
