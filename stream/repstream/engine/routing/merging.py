@@ -68,7 +68,8 @@ def _regrouped(answers: list[Answers]) -> tuple[TickAnswer, Ints]:
     """All their rows in order of receiver, and the bounds."""
     first, shards = answers[0].whole, len(answers[0].receivers)
     receivers = np.where([each.receivers for each in answers], np.arange(shards), shards)
-    sizes = np.diff(np.array([each.bounds for each in answers], np.int64))
+    ends = np.array([each.bounds for each in answers])
+    sizes: Ints = ends[:, 1:] - ends[:, :-1]
     places, bounds = by_group(receivers.ravel().repeat(sizes.ravel()), shards + 1)
     whole = _part(first, 0, 0)
     whole.rows = joined([each.whole.rows for each in answers], first.rows.dtype).take(places)
