@@ -18,6 +18,7 @@ _COMMON_FEATURES = (
     "64bit avx avx2 bmi bmi2 cmov crc32 cx16 cx8 f16c fma fxsr lzcnt mmx movbe popcnt sahf "
     "sse sse2 sse3 sse4.1 sse4.2 ssse3 xsave"
 )
+_KEPT = ("NUMBA_CACHE_DIR", "NUMBA_BOUNDSCHECK")  # so that a test's wheel reuses its kernels
 
 
 class KernelHook(BuildHookInterface):
@@ -34,7 +35,7 @@ class KernelHook(BuildHookInterface):
         variables = {
             name: text
             for name, text in os.environ.items()
-            if not name.startswith(("REPSTREAM_", "NUMBA_")) or name == "NUMBA_CACHE_DIR"
+            if not name.startswith(("REPSTREAM_", "NUMBA_")) or name in _KEPT
         }
         paths = [str(root / "stream"), *filter(None, [os.environ.get("PYTHONPATH")])]
         variables["PYTHONPATH"] = os.pathsep.join(paths)  # pip's own holds the build's packages

@@ -228,15 +228,17 @@ def test_a_review_is_found_by_its_id_order_or_user_and_restored_alone(page, mark
     page.get_by_label("Search").fill("too-high")
     expect(page.get_by_role("region", name="Rejected")).to_contain_text("send it again")
 
+    asked = []
+    page.route("**/v1/orders*", lambda route: asked.append(route))
+    page.reload()  # a loaded page may send a request before the route applies
     orders = [{"type": "retraction", "rating": each, "ratee": "shop"} for each in ("s1", "s2")]
     api.post("/v1/orders", json={"by": "kim", "reason": "abuse", "orders": orders})
     page.get_by_label("Search").fill("s1")
     page.get_by_role("button", name="Restore").click()
     page.get_by_label("Your name").fill("Kim")
     page.get_by_label("Reason").fill("it was fair")
-    asked = []
-    page.route("**/v1/orders*", lambda route: asked.append(route))
-    page.keyboard.press("Enter")
+    with page.expect_request("**/v1/orders*"):
+        page.keyboard.press("Enter")
     expect(page.get_by_role("button", name="Cancel")).to_be_disabled()
     page.keyboard.press("Escape")
     expect(page.get_by_role("dialog")).to_be_visible()

@@ -151,7 +151,7 @@ def _region(settings: Settings) -> str:
 @functools.cache
 def _msk_tokens(region: str) -> Tokens:
     missing = f"{MSK} needs AWS's signer: pip install 'repstream[msk]'"
-    signer = require("aws_msk_iam_sasl_signer", missing).MSKAuthTokenProvider
+    signer = require("aws_msk_iam_sasl_signer.MSKAuthTokenProvider", missing)
 
     def sign() -> _Issued:
         try:
