@@ -16,6 +16,7 @@ from zoneinfo import ZoneInfo
 import orjson
 
 from repstream import times
+from repstream.files.cells.numbers import read_flag
 from repstream.times import DAY, SECOND, parse_time
 
 # What a record has besides its row. Each is put into the row under its name, if a path asks.
@@ -36,10 +37,6 @@ _UNITS = (
     (times.MILLISECONDS_FROM, times.MICROSECONDS_FROM, 1000),
     (times.MICROSECONDS_FROM, times.NANOSECONDS_FROM, 1),
 )
-FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0"), False),
-}
 
 
 class Microseconds(int):
@@ -204,7 +201,7 @@ def times_in_one_unit(numbers: list[int]) -> list[int] | None:
 
 
 def as_flag(value: Any) -> bool:
-    if (flag := FLAGS.get(as_text(value).lower())) is None:
+    if (flag := read_flag(as_text(value))) is None:
         raise ValueError("must be true or false")
     return flag
 

@@ -10,6 +10,7 @@ from repstream.bridge.base.errors import BadRecordError
 from repstream.bridge.base.plan import Source
 from repstream.bridge.base.values import AROUND_THE_ROW, root_of
 from repstream.bridge.formats.envelopes import FLAT_SOURCE, Document
+from repstream.files.cells.numbers import read_flag
 
 Faults = dict[int, BadRecordError]  # the first of each row, by its place
 
@@ -66,7 +67,7 @@ class Condition:
             return number in numbers or bool(number) in self._flags
         if text.endswith("="):
             values.as_number(text)  # which names the setting that makes it readable
-        return values.FLAGS.get(text.lower()) in self._flags
+        return read_flag(text) in self._flags
 
 
 class Filter:

@@ -48,7 +48,7 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
         action="append",
         default=[],
         metavar="NAME",
-        help="a rater's name that stands for many people; may be repeated",
+        help="a name that stands for many raters, or * for all masked ones; may be repeated",
     )
     add(
         "--where",
@@ -70,7 +70,7 @@ def add_file_options(parser: argparse.ArgumentParser, required: bool = True) -> 
     add("--decimal", choices=("point", "comma"), help="the decimal mark of prices")
     add("--separator", metavar="CHARACTER", help="between cells; also tab or space")
     add("--no-quotes", action="store_true", help="a quote in a cell is only text")
-    add("--sheet", metavar="NAME", help="which sheet of a workbook")
+    add("--sheet", metavar="NAME", help="which sheet of a workbook, or list in JSON")
     add("--encoding", metavar="NAME", help="such as cp1251, for text that is not Unicode")
     add("--rejected", type=Path, metavar="FILE", help="write rejected events there, as JSON Lines")
     add("--strict", action="store_true", help="exit with 1 if any event is rejected")
