@@ -10,6 +10,7 @@ from pathlib import Path
 import aiokafka
 import faust
 import pytest
+import uvloop
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.consumer import fetcher
 from aiokafka.producer.message_accumulator import BatchBuilder
@@ -25,7 +26,7 @@ from repstream.transport.kafka.cluster.producer import ConfirmingProducer
 PRIVATE = {
     aiokafka.AIOKafkaClient: "_get_conn",
     aiokafka.AIOKafkaConsumer: "_client _coordinator",
-    aiokafka.conn.AIOKafkaConnection: "_do_sasl_handshake _sasl_oauth_token_provider",
+    aiokafka.conn.AIOKafkaConnection: "_do_sasl_handshake _sasl_oauth_token_provider _writer",
     AIOKafkaAdminClient: "_client _send_request",
     BatchBuilder: "_build _set_producer_state",
     fetcher.PartitionRecords: (
@@ -99,3 +100,16 @@ async def test_no_client_of_ours_has_a_broker_create_a_topic(kafka, prefix, monk
         await cluster._reader._client.add_topic(prefix)
         await producer._producer.client.add_topic(prefix)
     assert [each.allow_auto_topic_creation for each in asked if each.topics] == [False] * 3
+
+
+@pytest.mark.servers
+def test_a_connection_that_has_just_closed_is_a_lost_one_under_uvloop(kafka):
+    async def send_after_the_loss():
+        async with Cluster(make_settings(broker=kafka.address)) as cluster:
+            await cluster.describe(["any"])
+            connection = next(iter(cluster.admin._client._conns.values()))
+            connection._writer.transport.abort()
+            await connection.send(MetadataRequest([]))
+
+    with pytest.raises(aiokafka.errors.KafkaConnectionError):
+        uvloop.run(send_after_the_loss())

@@ -96,6 +96,9 @@ class _Connection(AIOKafkaConnection):  # type: ignore[misc]
         if isinstance(request, MetadataRequest):
             # Or a deleted topic would come back at once, empty and with the broker's settings.
             request._allow_auto_topic_creation = False
+        if self._writer is not None and self._writer.is_closing():
+            # uvloop would raise RuntimeError, which aiokafka does not take for a lost connection.
+            self.close(reason=CloseReason.CONNECTION_BROKEN)
         answer = super().send(request, expect_response)
         return self._signed_in(answer) if isinstance(request, SaslAuthenticateRequest) else answer
 
