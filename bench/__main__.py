@@ -60,6 +60,7 @@ DEFAULT_CASES: dict[str, Case] = {
     "tick": tick.run,
     "shards": shards.run,
     "open": outputs.run_open,
+    "open_delay": outputs.run_open_delay,
     "items": outputs.run_items,
     "hidden_topic": outputs.run_hidden_topic,
     "bridge": bridge.run,

@@ -13,6 +13,7 @@ from bench.workload import Workload
 
 _Side = tuple[Workload, Mapping[str, str]]
 _OPEN = {"preset": "open"}
+_FLOW_S = 20
 
 
 def run_open(rig: Rig) -> Iterator[Figure]:
@@ -26,14 +27,25 @@ def run_open(rig: Rig) -> Iterator[Figure]:
         with System(rig, rig.filled(workload), {**workload.settings, **settings}) as system:
             resident.append(cost_of(system, workload).resident_bytes / workload.ratings)
     yield Figure("its further memory", [resident[0] - resident[1]], "B/rating", at_most=40)
-    rate = round(goods.events / statistics.median(each.seconds for each in ours) / 2)
+    half = round(goods.events / statistics.median(each.seconds for each in ours) / 2)
+    yield from _delay(rig, "at half that load", half)
+
+
+def run_open_delay(rig: Rig) -> Iterator[Figure]:
+    for rate in (10_000, 50_000):
+        yield from _delay(rig, f"at {rate:,} events/s", rate)
+
+
+def _delay(rig: Rig, name: str, rate: int) -> Iterator[Figure]:
+    """Within one tick, as a day's trade is in a live system."""
+    goods = replace(rig.standard(transactions=True), items=rig.scaled(50_000), days=0.9)
+    goods = replace(goods, ratings=min(goods.ratings, rate * _FLOW_S // 2))
     with System(rig, rig.name("latency"), {**goods.settings, **_OPEN}) as system:
         system.start_idle()
-        # Within one tick, as a day's trade is in a live system.
-        with Load(rig, system, rig.file(replace(goods, days=0.9)), rate) as load:
+        with Load(rig, system, rig.file(goods), rate) as load:
             found = load.figures()
-    yield Figure("at half that load: sent", [found["sent_per_second"]], "events/s")
-    yield Figure("delay to the summary, 99th percentile", [found["delay_p99_s"]], "s", at_most=1)
+    yield Figure(f"{name}: sent", [found["sent_per_second"]], "events/s")
+    yield Figure(f"{name}: delay, 99th percentile", [found["delay_p99_s"]], "s", at_most=1)
 
 
 def run_items(rig: Rig) -> Iterator[Figure]:

@@ -34,6 +34,7 @@ def test_each_rule_fires_on_a_real_workers_fault_and_none_before(system, tmp_pat
         history = [trade(f"b{at}", "shop", now - (30 - at // 100) * DAY) for at in range(2000)]
         system.produce(history[:200])  # no other topic has a clock, so the worker stops reading
         wait_for(lambda: "stay unread" in worker.log.read_text())
+        time.sleep(2)  # a fetch that was under way must not meet the later events
         held_back = scrapes.take()
         system.produce(history[200:])
         lagging = scrapes.once("repstream_input_lag", lambda lag: lag >= 1800)

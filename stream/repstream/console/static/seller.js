@@ -26,7 +26,8 @@ export function seller({ id: name = "", ...parameters }, signal) {
     signal,
     everyMs: 2000,
     vital: ([, , { stale }]) => stale,
-    load: () => Promise.all([source.publicScore(name), source.hiddenScore(name), source.nextClose()]),
+    // The hidden route goes first, since only it tells the cause of a failure.
+    load: () => source.hiddenScore(name).then((hidden) => Promise.all([source.publicScore(name), hidden, source.nextClose()])),
     draw: (scores) => {
       if (!body) rest.append(...(body = details(name, parameters, signal)));
       rest.hidden = false;
