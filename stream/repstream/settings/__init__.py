@@ -164,7 +164,9 @@ class Settings:
         1_000_000, kinds.whole(1), "Events a worker holds for open ticks before it paces intake."
     )
     checkpoint_bytes: int = _running(
-        16_000_000, kinds.whole(1), "Routed input that makes a checkpoint due before 10 s pass."
+        16_000_000,
+        kinds.whole(1),
+        "Routed input that makes a checkpoint due within 10 s. A backlog needs eight times it.",
     )
     metrics_address: str = _running(
         "",
