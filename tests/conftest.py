@@ -22,8 +22,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if seed := config.option.rotate:
-        items.sort(key=lambda item: random.Random(seed + item.location[0]).random())
+    if seed := config.option.rotate:  # by the file that runs a test, which may have imported it
+        items.sort(key=lambda item: random.Random(seed + item.nodeid.partition("::")[0]).random())
 
 
 @pytest.hookimpl(tryfirst=True)
