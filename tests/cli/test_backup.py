@@ -60,9 +60,10 @@ def market():
 
 
 def test_a_backup_is_whole_or_without_the_erased_and_one_user_can_be_looked_up(system, command):
-    system.start_workers()
+    (worker,) = system.start_workers()
     command("publish", system.save(market()), "--watermarks")
     command("status", "--wait")
+    assert system.stop_worker(worker) == 0  # or it might take the erased out of these decisions
     for each in (decision("shop", f"{GONE} is a regular"), decision(SHUT, "")):
         system.produce([each], topic="decisions", key=each["id"])
     scores, whole, clean = (
