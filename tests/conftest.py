@@ -1,6 +1,7 @@
 import os
 import random
 import shutil
+import signal
 import time
 import uuid
 
@@ -49,6 +50,14 @@ def pytest_runtest_makereport():
 def _no_settings_from_the_shell():
     for name in [name for name in os.environ if name.startswith("REPSTREAM_")]:
         del os.environ[name]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_ignored_signals_from_the_shell():
+    """As under nohup. A child inherits that a signal is ignored, but not a handler."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(autouse=True)

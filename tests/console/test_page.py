@@ -131,6 +131,8 @@ def test_a_ring_is_banned_and_dismissed_on_a_phone(page, market, shot):
     page.get_by_role("link", name="Overview").click()
     ring = page.locator(".case", has_text="A ring across 5")
     ring.get_by_role("link", name="Review").click()
+    # Until the undo shows in full, a dismissal is refused for the evidence that is still to come.
+    expect(page.locator(".ring .dot")).to_have_count(len(FARM) * len(CLIENTS))
     page.get_by_role("button", name="Dismiss").click()
     page.keyboard.type("a book club\n")
     page.get_by_role("link", name="Back to the cases").click()
@@ -257,9 +259,10 @@ def test_back_finds_the_tables_page_and_the_scroll_position(page, market):
     table.get_by_role("button", name="Next").click()
     expect(table).to_contain_text("21–40 of")
     link = table.locator(".picker a").last
+    expect(page.locator(".loading")).to_have_count(0)
     link.hover()
     scrolled = page.evaluate("scrollY")
-    link.click()
+    link.dispatch_event("click")  # which scrolls no further
     expect(page.get_by_role("region", name="Ratings given")).to_be_visible()
     page.go_back()
     expect(table).to_contain_text("21–40 of")

@@ -19,12 +19,19 @@ def tell(server, *words):
         return client.execute_command(*words)
 
 
+def _replication(server):
+    """Sentinel cuts every client's connection as it changes a server's role."""
+    with contextlib.suppress(redis.ConnectionError):
+        return tell(server, "INFO", "replication")
+    return {}
+
+
 def is_in_sync(replica):
-    return tell(replica, "INFO", "replication").get("master_link_status") == "up"
+    return _replication(replica).get("master_link_status") == "up"
 
 
 def is_primary(server):
-    return tell(server, "INFO", "replication")["role"] == "master"
+    return _replication(server).get("role") == "master"
 
 
 class BehindOneAddress(contextlib.ExitStack):

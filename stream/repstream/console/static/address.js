@@ -19,18 +19,20 @@ export function remember(changes) {
   history.replaceState(history.state, "", link(view, { ...parameters, ...changes }));
 }
 
-const RESTORING_MS = 5000;
 const scrolled = new Map(); // by the key of a step in the browser's history
 history.scrollRestoration = "manual";
 
-/** Goes back to where this step was left, as soon as the view has grown that long. */
+/** Goes back to where this step was left, and stays there while the view's parts load. */
 export function keepScroll(main, signal) {
   if (!history.state) history.replaceState({ key: `${Date.now()} ${Math.random()}` }, "");
   const { key } = history.state, wanted = scrolled.get(key) ?? 0;
-  const growth = new ResizeObserver(() => scrollTo(0, wanted)), stop = () => growth.disconnect();
+  const stop = () => growth.disconnect();
+  const growth = new ResizeObserver(() => {
+    scrollTo(0, wanted);
+    if (!main.querySelector(".loading")) stop();
+  });
   scrollTo(0, wanted);
   if (wanted) growth.observe(main);
-  setTimeout(stop, RESTORING_MS);
   for (const name of ["wheel", "pointerdown", "keydown"]) addEventListener(name, stop, { signal });
   signal.addEventListener("abort", () => {
     stop();
