@@ -17,7 +17,7 @@ from repstream.engine.storage.trades import (
 )
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import first_places, mix, wide
-from repstream.native.compiled import Bytes, Ints, Keys, inlined, kernel, leaf
+from repstream.native.compiled import Array, Bytes, Ints, Keys, inlined, kernel, leaf
 from repstream.native.intrinsics import AHEAD, prefetch
 
 # Those before WAITING have their trade.
@@ -258,6 +258,16 @@ def sort_with(facts: Arrays, rows: Ints, spare: Ints) -> None:
             if precedes(facts, rows[middle], rows[middle - 1]):
                 _merge(facts, rows, spare, middle - width, middle, min(middle + width, len(rows)))
         width *= 2
+
+
+@leaf
+def first_from(ratings: Array, rows: Array, time_us: int) -> int:
+    """The place among these sorted rows of the first at or after this time."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ratings[rows[middle]].time_us < time_us else (low, middle)
+    return low
 
 
 @kernel

@@ -10,9 +10,7 @@ import numpy as np
 from repstream.engine.routing.messages import ROWS_PER_MESSAGE, Answer, Standings, TickAnswer
 from repstream.engine.structures.index import by_group
 from repstream.engine.structures.tables import joined
-from repstream.native.compiled import Array, Bools, Ints
-
-_NO_PURSES = np.empty(0, np.float64)
+from repstream.native.compiled import Bools, Ints
 
 
 @dataclass(slots=True)
@@ -73,14 +71,10 @@ def _regrouped(answers: list[Answers]) -> tuple[TickAnswer, Ints]:
     places, bounds = by_group(receivers.ravel().repeat(sizes.ravel()), shards + 1)
     whole = _part(first, 0, 0)
     whole.rows = joined([each.whole.rows for each in answers], first.rows.dtype).take(places)
-    if isinstance(whole, Standings) and any(len(_purses(each)) for each in answers):
-        purses = [p if len(p := _purses(e)) else np.zeros(len(e.whole.rows)) for e in answers]
-        whole.purses = np.concatenate(purses)[places]
+    standings = [each.whole for each in answers if isinstance(each.whole, Standings)]
+    if isinstance(whole, Standings) and any(len(each.purses) for each in standings):
+        whole.purses = np.concatenate([each.purse_of_each() for each in standings])[places]
     return whole, bounds
-
-
-def _purses(answers: Answers) -> Array:
-    return getattr(answers.whole, "purses", _NO_PURSES)
 
 
 def _part(whole: TickAnswer, start: int, end: int) -> TickAnswer:

@@ -77,6 +77,10 @@ class Standings:
     purses: Array = _column(np.float64, 2)  # with `earned` on: the savings that each row may stake
     others: Array = _column(np.int32, 2)  # further senders, whose complete answers this one holds
 
+    def purse_of_each(self) -> Array:
+        """A message with no savings in it has no purses."""
+        return self.purses if len(self.purses) else np.zeros(len(self.rows))
+
 
 @dataclass(slots=True)
 class Replies:

@@ -14,7 +14,6 @@ from repstream.engine.rules import Rules
 from repstream.engine.scoring import track
 from repstream.engine.scoring.sliding_window import Window
 from repstream.engine.scoring.track import HEAD, START, Track
-from repstream.engine.storage.admission import precedes
 from repstream.engine.storage.arrays import Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures import lists
@@ -169,23 +168,22 @@ def _resume(
     size: int,
     ticks: tuple[int, int, int],
 ) -> tuple[int, int]:
+    """Before `redo_us` only the entries are read again: what was left out there stays out."""
     old_size, view = wide(kept.positions[HEAD].size), verdicts.view_of(ticks[1])
-    if size < old_size:
-        track.go_back(kept, size)
-    start, end = 0, len(rows) if size else 0
-    while start < end:
-        middle = (start + end) // 2
-        if precedes(facts, wide(kept.entries[size - 1].row), wide(rows[middle])):
-            end = middle
-        else:
-            start = middle + 1
+    record, redo_us = facts.sellers[seller], facts.upkeep[seller].redo_us
+    sound = _first_entry_from(facts, kept, wide(redo_us[view]))
+    # With neither an entry nor a mention, only the rows left out can show that this is a seller.
+    is_known = sound > 0 or record.mentioned_us > record.erased_us
+    start = end = verdicts.first_from(facts.ratings, rows, wide(redo_us[view] * is_known))
     while end < len(rows) and facts.ratings[rows[end]].time_us // rules.tick_us <= ticks[1]:
         end += 1
-    tail = np.empty(end - start, np.int64)
-    for at in range(start, end):
-        tail[at - start] = rows[at]
+    tail = np.empty(sound - size + end - start, np.int64)
+    for at in range(len(tail)):
+        past = size + at - sound
+        tail[at] = kept.entries[size + at].row if past < 0 else rows[start + past]
+    if size < old_size:
+        track.go_back(kept, size)
     found = track.fold_rows(facts, rules, kept, tail, old_size, ticks)
-    redo_us = facts.upkeep[seller].redo_us
     # Snapshots hold no count of waiting ratings, so the next fold must pass those again.
     redo_us[view] = found.waits_from_us
     redo_us[1 - view] = min(redo_us[1 - view], found.differs_from_us)

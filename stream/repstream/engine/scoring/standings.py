@@ -101,10 +101,8 @@ class StandingExchange:
     def stamp(self, rows: Ints, tick: int) -> None:
         messages = self.told.get(tick, ())
         told = joined([each.rows for each in messages], layout.STANDING)
-        purses = [
-            each.purses if len(each.purses) else np.zeros(len(each.rows)) for each in messages
-        ]
-        _stamp(self._facts.arrays, self._rules, rows, told, joined(purses, np.float64))
+        purses = joined([each.purse_of_each() for each in messages], np.float64)
+        _stamp(self._facts.arrays, self._rules, rows, told, purses)
 
     def forget(self, closed: int) -> None:
         self.answered = max(self.answered, closed)

@@ -102,23 +102,14 @@ def _take_stirred(facts: Arrays, row: int, whole_seller: bool) -> bool:
 
 
 @leaf
-def _first_from(ratings: Array, rows: Array, time_us: int) -> int:
-    low, high = 0, len(rows)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ratings[rows[middle]].time_us < time_us else (low, middle)
-    return low
-
-
-@leaf
 def crossing_in(
     ratings: Array, rows: Array, windows_us: Ints, ends_us: tuple[int, int], found: Ints
 ) -> int:
     """Fill `found` with those sorted `rows` that enter or leave a window between its two ends."""
     count = done = 0
     for window_us in windows_us[::-1]:
-        start = max(done, _first_from(ratings, rows, min(ends_us) - window_us))
-        done = _first_from(ratings, rows, max(ends_us) - window_us)
+        start = max(done, verdicts.first_from(ratings, rows, min(ends_us) - window_us))
+        done = verdicts.first_from(ratings, rows, max(ends_us) - window_us)
         for at in range(start, done):
             found[count], count = rows[at], count + 1
     return count
