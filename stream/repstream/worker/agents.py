@@ -21,7 +21,7 @@ from repstream.transport.kafka.topics import score_keys, topics
 from repstream.transport.kafka.topics.generations import Generation
 from repstream.transport.kafka.wire.fetches import Fetch
 from repstream.worker import answers, heap, metrics
-from repstream.worker.faust_internals import App, in_rounds
+from repstream.worker.faust_internals import App
 from repstream.worker.health import Health
 from repstream.worker.input.intake import Intake
 from repstream.worker.input.lag import LagMonitor
@@ -169,7 +169,7 @@ class Worker:
 
     def _agent(self, name: str, names: list[str], step: _Step) -> None:
         async def agent(stream: Any) -> None:
-            async for fetches in in_rounds(stream):
+            async for fetches in stream:
                 # Faust would restart the agent and go on without the fetches.
                 await self._guarded(step(fetches))
                 if self.failure.done():
@@ -178,7 +178,7 @@ class Worker:
         self._app.agent(self._app.whole_topic(*names), name=name)(agent)
 
     async def _route(self, fetches: list[Fetch]) -> None:
-        for fetch in fetches:
+        for fetch in fetches:  # a rebalance may come between two
             if await self._offsets.following_on([fetch]):
                 await self._intake.take(fetch)
                 self._pace()

@@ -8,7 +8,7 @@ Each `Fetch` says which offsets it covers, and the agents check that none is mis
 import asyncio
 import contextlib
 from collections import defaultdict
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from typing import Any, Protocol, TypeVar
 
 import faust
@@ -31,7 +31,7 @@ from repstream.worker.whole_fetches import WholeFetches
 _Result = TypeVar("_Result")
 # A partition that becomes fetchable must wait out a long poll for the others.
 _FETCH_WAIT_MS = 50
-_FETCHES_QUEUED = 4
+_ROUNDS_QUEUED = 1
 _MOST_FETCHED_BYTES = 24 * 2**20  # a larger buffer is not reused, but mapped anew: see heap.py
 _PATIENCE_S = 5.0
 
@@ -75,7 +75,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             isolation_level="read_committed",
-            value_deserializer=WholeFetches(app.whole_topics),
+            value_deserializer=WholeFetches(app.channel_of),
             fetch_max_wait_ms=_FETCH_WAIT_MS,
             max_partition_fetch_bytes=fetch_bytes(app.settings.shards),
             fetch_max_bytes=_MOST_FETCHED_BYTES,
@@ -103,10 +103,10 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
         )
 
     def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
-        if not isinstance(record, Fetch):
+        if not isinstance(record, list):
             return super()._to_message(tp, record)
         generation = self.app.consumer_generation_id
-        head = tp.topic, tp.partition, record.end, 0.0, 0, None, None
+        head = tp.topic, tp.partition, record[0].end, 0.0, 0, None, None
         value: Any = record
         return ConsumerMessage(*head, value, None, 0, 0, tp, generation_id=generation)
 
@@ -129,7 +129,7 @@ class _Consumer(driver.Consumer):  # type: ignore[misc]
             return {}
         # Briefly, since what is wanted can change while the fetch waits.
         fetching = self._thread._fetch_records(self._thread._ensure_consumer(), wanted, 0.1)
-        return await app.in_consumer_thread(fetching)
+        return _in_rounds(await app.in_consumer_thread(fetching), app.channel_of)
 
     async def _wait_next_records(self, timeout: float) -> Any:
         if self.flow_active and not self._active_partitions:
@@ -182,7 +182,7 @@ class App(faust.App):  # type: ignore[misc]
     ) -> None:
         self.settings, self.listener = settings, listener
         self.group, self.least_members = generation.group, least_members
-        self.whole_topics: set[str] = set()
+        self.channel_of: dict[str, tuple[str, ...]] = {}  # of each topic that is read whole
         super().__init__(
             generation.name,
             env={},  # or a host's APP_VERSION or BROKER_URL would override these
@@ -198,14 +198,14 @@ class App(faust.App):  # type: ignore[misc]
             broker_request_timeout=settings.stall_timeout_us / SECOND + 60,
             producer_max_request_size=MAX_REQUEST_BYTES,
             producer_request_timeout=settings.stall_timeout_us / SECOND,
-            stream_buffer_maxsize=_FETCHES_QUEUED,
+            stream_buffer_maxsize=_ROUNDS_QUEUED,
             stream_recovery_delay=0,
             stream_wait_empty=False,
         )
 
     def whole_topic(self, *names: str) -> Any:
-        """A channel whose events are `Fetch` objects."""
-        self.whole_topics.update(names)
+        """A channel whose events are rounds: lists with one `Fetch` of each of some partitions."""
+        self.channel_of |= dict.fromkeys(names, names)
         return self.topic(*names, schema=_WholeSchema(), acks=False)
 
     @property
@@ -279,17 +279,16 @@ class App(faust.App):  # type: ignore[misc]
         return _Transport(self.conf.broker_producer, self)
 
 
-async def in_rounds(stream: Any) -> AsyncIterator[list[Fetch]]:
-    """The fetches that have come together, and at most one of each partition."""
-    fetches: dict[TopicPartition, Fetch] = {}
-    async for fetch in stream:
-        if fetch.partition in fetches:
-            yield list(fetches.values())
-            fetches = {}
-        fetches[fetch.partition] = fetch
-        if stream.channel.queue.empty():
-            yield list(fetches.values())
-            fetches = {}
+def _in_rounds(
+    records: Mapping[TP, list[Any]], channel_of: Mapping[str, tuple[str, ...]]
+) -> dict[TP, list[Any]]:
+    """A channel's fetches become one event, so that its agent can work on them side by side."""
+    rounds: defaultdict[tuple[str, ...], list[Fetch]] = defaultdict(list)
+    for partition in records:
+        if partition.topic in channel_of:
+            rounds[channel_of[partition.topic]] += records[partition]
+    others = {each: records[each] for each in records if each.topic not in channel_of}
+    return others | {each[0].partition: [each] for each in rounds.values()}
 
 
 async def _leave(consumer: AIOKafkaConsumer) -> None:

@@ -3,7 +3,7 @@
 Importing it replaces two names in aiokafka, so only a worker's own process may.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from aiokafka.consumer import fetcher
@@ -16,7 +16,7 @@ from repstream.transport.kafka.wire.record_batches import read_batches
 class WholeFetches:
     """Stands in as a consumer's deserializer, to name the topics whose fetches stay whole."""
 
-    def __init__(self, topics: set[str]) -> None:
+    def __init__(self, topics: Container[str]) -> None:
         self.topics = topics
 
     def __call__(self, value: bytes | None) -> bytes | None:

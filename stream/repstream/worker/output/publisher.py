@@ -92,7 +92,7 @@ class Publisher:
                         self._host.preview(hosted)
                         self._host.share_items(hosted)  # from all first, so each is written once
                 more = any(await asyncio.gather(*map(publish, self._host.shards.values())))
-                await self._sweep()
+                more |= await self._sweep()
             if more:
                 await asyncio.sleep(0)
             else:
@@ -238,14 +238,15 @@ class Publisher:
             outputs.audit_at = time.monotonic()
             await troubles.attempt([number], AUDIT, writer.audit)
 
-    async def _sweep(self) -> None:
+    async def _sweep(self) -> bool:
+        """True if it swept, which the status has yet to say."""
         writers = {
             number: outputs.redis
             for number, outputs in self._outputs.items()
             if outputs.redis.may_sweep and not self._troubles.must_wait(number, SWEEP)
         }
-        if writers:
-            await self._troubles.attempt(writers, SWEEP, partial(self._find_gone, writers.values()))
+        find = partial(self._find_gone, writers.values())
+        return bool(writers) and await self._troubles.attempt(writers, SWEEP, find)
 
     async def _find_gone(self, writers: Collection[RedisWriter]) -> None:
         """One pass over Redis serves all shards here."""

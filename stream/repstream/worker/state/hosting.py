@@ -21,6 +21,7 @@ from repstream.worker.state.relay import Addressed
 
 _SLICE_S = 0.02
 _LOG_RELAYED_AFTER_S = 0.05
+_COPIES_BYTES = 300_000  # held for one shard. More would hold up the next write to Redis
 _SIDE_BY_SIDE_FROM_ROWS, _SIDE_BY_SIDE_FROM_BYTES = 1000, 300_000
 # What replaying costs beside a record's bytes, in the same unit.
 _WORK_PER_RECORD = 2000
@@ -201,7 +202,11 @@ class ShardHost:
     async def _send(self, *, copies: bool) -> None:
         """Nobody waits for the copies of what a neighbour has heard, so they go many at a time."""
         async with self._sending:
-            due = [number for number in self._standings if copies or number not in self.shards]
+            due = [
+                number
+                for number, messages in self._standings.items()
+                if copies or number not in self.shards or sum(map(len, messages)) > _COPIES_BYTES
+            ]
             standings = {number: self._standings.pop(number) for number in due}
             rejections, self._rejections = self._rejections, []
             for number, messages in standings.items():
