@@ -27,7 +27,7 @@ from repstream.settings import Settings
 _MAX_TEXT_BYTES = 2**32 - 1
 _MAX_TAGS = 2**31 - 2
 _MAX_SELLERS = 2**26  # so that places in their lists fit 32 bits
-_ROOMY_SLOTS = 2**19
+_ROOMY_SLOTS, _SLOTS_PER_PAGE = 2**19, 1024
 _NEVER_SHOWN = layout.REJECTED | layout.DEAD
 
 
@@ -233,6 +233,8 @@ class Facts:
                     raise _full(f"{MAX_ROWS:,} ratings, trades or users")
                 for name in names:
                     self._indexes[name] = _emptied(self._indexes[name], _slots(entries))
+                    # A page that is read before it is written faults twice, and stops every core.
+                    self._indexes[name][::_SLOTS_PER_PAGE] = 0
                 if table == "trades":
                     self._branches = _emptied(self._branches, _slots(entries))
                 self._bundle_arrays()
