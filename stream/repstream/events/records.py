@@ -49,18 +49,13 @@ class Records:
         return np.asarray(at, np.int64)
 
     def only(self, places: Ints) -> "Records":
-        chosen, appended = places.tolist(), self.appended_us
-        values, keys = self.values, self.keys
-        values = (
-            list(values.take(places))
-            if isinstance(values, Packed)
-            else [values[at] for at in chosen]
-        )
+        """Nothing is copied, so they keep all the others in memory."""
+        times = self.appended_us
         return Records(
             self.source,
-            values,
-            [self.positions[at] for at in chosen],
-            None if appended is None else [appended[at] for at in chosen],
+            Packed.of(self.values).take(places),
+            self.position_array[places].tolist(),
+            None if times is None else np.asarray(times, np.int64)[places].tolist(),
             self.on_time_before,
-            keys and keys.take(places),
+            self.keys and self.keys.take(places),
         )

@@ -72,6 +72,8 @@ class Postponed:
 
 def _joined(runs: list[Records]) -> Records:
     """An unsorted file gives each period a few records of every run."""
+    if len(runs) == 1:
+        return runs[0]
     times = [at for each in runs for at in each.appended_us or ()]
     values = Packed.of([value for each in runs for value in each.values])
     positions = [at for each in runs for at in each.positions]

@@ -18,7 +18,7 @@ from repstream.engine.storage.compaction import Numbers, compact
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures.index import wide
 from repstream.events.rejections import Reason, Rejection
-from repstream.native.compiled import Array, Ints, kernel, leaf
+from repstream.native.compiled import Array, Bools, Ints, kernel, leaf
 from repstream.scores.registry import BUILT_IN, methods
 from repstream.settings import Settings
 from repstream.times import DAY, LAST_TIME_US, format_duration
@@ -34,6 +34,7 @@ class Retention:
         self._history_us = settings.history_us
         self._step_us = max(1, self._history_us // DAY // _STEPS_PER_HISTORY) * DAY
         self.done_us: int | None = None  # nothing that is held lies before this horizon
+        self._lost_ratings = False  # in the last step. Then the next is unlikely to be empty
         history = format_duration(self._history_us)
         self.why = f"the event is older than history ({history}), and may have counted already"
 
@@ -56,7 +57,7 @@ class Retention:
 
     def skip_empty_steps(self, actions: Array) -> None:
         """Move on to the step in which something leaves. Before 1970, day 0 may be active."""
-        if self.done_us is None or self.done_us <= 0:
+        if self.done_us is None or self.done_us <= 0 or self._lost_ratings:
             return
         facts, deadline_us = self._facts, self._rules.deadline_us
         days = facts.active_days.rows
@@ -95,7 +96,9 @@ class Retention:
     def close(self, tick: int, rows: Ints, trades: Ints, *notes: Array) -> list[Array]:
         """Note who is active in this tick. Gives the notes that are not too old."""
         facts, self.done_us = self._facts, int(self.horizon_us(tick))
-        recent = [each.take((each["time_us"] >= self.done_us).nonzero()[0]) for each in notes]
+        recent = [
+            each.compress(each["time_us"] >= self.done_us) if len(each) else each for each in notes
+        ]
         raters = facts.intern_users(recent[0]["rater"])
         _note_active(facts.arrays, facts.active_days.data, rows, trades, raters, recent[0])
         return recent
@@ -111,17 +114,19 @@ class Retention:
         self._sum_for_methods(rated, horizon_us, tick - 1)
         _fold_bases(facts.arrays, self._rules, facts.all_folds, rated, horizon_us, tick - 1)
         ratings, trades = np.ones(facts.ratings.size, np.bool_), facts.trades.rows
-        ratings[old] = False
+        ratings[old], self._lost_ratings = False, bool(len(old))
         kept = (trades["time_us"] >= self.trade_horizon_us(tick)) | (trades["tick"] >= tick)
         sales = facts.sellers.rows["sales"][:, CLOSED].copy()
+        # Another version of a trade may come to count in the place of one that leaves.
+        recounted = ~kept | (trades["flags"] & layout.VERSIONED != 0)
+        self._count_sales(recounted, tick - 1, -1)
         # Purchases too: a rating that needs no trade may outlast its own, and then stands for one.
         traders = facts.sellers_of(trades["owner"][~kept])
         numbers = compact(facts, ratings, kept, self._forget_users(horizon_us))
-        self._count_sales(tick - 1)
+        self._count_sales(recounted[kept], tick - 1, 1)
         sales -= facts.sellers.rows["sales"][:, CLOSED]
         facts.bases.rows["own_trades"] += sales
-        for sellers in (rated, traders):
-            facts.flag_sellers(sellers, layout.REFOLD)
+        facts.flag_sellers(np.concatenate((rated, traders)), layout.REFOLD)
         return numbers
 
     def _sum_for_methods(self, sellers: Ints, horizon_us: int, closed: int) -> None:
@@ -145,11 +150,10 @@ class Retention:
         stays: Array = ~idle | (users["flags"] != 0) | (linked != 0)
         return stays
 
-    def _count_sales(self, closed: int) -> None:
-        facts = self._facts
-        facts.sellers.rows["sales"] = 0
-        for horizon in (closed, LAST_TICK):
-            closing.count_sales(facts.arrays, np.arange(facts.trades.size), horizon, 1)
+    def _count_sales(self, trades: Bools, closed: int, step: int) -> None:
+        rows = trades.nonzero()[0]
+        for horizon in (closed, LAST_TICK) if len(rows) else ():
+            closing.count_sales(self._facts.arrays, rows, horizon, step)
 
 
 @leaf

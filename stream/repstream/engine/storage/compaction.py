@@ -10,9 +10,8 @@ from repstream.engine.storage.arrays import SELLERS, Arrays
 from repstream.engine.storage.facts import Facts
 from repstream.engine.structures import lists
 from repstream.engine.structures.index import wide
-from repstream.engine.structures.tables import Table
-from repstream.engine.structures.texts import bounds_of, pick
-from repstream.native.compiled import Array, Bools, inlined, kernel
+from repstream.native.compiled import Array, Bools, Bytes, inlined, kernel
+from repstream.native.intrinsics import copy_bytes
 
 
 class Numbers(NamedTuple):
@@ -33,8 +32,9 @@ def compact(facts: Facts, ratings: Bools, trades: Bools, users: Bools) -> Number
             table.shrink_to(table.data.take(places[main], axis=0))
     last = facts.folds.rows["last"]
     last[:] = numbers.ratings[np.minimum(last, len(ratings))]
-    _pack_texts(facts.names, facts.users.rows, "name")
-    _pack_texts(facts.ids, facts.ratings.rows, "id")
+    named, rated = facts.users.rows, facts.ratings.rows
+    facts.names.shrink_to(_packed(facts.names.rows, named["name_at"], named["name_size"]))
+    facts.ids.shrink_to(_packed(facts.ids.rows, rated["id_at"], rated["id_size"]))
     if facts.basket_items.size:
         facts.basket_items.shrink_to(_basket_items(facts.baskets.rows, facts.basket_items.rows))
     sellers = facts.sellers.rows
@@ -81,10 +81,14 @@ def _numbers(kept: Bools) -> Array:
     return numbers
 
 
-def _pack_texts(texts: Table, rows: Array, field: str) -> None:
-    starts, sizes = rows[f"{field}_at"], rows[f"{field}_size"]
-    texts.shrink_to(pick(texts.data, starts, sizes))
-    starts[:] = bounds_of(sizes)[:-1]
+@kernel
+def _packed(texts: Bytes, starts: Array, sizes: Array) -> Bytes:
+    """These stretches end to end. `starts` get their new places."""
+    packed, end = np.empty(len(texts), np.uint8), 0
+    for at in range(len(starts)):
+        copy_bytes(texts, wide(starts[at]), wide(sizes[at]), packed, end)
+        starts[at], end = end, end + wide(sizes[at])
+    return packed[:end]
 
 
 @kernel

@@ -11,7 +11,7 @@ from repstream.engine import layout
 from repstream.engine.routing.messages import Batch
 from repstream.engine.rules import Rules, keeps_terms
 from repstream.engine.storage import admission, pairs, redo
-from repstream.engine.storage.arrays import Arrays, Folds
+from repstream.engine.storage.arrays import DEALS, Arrays, Folds
 from repstream.engine.storage.catalogue import Catalogue, Domains
 from repstream.engine.storage.trades import admit_trades, index_trades
 from repstream.engine.structures.index import MAX_ROWS, has_room, slots_for
@@ -92,7 +92,7 @@ class Facts:
         self._counted = *rows, *texts, self.lists, self._deals, self.basket_items
         names = "user", "id", "pair", "trade", "deal"
         self._indexes = {name: blank(_slots(0), np.uint32) for name in names}
-        self._branches = blank(_slots(0), (np.int32, 4))
+        self._indexes["branches"] = blank(_slots(0), (np.int32, 4))
         self._sizes, self._bundled = np.zeros(len(self._counted), np.int64), list[Array]()
         self._beside = {
             table: [each for each, main in self.beside if main is table] for table in self._counted
@@ -225,19 +225,17 @@ class Facts:
         needs: tuple[tuple[str, tuple[str, ...], int, Callable[[Arrays], None]], ...] = (
             ("users", ("user",), self.users.size + users, admission.index_users),
             ("ratings", ("id", "pair"), self.ratings.size + ratings, index_ratings),
-            ("trades", ("trade",), self.trades.size + trades, index_trades),
+            ("trades", ("trade", "branches"), self.trades.size + trades, index_trades),
         )
         for table, names, entries, fill in needs:
             if table in force or not has_room(self._indexes[names[0]], entries):
                 if entries > MAX_ROWS:
                     raise _full(f"{MAX_ROWS:,} ratings, trades or users")
                 for name in names:
-                    self._indexes[name] = _emptied(self._indexes[name], _slots(entries))
+                    self._empty_index(name, entries)
                     # A page that is read before it is written faults twice, and stops every core.
-                    self._indexes[name][::_SLOTS_PER_PAGE] = 0
-                if table == "trades":
-                    self._branches = _emptied(self._branches, _slots(entries))
-                self._bundle_arrays()
+                    if name != "branches":  # which few trades have
+                        self._indexes[name][::_SLOTS_PER_PAGE] = 0
                 fill(self.arrays)
         if "ratings" in force or not has_room(
             self._indexes["deal"], self._deals.size + 2 * ratings
@@ -245,13 +243,20 @@ class Facts:
             self._index_deals(2 * ratings)
 
     def _index_deals(self, extra: int) -> None:
-        self._deals.size = 0
+        self._deals.size = self._sizes[DEALS] = 0
         deals = int(np.count_nonzero(self.ratings.rows["flags"] & layout.RETURNING)) + extra
-        self._indexes["deal"] = _emptied(self._indexes["deal"], _slots(deals))
-        self._deals.reserve(deals)
-        self._bundle_arrays()
+        self._empty_index("deal", deals)
+        self._make_room({self._deals: deals})
         pairs.index_deals(self.arrays)
         self._take_sizes()
+
+    def _empty_index(self, name: str, entries: int) -> None:
+        index, slots = self._indexes[name], _slots(entries)
+        if not slots <= len(index) <= min(2 * slots, _ROOMY_SLOTS):
+            self._indexes[name] = blank(slots, (index.dtype, index.shape[1:]))
+            self._bundle_arrays()
+        elif not is_blank(index):  # pages that are never written take no memory
+            index[:] = 0
 
     def _reserve(self, ratings: int, trades: int, text_bytes: int, tags: int) -> None:
         if self.basket_items.size + tags > _MAX_TAGS:
@@ -290,7 +295,7 @@ class Facts:
         self._sizes[:] = [table.size for table in self._counted]
         beside = self.origins, self.terms, self.groups, self.marks, self.distrust, self.stakes
         tables = *self._counted, *beside, self.details, self.baskets, self._upkeep
-        arrays = [*(table.data for table in tables), *self._indexes.values(), self._branches]
+        arrays = [*(table.data for table in tables), *self._indexes.values()]
         if not self._bundled or not all(map(is_, arrays, self._bundled)):  # one has grown
             self._bundled, used = arrays.copy(), {*self._counted, *dict(self.beside)}
             for at, table in enumerate(tables):
@@ -305,14 +310,6 @@ class Facts:
 def _slots(entries: int) -> int:
     """A small index gets room to spare, so that it is filled anew less often."""
     return max(slots_for(entries), min(slots_for(2 * entries), _ROOMY_SLOTS))
-
-
-def _emptied(index: Array, slots: int) -> Array:
-    if not slots <= len(index) <= min(2 * slots, _ROOMY_SLOTS):
-        return blank(slots, (index.dtype, index.shape[1:]))
-    if not is_blank(index):  # pages that are never written take no memory
-        index[:] = 0
-    return index
 
 
 def _full(limit: str) -> RepstreamError:
