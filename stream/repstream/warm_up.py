@@ -1,5 +1,9 @@
 """Compiles or loads every kernel by running a tiny marketplace through the engine."""
 
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +22,8 @@ from repstream.engine.structures.index import by_group
 from repstream.events.records import Records, Source
 from repstream.insight.explanation import explain
 from repstream.insight.timeline import timeline
+from repstream.native.compiled import before_compiling
+from repstream.native.cores import usable_cores
 from repstream.replay import Replay
 from repstream.settings import Settings
 from repstream.times import DAY, LAST_TIME_US, SECOND
@@ -27,6 +33,39 @@ _DAY_S = DAY // SECOND
 
 def warm_up(settings: Settings) -> None:
     """Afterwards a worker with these settings has nothing left to compile."""
+    with _compiling_beside():
+        _play_markets(settings)
+
+
+@contextmanager
+def _compiling_beside() -> Iterator[None]:
+    """Numba uses one core. So once a kernel is missing, a second process fills the cache too."""
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        # It says nothing, since this process makes the same calls and meets the same failures.
+        command = [sys.executable, "-P", "-m", __name__]
+        helpers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+
+    before_compiling.extend([start] * (usable_cores() > 1))
+    try:
+        yield
+    finally:
+        before_compiling[:] = [each for each in before_compiling if each is not start]
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+def _compile_ahead() -> None:
+    """Begins with the large kernels that need no events, which `warm_up` reaches later."""
+    replay = Replay(Settings(require_transaction=False), now_us=LAST_TIME_US)
+    replay.report().hidden(np.zeros(0, np.int64))
+    _feed(replay, [{"type": "rating", "id": 0, "rater": 0, "ratee": "s", "value": 5, "time": 0}])
+    _call_the_rest(replay.shard)
+
+
+def _play_markets(settings: Settings) -> None:
     sale = {"type": "transaction", "id": 0, "buyer": 0, "seller": "s", "items": ["i"], "time": 0}
     rating = {"type": "rating", "ratee": "s", "item": "i", "value": settings.scale.high, "time": 0}
     few = [
@@ -86,3 +125,7 @@ def _call_the_rest(shard: Shard) -> None:
 
 def _feed(replay: Replay, events: list[dict[str, Any]]) -> None:
     replay.feed(Records(Source(""), list(map(orjson.dumps, events)), range(len(events))))
+
+
+if __name__ == "__main__":
+    _compile_ahead()

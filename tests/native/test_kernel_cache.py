@@ -110,3 +110,9 @@ def test_with_nowhere_to_write_it_compiles_in_memory_and_says_so_once(package, c
     (package / "a-file").touch(0o666)
     assert run(package, NUMBA_CACHE_DIR=str(package / "a-file" / "kernels")) == "11 compiled"
     assert capfd.readouterr().err.count("set NUMBA_CACHE_DIR") == 1
+
+
+def test_the_process_that_compiles_beside_a_worker_runs_to_its_end():
+    """A worker shows none of its output, so a fault there would only cost time."""
+    done = subprocess.run([sys.executable, "-m", "repstream.warm_up"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")

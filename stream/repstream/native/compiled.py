@@ -41,6 +41,8 @@ def _compile(function: _Function, **options: bool) -> _Function:
 
     _watch_compiler()
     shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Left unset, it would pass from a caller to whichever callees that is the first to compile.
+    shared["forceinline"] = False
     return cast(_Function, Kernel(function, shared | options))
 
 

@@ -19,12 +19,12 @@ _ROWS_PER_SHARE = 2000  # about a millisecond of work
 _ROWS_PER_PART = 20_000  # a few milliseconds of work
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     affinity = getattr(os, "sched_getaffinity", None)  # only Linux has it
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-_HELPERS = min(_usable_cores(), _MOST_THREADS) - 1
+_HELPERS = min(usable_cores(), _MOST_THREADS) - 1
 _POOL = ThreadPoolExecutor(max(_HELPERS, 1), "helper")
 
 

@@ -34,7 +34,6 @@ class Retention:
         self._history_us = settings.history_us
         self._step_us = max(1, self._history_us // DAY // _STEPS_PER_HISTORY) * DAY
         self.done_us: int | None = None  # nothing that is held lies before this horizon
-        self._lost_ratings = False  # in the last step. Then the next is unlikely to be empty
         history = format_duration(self._history_us)
         self.why = f"the event is older than history ({history}), and may have counted already"
 
@@ -57,9 +56,11 @@ class Retention:
 
     def skip_empty_steps(self, actions: Array) -> None:
         """Move on to the step in which something leaves. Before 1970, day 0 may be active."""
-        if self.done_us is None or self.done_us <= 0 or self._lost_ratings:
+        if self.done_us is None or self.done_us <= 0:
             return
         facts, deadline_us = self._facts, self._rules.deadline_us
+        if facts.ratings.size and facts.ratings.data["time_us"][0] < self.done_us + self._step_us:
+            return  # as a rule, the first rating is among the oldest
         days = facts.active_days.rows
         oldest_us = min(
             int(facts.ratings.rows["time_us"].min(initial=LAST_TIME_US)),
@@ -114,7 +115,7 @@ class Retention:
         self._sum_for_methods(rated, horizon_us, tick - 1)
         _fold_bases(facts.arrays, self._rules, facts.all_folds, rated, horizon_us, tick - 1)
         ratings, trades = np.ones(facts.ratings.size, np.bool_), facts.trades.rows
-        ratings[old], self._lost_ratings = False, bool(len(old))
+        ratings[old] = False
         kept = (trades["time_us"] >= self.trade_horizon_us(tick)) | (trades["tick"] >= tick)
         sales = facts.sellers.rows["sales"][:, CLOSED].copy()
         # Another version of a trade may come to count in the place of one that leaves.
