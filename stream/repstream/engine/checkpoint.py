@@ -1,6 +1,7 @@
 """A shard's whole state as numbered chunks of bytes, and back. docs/formats.md has the layout."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from itertools import pairwise
@@ -63,11 +64,9 @@ def _compress_joined(parts: list[Array]) -> bytes:
 def load(shard: Shard, chunks: Iterable[bytes]) -> None:
     """Fill a new shard, made with the settings that the saved one had."""
     try:
-        versions, sections = _read(iter(chunks), _sections(shard))
+        versions, sections = _read(iter(chunks), shard)
     except (StopIteration, KeyError, TypeError, ValueError, cramjam.DecompressionError):
         raise RepstreamError("a checkpoint is damaged; run `repstream rebuild`") from None
-    for name, table in _tables(shard).items():
-        _fill(table, sections.pop(name))
     shard.facts.take_up_tables()
     _load_scalars(shard, orjson.loads(sections["scalars"].tobytes()))
     for name, queue in _queues(shard).items():
@@ -104,11 +103,12 @@ def _digest(sections: dict[str, Array]) -> str:
     return hashlib.sha256(orjson.dumps(shapes)).hexdigest()[:16]
 
 
-def _read(
-    chunks: Iterator[bytes], expected: dict[str, Array]
-) -> tuple[dict[str, int], dict[str, Array]]:
-    """The version that each section was saved in, and its bytes as this release lays them out."""
-    header = orjson.loads(next(chunks))
+def _read(chunks: Iterator[bytes], shard: Shard) -> tuple[dict[str, int], dict[str, Array]]:
+    """The version that each section was saved in, and its bytes as this release lays them out.
+
+    Those of the shard's tables go straight into them.
+    """
+    header, expected, tables = orjson.loads(next(chunks)), _sections(shard), _tables(shard)
     versions = _versions(header)
     if later := [n for n, saved in versions.items() if n not in expected or saved > _version(n)]:
         raise _of_a_later_release(f"the section {later[0]}")
@@ -123,9 +123,16 @@ def _read(
             "use the release that wrote it, or run `repstream rebuild`"
         )
     sections = {name: np.empty(0, np.uint8) for name in expected}
-    for name, section in _read_sections(header["sections"], chunks).items():
-        if name in stored:
-            sections[name] = _widened(section, stored[name].dtype, expected[name].dtype)
+    data = _Decompressed(chunks)
+    for name, size in header["sections"].items():
+        if size:
+            old, shape = stored[name].dtype, stored[name].shape[1:]
+            count = size // (old.itemsize * math.prod(shape))
+            if name in tables:
+                tables[name].grow_to(count)
+            rows = tables[name].rows if name in tables else np.zeros(count, expected[name].dtype)
+            _fill(rows, old, data)
+            sections[name] = as_bytes(rows)
     return versions, sections
 
 
@@ -148,13 +155,11 @@ def _as_of(version: int, name: str, rows: Array) -> Array:
     return np.empty((0, *rows.shape[1:]), dtypes[version - 1])
 
 
-def _widened(section: Array, old: np.dtype[Any], new: np.dtype[Any]) -> Array:
-    if old == new:
-        return section
-    rows = np.zeros(len(section) // old.itemsize, new)
-    for field in old.names or ():
-        rows[field] = section.view(old)[field]
-    return as_bytes(rows)
+def _fill(rows: Array, old: np.dtype[Any], data: "_Decompressed") -> None:
+    saved = rows if old == rows.dtype else np.zeros(rows.shape, old)
+    data.read_into(as_bytes(saved))
+    for field in () if saved is rows else old.names or ():
+        rows[field] = saved[field]
 
 
 def _tables(shard: Shard) -> dict[str, Table]:
@@ -221,24 +226,18 @@ def _load_scalars(shard: Shard, saved: dict[str, Any]) -> None:
     shard.facts.summaries.update(saved.get("summaries", ()))
 
 
-def _read_sections(sizes: dict[str, int], chunks: Iterator[bytes]) -> dict[str, Array]:
-    sections, data = {}, np.empty(0, np.uint8)
-    for name, size in sizes.items():
-        section, filled = np.empty(size, np.uint8), 0
-        while filled < size:
-            if not len(data):
-                data = decompress(next(chunks))
-            part, data = data[: size - filled], data[size - filled :]
-            section[filled : filled + len(part)] = part
-            filled += len(part)
-        sections[name] = section
-    return sections
+class _Decompressed:
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._left = chunks, np.empty(0, np.uint8)
 
-
-def _fill(table: Table, section: Array) -> None:
-    table.grow_to(len(section) // table.data[:1].nbytes)
-    if not is_blank(section):  # zeroed pages that are never written take no memory
-        as_bytes(table.data)[: len(section)] = section
+    def read_into(self, zeros: Array) -> None:
+        while len(zeros):
+            if not len(self._left):
+                self._left = decompress(next(self._chunks))
+            part, self._left = self._left[: len(zeros)], self._left[len(zeros) :]
+            if not is_blank(part):  # zeroed pages that are never written take no memory
+                zeros[: len(part)] = part
+            zeros = zeros[len(part) :]
 
 
 def _split(sections: dict[str, Array], name: str) -> list[bytes]:

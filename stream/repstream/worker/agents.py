@@ -13,6 +13,7 @@ from aiokafka import TopicPartition
 from repstream.engine.queries.waiting import waiting_since
 from repstream.engine.shard import Shard
 from repstream.errors import RepstreamError
+from repstream.native.cores import side_by_side
 from repstream.settings import Settings
 from repstream.times import HOUR, SECOND
 from repstream.transport.kafka.cluster.connections import Cluster
@@ -155,9 +156,9 @@ class Worker:
             self._checkpoints.release(number)
             del shards[number]
         self._publisher.note_rebalance()
-        for number in numbers:
-            shards[number] = self._checkpoints.restore(number, shards.get(number))
-            shards[number].shard.exchange.preview_afresh()
+        for hosted in side_by_side(lambda n: self._checkpoints.restore(n, shards.get(n)), numbers):
+            shards[hosted.shard.number] = hosted
+            hosted.shard.exchange.preview_afresh()
         self._offsets.resume(committed)
         self._assigned = True
         self.host.wake.set()

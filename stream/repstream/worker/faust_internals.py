@@ -16,6 +16,7 @@ import uvloop
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 from faust.assignor import PartitionAssignor
+from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -166,6 +167,13 @@ class _Transport(driver.Transport):  # type: ignore[misc]
     Producer = _Producer
 
 
+class _Tables(TableManager):  # type: ignore[misc]
+    async def on_start(self) -> None:
+        """Faust first waits a second for tables to be declared. Ours is by then."""
+        await self._update_channels()
+        await self.recovery.start()
+
+
 class _WholeSchema(faust.Schema):  # type: ignore[misc]
     def loads_key(self, app: Any, message: Any, **_: Any) -> None:
         return None
@@ -187,6 +195,7 @@ class App(faust.App):  # type: ignore[misc]
             generation.name,
             env={},  # or a host's APP_VERSION or BROKER_URL would override these
             PartitionAssignor=_Assignor,
+            TableManager=_Tables,
             broker="kafka://broker",  # unused: every client takes `connection(settings)`
             canonical_url=member_url(),
             store="memory://",
