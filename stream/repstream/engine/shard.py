@@ -104,10 +104,7 @@ class Shard:
             return False
         if tick >= self.retention.next_tick:
             self.retention.skip_empty_steps(self.actions.saved)
-        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.actions
-        busy = min(queue.first_tick for queue in (*queues, self.savings.owed))
-        busy = min(busy, self.retention.next_tick)
-        if busy > tick:
+        if self.rating_queue.first_tick > tick and (busy := self._next_busy_tick()) > tick:
             self._idle(min(busy - 1, self.clock.sealed))
             return True
         if tick > self.exchange.answered:
@@ -146,6 +143,11 @@ class Shard:
         self._deliver_own()
         output, self._output = self._output, Output()
         return output
+
+    def _next_busy_tick(self) -> int:
+        queues = self.rating_queue, self.trade_queue, self.exchange.notes, self.savings.owed
+        first = min(queue.first_tick for queue in queues)
+        return min(first, self.actions.first_tick, self.retention.next_tick)
 
     def _answer(self, tick: int) -> None:
         if self.rules.earned:
@@ -187,15 +189,14 @@ class Shard:
         number = self.clock.progress(source).number
         rows, trades = facts.admit(batch, number, due, not self.rules.require_transaction)
         facts.ratings.data["flags"][rows[(due[0] != own_ticks) & (rows != NONE)]] |= layout.UNASKED
-        self.rating_queue.add(due[0][rows != NONE], rows[rows != NONE].astype(np.int32))
-        self.trade_queue.add(due[1][trades != NONE], trades[trades != NONE].astype(np.int32))
+        news = _queued(self.rating_queue, due[0], rows), _queued(self.trade_queue, due[1], trades)
         is_new = rows > np.maximum.accumulate(np.concatenate(([first_new - 1], rows)))[:-1]
         sizes = batch.ratings["original_size"]
         self.join.originals.add(batch.originals.tobytes(), sizes, rows, is_new)
-        if self.rules.earned:
+        if self.rules.earned and len(rows):
             self.savings.owe(batch.ratings, own_ticks, self.closed)
-        self.erasures.admit(rows[rows != NONE], trades[trades != NONE], self.closed)
-        self.actions.moderation.admit(rows[is_new], trades[trades != NONE], self.closed)
+        self.erasures.admit(*news, self.closed)
+        self.actions.moderation.admit(rows[is_new], news[1], self.closed)
 
     def _let_go(self, tick: int) -> None:
         """Before this tick closes, what has grown too old leaves."""
@@ -312,3 +313,11 @@ class Shard:
         if rejections:
             self.rejected.update(each.reason.value for each in rejections)
             self._output.rejections += rejections
+
+
+def _queued(queue: TickQueue, ticks: Ints, rows: Ints) -> Ints:
+    """Queue the rows that are news, and give them."""
+    if len(rows):
+        ticks, rows = ticks[is_news := rows != NONE], rows[is_news]
+        queue.add(ticks, rows.astype(np.int32))
+    return rows

@@ -57,7 +57,7 @@ class Join:
         rows = rows[flags[rows] & (DEAD | REJECTED) == 0]
         trades = closing.join_ratings(self._facts.arrays, self._rules, rows, tick)
         self.waiting = rows[trades == verdicts.NO_TRADE]
-        if np.any(trades < 0):
+        if np.count_nonzero(trades < verdicts.NO_TRADE):
             late = f"the rating came more than {self._deadline} after its transaction"
             self._reject(rows[trades == verdicts.TOO_LATE], Reason.PAST_DEADLINE, late)
             early = f"the transaction is more than {self._grace} after the rating; {_WAY_IN}"
@@ -81,7 +81,10 @@ class Join:
             self._stop_waiting(expired, Reason.NO_TRANSACTION, message)
         if 2 * self._settled > self.originals.entries.size:
             held = self.originals.entries.rows["row"]
-            self.originals.keep_only((ratings["tick"][held] > closed) | np.isin(held, self.waiting))
+            needed = ratings["tick"][held] > closed
+            if len(self.waiting):
+                needed |= np.isin(held, self.waiting)
+            self.originals.keep_only(needed)
             self._settled = 0
 
     def look_again(self, rows: Ints, closed: int) -> None:
@@ -105,7 +108,8 @@ class Join:
     def _in_conflict(self, rows: Ints) -> Ints:
         """An edit that came before its id fell into conflict bears no flag, but its rater does."""
         ratings = self._facts.ratings.data
-        rows = rows[ratings["flags"][rows] & _SHARES_ID != 0]
+        if not len(rows := rows[ratings["flags"][rows] & _SHARES_ID != 0]):
+            return rows
         suspect = self._facts.users.data["flags"][ratings["rater"][rows]] & layout.IN_CONFLICT != 0
         return np.asarray(rows[suspect | (ratings["flags"][rows] & layout.CONFLICT != 0)], np.int64)
 

@@ -56,7 +56,8 @@ class Moderation:
 
     def admit(self, rows: Ints, trade_rows: Ints, closed: int) -> None:
         """Apply the actions that arrived before these new ratings and trades."""
-        kinds = list(self._kinds)
+        if not (kinds := list(self._kinds)):
+            return
         if ON_RATING[kinds].any():
             tags = self._facts.ratings.data["id_tag"][rows]
             named = rows[self._rulings.may_name(tags, self._ratees(rows))]

@@ -107,7 +107,7 @@ class BigSellers:
 
     def among(self, sellers: Ints) -> Ints:
         """The places of those who are big."""
-        return np.flatnonzero(self._facts.sellers.data["rows"][sellers] >= BIG_SELLER_ROWS)
+        return (self._facts.sellers.data["rows"][sellers] >= BIG_SELLER_ROWS).nonzero()[0]
 
     def clear(self) -> None:
         self._kept.clear()

@@ -44,7 +44,7 @@ def fold_sellers(
 
     `closing` says that the tick `closed` is closing now. Gives the sellers touched.
     """
-    again = np.flatnonzero(facts.sellers.rows["flags"] & (STALE if view == LIVE else REFOLD))
+    again = (facts.sellers.rows["flags"] & (STALE if view == LIVE else REFOLD) != 0).nonzero()[0]
     ticks = closed, layout.LAST_TICK if view == LIVE else closed, closed if closing else NONE
 
     def fold(share: tuple[Ints, Ints]) -> tuple[Ints, int]:

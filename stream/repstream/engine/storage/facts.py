@@ -145,14 +145,19 @@ class Facts:
         trade_rows = admit_trades(
             self.arrays, frozen(batch.trades), ticks[1], names, terms, baskets
         )
-        # A repeat is written into the spare row before it is recognised.
+        known = self.ratings.size
         self._take_sizes()
+        if self.ratings.size < known + ratings:
+            self._blank_spare_rating()
+        return rating_rows, trade_rows
+
+    def _blank_spare_rating(self) -> None:
+        """A repeat is written into the spare row before it is recognised."""
         self.ratings.data[self.ratings.size] = 0
         for table in (self.origins, self.marks, self.distrust, self.details):
             if table.data[table.size].any():
                 table.data[table.size] = 0
         self.ids.data[self.ids.size : self.ids.size + 256] = 0
-        return rating_rows, trade_rows
 
     def find_users(self, keys: Keys) -> Ints:
         return admission.look_up_users(self.arrays, np.array(keys, np.int64), False)
@@ -271,11 +276,12 @@ class Facts:
         self.reindex(users=2 * events, ratings=ratings, trades=trades)
 
     def _make_room(self, extras: dict[Table, int]) -> None:
-        for table, extra in extras.items():
-            if table.size + extra > self._room[table]:
-                for each in (table, *self._beside[table]):
-                    each.reserve(extra)
-                self._bundle_arrays()
+        full = [table for table, extra in extras.items() if table.size + extra > self._room[table]]
+        for table in full:
+            for each in (table, *self._beside[table]):
+                each.reserve(extras[table])
+        if full:
+            self._bundle_arrays()
 
     def _take_sizes(self) -> None:
         for table, size in zip(self._counted, self._sizes.tolist(), strict=True):

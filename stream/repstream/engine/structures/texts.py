@@ -49,4 +49,4 @@ def compress(data: Bytes) -> bytes:
 
 
 def decompress(blob: bytes) -> Bytes:
-    return frozen(np.frombuffer(cramjam.lz4.decompress_block(blob), np.uint8))
+    return frozen(np.asarray(cramjam.lz4.decompress_block(blob)))

@@ -98,8 +98,9 @@ class ShardHost:
 
     def take(self, *fetches: Fetch) -> None:
         """Each is for another shard, and must not start after that shard's offset."""
-        size = sum(int(each.values.sizes.sum()) for each in fetches)
-        share = side_by_side if size >= _SIDE_BY_SIDE_FROM_BYTES * len(fetches) else map
+        # Threads that take small messages would mostly wait for the interpreter.
+        largest = sum(int(each.values.sizes.max(initial=0)) for each in fetches)
+        share = side_by_side if largest >= _SIDE_BY_SIDE_FROM_BYTES * len(fetches) else map
         self._collect(list(share(self._take, fetches)))
         self.wake.set()
 
