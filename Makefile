@@ -43,7 +43,7 @@ format: .venv/has-all ## rewrite the code in the project's style
 
 chaos: .venv/has-all ## run the long fault tests
 	$(BIN)/python -m tests.chaos $(ARGS)
-	BRIDGE_SEEDS=500 $(BIN)/pytest -q $(addprefix tests/bridge/test_,tables.py moderation.py fuzz.py)
+	BRIDGE_SEEDS=500 $(BIN)/pytest -q $(addprefix tests/bridge/test_,tables.py summaries.py moderation.py fuzz.py)
 	$(BIN)/python -m tests.bridge.kills
 
 bench: .venv/has-all ## run the benchmarks

@@ -20,6 +20,7 @@ from repstream.bridge.running.reading import ActionReader, Reader
 from repstream.bridge.translation.mapping import Event
 from repstream.bridge.translation.snapshots import is_under_way
 from repstream.bridge.translation.translator import Outcome, Refusal, Translator
+from repstream.events.types import ACTIONS
 
 _COMMIT_EVERY_S = 1.0
 _SIGN_OF_LIFE_S = 30.0  # for `status`
@@ -66,6 +67,9 @@ class Pump:
         with contextlib.suppress(_StoppedError):
             while may_go_on() and not (once and self.caught_up):
                 await self._round()
+            if may_go_on() and self._has_actions_on_rows():
+                await self._look()  # they reach the rows' other versions once they are read back
+                await self._round()
             await self._settle()
             self._tell()
 
@@ -109,6 +113,10 @@ class Pump:
             await self._hold(events)
         if translator.snapshots.problem not in (None, problem):
             _log.warning("%s", translator.snapshots.problem)
+
+    def _has_actions_on_rows(self) -> bool:
+        kinds = (ACTIONS.get(each.source.type) for each in self._translators)
+        return any(kind and kind.subject != "user" for kind in kinds)
 
     def _all_have_begun(self) -> bool:
         """Watermarks would make late the history of a source that is still empty."""
