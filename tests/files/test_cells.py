@@ -276,8 +276,10 @@ def test_ids_stay_text(load):
     assert load(table("rater", ids)).of("rating", "rater") == ids
 
 
-def test_ids_that_lost_digits_are_warned_of(load):
-    assert "lost digits" in load(table("rater", ["1.23457E+11"])).warnings[0]
+@pytest.mark.parametrize(("id", "cause"), [("1.23457E+11", "lost digits"), ("a\xa0b", "no-break")])
+def test_ids_that_look_damaged_are_warned_of_once(load, id, cause):
+    (warning,) = load(table("rater", [id, f"{id}1"])).warnings
+    assert cause in warning
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "#DIV/0", "Err:502"])

@@ -67,6 +67,8 @@ def clean_ids(texts: list[str], saved_as_floats: bool, warn: Warn) -> list[str]:
 
 def _clean(text: str, warn: Warn) -> str:
     text = unicodedata.normalize("NFC", text.strip(_INVISIBLE))
+    if "\N{NO-BREAK SPACE}" in text:
+        warn("some ids hold a no-break space, and so differ from the same ids with a plain one")
     if text.startswith('="') and text.endswith('"'):  # how exports keep Excel off leading zeros
         return text[2:-1]
     if match := _SCIENTIFIC.fullmatch(text):

@@ -164,7 +164,7 @@ def parquet_grid(file: Input) -> Grid:
     leaves = list(dict.fromkeys(fields.names[at] for at in places))
     groups = map(facts.row_group, range(facts.num_row_groups))
     row_bytes = [each.total_byte_size // each.num_rows for each in groups if each.num_rows]
-    size = _BATCH_BYTES // max([_BATCH_BYTES // _BATCH_ROWS, *row_bytes]) + 1
+    size = _BATCH_BYTES // max([_BATCH_BYTES // _BATCH_ROWS, 16 * len(leaves), *row_bytes]) + 1
     head = [(0, fields.names)]
     return Grid("Parquet", lambda: chain(head, chain.from_iterable(blocks())), True, blocks=blocks)
 
