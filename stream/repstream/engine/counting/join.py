@@ -108,7 +108,8 @@ class Join:
     def _in_conflict(self, rows: Ints) -> Ints:
         """An edit that came before its id fell into conflict bears no flag, but its rater does."""
         ratings = self._facts.ratings.data
-        if not len(rows := rows[ratings["flags"][rows] & _SHARES_ID != 0]):
+        rows = np.asarray(rows[ratings["flags"][rows] & _SHARES_ID != 0], np.int64)
+        if not len(rows):
             return rows
         suspect = self._facts.users.data["flags"][ratings["rater"][rows]] & layout.IN_CONFLICT != 0
         return np.asarray(rows[suspect | (ratings["flags"][rows] & layout.CONFLICT != 0)], np.int64)
