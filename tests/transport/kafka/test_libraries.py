@@ -9,6 +9,7 @@ from pathlib import Path
 
 import aiokafka
 import faust
+import faust.tables
 import pytest
 import uvloop
 from aiokafka.admin import AIOKafkaAdminClient
@@ -43,6 +44,7 @@ PRIVATE = {
         "_to_message _wait_next_records"
     ),
     driver.Producer: "_new_producer _settings_auth _settings_extra",
+    faust.tables.TableManager: "_update_channels",
 }
 OURS = "_bytes _names _open _reader _signed_in _with_consumer"
 USERS = "**/*_internals.py", "worker/whole_fetches.py", "transport/kafka/wire/record_batches.py"
