@@ -266,7 +266,8 @@ def test_back_finds_the_tables_page_and_the_scroll_position(page, market):
     expect(page.get_by_role("region", name="Ratings given")).to_be_visible()
     page.go_back()
     expect(table).to_contain_text("21–40 of")
-    wait_for(lambda: page.evaluate("scrollY") == scrolled > 500, 20)
+    assert scrolled > 500
+    wait_for(lambda: abs(page.evaluate("scrollY") - scrolled) < 1, 20)  # Firefox has fractions
 
 
 @pytest.mark.slow
