@@ -77,3 +77,23 @@ def test_scoring_settings_read_back_as_themselves():
 def test_every_default_is_a_value_that_could_be_set(name):
     setting = CORE_SETTINGS[name]
     assert setting.kind.parse(setting.kind.show(setting.default)) == setting.default
+
+
+@pytest.mark.parametrize("former", ["open", "earned", "papers"])
+@pytest.mark.parametrize("preset", ["open", "earned", "papers"])
+def test_a_change_of_preset_keeps_only_what_was_set_by_name(former, preset):
+    own = {"scale": "0..10", "items": "true", "theta": "20"}
+    stored = scoring_settings(make_settings(preset=former, **own))
+    changed = load_settings({"preset": preset}, defaults=stored)
+    assert changed == make_settings(preset=preset, **own)
+
+
+def test_a_stored_value_stays_unless_the_former_preset_gave_it():
+    stored = scoring_settings(make_settings(preset="open", half_life="365d"))
+    changed = load_settings({"preset": "earned"}, defaults=stored)
+    assert changed == make_settings(preset="earned", half_life="365d")
+    alone = load_settings({"public": "follow"}, defaults=stored)
+    assert alone == make_settings(preset="open", half_life="365d", public="follow")
+    same = {"preset": "earned", "public": "exact"}
+    stored = scoring_settings(make_settings(**same, summary="live"))
+    assert load_settings(same, defaults=stored) == make_settings(**same, summary="live")

@@ -114,7 +114,8 @@ def _finish(chosen: dict[str, Any], defaults: Mapping[str, str]) -> Settings:
     preset = _parse(PRESETS[chosen.pop("preset")], "") if "preset" in chosen else {}
     if lacking := _lacking_methods(defaults):  # so their own settings cannot be read either
         defaults = {name: text for name, text in defaults.items() if name in all_settings()}
-    settings = settings_of(_parse(defaults, "") | preset | chosen)
+    stored, named = _parse(defaults, ""), preset | chosen
+    settings = settings_of((_less_former_preset(stored, named) if preset else stored) | named)
     if needed := sorted(lacking & {settings.hidden, *settings.scores}):
         raise UsageError(
             f"the stored settings use the method {needed[0]}, which is not installed here; "
@@ -127,6 +128,18 @@ def _finish(chosen: dict[str, Any], defaults: Mapping[str, str]) -> Settings:
 
         summary.check(settings)
     return settings
+
+
+def _less_former_preset(stored: dict[str, Any], named: dict[str, Any]) -> dict[str, Any]:
+    """Leaving `open` or `papers` takes back what it set, or the result would be neither preset.
+
+    Only values are stored, so the former preset is known by its two scores.
+    """
+    for former in (_parse(PRESETS[name], "") for name in ("open", "papers")):
+        scores = {name: former[name] for name in ("hidden", "public")}.items()
+        if scores <= stored.items() and not scores <= (stored | named).items():
+            return {name: value for name, value in stored.items() if former.get(name) != value}
+    return stored
 
 
 def _lacking_methods(stored: Mapping[str, str]) -> set[str]:
