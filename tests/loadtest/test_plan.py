@@ -117,12 +117,22 @@ async def test_laps_have_fresh_ids_and_later_times_that_stop_short_of_the_presen
     logs, _ = await carried_out(plan)
     sent = {str(e["id"]): parse_time(e["time"]) for log in logs.values() for e in log if "id" in e}
     assert sent == {
-        f"{at % 10}~{at // 10}".removesuffix("~0"): min(START + at * DAY, START + 40 * DAY - 1)
+        f"{at % 10}~{at // 10}".removesuffix("~0"): START + min(at * DAY, 39 * DAY + at - 10)
         for at in range(45)
     }
     assert (plan.laps_left, plan.can_close) == (3, True)
     for log in logs.values():
         assert [each["time"] for each in log] == sorted((e["time"] for e in log), key=parse_time)
+
+
+@pytest.mark.parametrize("processes", [1, 3])
+async def test_laps_that_gather_keep_the_logs_order_as_a_revision_needs(tmp_path, processes):
+    times_us, pace = range(START, START + 10 * DAY, DAY), Pace(rate=2000, duration_s=0.0225)
+    plan = planned(tmp_path, times_us, pace, processes, now_us=START + 13 * DAY + HOUR)
+    logs, _ = await carried_out(plan)
+    sent = {str(e["id"]): parse_time(e["time"]) for log in logs.values() for e in log if "id" in e}
+    in_order = [sent[f"{at % 10}~{at // 10}".removesuffix("~0")] for at in range(45)]
+    assert in_order == sorted(set(in_order))
 
 
 def test_events_before_the_open_tick_are_foreseen_as_late(tmp_path):

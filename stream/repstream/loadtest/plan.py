@@ -86,7 +86,7 @@ class Plan:
         shift_us = span_us + (span_us // max(1, self.events - 1) or SECOND)
         lap_s = self.events / rate if rate else shift_us / SECOND / speed if speed else 0.0
         # An event of the last day would start the wall clock, and make its followers late.
-        past_us = self._tick_end_us(self._now_us - 2 * DAY) - self._settings.tick_us - 1
+        past_us = self._tick_end_us(self._now_us - 2 * DAY) - 2 * self._settings.tick_us
         return Laps(duration_s, lap_s, shift_us, past_us if self._last_us < past_us else None)
 
     def _assign(self, folder: Path, processes: int) -> list[Assignment]:

@@ -56,7 +56,7 @@ class Laps(NamedTuple):
     until_s: float
     lap_s: float
     shift_us: int
-    last_us: int | None  # times go no further than this, or than the present
+    last_us: int | None  # later times gather just after this, or at the present
 
 
 class Assignment(NamedTuple):
@@ -106,6 +106,7 @@ class Sender:
         self._ticks = {each: clock_us // settings.tick_us for each, clock_us in clocks.items()}
         self._started = 0.0
         self._sliced_s = -_SLICE_S
+        self._places = 0  # passed in later laps; the same in every process
         self.sent = 0
         self.latest_us = -1
         self.deliveries: list[Delivery] = []
@@ -146,9 +147,12 @@ class Sender:
         times_us, watermark_us = piece.time_us[start:end], int(piece.watermark_us[end - 1])
         if lap and self._laps:
             now_us, shift_us = time.time_ns() // 1000, lap * self._laps.shift_us
-            last_us = self._laps.last_us or now_us
+            last_us = self._laps.last_us + self._places if self._laps.last_us else now_us
+            self._places += end - start
             shift_us = min(shift_us, last_us)  # or many laps could overflow
-            times_us = np.where(times_us < 0, -1, np.minimum(times_us + shift_us, last_us))
+            # A microsecond apart, since a revision or an undoing needs a later time.
+            limits_us = last_us + np.arange(end - start)
+            times_us = np.where(times_us < 0, -1, np.minimum(times_us + shift_us, limits_us))
             watermark_us = min(int(times_us[-1]), now_us - self._settings.grace_us)
         self.latest_us = max(self.latest_us, int(times_us.max()))
         tick, now_s = watermark_us // self._settings.tick_us, self._now_s()
