@@ -109,6 +109,22 @@ def test_a_lost_control_record_is_written_again_or_else_cured_by_a_rebuild(syste
     assert system.export() == before == system.replay(path, scale="0..10")
 
 
+@pytest.mark.slow
+def test_a_dump_that_would_lack_a_deleted_input_leaves_the_last_backup_alone(system):
+    admin, backup = Admin(system), system.folder / "backup.jsonl"
+    start(system)
+    system.produce(rated("ann", "shop", 5))
+    admin.delete(admin.state_topic("routed"))  # which a backup does not need
+    system.run("dump", backup)
+    whole = backup.read_bytes()
+    admin.delete("ratings")
+    assert "ratings was deleted" in system.run("dump", backup, status=2).stderr
+    admin.create("ratings", 4)
+    assert "ratings was deleted" in system.run("dump", backup, status=2).stderr
+    assert "ratings was deleted" in system.run("user-data", "ann").stderr
+    assert backup.read_bytes() == whole
+
+
 def test_no_publisher_brings_a_deleted_input_back(system):
     sale, rating = rated("a", "shop", 5)
     with Client(broker=system.broker, prefix=system.prefix) as client:

@@ -41,6 +41,11 @@ async def _dump(settings: Settings, file: IO[bytes], without_erased: bool) -> No
         generation, stored = None, {}
         with contextlib.suppress(FaultError):  # this user may see the inputs alone
             generation = await generations.current(cluster)
+        for name in await generations.deleted_inputs(cluster, generation):
+            raise FaultError(  # or a nightly dump would replace the last whole backup
+                f"{name} was deleted with its records, so a dump would lack them",
+                "publish your last backup, then run `repstream rebuild --allow-gaps`",
+            )
         try:
             stored = await stored_decisions(cluster)
         except FaultError as error:

@@ -16,6 +16,7 @@ from repstream.errors import UsageError
 from repstream.settings import Settings
 from repstream.times import format_time
 from repstream.transport.kafka.cluster.connections import Cluster
+from repstream.transport.kafka.topics.generations import Generation, deleted_inputs
 from repstream.transport.kafka.topics.inputs import Inputs
 from repstream.transport.kafka.topics.user_data import UserData
 from repstream.transport.redis.connections import connect, talking_to_redis
@@ -38,10 +39,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.user or args.user.encode(errors="replace").decode() != args.user:
         raise UsageError("a user's id must be text in UTF-8, and not empty")
-    settings, _ = inherited_settings(args)
+    settings, generation = inherited_settings(args)
     head = _HEAD | {"user": args.user, "time": format_time(time.time_ns() // 1000)}
     with whole_output(args.file) as file:
-        scores, parts = _scores(settings, args.user), asyncio.run(_gather(settings, args))
+        scores = _scores(settings, args.user)
+        parts = asyncio.run(_gather(settings, generation, args))
         style = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
         file.write(orjson.dumps(head | {"scores": scores} | parts, option=style))
     if any(parts.values()):
@@ -60,13 +62,17 @@ def _scores(settings: Settings, user: str) -> dict[str, Any]:
     return {part: orjson.loads(each) for part, each in zip(starts, values, strict=True) if each}
 
 
-async def _gather(settings: Settings, args: argparse.Namespace) -> dict[str, list[dict[str, Any]]]:
+async def _gather(
+    settings: Settings, generation: Generation | None, args: argparse.Namespace
+) -> dict[str, list[dict[str, Any]]]:
     async with Cluster(settings) as cluster:
         inputs = await Inputs.as_of_now(cluster)
         if inputs.expired:
             warn(
                 f"Kafka has deleted {counted(inputs.expired, 'record')}, which may have been theirs"
             )
+        for name in await deleted_inputs(cluster, generation):
+            warn(f"{name} was deleted with its records, which may have been theirs")
         with progress("Reading") as report:
             data = UserData(args.user, settings, name_raters=args.name_raters)
             return await data.gather(inputs, report)

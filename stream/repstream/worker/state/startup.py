@@ -91,11 +91,9 @@ async def refuse_gaps(cluster: Cluster, old: Generation | None) -> None:
 
 async def _gaps(cluster: Cluster, old: Generation | None) -> AsyncIterator[str]:
     settings = cluster.settings
+    for name in await generations.deleted_inputs(cluster, old):
+        yield f"{name} was deleted with its records"
     found = await cluster.describe(topics.inputs(settings))
-    for name in topics.inputs(settings):
-        known = old.topic_ids.get(name) if old else None
-        if known and (name not in found or found[name].id != known):
-            yield f"{name} was deleted with its records"
     partitions = partitions_of({name: each.width for name, each in found.items()})
     for (name, at), first in (await cluster.beginnings(partitions) if found else {}).items():
         if first:

@@ -158,6 +158,13 @@ async def state_topics(cluster: Cluster) -> dict[str, int]:
     return {each[0]: int(each[1]) for each in matches}
 
 
+async def deleted_inputs(cluster: Cluster, generation: Generation | None) -> list[str]:
+    """The inputs that the generation has read and that are gone, even if made anew."""
+    names, known = topics.inputs(cluster.settings), generation.topic_ids if generation else {}
+    ids = {name: each.id for name, each in (await cluster.describe(names)).items()}
+    return [name for name in names if known.get(name) and ids.get(name) != known[name]]
+
+
 async def ever_written(cluster: Cluster, names: Iterable[str]) -> list[str]:
     partitions = partitions_of(await cluster.widths(names))
     ends = await cluster.ends(partitions) if partitions else {}
