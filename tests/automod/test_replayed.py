@@ -1,5 +1,6 @@
 """`replay --automod`, and what a review makes of holds."""
 
+import random
 import sqlite3
 
 import orjson
@@ -9,6 +10,8 @@ import repstream
 from repstream.automod import orders
 from repstream.automod.replayed import hold_suspects
 from repstream.cli.main import main
+from repstream.engine.queries import holds
+from repstream.insight import finding
 from repstream.insight.review import cases, evidence
 from repstream.insight.review.reads import in_process
 from repstream.times import DAY, parse_time
@@ -47,8 +50,8 @@ def test_its_holds_replay_to_the_same_scores_and_are_not_made_twice():
 
 @pytest.mark.parametrize("day", [101, 113, 114, 115, 191])
 def test_the_manuals_query_lists_the_ratings_that_are_held(day):
-    holds = list(map(orders.hold, moderated(ATTACKED)[1]))
-    actions = [*holds, holds[0] | {"type": "release", "id": "x", "time": "2024-04-11T01:00:00Z"}]
+    sent = list(map(orders.hold, moderated(ATTACKED)[1]))
+    actions = [*sent, sent[0] | {"type": "release", "id": "x", "time": "2024-04-11T01:00:00Z"}]
     replay = replayed([*ATTACKED, *actions, *sale("x", "x", 4, day, "other")], preset="open")
     record = next(each for each in replay.scores() if each["seller"] == "shop")
     table = sqlite3.connect(":memory:")
@@ -93,6 +96,43 @@ def test_held_ratings_keep_a_case_open_and_are_still_evidence():
     assert [each["reason"] for each in suspects["bad7"]["against"]] == ["held", "burst"]
     assert (suspects["bad7"]["held"], suspects["b-shop-3"]["held"]) == (["rbad7"], ["rshop-3"])
     assert sum(each["selected"] for each in suspects.values()) == 61
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_case_holds_as_many_as_the_summary_says_whatever_was_edited(seed):
+    rng, events = random.Random(seed), []
+    for n in range(120):
+        order, seller = rng.randrange(12), rng.choice(["shop", "other"])
+        trade, rating = sale(order, f"u{order % 5}", rng.randint(1, 5), 1, seller)
+        name = f"r{order}-{rng.randrange(3)}"
+        events += [
+            trade,
+            rating | {"id": name, "item": rng.choice("ab"), "time": trade["time"] + n},
+        ]
+        if rng.random() < 0.3:
+            events.append(action("hold", 1, rating=name, ratee=seller, until="2025-01-01"))
+    replay = replayed(events, preset="open", items=True)
+    held = {each["seller"]: each["summary"]["held"] for each in replay.scores()}
+    shards = in_process(replay.shard)
+    assert {case.sellers[0]["seller"]: case.held for case in cases.warned(shards)} == held
+    assert holds.tally(replay.shard, 0)[0] == sum(held.values())
+    for seller, count in held.items():
+        suspects = evidence.review_seller(shards, seller)[1]["suspects"]
+        found = finding.find(replay.shard, seller, ["user"], 1000)["ratings"]
+        assert sum(len(each["held"]) for each in suspects) == count
+        assert sum(each["status"] == "held" for each in found) == count
+
+
+@pytest.mark.parametrize(("field", "held"), [("value", 1), ("item", 30)])
+def test_a_hold_makes_no_repeats_of_a_reviews_edits_or_an_orders_products(field, held):
+    trade, rating = sale("x", "ann", 1, 50)
+    changes = [{"id": f"r{n}", "item": n} if field == "item" else {} for n in range(30)]
+    ratings = [rating | each | {"time": trade["time"] + n} for n, each in enumerate(changes)]
+    sent = [action("hold", 51, rating=each["id"], until="2025-01-01") for each in ratings]
+    replay = replayed([*steady(4, 50), trade, *ratings, *sent], preset="open", items=True)
+    case, review = evidence.review_seller(in_process(replay.shard), "shop")
+    (suspect,) = review["suspects"]
+    assert (case.held, [each["reason"] for each in suspect["against"]]) == (held, ["held"])
 
 
 @pytest.mark.parametrize("more", [{}, {"preset": "open"}, {"history": "400d"}])

@@ -45,7 +45,7 @@ class Insight:
             from repstream.client.rejections import with_rejections
 
             found = await with_rejections(self._settings, str(id), found)
-        found.sort(key=lambda each: each["status"] != "counted")
+        found.sort(key=lambda each: (each["status"] != "counted", each["status"] != "held"))
         return {**found[0], "others": found[1:]} if found else None
 
     async def transaction(self, id: Id, *, buyer: Id, seller: Id) -> dict[str, Any] | None:

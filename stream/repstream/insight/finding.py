@@ -6,7 +6,8 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
-from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
+from repstream.engine.layout import DEAD, ERASING, LIVE, NONE
+from repstream.engine.queries import holds
 from repstream.engine.queries.ledger import other_items
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Reason
@@ -65,15 +66,11 @@ def _present(table: Array, rows: Ints) -> Ints:
 
 
 def _left_out(shard: Shard, rows: Ints) -> list[str | None]:
-    """What replaces a rating has its rater and seller, so a big seller's others are not read."""
-    facts, ratings = shard.facts, shard.facts.ratings.data
-    theirs = facts.by_rater.rows(np.unique(ratings["rater"][rows]))
     found: dict[int, str | None] = {}
-    for ratee in np.unique(ratings["ratee"][rows]):
-        near = theirs[ratings["ratee"][theirs] == ratee]
-        verdicts.sort_rows(facts.arrays, near)
-        judged = verdicts.judge(facts.arrays, shard.rules, near, LAST_TICK)
+    for near in holds.with_rivals(shard, rows):
+        judged = holds.judged(shard, near)
         own, others = np.isin(near, rows), other_items(shard, near, judged)
+        judged[holds.outdated(shard, near, judged)] = verdicts.REPLACED
         for row, verdict, other in zip(near[own], judged[own], others[own], strict=True):
             found[row] = "other_item" if other else verdicts.LEFT_OUT[verdict]
     return [found[row] for row in rows]

@@ -33,13 +33,17 @@ class Received(NamedTuple):
     time_us: Ints
     row: Ints
     held: Bools
+    heard: Bools  # the last of its trade: the products of one order are no repeats
 
 
 def received(shard: Shard, seller: int) -> Received:
     rows = verdicts.all_rows(shard.facts.arrays, seller)
     found = holds.judged(shard, rows)
+    found[holds.outdated(shard, rows, found)] = verdicts.REPLACED
     kept = (found == verdicts.COUNTS) | (found == verdicts.HELD)
     rows, found = rows[kept], found[kept]
+    heard, alike = np.ones(len(rows), np.bool_), np.zeros(len(rows), np.uint8)
+    heard[verdicts.replaced(shard.facts.arrays, shard.rules, rows, alike, 0, 0, np.False_)] = False
     ratings = shard.facts.ratings.data.take(rows)
     day, principal, network = signs.columns_of(shard.facts.arrays, rows)
     return Received(
@@ -53,6 +57,7 @@ def received(shard: Shard, seller: int) -> Received:
         ratings["time_us"],
         rows,
         found == verdicts.HELD,
+        heard,
     )
 
 

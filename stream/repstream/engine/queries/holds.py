@@ -1,5 +1,7 @@
 """The ratings that a shard holds, and until when. A held rating is still evidence."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from repstream.engine import layout
@@ -17,10 +19,42 @@ def judged(shard: Shard, rows: Ints) -> Bytes:
     return verdicts.judge(shard.facts.arrays, shard.rules, rows, LAST_TICK)
 
 
-def held_rows(shard: Shard) -> Ints:
-    """Those that would count but for a hold."""
-    rows = np.flatnonzero(shard.facts.marks.rows & layout.HELD << LIVE)
-    return np.asarray(rows[judged(shard, rows) == verdicts.HELD], np.int64)
+def outdated(shard: Shard, rows: Ints, found: Bytes) -> Ints:
+    """Among one seller's sorted rows: the places of held ones that a later rating has replaced.
+
+    These would not count after a release, so the summary's `held` leaves them out.
+    """
+    if verdicts.HELD not in found:
+        return np.empty(0, np.int64)
+    kinds = IS_EVIDENCE[found].astype(np.uint8)
+    places = verdicts.replaced(shard.facts.arrays, shard.rules, rows, kinds, 1, 1, np.True_)
+    return np.asarray(places[found[places] == verdicts.HELD], np.int64)
+
+
+def with_rivals(shard: Shard, rows: Ints) -> Iterator[Ints]:
+    """For each seller, sorted: these rows, and the others that may replace them.
+
+    Those have the same rater, so a big seller's other ratings are not read.
+    """
+    facts, ratings = shard.facts, shard.facts.ratings.data
+    near = facts.by_rater.rows(np.unique(ratings["rater"][rows]))
+    near = near[np.isin(ratings["ratee"][near], ratings["ratee"][rows])]
+    near = near[np.argsort(ratings["ratee"][near], kind="stable")]
+    for each in np.split(near, np.unique(ratings["ratee"][near], return_index=True)[1])[1:]:
+        verdicts.sort_rows(facts.arrays, each)
+        yield each
+
+
+def held_rows(shard: Shard, sellers: Ints | None = None) -> Ints:
+    """Those that would count but for a hold: of these sellers, or of all."""
+    facts = shard.facts
+    rows = np.flatnonzero(facts.marks.rows & layout.HELD << LIVE)
+    rows = rows[judged(shard, rows) == verdicts.HELD]
+    if sellers is not None:
+        rows = rows[np.isin(facts.sellers_rated_in(rows), sellers)]
+    returning = rows[facts.ratings.data["flags"][rows] & layout.RETURNING != 0]
+    old = [r[outdated(shard, r, judged(shard, r))] for r in with_rivals(shard, returning)]
+    return np.setdiff1d(rows, np.concatenate([rows[:0], *old]), assume_unique=True)
 
 
 def untils_us(shard: Shard, held: Ints) -> Ints:
@@ -33,10 +67,9 @@ def untils_us(shard: Shard, held: Ints) -> Ints:
 
 def by_seller(shard: Shard, sellers: Ints) -> dict[int, tuple[Ints, int]]:
     """For each of these who has any: their held rows, and when the first of those holds ends."""
-    rows = held_rows(shard)
+    rows = held_rows(shard, sellers)
     whose = shard.facts.sellers_rated_in(rows)
-    order = np.flatnonzero(np.isin(whose, sellers))
-    order = order[np.argsort(whose[order], kind="stable")]
+    order = np.argsort(whose, kind="stable")
     holding, firsts = np.unique(whose[order], return_index=True)
     groups = np.split(rows[order], firsts[1:])
     lapses_us = np.minimum.reduceat(untils_us(shard, rows[order]), firsts).tolist()

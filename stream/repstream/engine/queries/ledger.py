@@ -9,6 +9,7 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
+from repstream.engine.queries import holds
 from repstream.engine.rules import Rules
 from repstream.engine.scoring.histories import history_from
 from repstream.engine.shard import Shard
@@ -53,6 +54,8 @@ class Ledger:
         rows = verdicts.all_rows(shard.facts.arrays, seller)
         found = verdicts.judge(shard.facts.arrays, shard.rules, rows, layout.LAST_TICK)
         self._rows, self.verdicts = rows[found != verdicts.ABSENT], found[found != verdicts.ABSENT]
+        self.other_items = other_items(shard, self._rows, self.verdicts)
+        self.verdicts[holds.outdated(shard, self._rows, self.verdicts)] = verdicts.REPLACED
         self.counted = np.flatnonzero(self.verdicts == verdicts.COUNTS)  # places among the entries
         ticks = tick, layout.LAST_TICK, shard.closed
         self.history = history_from(
@@ -62,10 +65,6 @@ class Ledger:
     @cached_property
     def entries(self) -> list[Entry]:
         return self.entries_at(np.arange(len(self._rows)))
-
-    @cached_property
-    def other_items(self) -> Bools:
-        return other_items(self._shard, self._rows, self.verdicts)
 
     def entries_at(self, places: Ints) -> list[Entry]:
         facts, rows = self._facts, self._rows[places]

@@ -112,16 +112,16 @@ def _held(ratings: Received) -> Iterator[Pattern]:
 
 
 def _repeats(ratings: Received, start: int) -> Iterator[Pattern]:
-    _, rater, counts = np.unique(ratings.principal[start:], return_inverse=True, return_counts=True)
-    month = int(np.searchsorted(ratings.day, ratings.day[-1] - signs.RECENT_DAYS, "right"))
-    floods = signs.flooding(ratings.day[month:], ratings.principal[month:])
+    places = start + np.flatnonzero(ratings.heard[start:])
+    day, principal = ratings.day[places], ratings.principal[places]
+    _, rater, counts = np.unique(principal, return_inverse=True, return_counts=True)
+    month = int(np.searchsorted(day, ratings.day[-1] - signs.RECENT_DAYS, "right"))
+    floods = signs.flooding(day[month:], principal[month:])
     many = counts >= MANY_REPEATS
-    many[rater[month - start :][floods]] = True
+    many[rater[month:][floods]] = True
     for count in np.unique(counts[many]).tolist():
         text = f"Rated this seller {count:,} times in {REVIEWED_DAYS} days"
-        yield Pattern(
-            "repeats", text, True, start + np.flatnonzero((many & (counts == count))[rater])
-        )
+        yield Pattern("repeats", text, True, places[(many & (counts == count))[rater]])
 
 
 def _networks(ratings: Received, start: int) -> Iterator[Pattern]:
