@@ -130,6 +130,51 @@ def test_a_held_ring_is_one_case_and_dismissing_it_releases_all(market, api):
     assert decide("reopened") == 200
 
 
+@pytest.mark.slow
+def test_a_dismissed_case_stays_so_when_what_it_released_raises_warnings(market, api):
+    def send(events, **scores):
+        market.produce([each for pair in events for each in pair], partition=0)
+        market.wait_for_hidden("deck", **scores)
+
+    def crowd(numbers):
+        return (trade(f"d{n}", f"d{n}", "deck", 1, DAYS + n / 99, "192.0.2.3") for n in numbers)
+
+    def case():
+        return api.get("/v1/sellers/deck/review").json()["case"]
+
+    honest = (trade(f"e{n}", f"e{n}", "deck", 5 if n % 5 else 1, n / 2) for n in range(120))
+    send([*honest, *crowd(range(30))], ratings=150)
+    holds = [{"type": "hold", "rating": f"d{n}", "until": "3d"} for n in range(30)]
+    api.post("/v1/orders", json={"reason": "a crowd", "orders": holds}, headers=AS_LEE)
+    market.wait_for_hidden("deck", ratings=120)
+    held, body = case(), {"decision": "dismissed", "note": "a school", "seen": "now"}
+    api.post(f"/v1/cases/{held['id']}/decision", json=body, headers=AS_LEE)
+    market.wait_for_hidden("deck", ratings=150)
+    after = case()
+    assert (held["alerts"], held["ratings"]) == ([], 30)
+    assert (bool(after["alerts"]), after["ratings"] > 30) == (True, True)
+    assert after["state"] == "dismissed"
+    send(crowd(range(30, 60)), ratings=180)
+    assert case()["state"] == "open"
+
+
+@pytest.mark.slow
+def test_a_ban_on_a_rings_case_is_news_on_its_sellers_own(market, api):
+    def send(kind, **more):
+        ban = {"type": kind, "user": FARM[0]}
+        body = {"reason": "overlap", "orders": [ban], **more}
+        assert api.post("/v1/orders", json=body, headers=AS_LEE).status_code == 202
+
+    (ring,) = (c["id"] for c in api.get("/v1/cases").json()["cases"] if c["kind"] == "ring")
+    before = market.hidden(CLIENTS[0])["ratings"]
+    send("ban", case=ring)
+    market.wait_for_hidden(CLIENTS[0], ratings=before - 1)
+    newest = api.get(f"/v1/sellers/{CLIENTS[0]}/review").json()["history"][:1]
+    send("unban")
+    market.wait_for_hidden(CLIENTS[0], ratings=before)
+    assert [(each["title"], each["reason"]) for each in newest] == [("Banned 1 user", "overlap")]
+
+
 def test_thousands_are_banned_at_once_and_the_audit_has_them_all(market, api, command):
     raters = [f"{number:0>250}" for number in range(4000)] + FAKES
     preview = api.post("/v1/sellers/shop/preview", json={"raters": raters}).json()

@@ -77,9 +77,12 @@ class Records:
     def history(
         self, sellers: Collection[str], record: Record | None, since: Offsets | None = None
     ) -> list[dict[str, Any]]:
-        """The audit's entries on these sellers' ratings and on the case, newest first."""
+        """The audit's entries on these sellers' ratings and on the case, newest first.
+
+        A ring and its sellers' own cases have the same suspects, and so share their actions.
+        """
         past = record.decisions if record else []
-        batches = [each.batch for each in past if each.batch]
+        batches = [d.batch for each in self._near(sellers) for d in each.decisions if d.batch]
         entries = self._audit.about(sellers, batches, MOST_TOLD, since or {})
         if since is None:
             entries += self.entries([d for d in past if d.decision != ACTED][-MOST_TOLD:])
@@ -93,14 +96,16 @@ class Records:
 
     def _find(self, kind: str, sellers: Collection[str]) -> Record | None:
         """A ring stays the same case while it keeps most of the sellers that it had."""
-        near = {record for seller in sellers for record in self._by_seller.get(seller, ())}
         same = (
             record
-            for record in near
+            for record in self._near(sellers)
             if (had := record.latest.evidence)["kind"] == kind
             and 2 * len(set(had["sellers"]).intersection(sellers)) > len(had["sellers"])
         )
         return max(same, key=lambda record: parse_time(record.latest.time), default=None)
+
+    def _near(self, sellers: Collection[str]) -> set[Record]:
+        return {record for seller in sellers for record in self._by_seller.get(seller, ())}
 
     def _start_over(self) -> None:
         self._all: dict[Record, None] = {}  # the one that changed last comes last

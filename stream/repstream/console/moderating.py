@@ -113,6 +113,8 @@ async def decide(
                 HTTPStatus.CONFLICT,
                 f"ratings are still held ({len(holds):,}); ban, retract or release them first",
             )
+        if holds and case.kind == "seller":  # a ring is found whether or not it is held
+            evidence["released"] = len(holds)
         batch = uuid.uuid4().hex if holds else None
         decision = _decision(verdict, case, evidence, signature, note, batch)
         await system.decide(decision)  # first, so that automod holds no more of them

@@ -59,8 +59,13 @@ class Case:
         }
 
     def has_news(self, evidence: Mapping[str, Any]) -> bool:
-        """A straggler is no news, unless it brings another kind of warning or another seller."""
+        """A straggler is no news, unless it brings another kind of warning or another seller.
+
+        Nor are the warnings that released ratings raise, with the older ratings that they name.
+        """
         now = self.evidence()
+        if evidence.get("released"):
+            evidence = {**evidence, "ratings": now["ratings"], "alerts": now["alerts"]}
         newer = len(self.times_s) - bisect_right(self.times_s, evidence["latest_s"])
         added = max(newer, now["ratings"] - evidence["ratings"])
         wider = any(set(now[part]) - set(evidence[part]) for part in ("alerts", "sellers"))
