@@ -45,6 +45,16 @@ def means(tmp_path, capsys):
         ("is_visible", "1", "0"),
         ("parent_id", "0", "17"),
         ("reviewer_role", "guest", "host"),
+        ("deleted_at", "0001-01-01T00:00:00Z", "@5"),
+        ("deleted_at", "9999-12-31", "@5"),
+        ("deleted", "", "x"),
+        ("Gelöscht", "FALSCH", "WAHR"),
+        ("Freigegeben", "ja", "nein"),
+        ("Status", "Veröffentlicht", "Gelöscht"),
+        ("estado", "aprobado", "rechazado"),
+        ("status", "1", "0"),
+        ("left_by", "buyer", "seller"),
+        ("review_type", "BuyerToSeller", "SellerToBuyer"),
     ],
 )
 def test_a_column_that_marks_rows_as_out_comes_with_a_where(means, column, kept, gone):
@@ -67,12 +77,43 @@ def test_a_reviews_latest_version_decides(means, later, flags, expected, step):
     assert means(table(f"{WITH_ID},status", *rows), *flags)[0] == expected
 
 
+@pytest.mark.parametrize("gone", ["[deleted],s,1,@1,@4", ",s,,@1,@4", ",,,@4,@4", ",,,,@4"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_deletion_need_not_name_the_parties(means, gone, step):
+    rows = ["x7,al,s,1,@1,@1,ok", "x8,bo,s,5,@2,@2,ok", f"x7,{gone},deleted"][::step]
+    assert means(table(f"{WITH_ID},status", *rows), paste=True)[0] == {"s": (1, 5)}
+
+
+@pytest.mark.parametrize("key", ["order", "memo"])
+def test_a_later_version_withdraws_a_review_that_has_no_id(means, key):
+    rows = "7,al,s,1,@1,@4,deleted", "8,bo,s,5,@2,@2,ok", "7,al,s,1,@1,@1,ok"
+    assert means(table(f"{key},{USUAL},updated_at,status", *rows), paste=True)[0] == {"s": (1, 5)}
+
+
+@pytest.mark.parametrize("flags", [[], ["--keep-ids", "--preset=open"]])
+def test_a_nameless_review_that_was_moved_counts_once(means, flags):
+    content = table("review_id,seller,rating,date,updated_at", "x7,t,1,@1,@1", "x7,s,5,@1,@3")
+    assert means(content, *flags)[0] == {"s": (1, 5)}
+
+
+@pytest.mark.parametrize(("updated", "is_said"), [("@1", False), ("@4", True)])
+def test_an_edit_to_another_item_of_the_order_is_warned_of(means, updated, is_said):
+    rows = "x7,al,s,1,@1,@1,7,mug", f"x7,al,s,3,@1,{updated},7,rug"
+    said = means(table(f"{WITH_ID},order,sku", *rows), "--set=items=true")[1]
+    assert ("share 1 review id" in said) == is_said
+
+
+@pytest.mark.parametrize("rival", ["seller_rating", "Service Rating", "review.data.rating"])
+def test_a_rival_for_the_value_is_named(means, rival):
+    assert means(table(f"{USUAL},{rival}", "al,s,1,@1,4"), paste=True)[0] == {"s": (1, 4)}
+
+
 def test_an_edit_that_a_later_copy_outranks_is_warned_of(means):
     rows = "x1,al,s,5,@1 10:00:00,@3 09:00:00", "x2,al,s,1,@1 10:00:02,@1 10:00:02"
     assert "edited the earlier one last" in means(table(WITH_ID, *rows))[1]
 
 
-@pytest.mark.parametrize("rival", ["supplier_name", "Sold By", "merchant business"])
+@pytest.mark.parametrize("rival", ["supplier_name", "Sold By", "merchant business", "Lieferant"])
 def test_a_rival_for_the_ratee_is_named(means, rival):
     rows = "al,web,5,@1,oak", "bo,web,5,@1,oak", "cy,web,1,@1,tin"
     content = table(f"buyer,shop,rating,date,{rival}", *rows)
@@ -127,7 +168,7 @@ def test_a_sellers_own_address_is_not_offered_as_the_rater(means, capsys, tmp_pa
 
 
 @pytest.mark.parametrize(
-    "names", ["***,***,***", "•••,•••,•••", "a**n,a**n,b**o", "J...,J...,K..."]
+    "names", ["***,***,***", "•••,•••,•••", "a**n,a**n,b**o", "J...,J...,K...", "J…,J…,K…"]
 )
 def test_masked_names_are_many_people_at_once_or_after_one_flag(means, names):
     rows = [f"{name},s,{1 + 2 * n},@{n + 1}" for n, name in enumerate(names.split(","))]
@@ -153,6 +194,9 @@ def test_nameless_rows_repeat_only_if_their_long_texts_agree(means):
         "3 maja 2024;17 sierpnia 2024",
         "3 мая 2024 г.;17 августа 2024 г.",
         "2024년 5월 3일;2024년 8월 17일",
+        "3 мая 2024 г. в 00:00;17 августа 2024 в 00:00",
+        "3 mai 2024 à 00h00;17 de agosto de 2024 às 00:00",
+        "2024년 5월 3일 금요일;2024年8月17日(土)",
         "den 3 maj 2024;den 17 augusti 2024",
         "May 3 2024 | Size: M;17 August 2024 Verified purchase",
     ],
@@ -192,3 +236,14 @@ OTHER = REVIEW | {"buyer": "bo", "rating": 2}
 )
 def test_reviews_are_found_in_any_shape_of_json(means, document):
     assert means(json.dumps(document))[0] == {"s": (2, 3)}
+
+
+def test_reviews_are_found_within_json_lines(means):
+    pages = ({"page": n, "tags": [], "reviews": [each]} for n, each in enumerate([REVIEW, OTHER]))
+    assert means("\n".join(map(json.dumps, pages)))[0] == {"s": (2, 3)}
+
+
+@pytest.mark.parametrize("wrapper", ["node", "attributes"])
+def test_wrapped_reviews_beside_a_longer_list_are_offered(means, wrapper):
+    document = {"users": [{"n": 1}] * 5, "data": [{wrapper: REVIEW}, {wrapper: OTHER}]}
+    assert means(json.dumps(document), paste=True)[0] == {"s": (2, 3)}

@@ -53,6 +53,24 @@ def test_aspects_are_found_by_name_or_by_flag(load):
     assert "aspect.speed" in load(ORDER, settings=settings).warnings[0]
 
 
+def test_a_rival_for_an_aspect_is_named(load):
+    content = "buyer,seller,rating,date,price,price_rating\nal,s,4,2024-03-01,2,5"
+    [warning] = load(content, settings={"aspects": "price"}).warnings
+    assert warning.endswith("give --columns aspect.price=price_rating")
+
+
+def test_the_last_version_decides_the_aspects_too(load):
+    rows = [f"k,al,s,4,2024-03-01,{care}" for care in (1, 5)]
+    content = "\n".join(["review_id,buyer,seller,rating,date,care", *rows])
+    assert load(content, settings={"aspects": "care"}).of("rating", "aspects") == [{"care": 5}]
+
+
+def test_a_null_is_no_item_and_a_parent_is_no_float(load):
+    content = "buyer,seller,rating,date,sku,parent_id\nal,s,4,@,NULL,\nbo,s,4,@,11,7.0"
+    reading = load(content.replace("@", "2024-03-01"), settings=ITEMS)
+    assert reading.of("rating", "item", "parent") == [(None, None), ("11", "7")]
+
+
 def test_a_combined_order_has_the_mean_of_each_aspect(load):
     reading = load(ORDER, settings={"aspects": "delivery,care"})
     assert reading.of("rating", "aspects") == [{"care": 3, "delivery": 3}]

@@ -38,7 +38,7 @@ def test_a_table_without_ids_says_so(load):
 
 @pytest.mark.parametrize("order", ["o1", ""])
 @pytest.mark.parametrize("edit", ["@1,@5", "@5,@5"])
-@pytest.mark.parametrize("settings", [{}])
+@pytest.mark.parametrize("settings", [{}, REVISE])
 def test_only_the_last_version_of_a_review_counts(load, order, edit, settings):
     content = table(f"{order},r1,al,s,,4,{edit},", f"{order},r1,al,s,,1,@1,@1,")
     reading = load(content, keep_ids=True, settings=settings)
@@ -69,9 +69,12 @@ def test_a_log_of_changes_ends_as_its_table_does(load, seed):
         reviews[n] = chance.choice("sst"), chance.choice([*"12345", ""]), chance.random() < 0.25
         seller, stars, deleted = reviews[n]
         times = f"2024-03-0{n + 1},2024-04-01 10:{change:02}"
-        rows.append(f"{f'o{n}' * (seed % 2)},r{n},b{n},{seller},{stars},{times},{deleted}")
+        cells = [f"o{n}" * (seed % 2), f"r{n}", f"b{n}", seller, stars, *times.split(",")]
+        for at in chance.sample([0, 2, 3, 4, 5], chance.randrange(6)) if deleted else ():
+            cells[at] = ""  # a deletion need keep only the review id
+        rows.append(",".join([*cells, str(deleted)]))
     chance.shuffle(rows)
-    settings = {}
+    settings = REVISE if seed % 3 else {}
     reading = load(
         "\n".join(["order,review_id,buyer,seller,rating,date,updated_at,deleted", *rows]),
         where=("deleted=false",),

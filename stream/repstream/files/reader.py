@@ -215,7 +215,7 @@ def _text(text: Text, reading: Reading) -> OpenFile | list[Grid]:
         from repstream.files.formats import json_rows  # ijson takes a while to load
 
         if mostly and len(objects) > 1:
-            return [json_rows.line_grid(text)]
+            return json_rows.line_grids(text, objects)
         lists = json_rows.document_lists(text)
         items = next(iter(lists.values()))
         if _are_events([item for _, item in islice(items(), _SAMPLE_LINES)], reading.options):

@@ -52,15 +52,8 @@ HEADERS = {
     "text": [],
     "contact": [],
 }
-_OTHER_WORDS = {
-    "buyer": "rater",
-    "seller": "ratee",
-    "rating": "value",
-    "date": "time",
-    "order_id": "order",
-    "transaction": "order",
-    "id": "review",
-}
+_OTHER_WORDS = {"buyer": "rater", "seller": "ratee", "rating": "value", "date": "time"}
+_OTHER_WORDS |= {"order_id": "order", "transaction": "order", "id": "review"}
 _ROLE_OF_HEADER = {header: role for role, headers in HEADERS.items() for header in headers}
 NOTE = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
 SKIP = "_"
@@ -84,10 +77,8 @@ def parse_columns(text: str | None) -> Columns:
         _check_once([role for role in places if role != SKIP])
         return Columns(by_place=places)
     # A header may hold a comma, so only a comma before `word=` starts the next pair.
-    pairs = [
-        pair.partition("=")
-        for pair in re.split(r",(?=\s*(?:aspect\.[^,=]+|[\w-]+)\s*=)", text.strip(", "))
-    ]
+    parts = re.split(r",(?=\s*(?:aspect\.[^,=]+|[\w-]+)\s*=)", text.strip(", "))
+    pairs = [part.partition("=") for part in parts]
     _check_once([_role(word) for word, _, _ in pairs])
     return Columns(by_name={_role(word): name.strip() or SKIP for word, _, name in pairs})
 

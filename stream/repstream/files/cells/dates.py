@@ -20,14 +20,15 @@ SERIALS = (25_569, 73_051)  # 1970 to 2100, in a spreadsheet's days
 SMALL_NUMBERS = 1e8
 UNIX_SECONDS = re.compile(r"[1-9]\d{8,9}(?:\.\d{1,9})?", re.ASCII)
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d($|T\d\d(?!\.)| \d\d:)")
-_DOTTED_CLOCK = re.compile(r"^([^:]+\d,? \d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_DOTTED_CLOCK = re.compile(r"^([^:]+\d,? (?:às? )?\d\d?)[.h](\d\d)(?:\.(\d\d))?$")
 _DETAILS = re.compile(r"(.*?\d{4}.*?)(?:\s*[|•·\n]\s*[^\W\d]|\s+[^\W\d]{3,}: )")  # "| Size: M"
 _TRAILING = re.compile(  # words after a date, unless they may name its zone or another date
     r"(.*?\d{4}(?:[-/.]\d\d?){0,2})[\s,;/(\u2013-]+(?![A-Z]{2,5}\b|.*([Tt]ime\b|\d{4}))[^\W\d]{3}"
 )
 _LONGEST = 100
 _CLOCK = re.compile(
-    r"(?:t|(?<=\d{4}):|(?:(?P<late>오후|下午|午後)|오전|上午|午前) ?|(?<![\d:]))"
+    r"(?:t| (?:a las?|às?|[oво]|om|klo) |(?<=\d{4}):"  # noqa: RUF001
+    r"|(?:(?P<late>오후|下午|午後)|오전|上午|午前) ?|(?<![\d:]))"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: uhr)?"
     r"(?: ?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?\b"
@@ -49,7 +50,7 @@ _LANGUAGES = (
 )
 _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|er|of|de|at|on|um|utc|gmt"
-    r"|[年月日년월일]|[rгр]|года|kl|den|pukul|ngay|thang|thg|nam"  # noqa: RUF001
+    r"|[年月日火水木金土년월일]|.요일|日.曜日|日星期.|[rгрmd]|года|gada|del|uur|kl|den|pukul|ngay|thang|thg|nam"  # noqa: RUF001
 )
 _TOKEN = re.compile(r"\d+|(?:[^\W\d_]|[\u0900-\u0963])+")  # Hindi's vowels are no letters
 _MONTH_ALONE = re.compile(  # 03/2024, 2024-03, and a spreadsheet's Mar-24

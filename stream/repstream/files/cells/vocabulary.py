@@ -23,6 +23,7 @@ SELLER = (
     "ratee|seller|vendor|merchant|shop|store|verka[e]?ufer|ha[e]?ndler|anbieter|vendeur|boutique"
     "|magasin|vendedor|tienda|loja|venditore|negozio|verkoper|winkel"
 )
+_SUPPLIER = "supplier|provider|partner|sold by|maker|lieferant|fournisseur|proveedor|fornecedor"
 _PLACES = (
     "restaurante?|ristorante|hotel|business|company|place|venue|airline|bank|brand|branch|host"
     "|listing|property|driver|provider|supplier|doctor|empresa|entreprise|unternehmen|firma"
@@ -45,6 +46,7 @@ _MADE = (
 _ID = "id|uid|uuid|nr|no|number|nummer|numero|code|codigo|key"
 _EMAIL = "e?mail(address)?"
 _OTHER_TEXT = f"({_REVIEW})?(headline|details?|remarks?)|({_REVIEW})(title|summary|description)"
+_OTHER_TEXT += "|opinion|resena|avis|rezension|recensione|recensie|pros|cons"
 _NAME = "name|nome?|nombre|naam|nick(name)?|pseudo|login|handle"
 
 
@@ -65,7 +67,9 @@ _SURE = {
     "ratee": _made_of(SELLER, f"{_ID}|{_NAME}"),
     "value": _made_of(_VALUE, f"{_VALUE}|{_OVERALL}|review|reviewer|user|customer|given|value"),
     "time": _made_of(f"{_TIME}|created|published|posted|submitted", f"{_TIME}|{_REVIEW}|{_MADE}"),
-    "review": re.compile(f"({_REVIEW})({_JOINTS})?({_ID})|({_ID})({_JOINTS}){{0,2}}({_REVIEW})"),
+    "review": re.compile(
+        f"({_REVIEW})({_JOINTS})?({_ID})|(?!node)({_ID})({_JOINTS}){{0,2}}({_REVIEW})"
+    ),
     "updated": _made_of(
         "updated?|modified|edited|changed|gea[e]?ndert|modification|actualizacion|atualizacao",
         f"{_TIME}|{_REVIEW}|last|at|on|utc|gmt|am",
@@ -139,9 +143,8 @@ def words(header: str) -> str:
 
 def sure_places(role: str, header: list[str]) -> list[int]:
     """The columns whose header names the role, best first."""
-    found = [
-        at for at, name in enumerate(header) if _SURE[role].fullmatch(words(name).replace(" ", ""))
-    ]
+    joined = (words(name).replace(" ", "") for name in header)
+    found = [at for at, name in enumerate(joined) if _SURE[role].fullmatch(name)]
     return sorted(found, key=lambda at: _preference(role, words(header[at])))
 
 
@@ -151,11 +154,7 @@ def likely_places(role: str, header: list[str]) -> list[int]:
     for pattern in _LIKELY[role]:
         more = [at for at, name in enumerate(header) if pattern.search(words(name))]
         found += sorted(more, key=lambda at: _preference(role, words(header[at])))
-    return [at for at in dict.fromkeys(found) if not rules_out(role, header[at])]
-
-
-def rules_out(role: str, header: str) -> bool:
-    return bool(_NEVER[role].search(words(header)))
+    return [at for at in dict.fromkeys(found) if not _NEVER[role].search(words(header[at]))]
 
 
 def says_nothing(header: str) -> bool:
@@ -193,18 +192,19 @@ def rivals(role: str, header: list[str], taken: str) -> list[int]:
     """Give the columns that have as good a claim to the role as the one with the header `taken`."""
     name = words(taken)
     if role == "ratee":  # a store may be only the storefront that the buyer used
-        others = "|supplier|provider|partner|sold by" * bool(re.match("shop|store", name))
-        claim = _naming(SELLER + others, f"{_ID}|{_NAME}|company|business|display")
+        others = f"|{_SUPPLIER}" * bool(re.match("shop|store|boutique|tienda|loja|winkel", name))
+        claim = _naming(SELLER + others, f"{_ID}|{_NAME}|company|business|display|title")
     elif role == "time" and not re.search(f"{_REVIEW}|rated", name):  # a join leaves date_y
         claim = re.compile(rf"^(({_TIME}|{_REVIEW}|{_MADE}|rated|reviewed|left|[sxy\d]) ?){{1,6}}$")
     elif role == "value":
-        return [] if is_overall(taken) else sure_places(role, header)
+        own = [re.sub(rf"(?i)^.*\.|^({SELLER}|service)", "", each[:80]) for each in header]
+        return [] if is_overall(taken) else sure_places(role, own)
     else:  # an id beats a name, and a time with its zone beats a bare one
         mark = rf"id$|\b({_ID})\b" if role == "rater" else "utc|gmt"
         found = [] if re.search(f"{mark}|mail", name) else sure_places(role, header)
         return [at for at in found if re.search(mark, words(header[at]))]
-    pairs = enumerate(header)
-    return [at for at, each in pairs if claim.search(words(each)) and not rules_out(role, each)]
+    pairs = enumerate(map(words, header))
+    return [at for at, each in pairs if claim.search(each) and not _NEVER[role].search(each)]
 
 
 def is_overall(header: str) -> bool:
@@ -216,7 +216,7 @@ def is_aspect(header: str) -> bool:
 
 
 def names_aspect(header: str, aspect: str) -> bool:
-    beside = f"(?:aspects?|review|{_VALUE})?"
+    beside = f"(?:(?:aspect|review|{_VALUE})s?)?"
     return bool(re.fullmatch(beside + re.escape(plain(aspect)) + beside, bare(header)))
 
 

@@ -28,7 +28,9 @@ _DIGITS_AS_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _STEP_BYTES = 1 << 16
 
 
-def line_grid(text: Text) -> Grid:
+def line_grids(text: Text, sample: list[dict[str, Any]]) -> list[Grid]:
+    """Give the lines as a table, and then each list in the sampled ones that may hold ratings."""
+
     def items() -> Iterator[tuple[int, Any]]:
         for number, line in text.lines():
             if line.strip():
@@ -37,7 +39,13 @@ def line_grid(text: Text) -> Grid:
                 except orjson.JSONDecodeError:
                     yield number, line
 
-    return json_grid(items, "JSON Lines")
+    def within(inner: str) -> Iterator[tuple[int, Any]]:
+        return enumerate((row for _, each in items() for row in _rows_in(each, "item", inner)), 1)
+
+    firsts = {k: v[0] for each in sample for k, v in each.items() if v and isinstance(v, list)}
+    rated = [k for k, v in firsts.items() if type(v) is dict and likely_places("value", [*v])]
+    inner = [json_grid(partial(within, name), "JSON Lines", name) for name in rated]
+    return [json_grid(items, "JSON Lines", "item" if inner else None), *inner]
 
 
 def document_lists(text: Text) -> dict[str, Items]:
@@ -129,8 +137,8 @@ def _list_paths(text: Text) -> list[tuple[str, str]]:
             depth -= 1
             if event == "end_array":
                 arrays.pop()
-        elif event == "map_key" and (path in inner or objects[path] == 1):
-            fields[path].update([name] * (len(fields[path]) < _MAX_FIELDS))
+        elif event == "map_key" and arrays and ((at := arrays[-1]) in inner or objects[at] == 1):
+            fields[at].update([name] * (len(fields[at]) < _MAX_FIELDS))
     tops = objects.pop("", 0)
     longest, *others = [path for path, _ in objects.most_common()] or [""]
     if tops > 1 and objects[longest] <= 5 * tops:

@@ -182,6 +182,8 @@ class _Finder:
                 continue
             if found:
                 self._take(role, found[0])
+                for other in found[1:2]:
+                    self._note(f"{self._header[found[0]][:40]!r} is read as {role}", role, other)
             else:
                 self._notes.append(f"no column is read as {role}; name one in --columns")
 

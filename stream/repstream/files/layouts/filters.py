@@ -7,6 +7,7 @@ from repstream.files.base.grid import Block
 from repstream.files.base.options import Warn
 from repstream.files.base.tally import quoted
 from repstream.files.cells.contents import is_time
+from repstream.files.cells.dates import unaccented
 from repstream.files.cells.numbers import comparable, is_absent, read_flag
 from repstream.files.cells.vocabulary import SELLER, words
 from repstream.files.layouts.layout import Layout
@@ -14,25 +15,32 @@ from repstream.files.layouts.layout import Layout
 _GONE = (
     r"spam|(delet|remov|archiv|reject|retract|discard|withdraw|unpublish|cancel|geloe?scht|supprim"
     r"|suppress|elimin|exclu[di]|borrad|verwijder|trash|suspend|purg|revok|deactivat)\w*|hidden|erased"
-    "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down"
+    "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down|fake|expired"
 )
 _SIDE = f"{SELLER}|supplier|provider|host|owner|reply|response|answer"
 _STATUS = re.compile(
-    r"\b(status|state|curated|moderation|visibility|statut|estado|stato|situacao)\b"
+    r"\b(status|state|curated|moderation|visibility|privacy|statut|estado|stato|situacao)\b"
 )
-_GOOD_IF_TRUE = re.compile(r"(\w+ )?(approved|published|public|visible|active|enabled|shown)")
+_GOOD_IF_TRUE = re.compile(
+    r"(\w+ )?(approved|published|public|visible|active|enabled|shown|status|freigegeben|sichtbar"
+    r"|veroe?ffentlicht|publie|approuve|publicad[oa]|apro[bv]ad[oa]|pubblicat[oa]|approvat[oa])"
+)
 _BAD_IF_SET = re.compile(rf"(?!.*\b(not|no|can)\b).*\b({_GONE})\b.*|(\w+ )?is (\w+ )?({_SIDE})")
 _LINK = re.compile(  # to the review that a row answers, or to whoever removed it
     rf"(\w+ )?((reply|response) to|parent)( comment| review)?( id)?|({_GONE}) (by|reason)( id)?"
 )
-_DIRECTION = re.compile(r"\b(role|side|direction|(rated|reviewed) as)$")
+_DIRECTION = re.compile(r"\b(role|side|direction|(rated|reviewed) as|left by|feedback from)$")
 _KIND = re.compile(rf"{_DIRECTION.pattern}|\b(type|op|operation|action|event)$")
-_OTHER_KIND = re.compile(rf"(as )?({_SIDE})(.to.*|.re\w+)?|d|(\w+[._])?delete\w*|removed?")
+_OTHER_KIND = re.compile(rf"(as )?({_SIDE})(.?to.*|.re\w+)?|d|(\w+[._])?delete\w*|removed?")
 _BAD = re.compile(
     rf"(wc-|post-)?({_GONE}|pending.*|(on.)?hold|(un|dis|not.)(approved|published)|declined|denied"
-    r"|draft|awaiting.*|fraud.*|failed|void(ed)?|chargeback|storniert|abgelehnt|annulée?"
-    r"|remboursée?|reembolsad[oa]|pendiente|pendente|annullato|rimborsato|geannuleerd)"
+    r"|draft|awaiting.*|fraud.*|failed|void(ed)?|chargeback|storniert|abgelehnt|annulee?|refusee?"
+    r"|remboursee?|reembolsad[oa]|pendiente|pendente|annullato|rimborsato|geannuleerd|rejetee?"
+    r"|(rechaz|reprov|rejeit)ad[oa]|rifiutat[oa]|afgewezen|ausstehend|en attente|(under|in).review)"
 )
+_YES = re.compile("x|-1|ja|oui|sim?|wahr|vrai|verdadei?ro|vero|waar")
+_NO = re.compile("nein|non|nao|nee|falsch|faux|falso|onwaar")
+_UNSET = re.compile(r"[0:. -]*|nat|nan|false|(0001|1753|1900|1970)-01-01.*|9999-12-31.*")
 _MOST_STATUSES = 50
 
 
@@ -115,9 +123,10 @@ def _is_mark(name: str) -> bool:
 
 
 def _is_bad(name: str, value: str) -> bool:
-    flag = read_flag(value)
+    value = value if value.isascii() else unaccented(value)
+    flag = True if _YES.fullmatch(value) else False if _NO.fullmatch(value) else read_flag(value)
     if _is_mark(name):
-        is_set = not is_absent(value) and value.strip("0-:. ") not in ("", "nat", "nan", "false")
+        is_set = not (is_absent(value) or _UNSET.fullmatch(value))
         return is_set and bool(flag or _LINK.fullmatch(name) or is_time(value.upper()))
     if flag is not None:
         return not flag and bool(_GOOD_IF_TRUE.fullmatch(name))

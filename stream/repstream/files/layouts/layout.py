@@ -20,10 +20,6 @@ _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0_]+[!?])")
 _THUMBS = {"1": "thumbs up", "0": "thumbs down"}
 
 
-def _nobody_hears(line: int) -> None:
-    pass
-
-
 class Condition(NamedTuple):
     """One `--where`."""
 
@@ -88,7 +84,7 @@ class Layout:
             return ""
         return _THUMBS.get(text, rating) if self.export.thumbs else rating
 
-    def wanted(self, rows: Block, leave_out: LeaveOut = _nobody_hears) -> Block:
+    def wanted(self, rows: Block, leave_out: LeaveOut = lambda line: None) -> Block:
         """The rows that `--where` keeps."""
         for each in self.conditions:
             holds = list(map(each.holds, rows.column(each.place)))
@@ -98,7 +94,7 @@ class Layout:
         return rows
 
     def data_batches(
-        self, grid: Grid, warn: Warn, leave_out: LeaveOut = _nobody_hears
+        self, grid: Grid, warn: Warn, leave_out: LeaveOut = lambda line: None
     ) -> Iterator[Block]:
         """The rows that hold data, in runs."""
         if grid.blocks is None or "time" not in self.places:

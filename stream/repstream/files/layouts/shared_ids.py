@@ -38,7 +38,7 @@ _NOBODYS = re.compile(r"(no-?reply|no-?e?mail|anon(ymous)?|guest|unknown)(@|$)",
 _SAMPLE_ROWS = 50_000
 _SAMPLED = ("rater", "ratee", "review", "time", "value", "text", "product")
 _NAMELESS, _EVERY_MASK = "anonymous", "*"
-_MASK = re.compile("[*\uff0a•●█]|###|___|\\.\\.\\.|---|\\?\\?\\?|xxxx|XXXX")
+_MASK = re.compile("[*\uff0a•●█…]|###|___|\\.\\.\\.|---|\\?\\?\\?|xxxx|XXXX")
 _ALL_MASK = re.compile(r"[\W_xX]+")
 
 

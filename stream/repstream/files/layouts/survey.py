@@ -22,7 +22,7 @@ from repstream.times import DAY, SECOND
 _FLOAT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[\dT :.Z+-]*")
 _DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
-_ID_ROLES = ("rater", "ratee", "order", "item", "review")
+_ID_ROLES = ("rater", "ratee", "order", "item", "parent", "review")
 
 
 class DateOrderError(UsageError):

@@ -104,9 +104,8 @@ def _hashes(cells: Cells, reader: TradeReader, spare: int, alone: bool) -> NDArr
         first = np.where(orders == _BLANK, by_time, first)
     found = [first]
     if "updated" in cells:  # an edit may come after the rater's next review
-        found.append(
-            _mixed(np.where((raters == _BLANK) | (orders != _BLANK), spares, raters), ratees)
-        )
+        is_lone = (raters == _BLANK) | (orders != _BLANK)
+        found.append(_mixed(np.where(is_lone, spares, raters), ratees))
     if "review" in cells:
         reviews = hashed(reader.column(cells, "review"))
         found.append(_mixed(np.where(reviews == _BLANK, spares, reviews)))
@@ -166,7 +165,8 @@ def _decide(store: sqlite3.Connection, tables: Sequence[Table], suspects: list[B
 def _stored(entry: Entry) -> tuple[object, ...]:
     row = entry.row
     parties = "" if entry.left_out else ids.digest(row.order, row.rater, row.ratee)
-    return *entry.place, row.review, parties, pickle.dumps(entry)
+    edited = entry.updated_us and ids.digest(row.order, row.rater, row.ratee, row.time, *entry.part)
+    return *entry.place, row.review or edited or "", parties, pickle.dumps(entry)
 
 
 def _outcomes_between(store: sqlite3.Connection, *table_and_lines: int) -> dict[int, Outcome]:

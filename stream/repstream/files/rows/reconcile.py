@@ -8,16 +8,18 @@ import math
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 from repstream.files.base.tally import Fate
 from repstream.files.cells import ids
 from repstream.files.rows.trades import Trade, trade_key, version_key
 from repstream.settings import Settings
+from repstream.times import SECOND
 
 _Each = TypeVar("_Each")
+_age, _sent_item = attrgetter("age"), attrgetter("row.sent_item")
+_attached = attrgetter("origin", "trust", "imported", "parent", "aspects")  # to a rating
 
 
 class Entry(NamedTuple):
@@ -82,16 +84,32 @@ Note = Callable[[str, Entry, int], None]
 def outdated(entries: list[Entry], note: Note) -> Iterable[tuple[Entry, Outcome]]:
     """Of rows that share a review id, give those that a later version moves or withdraws."""
     for rows in _grouped(entries, lambda each: each.table if each.numbered else None):
-        for at, (before, each) in enumerate(pairwise(rows), 1):
-            if each.withdrawn and each.time_us < 0:  # a log's row may hold the id alone
-                rows[at] = before._replace(line=each.line, left_out=True, withdrawn=True)
-        people = _grouped(sorted(rows, key=lambda each: each.age), _person)
-        gone = dict(pair for own in people for pair in _outdated(own, len(people) == 1, note))
-        yield from ((each, Outcome(fate, is_sent=False)) for each, fate in gone.items())
+        gone = dict.fromkeys(_blanked(rows), Fate.FILTERED_OUT)
+        people = _grouped(rows := sorted({*rows} - {*gone}, key=_age), _person)
+        gone.update(pair for own in people for pair in _outdated(own, len(people) == 1, note))
+        yield from ((e, Outcome(fate, is_sent=False)) for e, fate in gone.items() if not e.left_out)
         rest = (each for each in rows if each.rates and not each.left_out and each not in gone)
         for own in _grouped(rest, lambda each: each.table):
-            if len({(each.row.rater, each.subject) for each in own}) > 1:
+            lasts = {(e.row.rater, e.subject, e.row.sent_item): e.version for e in own}
+            if len({(key[:2], version) for key, version in lasts.items()}) > 1:
                 note("shared", own[0], 0)
+
+
+def _blanked(rows: list[Entry]) -> list[Entry]:
+    """Give each row that withdraws a review and says less than its others, and those before it."""
+    if all(max(each.version) > 0 for each in rows):
+        rows = sorted(rows, key=lambda each: max(each.version))
+    facts = [(e.time_us >= 0, _person(e), e.row.ratee, e.row.order, e.row.item) for e in rows]
+    fewest = min(blanks := [sum(not fact for fact in own) for own in facts])
+    is_sole = len({*map(_person, rows)} - {""}) == 1  # or else each seller may number its own
+    sellers = ["" if is_sole else each.row.ratee for each in rows]
+    ends = {sellers[at]: at for at, e in enumerate(rows) if e.withdrawn and blanks[at] > fewest}
+    return [e for at, e in enumerate(rows) if at <= max(ends.get(k, -1) for k in ("", sellers[at]))]
+
+
+def _began_together(one: Entry, other: Entry) -> bool:
+    """Whether the times agree, but for the microseconds that `TradeReader.cells` adds to edits."""
+    return abs(one.time_us - other.time_us) <= abs(max(one.version) - max(other.version)) / SECOND
 
 
 def _outdated(rows: list[Entry], is_sole: bool, note: Note) -> Iterable[tuple[Entry, Fate]]:
@@ -99,13 +117,13 @@ def _outdated(rows: list[Entry], is_sole: bool, note: Note) -> Iterable[tuple[En
     ends: dict[Hashable, Entry] = {}
     for each in rows:  # a filter may also just pick among rows, such as a review and its reply
         before = ends.get(key := (each.subject, each.part), each)
-        is_edit = each.time_us == before.time_us and each.version > before.version
+        is_edit = _began_together(each, before) and each.version > before.version
         if each.withdrawn or is_edit or not each.left_out:
             ends[key] = each
     subjects = {each.subject for each in rows if each.version == last.version}
     for each in (each for each in rows if not each.left_out):
         # Each seller or file may number its own reviews, so the id alone proves nothing.
-        same = each.time_us == last.time_us or (_person(each) and each.table == last.table)
+        same = _began_together(each, last) or (_person(each) and each.table == last.table)
         if ends[each.subject, each.part].left_out:
             yield each, Fate.FILTERED_OUT
         elif each.subject not in subjects and is_sole and same:
@@ -128,13 +146,13 @@ def reconcile(
         rated = [each for each in rows if each.rates]
         if len({each.part for each in rated}) > 1 < len({each.row.value for each in rated}):
             note("apart", rated[0], len({each.row.domain for each in rated}) > 1)
-    latest = [max(rows, key=lambda each: each.age) for rows in trades.values()]
+    latest = [max(rows, key=_age) for rows in trades.values()]
     for rows in _grouped((each for each in latest if each.rates), lambda each: each.part):
         edited = max(rows, key=lambda each: (each.updated_us or 0, each.age))
-        if edited.row.value != max(rows, key=lambda each: each.age).row.value:
+        if edited.row.value != max(rows, key=_age).row.value:
             note("edited", edited, 0)
     for key, rows in trades.items():
-        rows.sort(key=lambda each: each.age)
+        rows.sort(key=_age)
         yield from _OneTrade(key, rows, settings, keep_ids).outcomes(note)
 
 
@@ -160,7 +178,7 @@ def _trades(entries: list[Entry]) -> dict[str, list[Entry]]:
     """Rows without an order id, by the key of the trade that each stands for."""
     by_content = defaultdict(list)
     for versions in _reviews(entries):
-        first = min(versions, key=lambda each: each.age)
+        first = min(versions, key=_age)
         by_content[trade_key(first.row)].append((first, versions))
     trades: defaultdict[str, list[Entry]] = defaultdict(list)
     for key, alike in by_content.items():
@@ -189,9 +207,7 @@ def _reviews(entries: list[Entry]) -> Iterable[list[Entry]]:
         if edited and None not in updates and len(updates) == len(versions):
             yield alike
         else:
-            yield from _grouped(
-                alike, lambda each: (each.table, each.row.value, each.row.price, _said(each))
-            )
+            yield from _grouped(alike, lambda each: (each.table, _said(each)))
 
 
 class _OneTrade:
@@ -218,12 +234,10 @@ class _OneTrade:
     def outcomes(self, note: Note) -> Iterable[tuple[Entry, Outcome]]:
         parts = _grouped(self._rated, lambda each: each.part if self._ordered else None)
         members = [member for part in parts for member in self._current(part, note)]
-        members.sort(key=lambda each: each.age)
+        members.sort(key=_age)
         terms = self._terms(members)
         if self._keep_ids:  # a mean of several reviews would outlast the retraction of one
-            members = [
-                each for rows in _grouped(members, _sent_item) for each in _last_review(rows)
-            ]
+            members = [e for rows in _grouped(members, _sent_item) for e in _last_review(rows)]
         by_item = {rows[0].row.sent_item: rows for rows in _grouped(members, _sent_item)}
         fates = self._fates(list(by_item.values()), note)
         rows: dict[tuple[int, int], Trade] = {}
@@ -262,10 +276,11 @@ class _OneTrade:
         for rows in _grouped(latest, self._review_of):
             rows = [each for each in rows if each.updated_us == rows[-1].updated_us]
             if self._ordered and not rows[0].row.review:
-                members += _without_repeats(rows)
+                members += [repeats[0] for repeats in _grouped(rows, _said)]
                 continue
-            members.append(next(each for each in rows if each.row.value == rows[-1].row.value))
-            if len({each.row.value for each in rows}) > 1:
+            marks = [(each.row.value, each.row.aspects, each.row.parent) for each in rows]
+            members.append(rows[marks.index(marks[-1])])
+            if len(set(marks)) > 1:
                 note("tied", rows[-1], 0)
         return members
 
@@ -326,18 +341,15 @@ class _OneTrade:
             final = final._replace(time=time_us, trade_time=final.traded_us)
         rows[carrier.place] = final
         sent = {(final.time, final.value): _attached(final)}
-        lasts = {each.row.review: each for each in [*rated, carrier]}
-        ahead = {(each.row.review, each.time_us): each for each in [*rated, carrier]}
+        slot = attrgetter("row.review", "time_us") if self._firsts else attrgetter("row.review")
+        lasts = {slot(each): each for each in [*rated, carrier]}
         for each in rated:
             rival = each.time_us == carrier.time_us and (mixed or not wins)
             # Under one id, a rating with another origin or trust would be rejected.
             first = sent.setdefault((each.time_us, each.row.value), _attached(each.row))
             rival = rival or first != _attached(each.row)
             if each.row.review and (self._keep_ids or self._firsts):  # its versions share an id
-                last = (
-                    ahead[each.row.review, each.time_us] if self._firsts else lasts[each.row.review]
-                )
-                rival = each is not last or (rival and not self._keep_ids)
+                rival = each is not lasts[slot(each)] or (rival and not self._keep_ids)
             if each is not carrier and rival:
                 rows[each.place] = each.row._replace(value=None)
         return rows
@@ -367,7 +379,7 @@ class _OneTrade:
 
 
 def _said(entry: Entry) -> Hashable:
-    return entry.row.text or 0, entry.row.aspects
+    return entry.row.value, entry.row.price, entry.row.text or 0, entry.row.aspects
 
 
 def _last_review(members: list[Entry]) -> list[Entry]:
@@ -376,20 +388,5 @@ def _last_review(members: list[Entry]) -> list[Entry]:
     return [each for each in members if each.row.review == last]
 
 
-def _sent_item(entry: Entry) -> str:
-    return entry.row.sent_item
-
-
 def _mean(values: list[Any]) -> float:
     return float(min(max(math.fsum(values) / len(values), min(values)), max(values)))
-
-
-def _without_repeats(rows: list[Entry]) -> list[Entry]:
-    kept: dict[Hashable, Entry] = {}
-    for entry in rows:
-        kept.setdefault((entry.row.value, entry.row.price, _said(entry)), entry)
-    return list(kept.values())
-
-
-def _attached(row: Trade) -> Hashable:
-    return row.origin, row.trust, row.imported, row.parent, row.aspects

@@ -76,14 +76,15 @@ class Table:
                     if (failed or trades.is_sound[at]) and not is_cut_off[at]:
                         updated_us = None if updates[at] == NO_TIME_US else updates[at]
                         others = tuple(hash(raw[place].strip()) for place in unused)
-                        left_out = bool(failed), any(each.is_status for each in failed)
-                        facts = bool(trades.rates[at]), updated_us, products[at], others, *left_out
-                        yield Entry(table, line, trades.row(at), *facts, *habits)
+                        row, by_status = trades.row(at), any(each.is_status for each in failed)
+                        facts = bool(trades.rates[at]), updated_us, products[at], others
+                        left_out = bool(failed), by_status and bool(row.review)
+                        yield Entry(table, line, row, *facts, *left_out, *habits)
 
     def meeting_rows(self) -> Iterator[Block]:
         """Even a row that is left out may end a review."""
         every = self.layout.data_batches(self.grid, self.reading.warn)
-        return every if "review" in self.layout.places else self._batches()
+        return every if {"review", "updated"} & self.layout.places.keys() else self._batches()
 
     def _batches(self) -> Iterator[Block]:
         def leave_out(line: int) -> None:

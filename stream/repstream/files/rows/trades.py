@@ -145,7 +145,8 @@ class TradeReader:
         """Read a role's cells. They are blank where the table lacks the role."""
         size = len(cells["time"])
         if role == "sent_item":
-            return self.column(cells, "item") if self.settings.items else [""] * size
+            items = self.column(cells, "item") if self.settings.items else [""] * size
+            return _read_each(items, lambda text: "" if numbers.is_absent(text) else text)
         if role == "aspects":
             names = [name for name in self.settings.aspects if ASPECT + name in cells]
             rows = list(zip(*(cells[ASPECT + name] for name in names), strict=True))
@@ -191,11 +192,8 @@ class TradeReader:
         else:  # two nameless people may give the same stars on the same day
             code = ids.digest(key := trade_key(row), occurrences.next(key, row.text or 0))
         self._placeholder = self._placeholder or name.lower()
-        rows = (
-            f"row by a name like {self._placeholder!r}"
-            if is_known
-            else "order or row with no rater"
-        )
+        named = f"row by a name like {self._placeholder!r}"
+        rows = named if is_known else "order or row with no rater"
         return ids.ANONYMOUS_START + code, f"each {rows} counts as another person's"
 
     def _is_on_scale(self, value: object) -> bool:
