@@ -77,6 +77,16 @@ def test_the_parts_add_up_and_match_the_scores(tmp_path, capsys):
     assert min(seen.values()) > 10
 
 
+def test_a_rejection_that_only_the_engine_makes_is_foretold(tmp_path, capsys):
+    rows = [f"{name},inn,5,2024-03-01,{year}-02-28" for name, year in (("al", 2023), ("bo", 2024))]
+    path = str(save(tmp_path, "\n".join(["buyer,seller,rating,date,trade_time", *rows])))
+    for command, is_foretold in (("inspect", True), ("replay", False)):
+        assert main([command, path, "--strict"]) == 1
+        err = capsys.readouterr().err
+        assert "rating_deadline" in err
+        assert ("will reject the rating of 1 row" in err) == is_foretold
+
+
 def test_a_log_of_events_is_accounted_for_too(tmp_path, capsys):
     sale = {"type": "transaction", "id": 1, "buyer": "al", "seller": "inn", "time": "2024-03-01"}
     assert main(["replay", str(save(tmp_path, json.dumps(sale) + "\n{}\n")), "--format=csv"]) == 0

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
             if number and args.format == "table":
                 print_text("\n")
             _inspect(file, args, settings, now_us, log)
-    note("\n".join(log.tally.summary()))
+    note("\n".join(log.outcome()))
     return log.exit_status
 
 

@@ -96,18 +96,37 @@ class RejectionLog:
         self._examples: dict[Reason, Rejection] = {}
         self._file = file
         self._strict = strict
+        self.hears_engine = False  # and not only the decoder
+        self._places = 0  # the rows and events that were rejected with a cause
+        self._last: object = None
 
     def __call__(self, rejection: Rejection) -> None:
         rejection = reworded(rejection)
         self.counts[rejection.reason] += 1
         self.tally.reject(rejection)
+        self._places += self._last != (place := (rejection.source.name, rejection.position))
+        self._last = place
         self._examples.setdefault(rejection.reason, rejection)
         if self._file:
             self._file.write(rejection.to_json() + b"\n")
 
     @property
     def exit_status(self) -> int:
-        return int(self._strict and bool(self.counts))
+        return int(self._strict and bool(self.counts or self._foreseen()))
+
+    def _foreseen(self) -> int:
+        """Count the rows that the reader knows the engine will reject."""
+        rejected = self.tally.counts().rejected + self.tally.rejected_events
+        return 0 if self.hears_engine else max(rejected - self._places, 0)
+
+    def outcome(self) -> list[str]:
+        """Say what became of the rows."""
+        foreseen = self._foreseen()
+        cause = (
+            f"the workers will reject the rating of {counted(foreseen, 'row')}, as it comes before "
+            "its trade or over rating_deadline after it; `repstream replay` gives the lines"
+        )
+        return [cause] * bool(foreseen) + self.tally.summary()
 
     def summary(self) -> list[str]:
         """A line for each reason, with its count and first case."""
@@ -121,7 +140,7 @@ class RejectionLog:
             hint = f"see {self._file.name}" if self._file else "--rejected FILE keeps them"
             note(f"rejected {counted(self.counts.total(), 'event')}; {terminal_safe(hint)}")
             note("\n".join(f"  {line}" for line in self.summary()))
-        for line in self.tally.summary():
+        for line in self.outcome():
             note(line)
 
 
@@ -162,6 +181,7 @@ def replay_files(
     now_us = time.time_ns() // 1000
     until_us = getattr(args, "until", None)
     replay = Replay(settings, now_us=now_us, until_us=until_us, on_rejection=log)
+    log.hears_engine = True
     with progress("Reading") as report:
         reading = Reading(settings, read_options(args), now_us, warn, until_us)
         replay.feed_all(usable_records(args.files, reading, log.tally, report))

@@ -15,7 +15,7 @@ from repstream.files.layouts.layout import Layout
 _GONE = (
     r"spam|(delet|remov|archiv|reject|retract|discard|withdraw|unpublish|cancel|geloe?scht|supprim"
     r"|suppress|elimin|exclu[di]|borrad|verwijder|trash|suspend|purg|revok|deactivat)\w*|hidden|erased"
-    "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down|fake|expired"
+    "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down|expired"
 )
 _SIDE = f"{SELLER}|supplier|provider|host|owner|reply|response|answer"
 _STATUS = re.compile(
