@@ -26,6 +26,12 @@ class Simulation:
                 offsets, state = orjson.loads(self._states[name])
                 each.restore(dict(offsets), state)
 
+    def reread(self):
+        self.restart()
+        for each in self._sources:
+            each.begin_again(anew=False)
+        self.round()
+
     def write(self, table, records):
         for record in records:
             log = self._topics.setdefault(f"shop.{table}", {}).setdefault(record.partition, [])

@@ -449,7 +449,10 @@ def counts(condition, value):
         ("0", [0, 0.0, "0", "0.00", False, {"scale": 2, "value": "AA=="}], [1, "4.50", None, "x"]),
         ("4.5", [4.5, "4.50"], [4, "45"]),
         ('"007"', ["007"], ["7"]),
-        ('""', [None, ""], [0, "x", False]),
+        ('""', [None, ""], [0, "x", False, {"$date": 1}]),
+        ('"t"', [True, 1, "t"], [False, 0, 2, "f"]),
+        ("1", [True, "t", "1"], [2, "f"]),
+        ('"paid"', ["paid", "paid    "], [" paid", "Paid"]),
     ],
 )
 def test_a_filter_compares_by_meaning(condition, matching, others):
@@ -459,6 +462,40 @@ def test_a_filter_compares_by_meaning(condition, matching, others):
 def test_a_filter_on_a_decimal_without_its_scale_names_the_cure():
     (rejection,) = outcomes(translator_of(REVIEWS + "where = { x = 0 }"), ROW | {"x": "AA=="})
     assert "decimal.handling.mode=string" in rejection.message
+
+
+@pytest.mark.parametrize("key", ["where", "unless", "deleted"])
+@pytest.mark.parametrize("value", [["spam"], {"string": "spam"}])
+def test_a_filter_on_a_list_or_an_object_is_not_passed_over(key, value):
+    (rejection,) = outcomes(translator_of(f'{REVIEWS}{key}.x = "spam"'), ROW | {"x": value})
+    assert "`x` is an object or a list" in rejection.message
+
+
+def test_a_row_that_one_condition_takes_out_is_out_though_another_is_left_out_of_the_change():
+    plan = REVIEWS + 'where.status = "published"\nunless."meta.spam" = true'
+    hidden = ROW | {"status": "hidden", "meta": "__debezium_unavailable_value"}
+    assert outcomes(translator_of(plan), ROW, hidden)[1][0]["type"] == "retraction"
+
+
+@pytest.mark.parametrize("path", ['aspects.fit = "meta.fit"', 'aspects = "meta"'])
+@pytest.mark.parametrize("form", ["{0}", '{{"{0}": "{0}"}}'], ids=["jsonb", "hstore"])
+def test_a_review_stays_when_a_change_leaves_out_the_column_of_its_aspects(path, form):
+    translator = translator_of(f"{REVIEWS}fields.{path}", aspects="fit", summary="live")
+    unchanged = form.format("__debezium_unavailable_value")
+    changes = change("c", ROW | {"meta": '{"fit": 2}'}), change("u", ROW | {"meta": unchanged})
+    _, refusal = outcomes(translator, *changes)
+    assert ("REPLICA IDENTITY FULL" in refusal.message, refusal.events) == (True, [])
+
+
+def test_a_joined_id_is_refused_where_a_float_has_lost_its_digits():
+    plan = REVIEWS.replace('id = "pk"', 'id = ["pk", "shop"]')
+    assert "a string or an integer" in outcomes(translator_of(plan), review(2.0**60))[0].message
+
+
+def test_a_record_that_deletes_no_row_that_can_be_told_is_rejected():
+    translator = translator_of(REVIEWS + 'deleted.kind = "gone"')
+    _, refusal = outcomes(translator, ROW, {"kind": "gone", "review": 7})
+    assert "neither its `id` nor a row's key" in refusal.message
 
 
 def test_protobufs_unset_fields_structs_and_civil_times(protos):

@@ -176,6 +176,21 @@ def test_an_update_of_an_id_column_moves_the_row():
     assert sent(LINES, *plain) == [wanted[0], wanted[2]]
 
 
+def test_records_that_come_again_bring_back_no_former_id():
+    records = keyed("c", line()), keyed("u", line(shop=4))
+    assert sent(LINES, *records, *records)[-1] == ("cancel", "70:3")
+
+
+def test_reading_again_with_another_id_takes_out_the_old_ids_but_of_expired_records():
+    before, after = translator_of(ORDERS), translator_of(LINES)
+    records = keyed("r", line(1)), keyed("r", line(2, number=71))
+    outcomes(before, *records)
+    after.rows.load(before.rows.everything())
+    after.begin_again(anew=False)
+    outcomes(after, records[1])
+    assert [(each["type"], each["transaction"]) for each in after.end_round()] == [("cancel", "2")]
+
+
 @pytest.mark.parametrize("places", [(0, 1, 2), (0, 2, 1), (2, 0, 1)])
 def test_a_row_with_a_new_primary_key_stays_in_whatever_order_its_partitions_are_read(places):
     records = keyed("c", review(1, 1)), keyed("d", before=review(1, 1))

@@ -33,9 +33,10 @@ def test_scores_follow_the_tables_through_changes_kills_and_snapshots(seed, regi
     settings = make_settings(summary="live", reused_id=chance.choice(["reject", "revise"]))
     bridge = Simulation(shop.plan, settings, chance)
     for _ in range(8):
-        chance.choice([lambda: shop.act(25)] * 3 + [shop.snapshot])()
+        chance.choice([lambda: shop.act(25)] * 3 + [shop.snapshot, shop.repeat])()
         bridge.catch_up_with(shop)
-        chance.choice([bridge.round] * 3 + [lambda: bridge.round(killed=True), bridge.restart])()
+        mishaps = [lambda: bridge.round(killed=True), bridge.restart, bridge.reread]
+        chance.choice([bridge.round] * 3 + mishaps)()
     bridge.round()
     chance.shuffle(bridge.sent)
     assert scored(bridge.sent, settings, shop) == scored(shop.events(), settings, shop)

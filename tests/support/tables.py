@@ -56,7 +56,7 @@ class Shop:
         self.records = {"orders": [], "reviews": []}
         self.now, self._stamp_ms = now - history * step_s, now * 1000
         self._keys, self._numbers = itertools.count(1), itertools.count(1)
-        self._gone, self._connected = [], False
+        self._gone, self._recent, self._connected = [], [], False
         for _ in range(history):
             self.now += step_s
             self._buy()
@@ -71,6 +71,14 @@ class Shop:
             self._stamp_ms += self._chance.choice([0, 0, 0, 1])
             self._chance.choice(changes)()
 
+    def repeat(self):
+        """A connector that is restarted sends its latest changes again."""
+        self._stamp_ms += 1000
+        recent, self._recent = self._recent, []
+        for sent in recent[-self._chance.randint(1, 40) :]:
+            self._stamp_ms += self._chance.choice([0, 0, 0, 1])
+            self._send(*sent)
+
     def snapshot(self, missed=3):
         """The connector misses some changes, if its snapshots have marks, and starts anew."""
         self._connected = self._connected and self.envelope == "plain"
@@ -83,6 +91,7 @@ class Shop:
             for row, mark in zip(shuffled, marks, strict=True):
                 self._stamp_ms += self._chance.choice([0, 0, 1])
                 self._send(table, "r", None, row, mark)
+        self._recent = []
 
     def events(self):
         """What a file of the tables, as they stand now, would hold."""
@@ -160,6 +169,7 @@ class Shop:
         return row
 
     def _send(self, table, op, before, after, mark="false"):
+        self._recent.append((table, op, before, after))
         framed = self._framings[table].records(op, before, after, self.now, mark)
         for key, value, headers in framed if self._connected else ():
             partition = zlib.crc32(key) % PARTITIONS

@@ -24,7 +24,7 @@ AROUND_THE_ROW = ("@key", "@timestamp", "@header", "@event", "@source")
 UNAVAILABLE = "__debezium_unavailable_value"  # stands for a large column that did not change
 LEFT_OUT = "is left out of the change, as it is large; give the table REPLICA IDENTITY FULL"
 UNSET = "@unset"  # in a Protobuf message, names the fields that read as zero and were not sent
-_EXACT_FLOATS = 2**53
+EXACT_FLOATS = 2**53
 _MAX_DECIMAL_BYTES = 512
 _MAX_SCALE = 1000
 # A count of days is no plausible Unix time: it would lie in the first two days of 1970.
@@ -98,7 +98,8 @@ def _step_into(value: Any, step: str) -> Any:
     value = unpacked(value)
     if type(value) is list and step.isdecimal() and int(step) < len(value):
         return value[int(step)]
-    return value.get(step) if type(value) is dict else None
+    # An hstore that is left out has the placeholder as its only key and value.
+    return value.get(step, value.get(UNAVAILABLE)) if type(value) is dict else None
 
 
 def scaled_decimal(unscaled: bytes | str, scale: int) -> Decimal:
@@ -121,7 +122,7 @@ def as_id(value: Any) -> str:
         value = scaled_decimal(value["value"], value["scale"])
     if isinstance(value, Decimal) and value.is_finite() and value == int(value):
         return str(int(value))
-    if kind is float and value.is_integer() and abs(value) < _EXACT_FLOATS:
+    if kind is float and value.is_integer() and abs(value) < EXACT_FLOATS:
         return str(int(value))
     raise ValueError("must be a string or an integer")
 

@@ -68,8 +68,11 @@ class Comparison:
             for line, row, event, wanted in zip(
                 lines, rows, events, filter.wanted(rows), strict=True
             ):
-                if not wanted or filter.is_deleted(row) or mapping.is_unrated(row):
-                    continue
+                try:
+                    if not wanted or filter.is_deleted(row) or mapping.is_unrated(row):
+                        continue
+                except BadRecordError as error:
+                    raise UsageError(f"{path}: line {line}: {error}") from None
                 if isinstance(fault := event if wanted is True else wanted, BadRecordError):
                     self._table[mapping.id_of(row) or f"{path} line {line}"] = str(fault)
                 elif isinstance(event, dict):

@@ -109,7 +109,7 @@ class Pump:
     async def _end_round(self, translator: Translator) -> None:
         problem = translator.snapshots.problem
         if events := translator.end_round():
-            _log.info("took out the rows that a snapshot of %s lacks", translator.source.topic)
+            _log.info("took out the rows that %s no longer has", translator.source.topic)
             await self._hold(events)
         if translator.snapshots.problem not in (None, problem):
             _log.warning("%s", translator.snapshots.problem)

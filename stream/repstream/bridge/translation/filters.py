@@ -27,12 +27,14 @@ class Condition:
         self._flags = {each for each in wanted if type(each) is bool}
         self._numbers = {_number(str(each)) for each in wanted if type(each) in (int, float)}
         self._written_numbers = set(map(_number, self._texts))
+        self._written_flags = set(map(read_flag, self._texts)) - {None}
 
     @property
     def is_on_record(self) -> bool:
         return root_of(self.path) in AROUND_THE_ROW or self.path in FLAT_SOURCE
 
     def passes(self, rows: Sequence[Document], faults: Faults) -> list[bool]:
+        """A row that it cannot judge passes, and has a fault."""
         found = self._column(rows, self.path)
         kinds = set(map(type, found))
         if len(found) > 1 and any(kinds <= each for each in _HASHED):
@@ -41,7 +43,7 @@ class Condition:
                 return list(map(known.__getitem__, found))
             except ValueError:
                 pass
-        passing = [False] * len(found)
+        passing = [True] * len(found)
         for at, each in enumerate(found):
             try:
                 passing[at] = self._passes(each)
@@ -55,19 +57,24 @@ class Condition:
     def _matches(self, value: Any) -> bool:
         if value == values.UNAVAILABLE:
             raise ValueError(values.LEFT_OUT)
-        if (text := values.as_text(value)) in self._texts:
+        text = values.as_text(value)
+        if text in self._texts or (text := text.rstrip(" ")) in self._texts:  # CHAR(n) is padded
             return True
         written = type(value) is str
         if written and not (self._flags or self._numbers):
             return False
         if type(value) is dict and "scale" in value:
             text = str(values.as_number(value))
+        elif type(value) in (dict, list) and self._texts != {""}:
+            raise ValueError("is an object or a list; give the condition a path into it")
+        if read_flag(text) in self._written_flags:
+            return True
         if (number := _number(str(int(value)) if type(value) is bool else text)) is not None:
             numbers = self._numbers if written else self._written_numbers
             return number in numbers or bool(number) in self._flags
         if text.endswith("="):
             values.as_number(text)  # which names the setting that makes it readable
-        return read_flag(text) in self._flags
+        return False
 
 
 class Filter:
@@ -85,16 +92,19 @@ class Filter:
         self._picks_of_deleted = [each for each in self.picks if each.path not in source.deleted]
 
     def wanted(self, rows: Sequence[Document]) -> list[bool | BadRecordError]:
+        """A row that one condition takes out is out, though another cannot be judged."""
         faults: Faults = {}
-        return with_faults(_passing(rows, self._of_row, faults), faults)
+        passing = _passing(rows, self._of_row, faults)
+        return with_faults(passing, {at: each for at, each in faults.items() if passing[at]})
 
     def is_deleted(self, row: Document) -> bool:
-        return bool(self.deleted) and _passing([row], self.deleted, {})[0]
+        """Raises BadRecordError, as does `is_meant`, where it cannot be judged."""
+        return bool(self.deleted) and not _failed(row, self.deleted)
 
     def is_meant(self, row: Document, deleted: bool) -> bool | None:
         """Gives None where the record only lacks what the conditions look at."""
         picks = self._picks_of_deleted if deleted else self.picks
-        failed = [each.path for each in picks if not each.passes([row], {})[0]]
+        failed = _failed(row, picks)
         if failed and all(values.column([row], path) == [None] for path in failed):
             return None
         return not failed
@@ -104,6 +114,14 @@ def with_faults(found: list[Any], faults: Faults) -> list[Any]:
     for at, fault in faults.items():
         found[at] = fault
     return found
+
+
+def _failed(row: Document, conditions: list[Condition]) -> list[str]:
+    faults: Faults = {}
+    failed = [each.path for each in conditions if not each.passes([row], faults)[0]]
+    if faults and not failed:
+        raise faults[0]
+    return failed
 
 
 def _passing(rows: Sequence[Document], conditions: list[Condition], faults: Faults) -> list[bool]:

@@ -226,11 +226,13 @@ def _aspects(
     unset = given[UNSET] if type(given.get(UNSET)) is dict else ()
     for name, each in given.items():
         try:
+            if each == UNAVAILABLE:
+                raise ValueError(LEFT_OUT)
             spare = len(found) < _MOST_ASPECTS and len(name) <= MAX_ID_BYTES
             if each not in (None, "") and name not in unset and (spare or not unread(name)):
                 found[name] = values.as_number(each)
         except ValueError as error:
-            if not unread(name):
+            if name == UNAVAILABLE or not unread(name):
                 raise ValueError(f"has `{name}`, which {error}") from None
     return found or None
 
@@ -283,9 +285,10 @@ def _listed(*parts: Any) -> list[Any]:
     return list(parts)
 
 
-def _joined(*parts: Any) -> str | None:
-    if UNAVAILABLE in parts:
-        return UNAVAILABLE
+def _joined(*parts: Any) -> str | float | None:
+    for part in parts:  # the field's reader refuses these, and says why
+        if part == UNAVAILABLE or (type(part) is float and abs(part) >= values.EXACT_FLOATS):
+            return part  # type: ignore[no-any-return]
     texts = list(map(values.as_text, parts))
     # Escaped, or ("a:b", "c") and ("a", "b:c") would be one id.
     escaped = (text.replace("\\", "\\\\").replace(":", "\\:") for text in texts)

@@ -52,6 +52,15 @@ class Moderation:
     def erase(self, user: str, time_us: int) -> None:
         self.erased[user] = max(time_us, self.erased.get(user, 0))
 
+    def note(self, event: Event) -> None:
+        """Takes an action on a rating or a transaction."""
+        subject = ACTIONS[event["type"]].subject
+        latest = self._actions.setdefault((subject, row_id_of(row_id_of(event[subject]))), {})
+        users = frozenset(map(event.get, ("ratee", "buyer", "seller")))
+        about = matter_of(event), event[subject], users
+        if event["time"] >= latest.get(about, event)["time"]:
+            latest[about] = event
+
     def read(self, records: Records) -> list[tuple[int, Event]]:
         """Gives the actions on ratings and transactions, with their offsets, but for our own."""
         decoded, found = decode(records, self._settings, time.time_ns() // 1000), []
@@ -63,10 +72,7 @@ class Moderation:
             if subject == "user" or _is_own(action, row_id):
                 continue
             event = _event(action, records.values[action.at]) | {"time": time_us}
-            latest = self._actions.setdefault((subject, row_id_of(row_id)), {})
-            about = matter_of(event), action.subject, frozenset((action.other, action.buyer))
-            if time_us >= latest.get(about, event)["time"]:
-                latest[about] = event
+            self.note(event)
             found.append((int(records.positions[action.at]), event))
         return found
 

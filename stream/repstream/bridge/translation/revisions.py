@@ -12,6 +12,7 @@ from repstream.bridge.formats.envelopes import Record
 from repstream.bridge.translation.mapping import Event
 from repstream.bridge.translation.moderation import Moderation, matter_of
 from repstream.bridge.translation.rows import MOST_KEPT, Row, Rows
+from repstream.engine.rules import keeps_terms
 from repstream.events.types import ACTIONS
 from repstream.settings import Settings
 
@@ -61,6 +62,15 @@ class RatingRows(Rows):
         ratee = self.last(row)["ratee"]
         return [_action("retraction", row, rating=each, ratee=ratee) for each in row.versions]
 
+    def _carry(self, old: Row, event: Event, record: Record) -> list[Event]:
+        events: list[Event] = []
+        version = self._version_id(event["id"], record)
+        for number, each in enumerate(self._standing(old).values()):
+            copy = each | {"rating": event["id"], "ratee": event["ratee"]}
+            self._moderation.note(copy)  # the row may change again before this is read back
+            events += [copy | {"id": f"{version}~m{number}"}, *self.follow(event["id"], copy)]
+        return events
+
     def _follow(self, row: Row, action: Event, before_us: int) -> list[Event]:
         if action["ratee"] not in (None, *self._ratees(row)):
             return []
@@ -79,8 +89,8 @@ class RatingRows(Rows):
 
     def _standing(self, row: Row) -> dict[int, Event]:
         """The moderators' latest action in each matter, on whichever version."""
-        ratees = (None, *self._ratees(row))
-        return {matter_of(each): each for each in self._actions(row) if each["ratee"] in ratees}
+        ratees = row.sent and (None, *self._ratees(row))
+        return {matter_of(e): e for e in self._actions(row) if not ratees or e["ratee"] in ratees}
 
     def _ratees(self, row: Row) -> list[str]:
         return list(dict.fromkeys(each["ratee"] for each in (self.last(row), *row.former)))
@@ -98,7 +108,23 @@ class TradeRows(Rows):
         if cancelled and self._ruling(row, parties) != "cancel":
             events.append(_action("reinstate", row, transaction=row.id, **parties))
         row.former = others
-        return [*events, event] if differs else events
+        return events + self._versions(row, event, cancelled or not moved) if differs else events
+
+    def _versions(self, row: Row, event: Event, has_earlier: bool) -> list[Event]:
+        """Workers take a trade's terms from its earliest version, so new ones go before that."""
+        last = self.last(row)
+        earliest_us = row.dated_us or last["time"]
+        row.dated_us = min(earliest_us, event["time"])
+        terms = ("domain", "price") if keeps_terms(self._settings) else ("domain",)
+        read = (*terms, "items", *self.users) if set(terms) & set(self.fields) else ()
+        if (
+            not has_earlier
+            or event["time"] < earliest_us
+            or _pick(event, read) == _pick(last, read)
+        ):
+            return [event]
+        row.dated_us = max(earliest_us - 1, 0)
+        return [event | {"time": row.dated_us}, event]
 
     def _undo(self, row: Row) -> list[Event]:
         _remember(row, parties := _pick(self.last(row), self.users))
@@ -129,19 +155,37 @@ class ActionRows(Rows):
         undoes = kind.opposite and ACTIONS[kind.opposite].number > kind.number
         self._undone_by = kind.opposite if undoes else "link" if kind.name == "link" else None
         self._alike: dict[tuple[Any, ...], dict[str, None]] = {}  # ids that have had a subject
+        self._undone_us: dict[tuple[Any, ...], int] = {}  # when a row last undid it, by subject
 
     def add(self, event: Event, record: Record) -> bool:
         self._index(event["id"], event)
-        return super().add(event, record)
+        return self._about(event) not in self._undone_us and super().add(event, record)
 
     def restore(self, fields: list[str]) -> None:
         super().restore(fields)
-        for row in self.counting():
-            self._index(row.id, self.last(row))
+        for row in map(Row.decode, self.everything()):
+            if row.counts:
+                self._index(row.id, self.last(row))
+            for about in row.former if row.counts else (*row.former, self.last(row)):
+                self._note_undone(about, row.changed_us)
+
+    def _about(self, event: Event) -> tuple[Any, ...]:
+        return tuple(map(event.get, self._subject))
 
     def _index(self, row_id: str, event: Event) -> None:
         if self._undone_by:
-            self._alike.setdefault(tuple(map(event.get, self._subject)), {})[row_id] = None
+            self._alike.setdefault(self._about(event), {})[row_id] = None
+
+    def _note_undone(self, event: Event, time_us: int) -> None:
+        if self._undone_by:
+            about = self._about(event)
+            self._undone_us[about] = max(time_us, self._undone_us.get(about, 0))
+
+    def _begin(self, row: Row, event: Event) -> list[Event]:
+        """It must win over another row's deletion, which may be later than its own time."""
+        undone_us = self._undone_us.get(self._about(event), -1)
+        row.changed_us = max(row.changed_us, event["time"], undone_us + 1)
+        return _unless_lapsed(event | {"time": row.changed_us})
 
     def _revise(self, row: Row, event: Event, differs: bool, version: str) -> list[Event]:
         if self._undone_by is None:  # an erasure's own time is its meaning
@@ -150,8 +194,7 @@ class ActionRows(Rows):
         # An earlier hold that is not released would count again when this one lapses.
         events = self._undo(row) if row.counts and (moved or "until" in event) else []
         self._index(row.id, event)
-        row.changed_us = max(row.changed_us + len(events), event["time"])  # it must win over those
-        return events + _unless_lapsed(event | {"id": None, "time": row.changed_us})
+        return events + self._begin(row, event)
 
     def _undo(self, row: Row) -> list[Event]:
         if self._undone_by is None:
@@ -159,6 +202,8 @@ class ActionRows(Rows):
         about = _pick(self.last(row), self._subject)
         itself = {"principal": about["user"]} if self.type == "link" else {}  # which undoes a link
         events = [_action(self._undone_by, row, **about, **itself)]
+        _remember(row, about)
+        self._note_undone(about, row.changed_us)
         if other := self._other_row(row.id, about):
             other.changed_us = max(other.changed_us, row.changed_us + 1)
             self._leave_key(other)
@@ -168,7 +213,7 @@ class ActionRows(Rows):
         return events
 
     def _other_row(self, row_id: str, about: Event) -> Row | None:
-        alike = self._alike.get(tuple(map(about.get, self._subject)), {})
+        alike = self._alike.get(self._about(about), {})
         alike.pop(row_id, None)
         while other := self.get(next(reversed(alike), None)):
             if other.counts and _pick(self.last(other), self._subject) == about:

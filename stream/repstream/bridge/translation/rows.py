@@ -37,8 +37,9 @@ class Row:
     former: list[Event] = field(default_factory=list)  # whom it was about when it was taken out
     # Other keys that have had its id: each with its partition, its timestamp and what it `sent`.
     former_keys: dict[str, list[Any]] = field(default_factory=dict)
-    dated_us: int = 0  # its time as workers have it, if later; or its first, if none was sent
+    dated_us: int = 0  # its time as workers have it, if another; or its first, if none was sent
     forgot: bool = False  # some of `former`
+    moved: bool = False  # an update has once given its key another id
 
     @classmethod
     def decode(cls, encoded: bytes) -> "Row":
@@ -59,6 +60,9 @@ class Rows(ABC):
         self.type, self._settings, self._moderation = source.type, settings, moderation
         self.fields = self._given = source.given[1:]
         self.readings = 0  # how often the topic was begun again, which its offsets do too
+        # While it is read again: the rows that it has yet to give, and the records that gave them.
+        self._unread: dict[str, int] = {}
+        self._awaited: set[int] = set()
         self._rows: dict[str, bytes] = {}  # the latest change last
         self._by_key: dict[str, str] = {}
         self._unsaved = 0  # at most this many of the last rows
@@ -78,6 +82,22 @@ class Rows(ABC):
     def counts_under(self, row_id: str | None, key: bytes | None) -> bool:
         row = self.get(row_id)
         return row is not None and row.counts and row.key == _short(key)
+
+    def begin_again(self) -> None:
+        self.readings += 1
+        keyed = (row for row in self.counting() if row.key)  # only a key tells records apart
+        self._unread = {row.id: hash((row.key, row.partition, row.timestamp_ms)) for row in keyed}
+        self._awaited = set(self._unread.values())
+
+    def see_again(self, records: Iterable[Record]) -> None:
+        if self._awaited:
+            self._awaited -= {hash((_short(e.key), e.partition, e.timestamp)) for e in records}
+
+    def end_reading(self) -> list[Event]:
+        """Takes out the rows whose records no longer give them, as the source's `id` is another."""
+        unread, awaited, self._unread, self._awaited = self._unread, self._awaited, {}, set()
+        gone = (Row.decode(self._rows[e]) for e, record in unread.items() if record not in awaited)
+        return [event for row in gone for event in self.sweep(row.id, row.timestamp_ms)]
 
     def last(self, row: Row) -> Event:
         return self._named_values(row.sent or ())
@@ -131,10 +151,10 @@ class Rows(ABC):
             sent = [*map(event.get, self.fields)]
             differs = sent != [*map(self.last(row).get, self.fields)]
             if row.sent is None:
-                events, row.dated_us = [event], 0
+                events, row.dated_us = self._begin(row, event), 0
             elif differs or not row.counts:
                 self._date_change(row, record.timestamp, made_us, event["time"])
-                version = self._version_id(row, record)
+                version = self._version_id(row.id, record)
                 events = self._named(self._revise(row, event, differs, version), version)
             row.sent, row.counts = sent, True
         self._save(row)
@@ -149,7 +169,8 @@ class Rows(ABC):
             return []
         if row.sent is None:
             row.dated_us = row.dated_us or row_us
-        return self._take_out(row, record.timestamp, made_us, row_us, self._version_id(row, record))
+        version = self._version_id(row_id, record)
+        return self._take_out(row, record.timestamp, made_us, row_us, version)
 
     def release(self, row_id: str, record: Record, made_us: int | None) -> list[Event]:
         """The record's key no longer has this id. Another key may have taken it over.
@@ -178,9 +199,16 @@ class Rows(ABC):
     def move(self, old_id: str, event: Event, record: Record, made_us: int | None) -> list[Event]:
         """The row now has the id of `event`."""
         old = self.get(old_id)
-        if old and event["id"] not in self._rows and self._is_erased(old, event, record):
+        events: list[Event] = []
+        if old and not old.moved:
+            old.moved = True
+            self._leave_key(old)
+            self._save(old)
+        if old and not self._is_erased(old, event, record):
+            events = self._carry(old, event, record)
+        elif old and event["id"] not in self._rows:
             self._save(Row(event["id"], "", old.partition, 0, old.sent, dated_us=old.dated_us))
-        return self.release(old_id, record, made_us)
+        return events + self.release(old_id, record, made_us)
 
     def sweep(self, row_id: str, timestamp_ms: int) -> list[Event]:
         """A snapshot lacks the row."""
@@ -206,6 +234,14 @@ class Rows(ABC):
 
     @abstractmethod
     def _undo(self, row: Row) -> list[Event]: ...
+
+    def _begin(self, row: Row, event: Event) -> list[Event]:
+        """Nothing was sent for the row yet."""
+        return [event]
+
+    def _carry(self, old: Row, event: Event, record: Record) -> list[Event]:
+        """Gives what makes moderators' actions on `old` hold under the id of `event`."""
+        return []
 
     def _follow(self, row: Row, action: Event, before_us: int) -> list[Event]:
         """`before_us` is the time of the last action that the bridge sent for the row."""
@@ -247,6 +283,7 @@ class Rows(ABC):
     def _row(self, row_id: str, record: Record) -> Row | None:
         """Gives None where a newer change has come first, which takes two partitions."""
         key = _short(record.key)
+        self._unread.pop(row_id, None)
         if (row := self.get(row_id)) is None:
             return Row(row_id, key, record.partition, record.timestamp)
         if row.partition != record.partition and row.timestamp_ms > record.timestamp:
@@ -310,9 +347,9 @@ class Rows(ABC):
         latest_us = max(sent_us, row.changed_us, *(each["time"] for each in self._actions(row)))
         row.changed_us = max(min(made_us, time.time_ns() // 1000), latest_us + 1)
 
-    def _version_id(self, row: Row, record: Record) -> str:
+    def _version_id(self, row_id: str, record: Record) -> str:
         reading = f".{self.readings}" if self.readings else ""
-        return f"{row.id}~{record.partition}.{record.offset}{reading}"
+        return f"{row_id}~{record.partition}.{record.offset}{reading}"
 
 
 def _compact_json(value: Any) -> bytes:

@@ -52,6 +52,8 @@ class Table:
                 "it deletes a row that the bridge has not read, and does not say what the row "
                 "was; give the table REPLICA IDENTITY FULL"
             )
+        if row_id is None and change.before is not None:
+            raise BadRecordError("it deletes a row, and has neither its `id` nor a row's key")
         if row_id is None:
             return []
         if change.op == "d" or change.is_tombstone:
@@ -83,7 +85,10 @@ class Table:
         old_id, events = self._id_before(record, change, known), []
         self._catch_up(old_id, record, change)
         if old_id is not None and old_id != known["id"] and old_id in self._rows:
-            events = self._rows.release(old_id, record, change.time_us)
+            if event is None:
+                events = self._rows.release(old_id, record, change.time_us)
+            else:
+                events = self._rows.move(old_id, event, record, change.time_us)
         if known["id"] is None:
             return events
         return events + self._rows.take_out(known["id"], record, change.time_us, known["time"])
@@ -110,6 +115,8 @@ class Table:
             return named
         if by_key is not None and by_key == new_id:
             return by_key
+        if named is None and (holder := self._rows.get(by_key)) and holder.moved:
+            return by_key  # its records have come again, and so must its move
         for row_id in (named, new_id):
             if self._rows.counts_under(row_id, record.key):  # rows may share a key
                 return row_id

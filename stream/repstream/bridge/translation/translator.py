@@ -81,7 +81,7 @@ class Translator:
     def begin_again(self, *, anew: bool) -> None:
         """The topic will be read from its start. With `anew` it is another, of the same name."""
         self.offsets, self.arrival.has_begun = {}, False
-        self.rows.readings += 1
+        self.rows.begin_again()
         self.snapshots = Snapshots(oldest_ms=0, anew=anew)
 
     def translate(self, batch: Iterable[Record]) -> list[tuple[Record, Outcome]]:
@@ -125,6 +125,7 @@ class Translator:
                         outcomes.append(self._leave_out(record, change, event, wanted))
             except BadRecordError as error:
                 outcomes.append(self._refusal(record, error, []))
+        self.rows.see_again(e for e, made in zip(new, outcomes, strict=True) if type(made) is list)
         if self.source.type == "erase":  # the other sources must not wait for the topic to say so
             for event in (event for each in outcomes for event in events_of(each)):
                 self.moderation.erase(event["user"], event["time"])
@@ -139,7 +140,7 @@ class Translator:
     def end_round(self) -> list[Event]:
         """Call it when every partition is read to its end. It takes out what a snapshot lacks."""
         self.arrival.has_begun = any(self.offsets.values())
-        return self.snapshots.sweep(self.rows, self.source)
+        return self.rows.end_reading() + self.snapshots.sweep(self.rows, self.source)
 
     def _look_at(self, record: Record, change: Change) -> Change | None:
         """Follows snapshots. Gives None for a change that is not this source's to apply."""
