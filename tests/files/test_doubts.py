@@ -53,6 +53,11 @@ def means(tmp_path, capsys):
         ("Status", "Veröffentlicht", "Gelöscht"),
         ("estado", "aprobado", "rechazado"),
         ("status", "1", "0"),
+        ("status", "not_spam", "Hidden by admin"),
+        ("ISDELETED", "0", "1"),
+        ("Löschdatum", "", "14.03.2024"),
+        ("review_is_published", "1", "0"),
+        ("replied_to", "", "x7"),
         ("left_by", "buyer", "seller"),
         ("review_type", "BuyerToSeller", "SellerToBuyer"),
     ],
@@ -82,6 +87,21 @@ def test_a_reviews_latest_version_decides(means, later, flags, expected, step):
 def test_a_deletion_need_not_name_the_parties(means, gone, step):
     rows = ["x7,al,s,1,@1,@1,ok", "x8,bo,s,5,@2,@2,ok", f"x7,{gone},deleted"][::step]
     assert means(table(f"{WITH_ID},status", *rows), paste=True)[0] == {"s": (1, 5)}
+
+
+@pytest.mark.parametrize(
+    ("column", "made", "gone"),
+    [
+        ("change", "insert", "delete"),
+        ("operation_type", "c", "d"),
+        ("event", "review.created", "review.hidden"),
+        ("hidden_by_seller", "0", "1"),
+    ],
+)
+@pytest.mark.parametrize("last", ["al,s,1,@1", ",,,"])
+def test_a_log_may_call_a_deletion_by_any_name(means, column, made, gone, last):
+    rows = f"7,al,s,1,@1,{made}", f"8,bo,s,5,@2,{made}", f"7,{last},{gone}"
+    assert means(table(f"id,{USUAL},{column}", *rows), paste=True)[0] == {"s": (1, 5)}
 
 
 @pytest.mark.parametrize("key", ["order", "memo"])

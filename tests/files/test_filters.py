@@ -64,6 +64,15 @@ def test_rows_that_should_not_count_come_with_a_where_to_paste(load, column, goo
     )
 
 
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("room_type", "Private room,Flat"), ("seller_type", "private,firm"), ("status", "paid,sent")],
+)
+def test_a_harmless_column_gets_no_warning(load, column, values):
+    rows = [f"u{n},kiosk,5,2024-03-01,{each}" for n, each in enumerate(values.split(","))]
+    assert load("\n".join([f"buyer,seller,rating,date,{column}", *rows])).warnings == []
+
+
 def test_date_serves_only_rows_without_a_time(load):
     content = "buyer,seller,rating,date\nal,s,5,\nbea,s,4,2024-03-01\ncy,s,3,soon\n"
     assert "--date" in load(content).rejections[0].message

@@ -68,7 +68,7 @@ _SURE = {
     "value": _made_of(_VALUE, f"{_VALUE}|{_OVERALL}|review|reviewer|user|customer|given|value"),
     "time": _made_of(f"{_TIME}|created|published|posted|submitted", f"{_TIME}|{_REVIEW}|{_MADE}"),
     "review": re.compile(
-        f"({_REVIEW})({_JOINTS})?({_ID})|(?!node)({_ID})({_JOINTS}){{0,2}}({_REVIEW})"
+        f"({_REVIEW})({_JOINTS})?({_ID}|ref(erence)?)|(?!node)({_ID})({_JOINTS}){{0,2}}({_REVIEW})"
     ),
     "updated": _made_of(
         "updated?|modified|edited|changed|gea[e]?ndert|modification|actualizacion|atualizacao",
@@ -118,7 +118,7 @@ _REPLY = "repl(y|ied)|respon[sd]|answer|owner|antwort|reponse|respuesta|resposta
 _COUNTS = r"\b(count|num|total|avg|average|mean|helpful\w*|useful|likes|votes|thumbs)\b"
 _NEVER = {
     "rater": re.compile(f"{_REPLY}|{_COUNTS}"),
-    "ratee": re.compile(rf"{_REPLY}|{_COUNTS}|\b(is|has) "),
+    "ratee": re.compile(rf"{_REPLY}|{_COUNTS}|\b(is|has) |hidden|delet|remov"),
     "value": re.compile(rf"{_REPLY}|{_COUNTS}|sentiment|polarity|weighted|\b({_ID})\b"),
     "time": re.compile(
         f"{_REPLY}|scrap|crawl|extract|collect|export|birth|join|since$|played|releas|delet|remov"

@@ -13,7 +13,6 @@ from repstream.files.cells.dates import check_date
 from repstream.files.cells.numbers import comparable, comparable_rating
 from repstream.files.layouts import headings
 from repstream.files.layouts.exports import recognise
-from repstream.files.layouts.filters import withdraws
 from repstream.files.layouts.guessing import Guesser
 from repstream.files.layouts.layout import Condition, Layout
 from repstream.settings import Settings
@@ -67,10 +66,9 @@ def _condition(layout: Layout, text: str) -> Condition:
         if name not in (known := layout.places | numbers):
             raise
         place = known[name]
-    status = withdraws(vocabulary.words(layout.column_name(place)))
     # The whole is a value too, as a cell may hold a comma.
     listed = frozenset(map(comparable, [values, *values.split(",")]))
-    return Condition(place, listed, not column.endswith("!"), status)
+    return Condition(place, listed, not column.endswith("!"))
 
 
 @dataclass

@@ -13,27 +13,29 @@ from repstream.files.cells.vocabulary import SELLER, words
 from repstream.files.layouts.layout import Layout
 
 _GONE = (
-    r"spam|(delet|remov|archiv|reject|retract|discard|withdraw|unpublish|cancel|geloe?scht|supprim"
+    r"spam|(delet|remov|archiv|reject|retract|discard|withdraw|unpublish|cancel|(ge)?loe?sch|supprim"
     r"|suppress|elimin|exclu[di]|borrad|verwijder|trash|suspend|purg|revok|deactivat)\w*|hidden|erased"
     "|refunded|private|inactive|disabled|banned|blocked|flagged|unlisted|take(n )?down|expired"
 )
 _SIDE = f"{SELLER}|supplier|provider|host|owner|reply|response|answer"
-_STATUS = re.compile(
-    r"\b(status|state|curated|moderation|visibility|privacy|statut|estado|stato|situacao)\b"
-)
+_STATES = "status|state|curated|moderation|visibility|privacy|statut|estado|stato|situacao"
+_STATUS = re.compile(rf"\b({_STATES})\b")
 _GOOD_IF_TRUE = re.compile(
-    r"(\w+ )?(approved|published|public|visible|active|enabled|shown|status|freigegeben|sichtbar"
-    r"|veroe?ffentlicht|publie|approuve|publicad[oa]|apro[bv]ad[oa]|pubblicat[oa]|approvat[oa])"
+    r"(\w+ ){0,2}(is)?(approved|published|public|visible|active|enabled|shown|status|freigegeben"
+    r"|sichtbar|veroe?ffentlicht|publie|approuve|(publicad|apro[bv]ad|pubblicat|approvat)[oa])"
 )
-_BAD_IF_SET = re.compile(rf"(?!.*\b(not|no|can)\b).*\b({_GONE})\b.*|(\w+ )?is (\w+ )?({_SIDE})")
+_REMOVAL = re.compile(rf"(?!.*\b(not?|non|can)\b).*\b(is|date)?({_GONE})\b.*")
+_BAD_IF_SET = re.compile(rf"{_REMOVAL.pattern}|(\w+ )?is (\w+ )?({_SIDE})")
 _LINK = re.compile(  # to the review that a row answers, or to whoever removed it
-    rf"(\w+ )?((reply|response) to|parent)( comment| review)?( id)?|({_GONE}) (by|reason)( id)?"
+    rf"(\w+ )?((reply|replied|response) (to|of)|parent)( comment| review)?( id)?"
+    rf"|({_GONE}) (by|reason)( id)?"
 )
 _DIRECTION = re.compile(r"\b(role|side|direction|(rated|reviewed) as|left by|feedback from)$")
-_KIND = re.compile(rf"{_DIRECTION.pattern}|\b(type|op|operation|action|event)$")
-_OTHER_KIND = re.compile(rf"(as )?({_SIDE})(.?to.*|.re\w+)?|d|(\w+[._])?delete\w*|removed?")
+_KIND = re.compile(rf"{_DIRECTION.pattern}|\b(type|op|operation|action|event|change)$")
+_ENDED = "delet|remov|hid(e$|den$)|retract|unpublish"  # a type may well be a private room
+_OTHER_KIND = re.compile(rf"(as )?({_SIDE})(.?to.*|.re\w+)?|d|(\w+[._])?({_ENDED})\w*")
 _BAD = re.compile(
-    rf"(wc-|post-)?({_GONE}|pending.*|(on.)?hold|(un|dis|not.)(approved|published)|declined|denied"
+    r"(wc-|post-)?(pending.*|(on.)?hold|(un|dis|not.)(approved|published)|declined|denied"
     r"|draft|awaiting.*|fraud.*|failed|void(ed)?|chargeback|storniert|abgelehnt|annulee?|refusee?"
     r"|remboursee?|reembolsad[oa]|pendiente|pendente|annullato|rimborsato|geannuleerd|rejetee?"
     r"|(rechaz|reprov|rejeit)ad[oa]|rifiutat[oa]|afgewezen|ausstehend|en attente|(under|in).review)"
@@ -106,11 +108,11 @@ class FilterSurvey:
             )
 
 
-def withdraws(name: str) -> bool:
-    """Whether a header's words say that it gives the state of a review, and not a kind of row."""
-    return _is_status(name) and not re.search(
-        rf"{_DIRECTION.pattern}|(?<!change )(?<!event )type$|parent|\b({_SIDE})\b", name
-    )
+def withdraws(header: str, cell: str) -> bool:
+    """Whether a cell that `--where` leaves out gives a review's state, and not a kind of row."""
+    kinds = rf"{_DIRECTION.pattern}|(?<!change )(?<!event )type$|parent|\b({_SIDE})\b"
+    is_removal = _REMOVAL.fullmatch(name := words(header)) or _REMOVAL.fullmatch(words(cell))
+    return _is_status(name) and bool(is_removal or cell in ("d", "D") or not re.search(kinds, name))
 
 
 def _is_status(name: str) -> bool:
@@ -123,11 +125,12 @@ def _is_mark(name: str) -> bool:
 
 
 def _is_bad(name: str, value: str) -> bool:
-    value = value if value.isascii() else unaccented(value)
+    value = unaccented(value)
     flag = True if _YES.fullmatch(value) else False if _NO.fullmatch(value) else read_flag(value)
     if _is_mark(name):
         is_set = not (is_absent(value) or _UNSET.fullmatch(value))
         return is_set and bool(flag or _LINK.fullmatch(name) or is_time(value.upper()))
     if flag is not None:
         return not flag and bool(_GOOD_IF_TRUE.fullmatch(name))
-    return bool((_OTHER_KIND if _KIND.search(name) else _BAD).fullmatch(value))
+    is_gone = _BAD.fullmatch(value) or _REMOVAL.fullmatch(words(value))
+    return bool(_OTHER_KIND.fullmatch(value) if _KIND.search(name) else is_gone)

@@ -26,7 +26,6 @@ class Condition(NamedTuple):
     place: int
     values: frozenset[str]
     wanted: bool  # = and not !=
-    is_status: bool  # its column says whether a review counts
 
     def holds(self, cell: str) -> bool:
         return (comparable(cell) in self.values) == self.wanted

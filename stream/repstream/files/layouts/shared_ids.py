@@ -201,7 +201,7 @@ class SharedIds:
         """Whether the review ids are something else's, such as the product's."""
         columns = (self._sample[role] for role in ("review", "rater", "time", "value"))
         rows = {row for row in zip(*columns, strict=True) if row[0].lower() not in _NO_ORDER}
-        rows = {row for row in rows if row[0]}
+        rows = {row for row in rows if row[0] and row[3]}  # a deletion may hold the id alone
         reviews = len({row[0] for row in rows})
         return len({row[:2] for row in rows}) > 1.1 * reviews or len(rows) > max(2, 1.5 * reviews)
 

@@ -14,6 +14,7 @@ from repstream.files.base.options import CHUNK_BYTES, CHUNK_EVENTS, Reading
 from repstream.files.base.tally import Fate, Fates
 from repstream.files.cells import ids
 from repstream.files.cells.time_columns import NO_TIME_US
+from repstream.files.layouts.filters import withdraws
 from repstream.files.layouts.layout import Layout
 from repstream.files.layouts.survey import Survey
 from repstream.files.rows.reconcile import Entry, Outcome
@@ -72,14 +73,14 @@ class Table:
                 updates, products = (reader.column(cells, role) for role in ("updated", "product"))
                 is_cut_off = self._is_cut_off(trades)
                 for at, (line, raw) in enumerate(rows):
-                    failed = [each for each in layout.conditions if not each.holds(raw[each.place])]
+                    failed = [e.place for e in layout.conditions if not e.holds(raw[e.place])]
                     if (failed or trades.is_sound[at]) and not is_cut_off[at]:
                         updated_us = None if updates[at] == NO_TIME_US else updates[at]
                         others = tuple(hash(raw[place].strip()) for place in unused)
-                        row, by_status = trades.row(at), any(each.is_status for each in failed)
+                        by_status = any(withdraws(layout.column_name(n), raw[n]) for n in failed)
                         facts = bool(trades.rates[at]), updated_us, products[at], others
-                        left_out = bool(failed), by_status and bool(row.review)
-                        yield Entry(table, line, row, *facts, *left_out, *habits)
+                        left_out = bool(failed), by_status and bool(trades.columns["review"][at])
+                        yield Entry(table, line, trades.row(at), *facts, *left_out, *habits)
 
     def meeting_rows(self) -> Iterator[Block]:
         """Even a row that is left out may end a review."""
