@@ -12,7 +12,7 @@ from repstream.automod.replayed import hold_suspects
 from repstream.cli.main import main
 from repstream.engine.queries import holds
 from repstream.insight import finding
-from repstream.insight.review import cases, evidence
+from repstream.insight.review import cases, evidence, raters
 from repstream.insight.review.reads import in_process
 from repstream.times import DAY, parse_time
 from tests.support.manual import blocks
@@ -116,7 +116,12 @@ def test_a_case_holds_as_many_as_the_summary_says_whatever_was_edited(seed):
     shards = in_process(replay.shard)
     assert {case.sellers[0]["seller"]: case.held for case in cases.warned(shards)} == held
     assert holds.tally(replay.shard, 0)[0] == sum(held.values())
+    given = [e for n in range(5) for e in raters.rater(shards, f"u{n}", 0, 1000)["ratings"]]
+    summaries = {each["seller"]: each["summary"] for each in replay.scores()}
     for seller, count in held.items():
+        whys = [each["left_out"] for each in given if each["seller"] == seller]
+        assert whys.count("held") == count
+        assert whys.count(None) + whys.count("other_item") == summaries[seller]["count"]
         suspects = evidence.review_seller(shards, seller)[1]["suspects"]
         found = finding.find(replay.shard, seller, ["user"], 1000)["ratings"]
         assert sum(len(each["held"]) for each in suspects) == count

@@ -134,6 +134,8 @@ async def test_reading_moderating_and_erasing_are_parted(
     ):
         sent = await api.post("/v1/orders", json=BAN | {"by": "pat", "orders": orders})
         assert sent.status_code == status
+    on_case = await api.post("/v1/orders", json=BAN | {"by": "pat", "orders": [erase], "case": "c"})
+    assert on_case.status_code == min(moderating, erasing)
     decision = {"by": "pat", "decision": "dismissed", "note": "x"}
     assert (await api.post("/v1/cases/c/decision", json=decision)).status_code == moderating
 

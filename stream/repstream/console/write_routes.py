@@ -23,6 +23,7 @@ async def moderate(body: shapes.Orders, holder: _Sender, request: Request, syste
     """Send actions, dated now. Scores follow within a second or two. `erase` cannot be undone."""
     orders = [(each.type, each.model_dump(exclude={"type"})) for each in body.orders]
     holder.check(kind for kind, _ in orders)
+    holder.check(["decision"] if body.case else [])  # naming a case keeps it open, or reopens it
     author = request.app.state.access.signature(holder, body.by)
     return await moderating.send(system, orders, author, body.reason, body.case, body.seen)
 

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from repstream.engine import layout
-from repstream.engine.counting import verdicts
 from repstream.engine.layout import DEAD, ERASING, LIVE, NONE
-from repstream.engine.queries import holds
-from repstream.engine.queries.ledger import other_items
+from repstream.engine.queries.ledger import why_left_out
 from repstream.engine.shard import Shard
 from repstream.events.rejections import Reason
 from repstream.native.compiled import Array, Ints
@@ -65,22 +63,11 @@ def _present(table: Array, rows: Ints) -> Ints:
     return np.asarray(rows[table["flags"][rows] & (DEAD | ERASING) == 0], np.int64)
 
 
-def _left_out(shard: Shard, rows: Ints) -> list[str | None]:
-    found: dict[int, str | None] = {}
-    for near in holds.with_rivals(shard, rows):
-        judged = holds.judged(shard, near)
-        own, others = np.isin(near, rows), other_items(shard, near, judged)
-        judged[holds.outdated(shard, near, judged)] = verdicts.REPLACED
-        for row, verdict, other in zip(near[own], judged[own], others[own], strict=True):
-            found[row] = "other_item" if other else verdicts.LEFT_OUT[verdict]
-    return [found[row] for row in rows]
-
-
 def _described(shard: Shard, rows: Ints) -> list[dict[str, Any]]:
     facts, ratings = shard.facts, shard.facts.ratings.data.take(rows)
     names = facts.user_names(ratings["rater"]), facts.user_names(ratings["ratee"])
     sources, found = list(shard.clock.sources), []
-    columns = facts.rating_ids(rows), *names, ratings, _left_out(shard, rows)
+    columns = facts.rating_ids(rows), *names, ratings, why_left_out(shard, rows)
     for name, rater, ratee, rating, left_out in zip(*columns, strict=True):
         why, reason = WHY[left_out], None
         if left_out == "waiting":

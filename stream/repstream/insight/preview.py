@@ -7,6 +7,7 @@ import orjson
 
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
+from repstream.engine.queries.ledger import why_left_out
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.insight.requests import MOST_ON_A_PAGE, MOST_SELECTED
@@ -76,7 +77,7 @@ def _given(shard: Shard, seller: int, raters: list[str]) -> dict[str, Any]:
         "rater": facts.user_names(ratings["rater"]),
         "time": [format_time(each) for each in ratings["time_us"].tolist()],
         "value": ratings["value"].tolist(),
-        "left_out": [verdicts.LEFT_OUT[each] for each in found[shown].tolist()],
+        "left_out": why_left_out(shard, rows[shown]),
     }
     listed = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from repstream.engine import layout
 from repstream.engine.counting import verdicts
-from repstream.engine.layout import DEAD, ERASING, LAST_TICK, LIVE, NONE
+from repstream.engine.layout import DEAD, ERASING, LIVE, NONE
 from repstream.engine.queries.directory import containing
+from repstream.engine.queries.ledger import why_left_out
 from repstream.engine.queries.report import Report
 from repstream.engine.shard import Shard
 from repstream.engine.storage.facts import Facts
@@ -70,27 +71,22 @@ def given(report: Report, shard: Shard, key: int, start: int, count: int) -> lis
     """A page of the account's ratings here, newest first, each beside the seller's scores."""
     facts, user = shard.facts, shard.facts.find_users(np.array([key]))
     rows = _newest_first(facts, user[user != NONE])
-    ratees = facts.ratings.data["ratee"][rows]
-    page, why = rows[start : start + count], dict[int, int]()
-    for ratee in np.unique(ratees[start : start + count]).tolist():
-        theirs = rows[ratees == ratee][::-1].copy()  # a revision is seen only among its seller's
-        found = verdicts.judge(facts.arrays, shard.rules, theirs, LAST_TICK)
-        why.update(zip(theirs.tolist(), found.tolist(), strict=True))
+    page = rows[start : start + count]
     ratings = facts.ratings.data.take(page)
     sellers = scores(report, shard, facts.users.data["key"][np.unique(ratings["ratee"])])
     by_key = {each.pop("key"): each for each in sellers}
     names, keys = facts.user_names(ratings["ratee"]), facts.users.data["key"][ratings["ratee"]]
-    columns = facts.rating_ids(page), names, keys.tolist(), page.tolist(), ratings
+    columns = facts.rating_ids(page), names, keys.tolist(), why_left_out(shard, page), ratings
     return [
         {
             "id": rating_id,
             "seller": name,
             "time": format_time(int(rating["time_us"])),
             "value": float(rating["value"]),
-            "left_out": verdicts.LEFT_OUT[why[row]],
+            "left_out": why,
             **{field: by_key.get(ratee, {}).get(field) for field in BRIEF_SCORES},
         }
-        for rating_id, name, ratee, row, rating in zip(*columns, strict=True)
+        for rating_id, name, ratee, why, rating in zip(*columns, strict=True)
     ]
 
 

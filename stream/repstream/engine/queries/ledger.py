@@ -101,6 +101,18 @@ def other_items(shard: Shard, rows: Ints, found: Bytes) -> Bools:
     return mask
 
 
+def why_left_out(shard: Shard, rows: Ints) -> list[str | None]:
+    """For present rows of any sellers: one of verdicts.LEFT_OUT, or `other_item`."""
+    found: dict[int, str | None] = {}
+    for near in holds.with_rivals(shard, rows):
+        judged = holds.judged(shard, near)
+        own, others = np.isin(near, rows), other_items(shard, near, judged)
+        judged[holds.outdated(shard, near, judged)] = verdicts.REPLACED
+        for row, verdict, other in zip(near[own], judged[own], others[own], strict=True):
+            found[row] = "other_item" if other else verdicts.LEFT_OUT[verdict]
+    return [found[row] for row in rows]
+
+
 def all_ratings(shard: Shard, seller: int, place: int) -> dict[str, Any]:
     """Gives a page of the shard's ratings from a seller's `place` on, and where the `next` starts.
 
