@@ -37,9 +37,7 @@ class Sorter:
         self._held_bytes = 0
         self._runs: list[tuple[int, int]] = []  # where each starts and ends in the file
         self._file = tempfile.SpooledTemporaryFile(1)  # noqa: SIM115
-
-    def close(self) -> None:
-        self._file.close()
+        self.close = self._file.close
 
     def add(self, batch: Batch) -> None:
         self.count += len(batch.values)

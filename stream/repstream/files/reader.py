@@ -9,13 +9,11 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import orjson
-
 from repstream.errors import UsageError
 from repstream.events.decode import decode
 from repstream.events.records import Records, Source
 from repstream.events.types import EVENT_TYPES
-from repstream.files.base.grid import Grid
+from repstream.files.base.grid import Grid, json_or_text
 from repstream.files.base.options import Reading, ReadOptions, Report, Warn
 from repstream.files.base.tally import RowTally
 from repstream.files.formats import binary, opening
@@ -199,7 +197,7 @@ def _text(text: Text, reading: Reading) -> OpenFile | list[Grid]:
     name, limit = text.name, reading.settings.max_event_bytes
     if not (lines := _first_lines(text)):
         raise UsageError(f"{name} is empty")
-    values = [_parsed(line) for line in lines]
+    values = [json_or_text(line.decode(errors="replace")) for line in lines]
     objects = [value for value in values if isinstance(value, dict) and value]
     if is_dump_header(values[0]):
         decisions: dict[str, bytes] = {}
@@ -207,7 +205,7 @@ def _text(text: Text, reading: Reading) -> OpenFile | list[Grid]:
     starts_document, mostly = _DOCUMENT_START.match(lines[0]), len(objects) * 2 > len(lines)
     # An array may keep one item on each line, and then only its last looks like a log's.
     array = starts_document and lines[0].lstrip().startswith(b"[") and len(objects) <= 1
-    array = array and values[0] is None and lines[-1].rstrip().endswith(b"]")
+    array = array and isinstance(values[0], str) and lines[-1].rstrip().endswith(b"]")
     is_named_log = _LOG_NAME.search(name) and not objects and not _SPREAD.match(lines[0])
     if is_named_log or (_are_events(objects, reading.options) and not array):
         return OpenFile(name, "JSON Lines events", lambda: text.events(limit))
@@ -250,10 +248,3 @@ def _first_lines(text: Text) -> list[bytes]:
         if len(found) == _SAMPLE_LINES or sum(map(len, found)) > 8 * _SAMPLE_LINE_BYTES:
             break
     return found
-
-
-def _parsed(line: bytes) -> Any:
-    try:
-        return orjson.loads(line.decode(errors="replace"))
-    except orjson.JSONDecodeError:
-        return None

@@ -1,12 +1,14 @@
 """A table as rows of text, whatever format it came in. Some can be read by column too."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
 from itertools import compress, islice
 from typing import Any
+
+import orjson
 
 Row = tuple[int, list[str]]  # a line, row or item number, and the cells
 ReadColumn = Callable[[int, Sequence[int]], list[str]]  # the cells at one place in these lines
@@ -86,6 +88,18 @@ def first_rows(grid: Grid) -> Iterator[Row]:
             return
 
 
+def usual_width(rows: list[Row]) -> tuple[int, float]:
+    """The commonest number of cells above one, and the share of rows that have it."""
+    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+    width = max(widths, key=lambda width: widths[width] * width, default=1)
+    return width, widths[width] / max(len(rows), 1)
+
+
+def read_each(texts: list[Any], read: Callable[[Any], Any]) -> list[Any]:
+    known = {text: read(text) for text in set(texts)}
+    return list(map(known.__getitem__, texts))
+
+
 def batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
     """Runs of rows to read column by column. Shorter where rows are long."""
     batch: list[Row] = []
@@ -116,6 +130,13 @@ def cell_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value)
+
+
+def json_or_text(line: str | bytes) -> Any:
+    try:
+        return orjson.loads(line)
+    except orjson.JSONDecodeError:
+        return line
 
 
 def flatten(record: dict[str, Any], start: str = "") -> dict[str, Any]:

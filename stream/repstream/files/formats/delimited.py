@@ -12,7 +12,7 @@ from functools import partial
 from itertools import chain, islice, permutations
 
 from repstream.errors import UsageError
-from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row
+from repstream.files.base.grid import SAMPLE_ROWS, Grid, Row, usual_width
 from repstream.files.base.options import ReadOptions, Warn, flag
 from repstream.files.base.roles import header_score, parse_columns
 from repstream.files.cells.contents import is_data
@@ -51,7 +51,7 @@ def delimited_grid(text: Text, options: ReadOptions) -> Grid:
     elif len(separator) == 1 and separator != _GAPS and _is_valid(text, separator):
         rows = partial(_valid_rows, separator=separator)
     else:
-        width = _usual_width(list(rows(sample)))[0]
+        width = usual_width(list(rows(sample)))[0]
         rows = partial(_rows, separator=separator, width=width, warn=text.warn)
     if (above := _header_separator(sample, options)) and options.separator is None:
         raise UsageError(
@@ -96,9 +96,9 @@ def _header_separator(sample: list[_Line], options: ReadOptions) -> tuple[str, s
             continue
         header = next(_rows(sample[:1], above))[1]
         rows = list(_rows(sample[1:], below))
-        width, share = _usual_width(rows)
+        width, share = usual_width(rows)
         fits = width == len(header) and share > 0.8 and is_data(rows[0][1]) and not is_data(header)
-        if fits and _usual_width(list(_rows(sample[1:], above)))[0] != width:
+        if fits and usual_width(list(_rows(sample[1:], above)))[0] != width:
             return above, below
     return None
 
@@ -114,7 +114,7 @@ def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
 
     def merit(separator: str) -> tuple[bool, int, bool, float]:
         rows = list(_rows(sample, separator))
-        width, share = _usual_width(rows)
+        width, share = usual_width(rows)
         # Words in a title or a comment must not pass for a header of space-separated names.
         headers = [
             cells
@@ -127,13 +127,6 @@ def _likeliest(sample: list[_Line], options: ReadOptions) -> str:
         return width > 1, named if named > 1 else 0, regular, round(share, 1)
 
     return max(_SEPARATORS, key=merit)
-
-
-def _usual_width(rows: list[Row]) -> tuple[int, float]:
-    """The commonest number of cells above one, and the share of rows that have it."""
-    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
-    width = max(widths, key=lambda width: widths[width] * width, default=1)
-    return width, widths[width] / max(len(rows), 1)
 
 
 def _rows(

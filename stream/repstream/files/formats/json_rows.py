@@ -14,7 +14,7 @@ import orjson
 
 from repstream.errors import UsageError
 from repstream.events.records import Records, Source
-from repstream.files.base.grid import Grid, Row, cell_text, flatten
+from repstream.files.base.grid import Grid, Row, cell_text, flatten, json_or_text
 from repstream.files.base.options import CHUNK_EVENTS
 from repstream.files.cells.vocabulary import likely_places
 from repstream.files.formats.text import MAX_ROW_BYTES, Text
@@ -32,12 +32,7 @@ def line_grids(text: Text, sample: list[dict[str, Any]]) -> list[Grid]:
     """Give the lines as a table, and then each list in the sampled ones that may hold ratings."""
 
     def items() -> Iterator[tuple[int, Any]]:
-        for number, line in text.lines():
-            if line.strip():
-                try:
-                    yield number, orjson.loads(line)
-                except orjson.JSONDecodeError:
-                    yield number, line
+        return ((number, json_or_text(line)) for number, line in text.lines() if line.strip())
 
     def within(inner: str) -> Iterator[tuple[int, Any]]:
         return enumerate((row for _, each in items() for row in _rows_in(each, "item", inner)), 1)

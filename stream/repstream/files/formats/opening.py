@@ -6,6 +6,7 @@ import lzma
 import os
 import re
 import shutil
+import sqlite3
 import sys
 import tempfile
 import zipfile
@@ -130,9 +131,9 @@ def temporary_space() -> Iterator[None]:
     """Say where the disk is full, since a temporary file has no name."""
     try:
         yield
-    except OSError as error:
+    except (OSError, sqlite3.OperationalError) as error:
         raise RepstreamError(
-            f"cannot write to {tempfile.gettempdir()}: {error.strerror}; "
+            f"cannot write to {tempfile.gettempdir()}: {getattr(error, 'strerror', error)}; "
             "set TMPDIR to another folder"
         ) from None
 

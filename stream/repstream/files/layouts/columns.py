@@ -36,7 +36,7 @@ def find_layout(grid: Grid, reading: Reading) -> Layout:
     if (options := reading.options).date is not None:
         check_date(options.date)
     columns = parse_columns(options.columns)
-    layout = headings.usual_layout(grid, sample, columns)
+    layout = (headings.by_place if columns.by_place else headings.by_header)(grid, sample, columns)
     if layout.width > _MOST_COLUMNS:
         raise UsageError(f"it has {layout.width:,} columns, and the limit is {_MOST_COLUMNS:,}")
     rows = [cells for number, cells in sample if number >= layout.first_line]

@@ -2,24 +2,19 @@
 
 from repstream.config import suggestion
 from repstream.errors import UsageError
-from repstream.files.base.grid import Grid, Row
+from repstream.files.base.grid import Grid, Row, usual_width
 from repstream.files.base.roles import HEADERS, SKIP, Columns, bare, header_score, plain
 from repstream.files.cells.contents import is_data
 from repstream.files.cells.dates import split_clock
 from repstream.files.layouts.layout import Layout
 
 
-def usual_layout(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
-    """It may lack any role. Raises UsageError for a header that is ambiguous or absent."""
-    return (_by_place if columns.by_place else _by_header)(grid, sample, columns)
-
-
-def _by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
+def by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
     places = {role: at for at, role in enumerate(columns.by_place) if role != SKIP}
     start = 1 if grid.named else _first_data(sample)
     while not grid.named and start and is_data(sample[start - 1][1]):
         start -= 1  # a damaged row, which must be rejected and not taken for a title
-    width = _usual_width(sample[start:] or sample)
+    width = usual_width(sample[start:] or sample)[0]
     if len(columns.by_place) > width:
         raise UsageError(f"--columns lists {len(columns.by_place)} columns, but it has {width}")
     above = sample[start - 1][1] if start else []
@@ -27,13 +22,14 @@ def _by_place(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
     return Layout(header, places, width, sample[start - 1][0] + 1 if start else 0)
 
 
-def _by_header(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
+def by_header(grid: Grid, sample: list[Row], columns: Columns) -> Layout:
+    """It may lack any role. Raises UsageError for a header that is ambiguous or absent."""
     start = _first_data(sample)
     candidates = sample[:1] if grid.named else [row for row in sample if _may_head(row[1], columns)]
     best = max(candidates, key=lambda row: header_score(row[1], columns), default=None)
     if not grid.named and (best is None or header_score(best[1], columns) < 2):
         if start == 0:
-            return Layout(None, {}, _usual_width(sample), 0)
+            return Layout(None, {}, usual_width(sample)[0], 0)
         best = sample[start - 1]
     assert best is not None
     number, cells = best
@@ -50,16 +46,11 @@ def _may_head(cells: list[str], columns: Columns) -> bool:
 
 def _first_data(sample: list[Row]) -> int:
     """How many rows of titles and headings stand above the data."""
-    width = _usual_width(sample)
+    width = usual_width(sample)[0]
     for at, (_, cells) in enumerate(sample):
         if is_data(cells) and len(cells) * 2 > width and sum(map(bool, cells)) >= min(width, 3):
             return at
     return 1
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = [len(cells) for _, cells in rows]
-    return max(sorted(set(widths)), key=lambda width: widths.count(width) * width)
 
 
 def _places(header: list[str], columns: Columns) -> dict[str, int]:

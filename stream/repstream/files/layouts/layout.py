@@ -7,7 +7,7 @@ from itertools import compress
 from operator import not_
 from typing import NamedTuple
 
-from repstream.files.base.grid import Block, Cells, Grid, Row, batches, first_rows
+from repstream.files.base.grid import Block, Cells, Grid, Row, batches, first_rows, read_each
 from repstream.files.base.options import Warn, flag
 from repstream.files.base.roles import ASPECT, Columns, columns_text, typed_header
 from repstream.files.cells.numbers import comparable, comparable_rating, is_absent
@@ -74,8 +74,7 @@ class Layout:
             pairs = zip(times, cells.pop("clock"), strict=True)
             cells["time"] = [f"{day.removesuffix('T00:00:00')} {at}".strip() for day, at in pairs]
         for role in ratings if self.unrated or self.export.thumbs else ():
-            meant = {text: self._meant(text) for text in set(cells[role])}
-            cells[role] = [meant[text] for text in cells[role]]
+            cells[role] = read_each(cells[role], self._meant)
         return cells
 
     def _meant(self, rating: str) -> str:

@@ -14,10 +14,11 @@ from itertools import chain, groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from repstream.errors import RepstreamError, counted
+from repstream.errors import counted
 from repstream.files.base.grid import Block, Cells
 from repstream.files.cells import ids
 from repstream.files.cells.vocabulary import is_aspect
+from repstream.files.formats.opening import temporary_space
 from repstream.files.layouts.layout import Layout
 from repstream.files.rows.reconcile import Entry, Outcome, outdated, reconcile
 from repstream.files.rows.table import Table
@@ -54,12 +55,8 @@ def reconciled(tables: Sequence[Table]) -> Iterator[None]:
     suspects = _suspects(tables)
     with closing(sqlite3.connect("", check_same_thread=False)) as store:
         if any(each.any() for each in suspects):
-            try:
+            with temporary_space():
                 _decide(store, tables, suspects)
-            except sqlite3.OperationalError as error:
-                raise RepstreamError(
-                    f"cannot write a temporary file: {error}; set TMPDIR to another folder"
-                ) from None
         del suspects
         yield
 

@@ -8,7 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
-from repstream.files.base.grid import Block, Cells
+from repstream.files.base.grid import Block, Cells, read_each
 from repstream.files.base.options import Reading
 from repstream.files.base.roles import ASPECT
 from repstream.files.cells import ids, numbers
@@ -146,11 +146,11 @@ class TradeReader:
         size = len(cells["time"])
         if role == "sent_item":
             items = self.column(cells, "item") if self.settings.items else [""] * size
-            return _read_each(items, lambda text: "" if numbers.is_absent(text) else text)
+            return read_each(items, lambda text: "" if numbers.is_absent(text) else text)
         if role == "aspects":
             names = [name for name in self.settings.aspects if ASPECT + name in cells]
             rows = list(zip(*(cells[ASPECT + name] for name in names), strict=True))
-            return _read_each(rows, partial(self._aspects, names)) if names else [()] * size
+            return read_each(rows, partial(self._aspects, names)) if names else [()] * size
         if role not in cells:
             is_id = role not in (*self._readers, "trade_time", "updated")
             return [self._seller * (role == "ratee") if is_id else None] * size
@@ -160,19 +160,19 @@ class TradeReader:
             may_lack = role != "time" and NO_TIME_US in times
             return [None if numbers.is_absent(c) else us for us, c in pairs] if may_lack else times
         if role in self._readers:
-            return _read_each(cells[role], self._readers[role])
+            return read_each(cells[role], self._readers[role])
         texts = ids.clean_ids(cells[role], role in self._survey.float_ids, self._warn)
         if role == "parent":  # shops write 0 for a product that has none
             return [text if text != "0" and not numbers.is_absent(text) else "" for text in texts]
         if role in ("domain", "origin"):  # a long category must not cost a row its rating
-            return _read_each(texts, lambda t: ids.digest(t) if t.encode()[MAX_ID_BYTES:] else t)
+            return read_each(texts, lambda t: ids.digest(t) if t.encode()[MAX_ID_BYTES:] else t)
         filling = role == "ratee" and self._seller
         return [text or self._seller for text in texts] if filling else texts
 
     def times_us(self, cells: Cells, role: str = "time") -> Ints:
         """Give NO_TIME_US where a cell cannot be read."""
         plain = read_plain(cells[role], self._survey.calendar)
-        return np.array(_read_each(cells[role], self._time_us), int) if plain is None else plain
+        return np.array(read_each(cells[role], self._time_us), int) if plain is None else plain
 
     def named(self, raters: list[str]) -> list[str]:
         """Give the ids of the raters that have a name, and "" for the others."""
@@ -231,11 +231,6 @@ def _holds(test: Callable[[Any], bool], values: list[Any]) -> Bools:
 def _text_hash(text: str) -> int:
     code = crc32((text := " ".join(text.split())).encode())
     return code if len(text) >= _OWN_TEXT_CHARACTERS or not text else ~code
-
-
-def _read_each(texts: list[Any], read: Callable[[Any], Any]) -> list[Any]:
-    known = {text: read(text) for text in set(texts)}
-    return list(map(known.__getitem__, texts))
 
 
 def _optional(read: Callable[[str], Any], text: str) -> Any:

@@ -14,7 +14,7 @@ import orjson
 
 from repstream.events.packed import Packed
 from repstream.events.rejections import Reason, Rejection
-from repstream.files.base.grid import Cells, cell_text
+from repstream.files.base.grid import Cells, cell_text, json_or_text
 from repstream.files.cells import ids
 from repstream.files.cells.time_columns import NO_TIME_US, format_all
 from repstream.files.rows.trades import Trade, Trades, trade_key
@@ -99,11 +99,7 @@ def extra_cells(values: Iterable[bytes], column: str) -> dict[str, str]:
     A rating that came as an event gives its field of the column's name, or "" if it has none.
     """
     cells = {}
-    for value in values:
-        try:
-            event = orjson.loads(value)
-        except orjson.JSONDecodeError:
-            continue  # the decoder reports it
+    for event in map(json_or_text, values):  # the decoder reports what is not JSON
         if isinstance(event, dict) and event.get("type") == "rating":
             cell = event.get(_EXTRA_FIELD, event.get(column))
             cells[cell_text(event.get("id"))] = cell_text(cell)
