@@ -58,6 +58,11 @@ def means(tmp_path, capsys):
         ("Löschdatum", "", "14.03.2024"),
         ("review_is_published", "1", "0"),
         ("replied_to", "", "x7"),
+        ("is_test", "0", "1"),
+        ("isFake", "false", "true"),
+        ("dbt_valid_to", "", "@5"),
+        ("valid_until", "2999-12-31", "@5"),
+        ("is_current", "Y", "N"),
         ("left_by", "buyer", "seller"),
         ("review_type", "BuyerToSeller", "SellerToBuyer"),
     ],
@@ -82,7 +87,17 @@ def test_a_reviews_latest_version_decides(means, later, flags, expected, step):
     assert means(table(f"{WITH_ID},status", *rows), *flags)[0] == expected
 
 
-@pytest.mark.parametrize("gone", ["[deleted],s,1,@1,@4", ",s,,@1,@4", ",,,@4,@4", ",,,,@4"])
+@pytest.mark.parametrize(("column", "old", "new"), [("valid_to", "@4", ""), ("is_current", 0, 1)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_leaving_out_old_versions_keeps_the_current_one(means, column, old, new, step):
+    rows = [f"x7,al,s,1,@1,{old}", f"x7,al,s,5,@1,{new}"][::step]
+    assert means(table(f"review_id,{USUAL},{column}", *rows), paste=True)[0] == {"s": (1, 5)}
+
+
+@pytest.mark.parametrize(
+    "gone",
+    ["[deleted],s,1,@1,@4", ",s,,@1,@4", ",,,@4,@4", ",,,,@4", "NULL,NULL,NULL,NULL,@4"],
+)
 @pytest.mark.parametrize("step", [1, -1])
 def test_a_deletion_need_not_name_the_parties(means, gone, step):
     rows = ["x7,al,s,1,@1,@1,ok", "x8,bo,s,5,@2,@2,ok", f"x7,{gone},deleted"][::step]
@@ -138,6 +153,38 @@ def test_a_rival_for_the_ratee_is_named(means, rival):
     rows = "al,web,5,@1,oak", "bo,web,5,@1,oak", "cy,web,1,@1,tin"
     content = table(f"buyer,shop,rating,date,{rival}", *rows)
     assert means(content, paste=True)[0] == {"oak": (2, 5), "tin": (1, 1)}
+
+
+@pytest.mark.parametrize(("other", "is_said"), [("vendor_company", True), ("store_name", False)])
+def test_a_vendor_is_named_even_if_each_store_has_one(means, other, is_said):
+    content = table(f"buyer,store_id,rating,date,{other}", "al,uk,5,@1,oak", "bo,de,3,@2,oak")
+    assert (f"--columns ratee={other}" in means(content)[1]) == is_said
+
+
+def test_a_null_for_a_seller_comes_with_a_where(means):
+    rows = (f"al,{seller},4,@1" for seller in ("NA", "NULL", "\\N", "None", "nan"))
+    found, said = means(table(USUAL, *rows), paste=True)
+    assert (found, "counts as a seller" in said) == ({"NA": (1, 4)}, False)
+
+
+@pytest.mark.parametrize("reply", ["mug,11", "mug,11.0", ",11"])
+def test_a_parent_that_is_a_review_of_the_item_marks_a_reply(means, reply):
+    def content(item_and_parent):
+        rows = "11,al,s,5,@1,mug,0", f"12,owner,s,1,@2,{item_and_parent}"
+        return table(f"review_id,{USUAL},sku,parent_id", *rows)
+
+    assert means(content(reply), "--set=items=true", paste=True)[0] == {"s": (1, 5)}
+    assert "parent_id" not in means(content("rug,11"), "--set=items=true")[1]
+
+
+def test_a_bare_uuid_is_offered_as_the_review(means):
+    rows = "x7,al,t,1,@1,@1", "x7,al,s,5,@1,@3"
+    assert means(table(f"uuid,{USUAL},updated_at", *rows), paste=True)[0] == {"s": (1, 5)}
+
+
+def test_a_code_for_no_aspect_comes_with_unrated(means):
+    content = table(f"{USUAL},care", "al,s,4,@1,0", "bo,s,2,@2,3")
+    assert means(content, "--set=aspects=care", paste=True)[0] == {"s": (2, 3)}
 
 
 @pytest.mark.parametrize("rival", ["review_posted_at", "date_gmt", "date_y"])
@@ -261,6 +308,13 @@ def test_reviews_are_found_in_any_shape_of_json(means, document):
 def test_reviews_are_found_within_json_lines(means):
     pages = ({"page": n, "tags": [], "reviews": [each]} for n, each in enumerate([REVIEW, OTHER]))
     assert means("\n".join(map(json.dumps, pages)))[0] == {"s": (2, 3)}
+
+
+def test_a_log_of_database_changes_is_pointed_to_the_bridge(means):
+    changes = {"op": "c", "after": REVIEW}, {"op": "d", "before": REVIEW, "after": None}
+    columns = "rater=after.buyer,ratee=after.seller,value=after.rating,time=after.date"
+    said = means("\n".join(map(json.dumps, changes)), "--columns", columns, "--where=op=c")[1]
+    assert "repstream bridge" in said
 
 
 @pytest.mark.parametrize("wrapper", ["node", "attributes"])

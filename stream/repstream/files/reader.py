@@ -65,7 +65,7 @@ class OpenFile:
 
     def tallied(self, tally: RowTally) -> Iterator[Records]:
         if self.table:
-            tally.add_table(self.name, self.table.fates)
+            tally.tables[self.name].append(self.table.fates)
             tally.id_roles |= {"order", "review"} & self.table.layout.places.keys()
         for records in self.records():
             tally.events += 0 if self.table else len(records.values)

@@ -38,26 +38,17 @@ class RowCounts(NamedTuple):
         return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in self._asdict().items())
 
 
-class Fates:
+class Fates(bytearray):
     """The fates of one table's rows, at a byte a line."""
 
-    def __init__(self) -> None:
-        self._by_line = bytearray()
-
-    def __setitem__(self, line: int, fate: Fate) -> None:
-        if line >= len(self._by_line):
-            self._by_line += bytes(line + 4096 - len(self._by_line))
-        self._by_line[line] = fate
+    def set(self, line: int, fate: Fate) -> None:
+        if line >= len(self):
+            self.extend(bytes(line + 4096 - len(self)))
+        self[line] = fate
 
     def set_all(self, lines: Ints, fates: Fate | Ints) -> None:
-        self[int(lines.max())] = Fate.REJECTED  # to make room
-        np.frombuffer(self._by_line, np.uint8)[lines] = fates
-
-    def __getitem__(self, line: int) -> int:
-        return self._by_line[line]
-
-    def count(self, fate: Fate) -> int:
-        return self._by_line.count(fate)
+        self.set(int(lines.max()), Fate.REJECTED)  # to make room
+        np.frombuffer(self, np.uint8)[lines] = fates
 
 
 def row_counts(*tables: Fates) -> RowCounts:
@@ -73,16 +64,13 @@ class RowTally:
         self.rejected_events = 0
         self.id_roles: set[str] = set()  # "order" and "review", where a table has such ids
         self.decisions: dict[str, bytes] = {}  # moderators', from dumps; they are no events
-        self._tables: defaultdict[str, list[Fates]] = defaultdict(list)
-
-    def add_table(self, name: str, fates: Fates) -> None:
-        self._tables[name].append(fates)
+        self.tables: defaultdict[str, list[Fates]] = defaultdict(list)  # by file name
 
     def reject(self, rejection: Rejection) -> None:
-        tables = self._tables.get(rejection.source.name, [])
+        tables = self.tables.get(rejection.source.name, [])
         self.rejected_events += not tables
         for fates in tables:
-            fates[rejection.position] = Fate.REJECTED
+            fates.set(rejection.position, Fate.REJECTED)
 
     def counts(self) -> RowCounts:
         return row_counts(*self._all())
@@ -100,7 +88,7 @@ class RowTally:
         return [*lines, f"rows: {counts}"] if counts.read else lines
 
     def _all(self) -> list[Fates]:
-        return [fates for tables in self._tables.values() for fates in tables]
+        return [fates for tables in self.tables.values() for fates in tables]
 
 
 def quoted(values: list[str], between: str) -> str:

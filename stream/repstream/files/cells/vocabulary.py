@@ -23,6 +23,7 @@ SELLER = (
     "ratee|seller|vendor|merchant|shop|store|verka[e]?ufer|ha[e]?ndler|anbieter|vendeur|boutique"
     "|magasin|vendedor|tienda|loja|venditore|negozio|verkoper|winkel"
 )
+STORE = re.compile("shop|store|boutique|tienda|loja|winkel")
 _SUPPLIER = "supplier|provider|partner|sold by|maker|lieferant|fournisseur|proveedor|fornecedor"
 _PLACES = (
     "restaurante?|ristorante|hotel|business|company|place|venue|airline|bank|brand|branch|host"
@@ -192,7 +193,7 @@ def rivals(role: str, header: list[str], taken: str) -> list[int]:
     """Give the columns that have as good a claim to the role as the one with the header `taken`."""
     name = words(taken)
     if role == "ratee":  # a store may be only the storefront that the buyer used
-        others = f"|{_SUPPLIER}" * bool(re.match("shop|store|boutique|tienda|loja|winkel", name))
+        others = f"|{_SUPPLIER}" * bool(STORE.match(name))
         claim = _naming(SELLER + others, f"{_ID}|{_NAME}|company|business|display|title")
     elif role == "time" and not re.search(f"{_REVIEW}|rated", name):  # a join leaves date_y
         claim = re.compile(rf"^(({_TIME}|{_REVIEW}|{_MADE}|rated|reviewed|left|[sxy\d]) ?){{1,6}}$")

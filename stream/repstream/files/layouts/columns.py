@@ -11,6 +11,7 @@ from repstream.files.base.roles import ASPECT, HEADERS, REQUIRED, SKIP, Columns,
 from repstream.files.cells import contents, vocabulary
 from repstream.files.cells.dates import check_date
 from repstream.files.cells.numbers import comparable, comparable_rating
+from repstream.files.cells.vocabulary import STORE
 from repstream.files.layouts import headings
 from repstream.files.layouts.exports import recognise
 from repstream.files.layouts.guessing import Guesser
@@ -18,6 +19,7 @@ from repstream.files.layouts.layout import Condition, Layout
 from repstream.settings import Settings
 
 _MOST_COLUMNS = 16_384  # as in a workbook
+_CHANGES = "its rows are changes, and deleted reviews still count; `repstream bridge` applies them"
 
 
 class MissingColumnsError(UsageError):
@@ -108,6 +110,11 @@ class _Finder:
         names = [bare(name) for name in self._header]
         if names.count("trust") == 1 and self._is_open("trust", names.index("trust")):
             self._places["trust"] = names.index("trust")
+        for at, name in enumerate(names):  # it may as well be the rater's or the product's
+            if name in ("uuid", "guid") and self._is_open("review", at):
+                self._note("no column is read as the review", "review", at)
+        if re.search(r"(^|\.)after\.", self._layout.column_name(self._places["value"])):
+            self._notes.append(_CHANGES)
         if self._options.keep_ids and not {"order", "review"} & self._places.keys():
             self._notes.append("there are no ids to keep: no column is read as the order or review")
         if self._options.seller is not None and "ratee" in self._places:
@@ -220,7 +227,9 @@ class _Finder:
                 others = [] if "value" in aspects else others
             for other in others:
                 pairs = set(zip(own := self._cells(taken), self._cells(other), strict=True))
-                if len(pairs) > len(set(own)) if role == "ratee" else any(a != b for a, b in pairs):
+                stores = [at for at in (taken, other) if STORE.match(vocabulary.words(header[at]))]
+                renames = role == "ratee" and stores != [taken] and len(pairs) == len(set(own))
+                if not renames and any(a != b for a, b in pairs):
                     self._note(f"{header[taken][:40]!r} is read as the {role}", role, other)
                     break
 

@@ -20,12 +20,16 @@ _GONE = (
 _SIDE = f"{SELLER}|supplier|provider|host|owner|reply|response|answer"
 _STATES = "status|state|curated|moderation|visibility|privacy|statut|estado|stato|situacao"
 _STATUS = re.compile(rf"\b({_STATES})\b")
+_CURRENT = r"(current|latest)( (version|flag|row))?"  # among the versions of a review
 _GOOD_IF_TRUE = re.compile(
     r"(\w+ ){0,2}(is)?(approved|published|public|visible|active|enabled|shown|status|freigegeben"
-    r"|sichtbar|veroe?ffentlicht|publie|approuve|(publicad|apro[bv]ad|pubblicat|approvat)[oa])"
+    rf"|{_CURRENT}|valid|sichtbar|veroe?ffentlicht|publie|approuve"
+    r"|(publicad|apro[bv]ad|pubblicat|approvat)[oa])"
 )
 _REMOVAL = re.compile(rf"(?!.*\b(not?|non|can)\b).*\b(is|date)?({_GONE})\b.*")
-_BAD_IF_SET = re.compile(rf"{_REMOVAL.pattern}|(\w+ )?is (\w+ )?({_SIDE})")
+_UNREAL = r"(\w+ )?(is ?)?(test|fake|dummy|demo|fraud\w*|duplicate)( (review|order|mode|flag))?"
+_SUPERSEDED = r"(\w+ )?((valid|effective) ?(to|until|end)( \w+)?|superseded( at)?)"
+_BAD_IF_SET = re.compile(rf"{_REMOVAL.pattern}|(\w+ )?is (\w+ )?({_SIDE})|{_UNREAL}|{_SUPERSEDED}")
 _LINK = re.compile(  # to the review that a row answers, or to whoever removed it
     rf"(\w+ )?((reply|replied|response) (to|of)|parent)( comment| review)?( id)?"
     rf"|({_GONE}) (by|reason)( id)?"
@@ -42,7 +46,7 @@ _BAD = re.compile(
 )
 _YES = re.compile("x|-1|ja|oui|sim?|wahr|vrai|verdadei?ro|vero|waar")
 _NO = re.compile("nein|non|nao|nee|falsch|faux|falso|onwaar")
-_UNSET = re.compile(r"[0:. -]*|nat|nan|false|(0001|1753|1900|1970)-01-01.*|9999-12-31.*")
+_UNSET = re.compile(r"[0:. -]*|nat|nan|false|(0001|1753|1900|1970)-01-01.*|(2099|[2-9].99)-.*")
 _MOST_STATUSES = 50
 
 
@@ -54,9 +58,9 @@ class FilterSurvey:
         # Each condition, with its values that no row has had, and some that rows have.
         self._named = [(each, {*each.values}, dict[str, None]()) for each in layout.conditions]
         decided = {each.place for each in layout.conditions}
-        self._statuses: dict[int, Counter[str]] = {
+        self.statuses: dict[int, Counter[str]] = {
             at: Counter()
-            for at in layout.unused
+            for at in [*layout.unused, *(at for r, at in layout.places.items() if r == "parent")]
             if at not in decided and _is_status(words(layout.column_name(at)))
         }
 
@@ -66,14 +70,14 @@ class FilterSurvey:
             unseen.difference_update(map(comparable, distinct))
             if len(examples) < 5:
                 examples.update(distinct)
-        for at, seen in list(self._statuses.items()):
+        for at, seen in list(self.statuses.items()):
             cells = list(map(comparable, wanted.column(at)))
             if _is_mark(name := words(self._layout.column_name(at))):  # one value stands for all
                 bad = {each: None for each in dict.fromkeys([*seen, *cells]) if _is_bad(name, each)}
                 cells = [next(iter(bad)) if each in bad else each for each in cells]
             seen.update(cells)
             if len(seen) > _MOST_STATUSES:
-                del self._statuses[at]
+                del self.statuses[at]
 
     def misses(self) -> list[str]:
         """A line for each condition that names a value which no row has."""
@@ -91,7 +95,7 @@ class FilterSurvey:
     def warn(self, warn: Warn) -> None:
         for line in self.misses():
             warn(line)
-        for at, seen in self._statuses.items():
+        for at, seen in self.statuses.items():
             name = words(header := self._layout.column_name(at))
             bad = sorted(value for value in seen if _is_bad(name, value))
             if not bad and len(seen) == 2 and "" not in seen and _DIRECTION.search(name):
@@ -111,6 +115,7 @@ class FilterSurvey:
 def withdraws(header: str, cell: str) -> bool:
     """Whether a cell that `--where` leaves out gives a review's state, and not a kind of row."""
     kinds = rf"{_DIRECTION.pattern}|(?<!change )(?<!event )type$|parent|\b({_SIDE})\b"
+    kinds += f"|{_CURRENT}|{_SUPERSEDED}"  # an old version says nothing of the review's state
     is_removal = _REMOVAL.fullmatch(name := words(header)) or _REMOVAL.fullmatch(words(cell))
     return _is_status(name) and bool(is_removal or cell in ("d", "D") or not re.search(kinds, name))
 

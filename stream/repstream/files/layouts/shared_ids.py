@@ -21,10 +21,10 @@ from repstream.files.cells.vocabulary import is_id
 from repstream.files.layouts.layout import Layout
 
 _ZEROS = frozenset(["0", "0.0", "-1", "-1.0", "00000000-0000-0000-0000-000000000000"])
-_BLANKS = frozenset(
+BLANKS = frozenset(
     ["null", "none", "nan", "n/a", "#n/a", "\\n", "-", "--", "?", "unknown", "undefined"]
 )
-_STAND_INS = _BLANKS | {
+_STAND_INS = BLANKS | {
     *("anon", "deleted", "user", "google user", "guest user", "verified reviewer", "reviewer"),
     *("a tripadvisor member", "tripadvisor member", "opentable diner", "anonymous customer"),
     *("aliexpress shopper", "flipkart customer", "walmart customer", "former member"),
@@ -33,7 +33,7 @@ _STAND_INS = _BLANKS | {
     *("un usuario de google", "anônimo", "anonimo", "ospite", "anoniem", "klant", "amazon-klant"),
     *("pengguna google", "redacted", "[redacted]", "[removed]", "hidden", "withheld"),
 }
-_NO_ORDER = _ZEROS | _BLANKS | {"na"}
+_NO_ORDER = _ZEROS | BLANKS | {"na"}
 _NOBODYS = re.compile(r"(no-?reply|no-?e?mail|anon(ymous)?|guest|unknown)(@|$)", re.I)
 _SAMPLE_ROWS = 50_000
 _SAMPLED = ("rater", "ratee", "review", "time", "value", "text", "product")
@@ -59,7 +59,7 @@ class SharedIds:
 
     def see(self, cells: Cells) -> None:
         if len(self._sample["time"]) < _SAMPLE_ROWS:
-            for role in _SAMPLED:
+            for role in (*_SAMPLED, "item", "parent"):
                 texts = cells.get(role, [""] * len(cells["time"]))
                 self._sample[role] += [text[:100] for text in texts] if role == "text" else texts
         if "rater" in cells:
@@ -196,6 +196,14 @@ class SharedIds:
         """Whether the review ids only count the rows."""
         reviews = self._sample["review"]
         return any(reviews == list(map(str, range(n, n + len(reviews)))) for n in (0, 1))
+
+    def parents_are_reviews(self) -> bool:
+        """Whether most parents are the id of a review of the same item, as a reply's is."""
+        reviews, items, parents = (self._sample[role] for role in ("review", "item", "parent"))
+        known = {*zip(reviews, items, strict=True), *zip(reviews, repeat(""), strict=False)}
+        pairs = zip((each.removesuffix(".0") for each in parents), items, strict=True)
+        links = {pair for pair in pairs if pair[0] and pair[0].lower() not in _NO_ORDER}
+        return len(links & known) * 2 > len(links)
 
     def reviews_are_shared(self) -> bool:
         """Whether the review ids are something else's, such as the product's."""

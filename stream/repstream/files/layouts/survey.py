@@ -9,14 +9,14 @@ from itertools import compress, filterfalse
 from repstream.errors import UsageError
 from repstream.files.base.grid import Grid
 from repstream.files.base.options import DATE_ORDERS, Reading, ReadOptions, Warn
-from repstream.files.base.roles import bare
+from repstream.files.base.roles import ASPECT, bare
 from repstream.files.cells import dates, numbers
 from repstream.files.cells.ids import LOST_DIGITS
 from repstream.files.cells.scales import ValueSurvey
 from repstream.files.cells.time_columns import ISO, plain_spelling
 from repstream.files.layouts.filters import FilterSurvey
 from repstream.files.layouts.layout import Layout
-from repstream.files.layouts.shared_ids import SharedIds
+from repstream.files.layouts.shared_ids import BLANKS, SharedIds
 from repstream.times import DAY, SECOND
 
 _FLOAT = re.compile(r"\s*((0|[1-9]\d*)\.0+)?\s*")
@@ -37,10 +37,11 @@ class Survey:
     def __init__(self, grid: Grid, layout: Layout, reading: Reading) -> None:
         options, warn, places = reading.options, reading.warn, layout.places
         times, prices = _Times(options, reading.now_us), _Prices()
-        self.values = ValueSurvey(reading.settings.scale)
+        rated = [role for role in places if role == "value" or role.startswith(ASPECT)]
+        ratings = {role: ValueSurvey(reading.settings.scale) for role in rated}
         self.shared, filters = SharedIds(layout, options), FilterSurvey(layout)
         self.float_ids = places.keys() & _ID_ROLES  # roles whose every id was saved as 12.0
-        self.rows, kept, odd_trust = 0, 0, None
+        self.rows, kept, odd_trust, nulls = 0, 0, None, set[str]()
         for rows in layout.data_batches(grid, warn):
             reading.progress()
             filters.see(rows, wanted := layout.wanted(rows))
@@ -53,13 +54,20 @@ class Survey:
             self.float_ids = {r for r in self.float_ids if all(map(_FLOAT.fullmatch, cells[r]))}
             cells = layout.cells(wanted) if layout.conditions else cells
             prices.see(cells.get("price", []))
-            self.values.see(list(compress(cells["value"], cells["time"])))
+            for role, values in ratings.items():
+                values.see(list(compress(cells[role], cells["time"])))
+            nulls |= {each for each in set(cells.get("ratee", ())) if each.lower() in BLANKS}
             odd_trust = odd_trust or next(filter(_is_odd_trust, cells.get("trust", [])), None)
         if not self.rows:
             raise UsageError("it has a header but no rows")
         if layout.conditions and not kept:
             raise UsageError("; ".join(["--where leaves no row", *filters.misses()]))
+        if "parent" in places and not self.shared.parents_are_reviews():
+            filters.statuses.pop(places["parent"], None)
         filters.warn(warn)
+        if nulls:
+            flag = layout.where_flag(places["ratee"], "!=", sorted(nulls))
+            warn(f"{min(nulls)!r} counts as a seller; if it means that there is none, give {flag}")
         if any(places.get(role) in (grid.rounded or ()) for role in _ID_ROLES):
             warn(LOST_DIGITS)
         times.check_cut(reading.until_us, warn)
@@ -76,7 +84,11 @@ class Survey:
         if vague and self.shared.reviews_are_shared():
             cause = "different reviews share its values"
             self._drop("review", cause, "takes them for versions of one review", warn)
+        self.values = ratings.pop("value")
         self.problem = self.values.problem(layout.column_name(places["value"]), warn)
+        for role, values in ratings.items():
+            if (odd := values.problem(layout.column_name(places[role]), warn)) and odd.unrated:
+                warn(odd.text)
 
     def _drop(self, role: str, cause: str, otherwise: str, warn: Warn) -> None:
         layout, places = self.layout, dict(self.layout.places)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from repstream.files.base.tally import Fate
 from repstream.files.cells import ids
+from repstream.files.cells.numbers import is_absent
 from repstream.files.rows.trades import Trade, trade_key, version_key
 from repstream.settings import Settings
 from repstream.times import SECOND
@@ -100,9 +101,9 @@ def _blanked(rows: list[Entry]) -> list[Entry]:
     if all(max(each.version) > 0 for each in rows):
         rows = sorted(rows, key=lambda each: max(each.version))
     facts = [(e.time_us >= 0, _person(e), e.row.ratee, e.row.order, e.row.item) for e in rows]
-    fewest = min(blanks := [sum(not fact for fact in own) for own in facts])
-    is_sole = len({*map(_person, rows)} - {""}) == 1  # or else each seller may number its own
-    sellers = ["" if is_sole else each.row.ratee for each in rows]
+    fewest = min(blanks := [sum(is_absent(str(fact or "")) for fact in own) for own in facts])
+    people = {each for each in map(_person, rows) if not is_absent(each)}  # sellers may share ids
+    sellers = ["" if len(people) == 1 or is_absent(e.row.ratee) else e.row.ratee for e in rows]
     ends = {sellers[at]: at for at, e in enumerate(rows) if e.withdrawn and blanks[at] > fewest}
     return [e for at, e in enumerate(rows) if at <= max(ends.get(k, -1) for k in ("", sellers[at]))]
 

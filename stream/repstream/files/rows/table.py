@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import orjson
@@ -88,9 +89,7 @@ class Table:
         return every if {"review", "updated"} & self.layout.places.keys() else self._batches()
 
     def _batches(self) -> Iterator[Block]:
-        def leave_out(line: int) -> None:
-            self.fates[line] = Fate.FILTERED_OUT
-
+        leave_out = partial(self.fates.set, fate=Fate.FILTERED_OUT)
         runs = self.layout.data_batches(self.grid, self.reading.warn, leave_out)
         return (self.layout.wanted(rows, leave_out) for rows in runs)
 
