@@ -21,6 +21,9 @@ class Sink:
     def __init__(self):
         self.messages = {0: [], 1: []}
 
+    async def add(self, topic, shard, message):
+        self.messages[shard].append(message)
+
     async def send_batch(self, batch, topic, shard):
         self.messages[shard].append(batch._bytes)
 

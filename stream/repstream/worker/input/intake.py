@@ -24,6 +24,7 @@ from repstream.worker.state.hosting import send_rejections
 
 _FILL = 0.8  # of a routed record, as runs are sized by what the last one gave
 _LEAST_EVENT_BYTES = 64  # what a shorter record counts for, which bounds the rows of a run
+_LONE_FROM_BYTES = 100_000  # a smaller message shares a request with others
 _THREAD_FROM_EVENTS = 2000  # for fewer, the hand-over costs more than it gains
 
 
@@ -87,7 +88,10 @@ class Intake:
             await send_rejections(self._producer, self._settings, routed.rejections)
             await self._producer.confirm()
         for shard, message in enumerate(routed.messages):
-            await self._producer.send_batch(LoneBatch(message), self._routed, shard)
+            if len(message) < _LONE_FROM_BYTES:
+                await self._producer.add(self._routed, shard, message)
+            else:
+                await self._producer.send_batch(LoneBatch(message), self._routed, shard)
             metrics.ROUTED_BYTES.inc(len(message))
         partition = TopicPartition(records.source.name, records.source.partition)
         self.pacing.note(partition, routed.clock_us, len(records.values))

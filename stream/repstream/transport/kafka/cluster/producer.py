@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import functools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from itertools import repeat
 from typing import Any, NamedTuple, Self
 
@@ -98,18 +98,28 @@ class ConfirmingProducer:
             if self._failure:
                 raise self._failure
 
+    async def add(self, topic: str, partition: int, value: bytes) -> None:
+        """One record joins the batch that is next to go. A batch would have to wait for that."""
+        await self._queue(functools.partial(self._producer.send, topic, value), topic, partition)
+
     async def send_batch(self, batch: Any, topic: str, partition: int) -> Receipt:
-        sent = None
+        send = functools.partial(self._producer.send_batch, batch, topic)
+        return Receipt(await self._queue(send, topic, partition), batch.record_count())
+
+    async def _queue(
+        self, send: Callable[..., Awaitable[Any]], topic: str, partition: int
+    ) -> "asyncio.Future[Any]":
+        sent: asyncio.Future[Any] | None = None
         async with talking_to(self._settings, self._patience_s), self._turns[topic, partition]:
             while sent is None:
                 if self._failure:  # what follows a lost record must not overtake it
                     raise self._failure
                 # No room, or a restarted broker that does not know the topic yet.
                 with contextlib.suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
-                    sent = await self._producer.send_batch(batch, topic, partition=partition)
+                    sent = await send(partition=partition)
         self._unconfirmed.add(sent)
         sent.add_done_callback(functools.partial(self._settle, topic))
-        return Receipt(sent, batch.record_count())
+        return sent
 
     def _settle(self, topic: str, sent: "asyncio.Future[Any]") -> None:
         self._unconfirmed.discard(sent)

@@ -83,6 +83,9 @@ class LoneBatch:
     def _build(self) -> bytes:
         return self._bytes
 
+    def append(self, **_: object) -> None:
+        """It is always full."""
+
     def record_count(self) -> int:
         return 1
 
