@@ -179,10 +179,13 @@ class Worker:
         self._app.agent(self._app.whole_topic(*names), name=name)(agent)
 
     async def _route(self, fetches: list[Fetch]) -> None:
-        for fetch in fetches:  # a rebalance may come between two
-            if await self._offsets.following_on([fetch]):
+        async def route(fetch: Fetch) -> None:
+            if await self._offsets.following_on([fetch]):  # only now, as a rebalance may have come
                 await self._intake.take(fetch)
-                self._pace()
+
+        # Together, or each would wait out the turns that writing to Redis takes.
+        await asyncio.gather(*map(route, fetches))
+        self._pace()
 
     async def _fold(self, fetches: list[Fetch]) -> None:
         self.host.take(*await self._offsets.following_on(fetches))

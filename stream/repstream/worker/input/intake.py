@@ -1,6 +1,8 @@
 """The intake agent's work: decode a fetch, and send a batch to every shard."""
 
 import asyncio
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +44,8 @@ class Intake:
         self._producer = producer
         self.pacing = Pacing(settings.buffer_events, settings.tick_us)
         self._router = Router(settings)
-        self._sending = asyncio.Lock()
+        self._sending: defaultdict[TopicPartition, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._thread = ThreadPoolExecutor(1, "intake")  # more would crowd out the shards
         self._most_bytes = fetch_bytes(settings.shards)
         self._run_bytes: dict[str, int] = {}  # by topic
         self.widths: dict[str, int] = {}  # of the input topics
@@ -50,7 +53,7 @@ class Intake:
 
     async def take(self, fetch: Fetch) -> None:
         """`fetch` must not start after the position, unless what lies between is gone."""
-        async with self._sending:
+        async with self._sending[fetch.partition]:
             partition = fetch.partition
             position = self.positions.get(partition, fetch.end)
             if position >= fetch.end:
@@ -73,7 +76,7 @@ class Intake:
         if len(records.values) < _THREAD_FROM_EVENTS:
             routed = self._route(records, span)
         else:
-            routed = await asyncio.to_thread(self._route, records, span)
+            routed = await asyncio.wrap_future(self._thread.submit(self._route, records, span))
         largest, taken = max(map(len, routed.messages)), int(Packed.of(records.values).sizes.sum())
         fits = largest <= MAX_RECORD_BYTES or len(records.values) == 1
         if largest > MAX_RECORD_BYTES // 10:  # a smaller one is mostly its header
