@@ -43,13 +43,14 @@ class Day:
         self._system, self._client, self._console = system, client, console
         self._events, self._days = [], 0
 
-    def passes(self, *more):
+    def passes(self, *more, once=lambda: True):
         system, start = self._system, MARCH_1 + self._days * DAY
         self._days += 1
         events = [each for name in SELLERS for each in rated(f"b{start}", name, 4, start)]
         self._events += [*events, *more]
         system.produce([*events, *more])
         system.watermark(start + DAY)
+        wait_for(once)
         wait_for(self._shows, 30, pause=0.3)
         assert system.wait()["problems"] == []
         assert system.export() == system.replay(system.save(self._events))
@@ -89,8 +90,8 @@ def test_sentinel_through_a_planned_failover_and_a_crash(system, tmp_path):
         day.passes()
         tell(setup.sentinels[0], "SENTINEL", "FAILOVER", "scores")
         wait_for(lambda: is_primary(setup.replica))
-        day.passes()
-        wait_for(lambda: is_in_sync(setup.primary))
+        # Until the old primary steps down, two commands may each read another server.
+        day.passes(once=lambda: is_in_sync(setup.primary))
         setup.replica.kill()
         setup.sentinels[0].kill()
         wait_for(lambda: is_primary(setup.primary))
