@@ -56,7 +56,7 @@ def test_nothing_outlives_a_delisting_an_erasure_or_a_rebuild(system):
     market, best = Market(system), f"{system.prefix}:public:best"
     market.opens()
     assert system.redis.zrange(f"{best}:items:curios", 0, -1) == [b"rarity"]
-    sent = system.records("summaries"), system.records("items")
+    sent = system.records("items")
 
     market.events.append(action("delist", "s1", 1))
     system.produce(market.events[-1:])
@@ -64,7 +64,10 @@ def test_nothing_outlives_a_delisting_an_erasure_or_a_rebuild(system):
     assert system.redis.zscore(f"{best}:sellers:d:1", "s1") is None
     market.day(action("erase", "lone", 1))
     assert system.redis.keys(f"{best}:*curios") == []
-    assert set(system.records("items")) - set(sent[1]) == {(b"rarity", None)}
+    # An item whose rating still waited at the worker's first write has had a tombstone already.
+    items = system.records("items")
+    assert set(items) - set(sent) <= {(b"rarity", None)}
+    assert dict(items)[b"rarity"] is None
     assert dict(system.records("summaries"))[b"lone"] is None
     wait_for(lambda: not pending(system), pause=0.5)
 
